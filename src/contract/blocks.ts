@@ -1,0 +1,53 @@
+/** The pieces of a conversation as Perdure stores them. `src/model` turns them into the API's shapes. */
+
+export type JsonObject = Record<string, unknown>;
+
+export interface TextBlock {
+  type: 'text';
+  text: string;
+}
+
+export interface MediaBlock {
+  type: 'image' | 'document';
+  mediaType: string;
+  /** Base64. */
+  data: string;
+  /** What the block is expected to cost, from its pixels or pages. */
+  tokens: number;
+}
+
+export interface CallBlock {
+  type: 'tool_use';
+  id: string;
+  name: string;
+  input: JsonObject;
+}
+
+/** Goes back to the API untouched: signed thinking, or the work of a server-side tool. */
+export interface SealedBlock {
+  type: 'thinking' | 'server';
+  raw: JsonObject;
+}
+
+/** What a person or a tool can say. */
+export type InputBlock = TextBlock | MediaBlock;
+
+/** What a model can say. */
+export type ReplyBlock = TextBlock | CallBlock | SealedBlock;
+
+/** A tool as the model is told of it. */
+export interface ToolSpec {
+  name: string;
+  description: string;
+  inputSchema: JsonObject;
+  /** Calls of such tools may run beside each other. */
+  parallel: boolean;
+}
+
+/** Frozen until a compaction or `/new`: the prompt cache and thinking signatures depend on it. */
+export interface Setup {
+  system: string;
+  tools: ToolSpec[];
+  /** Tools that the API runs itself, in its own shape. */
+  serverTools: JsonObject[];
+}

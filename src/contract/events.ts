@@ -1,0 +1,54 @@
+/** The live feed. It bypasses workflow history, and the transcript outranks it. */
+import type { JsonObject } from './blocks.js';
+import type { PendingApproval, Recovery, TurnEnd } from './result.js';
+
+export type EventBody =
+  /** The session has taken up a message. */
+  | { type: 'user'; turn: number; messageId: string; text: string }
+  /** A model request begins. Its live text follows under the same `stream`. */
+  | {
+      type: 'request';
+      stream: string;
+      model: string;
+      maxTokens: number;
+      contextTokens: number;
+      window: number;
+      costUsd: number;
+    }
+  /** Provisional text: either a `message` replaces it or a `retry` withdraws it. */
+  | { type: 'delta'; stream: string; kind: 'text' | 'thinking'; text: string }
+  /** Drop the text of the latest request. */
+  | { type: 'retry'; reason: string; delayMs?: number }
+  /** An accepted reply, with its continued parts joined. */
+  | { type: 'message'; step: number; model: string; text: string }
+  | { type: 'tool_start'; callId: string; tool: string; label: string; input: JsonObject }
+  | { type: 'tool_output'; callId: string; text: string }
+  | { type: 'tool_end'; callId: string; tool: string; outcome: CallOutcome; preview: string; durationMs: number }
+  | { type: 'recovery'; recovery: Recovery }
+  /** Context layer 0. Layers 2 and 3 are recoveries. */
+  | { type: 'offloaded'; dataRef: string; bytes: number }
+  /** Context layer 1. */
+  | { type: 'cleared'; calls: number; tokens: number }
+  | { type: 'approval_requested'; approval: PendingApproval }
+  | { type: 'approval_answered'; approvalId: string; allow: boolean }
+  | { type: 'subagent'; session: string; label: string; state: 'started' | TurnEnd['outcome'] }
+  | {
+      type: 'hook';
+      event: string;
+      name: string;
+      state: 'started' | 'done' | 'blocked' | 'failed' | 'timed_out';
+      message?: string;
+    }
+  | { type: 'command'; command: 'new' | 'reset' | 'stop' }
+  | { type: 'model_switched'; from: string; to: string }
+  | { type: 'warning'; message: string }
+  | { type: 'suggestion'; text: string }
+  | { type: 'turn_end'; turn: number; messageIds: string[]; end: TurnEnd };
+
+export type CallOutcome = 'done' | 'error' | 'denied' | 'interrupted' | 'unknown';
+
+/** An event that a retried activity may publish again has an `id`, by which readers skip the copy. */
+export type FeedEvent = EventBody & { at: number; id?: string };
+
+/** A feed event with the cursor from which to resume after it. */
+export type SessionEvent = FeedEvent & { cursor: string };

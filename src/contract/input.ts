@@ -1,0 +1,75 @@
+/** What callers send to a session. All of it is plain JSON, so any Temporal client can. */
+import { z } from 'zod';
+import { PERMISSION_MODES, permissionRule } from './permissions.js';
+import { budget, tuning } from './settings.js';
+
+/** Encoded bytes. Half of Temporal's payload limit, which a rollover shares with the session's other state. */
+export const INLINE_TEXT_LIMIT = 1_000_000;
+
+export const dataRef = z.string().regex(/^data_[0-9a-f]{24}$/, 'expected a data_ref, such as data_ and 24 hex digits');
+
+const id = z.string().min(1).max(200);
+const text = z.string().regex(/\S/, 'expected some text');
+
+/** A file that the sender has put in the store. */
+const attachment = z.strictObject({ name: z.string().min(1).max(1000), ref: dataRef });
+export type Attachment = z.infer<typeof attachment>;
+
+export const messageInput = z.strictObject({
+  /** A message is handled once, however often its id is sent. */
+  id,
+  text,
+  /** The whole text, in the store, where it is too large to travel inline. `text` is then its start. */
+  textRef: dataRef.optional(),
+  attachments: z.array(attachment).max(100).optional(),
+  /** During a turn, `steer` (the default) joins it at the next step and `queue` waits for the next turn. */
+  delivery: z.enum(['steer', 'queue']).optional(),
+  /** Replaces the limits that it names, from now on. */
+  budget: budget.optional(),
+});
+
+export type MessageInput = z.infer<typeof messageInput>;
+
+export const sessionInput = z
+  .strictObject({
+    prompt: text,
+    ...tuning,
+    /** A folder on the worker, inside its allowed roots. */
+    workspace: z.string().min(1).max(4096),
+    /** `direct` has no tools, history or memory. `heartbeat` has tools, but no history and no summaries. */
+    mode: z.enum(['agent', 'direct', 'heartbeat']),
+    permissionMode: z.enum(PERMISSION_MODES),
+    permissions: z.strictObject({
+      ask: z.array(permissionRule).max(100).optional(),
+      deny: z.array(permissionRule).max(100).optional(),
+    }),
+    /** A JSON Schema that the answer must satisfy. The result then has `output`. */
+    outputSchema: z.record(z.string(), z.unknown()),
+    /** Seconds to wait for another message before the workflow completes. */
+    idleTimeout: z.number().nonnegative().max(315_360_000),
+    /** Skips post-turn work and what is found in the workspace: instructions, skills and memories. */
+    bare: z.boolean(),
+  })
+  .partial();
+
+export type SessionInput = z.infer<typeof sessionInput>;
+export type SessionMode = NonNullable<SessionInput['mode']>;
+
+export const approvalAnswer = z.strictObject({
+  id,
+  allow: z.boolean(),
+  /** Told to the model with a refusal. */
+  reason: z.string().max(4000).optional(),
+  /** Allows such calls for the rest of the session. */
+  always: z.boolean().optional(),
+});
+
+export type ApprovalAnswer = z.infer<typeof approvalAnswer>;
+
+/** Names each bad field: `maxOutputTokens: Too small: expected number to be >0`. */
+export function describeIssues(error: z.ZodError): string {
+  return error.issues
+    .slice(0, 5)
+    .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message).slice(0, 300))
+    .join('; ');
+}

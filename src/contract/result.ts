@@ -1,0 +1,108 @@
+/** What a session reports. */
+import type { Spend, Usage } from './models.js';
+
+export type FailureCode =
+  | 'rate_limit'
+  | 'overloaded'
+  | 'authentication_failed'
+  | 'oauth_org_not_allowed'
+  | 'account_on_hold'
+  | 'billing_error'
+  | 'invalid_request'
+  | 'model_not_found'
+  | 'server_error'
+  | 'max_output_tokens'
+  | 'cloud_credential_error'
+  | 'unknown'
+  | 'refusal'
+  | 'context_overflow'
+  | 'max_steps'
+  | 'budget_exceeded';
+
+/** The first detail of the `StopFailure` that fails a workflow. Its fields are named as hooks expect them. */
+export interface StopFailure {
+  error: FailureCode;
+  error_details: string;
+  last_assistant_message: string;
+}
+
+/** One thing that the session did to keep going. */
+export type Recovery =
+  | { type: 'escalate'; model: string; from: number; to: number }
+  | { type: 'continue' | 'split' | 'lower_effort' | 'nudge' | 'reformat'; model: string }
+  | { type: 'downgrade'; from: string; to: string; reason: FailureCode }
+  | { type: 'learn_limit'; model: string; limit: 'maxOutput' | 'window'; tokens: number }
+  | { type: 'repair'; model: string; removed: 'thinking' | 'media' | 'clearing' }
+  | { type: 'compact'; layer: 2 | 3; before: number; after: number };
+
+export interface TurnResult {
+  outcome: 'answered' | 'interrupted';
+  /** Whole up to 1 MB. Past that it is the start, and `textRef` names the rest. */
+  text: string;
+  truncated?: true;
+  textRef?: string;
+  /** The validated answer, where the session has an `outputSchema`. */
+  output?: unknown;
+  /** The model that spoke last. */
+  model: string;
+  /** Usage and cost count abandoned attempts, summaries and subagents. */
+  usage: Usage;
+  costUsd: number;
+  steps: number;
+  /** The last 100. */
+  recoveries: Recovery[];
+  warnings?: string[];
+}
+
+/** How a turn ended. A failed turn has spent and tried things too. */
+export type TurnEnd = TurnResult | (Omit<TurnResult, 'outcome'> & { outcome: 'failed'; failure: StopFailure });
+
+export interface PendingApproval {
+  id: string;
+  /** The session whose call waits: this one or a subagent. */
+  session: string;
+  tool: string;
+  /** The call in one line, such as `Bash: npm test`. */
+  label: string;
+  /** The call's input as JSON, cut to 4 KB. */
+  input: string;
+  reason: string;
+  /** What answering with `always` would allow. */
+  rules: string[];
+}
+
+export interface Totals extends Spend {
+  steps: number;
+  /** Time spent in turns. */
+  seconds: number;
+}
+
+export type SessionState =
+  | 'starting'
+  | 'calling_model'
+  | 'running_tools'
+  | 'running_hooks'
+  | 'compacting'
+  | 'awaiting_approval'
+  | 'awaiting_subagents'
+  | 'awaiting_host'
+  | 'idle'
+  | 'finished';
+
+export interface SessionStatus {
+  state: SessionState;
+  /** What the session is doing or waiting for, in a line. */
+  detail: string;
+  model?: string;
+  turns: number;
+  totals: Totals;
+  context?: { tokens: number; window: number };
+  /** Messages that wait in the inbox. */
+  queued: number;
+  pendingApprovals: PendingApproval[];
+  subagents: { session: string; label: string; background: boolean }[];
+  /** Workflow ids of the latest notifications and post-turn work, which outlive the session. */
+  jobs: string[];
+  lastResult?: TurnResult;
+  lastFailure?: StopFailure;
+}

@@ -1,0 +1,98 @@
+/**
+ * The stored conversation: write-once entries, each linked to its parent. An entry's id is the key of the request
+ * that made it, so a retry finds the entry instead of doing the work again.
+ */
+import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
+import type { CallOutcome } from './events.js';
+import type { Spend } from './models.js';
+import type { Totals, TurnEnd } from './result.js';
+
+export interface UserItem {
+  kind: 'user';
+  /** `person` and `subagent` messages are requests. The rest is Perdure or a hook speaking. */
+  origin: 'person' | 'subagent' | 'hook' | 'notice' | 'continue' | 'summary';
+  turn: number;
+  content: InputBlock[];
+}
+
+/** How a reply ended. One that was cut keeps only its text. */
+export type ReplyEnd = 'answer' | 'calls' | 'paused' | 'empty' | 'refusal' | 'cut_text' | 'cut_call' | 'cut_thinking';
+
+export interface ReplyItem {
+  kind: 'reply';
+  /** Counted over the whole session, from 1. */
+  step: number;
+  model: string;
+  end: ReplyEnd;
+  content: ReplyBlock[];
+}
+
+export interface ResultItem {
+  kind: 'result';
+  callId: string;
+  tool: string;
+  outcome: CallOutcome;
+  content: InputBlock[];
+  /** Names the whole output, where `content` is a preview of it. */
+  dataRef?: string;
+}
+
+/** Something that the model sees. */
+export type Item = UserItem | ReplyItem | ResultItem;
+
+/** What the endpoint reported about a reply. */
+export interface Measurement {
+  /** All input, cached or not. */
+  promptTokens: number;
+  outputTokens: number;
+  /** Tool results that the request asked the endpoint to clear, and the tokens that this freed. */
+  clearedCalls: number;
+  clearedTokens: number;
+  /** The output ran into the context window. */
+  hitWindow: boolean;
+}
+
+export type EntryBody =
+  /** An empty conversation: the session's first entry, or `/new`. */
+  | { kind: 'start'; setup: Setup }
+  /** Goes on from an entry of another session. */
+  | { kind: 'fork'; session: string; head: string }
+  | UserItem
+  | (ReplyItem & { measured: Measurement; spend: Spend })
+  | ResultItem
+  /** Replaces all that the model saw before. */
+  | { kind: 'compaction'; layer: 2 | 3; setup: Setup; items: Item[]; tokens: number; spend: Spend }
+  /** Removes, for good, blocks that the API refused. */
+  | { kind: 'repair'; removed: 'thinking' | 'media'; path?: string }
+  | { kind: 'turn_end'; turn: number; end: TurnEnd };
+
+export type Entry = EntryBody & { id: string; parent: string | null; at: number };
+
+/** The one thing about a session that is overwritten: where its workflow stood. */
+export interface SessionRecord {
+  id: string;
+  /** Rises with each save. The store ignores a lower one, which comes from a late duplicate. */
+  revision: number;
+  /** The entry that the workflow accepted last. */
+  head: string;
+  /** The claim that holds the session's profile. */
+  profile?: string;
+  title: string;
+  workspace?: string;
+  /** The queue of the host that holds the workspace, where only one does. */
+  hostQueue?: string;
+  model?: string;
+  state: 'running' | 'new' | TurnEnd['outcome'];
+  turns: number;
+  totals: Totals;
+  /** The latest 1,000. */
+  messageIds: string[];
+  /** Rules allowed "always for this session". */
+  granted: string[];
+  /** The session whose subagent this is. */
+  parent?: string;
+  /** The session whose entries and blobs this one still needs. */
+  forkedFrom?: string;
+  createdAt: number;
+  updatedAt: number;
+}

@@ -1,0 +1,13 @@
+/** The store failed, not the work. An activity lets it through, so that Temporal tries again. */
+export class StoreError extends Error {
+  override name = 'StoreError';
+
+  constructor(
+    message: string,
+    /** Whether waiting cannot help: the data is missing, damaged or of a newer format. */
+    readonly permanent = false,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}

@@ -1,0 +1,45 @@
+import type { FeedEvent, SessionEvent } from '../contract/events.js';
+import type { Entry, SessionRecord } from '../contract/transcript.js';
+
+/**
+ * All that a session keeps outside Temporal, for one Temporal namespace. Session ids and keys may be any text.
+ * A write is durable when it returns, unless it says otherwise. A back end that is away or full throws.
+ */
+export interface Store {
+  /** Write-once. Returns the stored entry, which is an earlier writer's if the id was taken. */
+  putEntry(session: string, entry: Entry): Promise<Entry>;
+  getEntry(session: string, id: string): Promise<Entry | undefined>;
+  /** From `head` back to the session's first entry, read only as far as the caller goes. Throws at a missing link. */
+  ancestry(session: string, head: string): AsyncIterable<Entry>;
+
+  /** Write-once. Exactly one caller wins, and all get the winner's value. */
+  claim<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }>;
+  getClaim<T>(session: string, key: string): Promise<T | undefined>;
+
+  /** Stores bytes in bounded memory. The `ref` (`data_` and 24 hex digits) derives from the content. */
+  putBlob(session: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<{ ref: string; bytes: number }>;
+  /** The blob's chunks, from this session or one that it was forked from; undefined if there is none. */
+  getBlob(session: string, ref: string): Promise<AsyncIterable<Uint8Array> | undefined>;
+
+  /** Ignored if the stored revision is higher. Atomic, and durable unless `state` is `running`. */
+  saveSession(record: SessionRecord): Promise<void>;
+  getSession(id: string): Promise<SessionRecord | undefined>;
+  /** Most recently updated first. */
+  listSessions(): Promise<SessionRecord[]>;
+  /** Removes all that the session has, whoever needs it. Callers go through `removal.ts`, which spares forks. */
+  eraseSession(id: string): Promise<void>;
+
+  /** Appends to the live feed, in order. Not synced: a power cut may lose the last events. */
+  publish(session: string, events: FeedEvent[]): Promise<void>;
+  /** The cursor after the newest event. */
+  feedEnd(session: string): Promise<string>;
+  /**
+   * Events after `cursor`, or from the start. With `follow` it waits for more until that signal aborts, then yields
+   * what is left and ends.
+   */
+  readFeed(session: string, options?: { cursor?: string; follow?: AbortSignal }): AsyncIterable<SessionEvent>;
+  /** Drops the feed's events. Cursors given out before stay valid. */
+  dropFeed(session: string): Promise<void>;
+
+  close(): Promise<void>;
+}

@@ -1,0 +1,76 @@
+/** The shape that every tool has inside the worker, whether it is built in, the operator's or an MCP server's. */
+import type { z } from 'zod';
+import type { Config } from '../config/schema.js';
+import type { JsonObject, MediaBlock } from '../contract/blocks.js';
+import type { CallOutcome } from '../contract/events.js';
+import type { Store } from '../store/store.js';
+
+/** What all calls on one worker share. */
+export interface ToolServices {
+  config: Config;
+  /** `PERDURE_HOME`. */
+  home: string;
+  store: Store;
+  /** The environment for child processes, without secrets. */
+  env: Record<string, string>;
+  /** Replaces each secret in a text. */
+  redact(text: string): string;
+}
+
+/** The session that a call belongs to. */
+export interface ToolScope {
+  session: string;
+  /** Absolute, with links resolved. */
+  workspace: string;
+}
+
+export interface CallContext extends ToolScope {
+  services: ToolServices;
+  /** Unique to this call in the session and the same on every attempt. Safe in a file name. */
+  key: string;
+  /** Set where an earlier attempt claimed the call and may have begun it: the host and boot that it ran on. */
+  resumedFrom?: { host: string; boot: string };
+  /** This attempt is over, perhaps only because the worker stops. Leave durable work running: `stop` ends it. */
+  signal: AbortSignal;
+  /** Shows output to watchers while the call runs. */
+  onOutput(text: string): void;
+}
+
+export interface ToolOutput {
+  /** `done` if left out. */
+  outcome?: CallOutcome;
+  text: string;
+  media?: MediaBlock[];
+  /** Bytes of `text` that go to the model whole, where the tool has its own limit. More is offloaded. */
+  inlineLimit?: number;
+  /** The `tool_response` for hooks, where the tool has a shape for it. */
+  response?: JsonObject;
+  /** What the call set going or loaded, for hooks. */
+  effect?: { type: 'task_started'; id: string; subject: string } | { type: 'skill_loaded'; name: string; path: string };
+}
+
+/** What a call touches, which is what permission rules judge. Paths may be relative to the workspace. */
+export type Access =
+  | { kind: 'read' | 'edit'; path: string }
+  | { kind: 'shell'; command: string; cwd: string }
+  | { kind: 'fetch'; url: string }
+  /** Touches only what is the session's own. */
+  | { kind: 'session' }
+  | { kind: 'other'; readOnly: boolean };
+
+export interface Tool<Input = unknown> {
+  name: string;
+  description: string;
+  input: z.ZodType<Input>;
+  /** What the model is shown, where that is not derived from `input`. */
+  inputSchema?: JsonObject;
+  /** Calls may run beside those of other such tools. */
+  parallel: boolean;
+  /** Whether `run` may be called with `resumedFrom`. It then repeats harmlessly, or picks up where it was. */
+  replaySafe: boolean;
+  access(input: Input, scope: ToolScope, services: ToolServices): Access | Promise<Access>;
+  /** A throw becomes an error result that holds its message, unless it is the store's. */
+  run(input: Input, call: CallContext): Promise<ToolOutput>;
+  /** Ends work that outlives an attempt, and says what came of it. Harmless if there is none. */
+  stop?(call: Omit<CallContext, 'signal' | 'onOutput'>): Promise<ToolOutput | undefined>;
+}

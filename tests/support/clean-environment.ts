@@ -1,0 +1,22 @@
+// Runs before every test file: nothing of the developer's shell may reach the product or the network.
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll } from 'vitest';
+
+const KEPT = /^(PATH|TMPDIR|LANG|CI|NODE_ENV|VITEST.*)$/;
+
+for (const name of Object.keys(process.env)) {
+  if (!KEPT.test(name)) delete process.env[name];
+}
+
+const home = realpathSync(mkdtempSync(join(tmpdir(), 'perdure-home-')));
+Object.assign(process.env, {
+  HOME: home,
+  PERDURE_HOME: join(home, '.perdure'),
+  ANTHROPIC_API_KEY: 'sk-ant-dummy-key-for-tests',
+  // Port 0 can never be listened on, so a test that forgets its endpoint reaches nothing.
+  ANTHROPIC_BASE_URL: 'http://127.0.0.1:0',
+});
+
+afterAll(() => rmSync(home, { recursive: true, force: true, maxRetries: 5 }));

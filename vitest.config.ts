@@ -1,0 +1,33 @@
+import { defineConfig } from 'vitest/config';
+
+const setupFiles = ['tests/support/clean-environment.ts'];
+
+export default defineConfig({
+  test: {
+    projects: [
+      // Pure functions.
+      { test: { name: 'unit', include: ['tests/unit/**/*.test.ts'], setupFiles, testTimeout: 30_000 } },
+      // One part against real files, processes and servers, without Temporal.
+      {
+        test: {
+          name: 'parts',
+          include: ['tests/parts/**/*.test.ts'],
+          setupFiles,
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+        },
+      },
+      // The built product on a real Temporal server.
+      {
+        test: {
+          name: 'e2e',
+          include: ['tests/e2e/**/*.test.ts'],
+          setupFiles,
+          globalSetup: ['tests/support/temporal-setup.ts'],
+          testTimeout: 120_000,
+          hookTimeout: 60_000,
+        },
+      },
+    ],
+  },
+});
