@@ -34,6 +34,8 @@ export interface CallContext extends ToolScope {
   signal: AbortSignal;
   /** Shows output to watchers while the call runs. */
   onOutput(text: string): void;
+  /** For tools that list or search many files: whether the session's permissions let it see this one. */
+  mayRead(absolutePath: string): boolean;
 }
 
 export interface ToolOutput {
@@ -72,5 +74,5 @@ export interface Tool<Input = unknown> {
   /** A throw becomes an error result that holds its message, unless it is the store's. */
   run(input: Input, call: CallContext): Promise<ToolOutput>;
   /** Ends work that outlives an attempt, and says what came of it. Harmless if there is none. */
-  stop?(call: Omit<CallContext, 'signal' | 'onOutput'>): Promise<ToolOutput | undefined>;
+  stop?(call: Omit<CallContext, 'signal' | 'onOutput' | 'mayRead'>): Promise<ToolOutput | undefined>;
 }
