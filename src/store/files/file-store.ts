@@ -1,0 +1,141 @@
+/** The default store: one file for each write-once record. docs/storage.md has the layout. */
+import { randomUUID } from 'node:crypto';
+import { mkdir, readdir, rename, rm } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import type { FeedEvent, SessionEvent } from '../../contract/events.js';
+import type { Entry, SessionRecord } from '../../contract/transcript.js';
+import { ifExists } from '../../host/atomic-file.js';
+import { fileNameFor } from '../../host/file-name.js';
+import { type BlobContent, findBlob, type StoredBlob } from '../blobs.js';
+import { damaged, missingEntry } from '../damage.js';
+import { StoreError } from '../errors.js';
+import type { Store } from '../store.js';
+import { findBlobFile, writeBlobFile } from './blob-files.js';
+import { onDisk, PRIVATE_FOLDER, readJson, writeOnce } from './disk.js';
+import { FeedFiles } from './feed-files.js';
+import { readRecord, saveRecord } from './session-record.js';
+
+const FORMAT_VERSION = 1;
+/** Records read at once by a listing: far below 256, the open files that macOS allows by default. */
+const LISTING_BATCH = 32;
+
+export async function openFileStore(home: string, namespace: string): Promise<Store> {
+  const root = resolve(home, 'store', fileNameFor(namespace));
+  await checkFormat(root);
+  return new FileStore(root);
+}
+
+async function checkFormat(root: string): Promise<void> {
+  const path = join(root, 'format.json');
+  const ours = { version: FORMAT_VERSION };
+  const { version } = (await readJson<typeof ours>(path)) ?? (await writeOnce(path, ours)).stored;
+  if (version === FORMAT_VERSION) return;
+  if (!(version > FORMAT_VERSION)) throw damaged(path);
+  throw new StoreError(
+    `The store in ${root} has format ${version}, and this Perdure reads format ${FORMAT_VERSION}. Nothing was ` +
+      'changed. Go back to the newer Perdure that wrote it, or set PERDURE_HOME to another folder.',
+    true,
+  );
+}
+
+class FileStore implements Store {
+  readonly #root: string;
+  readonly #feeds: FeedFiles;
+
+  constructor(root: string) {
+    this.#root = root;
+    this.#feeds = new FeedFiles(join(root, 'feeds'));
+  }
+
+  async putEntry(session: string, entry: Entry): Promise<Entry> {
+    return (await writeOnce(this.#fileOf(session, 'entries', entry.id), entry)).stored;
+  }
+
+  getEntry(session: string, id: string): Promise<Entry | undefined> {
+    return readJson(this.#fileOf(session, 'entries', id));
+  }
+
+  async *ancestry(session: string, head: string): AsyncIterable<Entry> {
+    for (let id: string | null = head; id !== null; ) {
+      const entry = await this.getEntry(session, id);
+      if (!entry) throw missingEntry(session, id);
+      yield entry;
+      id = entry.parent;
+    }
+  }
+
+  async claim<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }> {
+    const { won, stored } = await writeOnce(this.#fileOf(session, 'claims', key), { key, value });
+    return { won, value: stored.value };
+  }
+
+  async getClaim<T>(session: string, key: string): Promise<T | undefined> {
+    return (await readJson<{ value: T }>(this.#fileOf(session, 'claims', key)))?.value;
+  }
+
+  putBlob(session: string, content: BlobContent): Promise<StoredBlob> {
+    return writeBlobFile(join(this.#folderOf(session), 'blobs'), content);
+  }
+
+  getBlob(session: string, ref: string): Promise<AsyncIterable<Uint8Array> | undefined> {
+    return findBlob(this, session, ref, (owner) => findBlobFile(join(this.#folderOf(owner), 'blobs', ref)));
+  }
+
+  saveSession(record: SessionRecord): Promise<void> {
+    return saveRecord(this.#folderOf(record.id), record);
+  }
+
+  getSession(id: string): Promise<SessionRecord | undefined> {
+    return readRecord(this.#folderOf(id));
+  }
+
+  async listSessions(): Promise<SessionRecord[]> {
+    const sessions = join(this.#root, 'sessions');
+    const names = (await onDisk(sessions, () => ifExists(readdir(sessions)))) ?? [];
+    const records: SessionRecord[] = [];
+    while (names.length > 0) {
+      const batch = await Promise.all(names.splice(-LISTING_BATCH).map((name) => readRecord(join(sessions, name))));
+      records.push(...batch.filter((record) => record !== undefined));
+    }
+    return records.sort((a, b) => b.updatedAt - a.updatedAt);
+  }
+
+  /** The session goes in one rename, so a crash leaves no half of it. The next erasure finishes the cleaning. */
+  async eraseSession(id: string): Promise<void> {
+    const erased = join(this.#root, 'erased');
+    await this.#feeds.drop(id);
+    await onDisk(this.#folderOf(id), async () => {
+      await mkdir(erased, PRIVATE_FOLDER);
+      await ifExists(rename(this.#folderOf(id), join(erased, randomUUID())));
+      for (const name of await readdir(erased)) await rm(join(erased, name), { recursive: true, force: true });
+    });
+  }
+
+  publish(session: string, events: FeedEvent[]): Promise<void> {
+    return this.#feeds.publish(session, events);
+  }
+
+  feedEnd(session: string): Promise<string> {
+    return this.#feeds.end(session);
+  }
+
+  readFeed(session: string, options: { cursor?: string; follow?: AbortSignal } = {}): AsyncIterable<SessionEvent> {
+    return this.#feeds.read(session, options.cursor, options.follow);
+  }
+
+  dropFeed(session: string): Promise<void> {
+    return this.#feeds.drop(session);
+  }
+
+  async close(): Promise<void> {
+    this.#feeds.close();
+  }
+
+  #folderOf(session: string): string {
+    return join(this.#root, 'sessions', fileNameFor(session));
+  }
+
+  #fileOf(session: string, kind: 'entries' | 'claims', key: string): string {
+    return join(this.#folderOf(session), kind, `${fileNameFor(key)}.json`);
+  }
+}

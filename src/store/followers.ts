@@ -1,0 +1,94 @@
+/** Following feeds. All followers in a process share one watch on the back end, kept only while there are any. */
+import type { SessionEvent } from '../contract/events.js';
+
+/** Catches what a watch misses: network file systems, exhausted inotify limits, connection poolers. */
+const POLL_MS = 1000;
+
+/** Starts to report the keys of feeds that grow, or no key for "any of them". Returns the way to stop. */
+export type Watch = (wake: (key?: string) => void) => () => void;
+
+export function malformedCursor(cursor: string): RangeError {
+  return new RangeError(
+    `${JSON.stringify(cursor.slice(0, 80))} is not a cursor of this store. Pass the "cursor" of an event, unchanged.`,
+  );
+}
+
+export class Followers {
+  readonly #byFeed = new Map<string, Set<() => void>>();
+  readonly #watch: Watch;
+  #stopWatching: (() => void) | undefined;
+  #closed = false;
+
+  constructor(watch: Watch) {
+    this.#watch = watch;
+  }
+
+  /** Calls `readNew`, which keeps its own place, whenever the feed may have grown, and once more after the abort. */
+  async *follow(
+    key: string,
+    signal: AbortSignal,
+    readNew: () => AsyncIterable<SessionEvent>,
+  ): AsyncIterable<SessionEvent> {
+    let wake = (): void => {};
+    const leave = signal.aborted || this.#closed ? undefined : this.#join(key, () => wake());
+    const finish = (): void => {
+      leave?.();
+      wake();
+    };
+    signal.addEventListener('abort', finish);
+    try {
+      while (!this.#closed) {
+        // Both are set before the read, so that nothing which happens during it goes unnoticed.
+        const last = signal.aborted;
+        const woken = new Promise<void>((resolve) => {
+          wake = resolve;
+        });
+        yield* readNew();
+        if (last) return;
+        await woken;
+      }
+    } finally {
+      signal.removeEventListener('abort', finish);
+      leave?.();
+    }
+  }
+
+  wake(key?: string): void {
+    for (const feed of key === undefined ? this.#byFeed.keys() : [key]) {
+      for (const wake of this.#byFeed.get(feed) ?? []) wake();
+    }
+  }
+
+  /** Ends every follower. */
+  close(): void {
+    this.#closed = true;
+    this.wake();
+    this.#byFeed.clear();
+    this.#stopIfIdle();
+  }
+
+  #join(key: string, wake: () => void): () => void {
+    this.#stopWatching ??= this.#startWatching();
+    const followers = this.#byFeed.get(key) ?? new Set();
+    this.#byFeed.set(key, followers.add(wake));
+    return () => {
+      if (followers.delete(wake) && followers.size === 0) this.#byFeed.delete(key);
+      this.#stopIfIdle();
+    };
+  }
+
+  #startWatching(): () => void {
+    const poll = setInterval(() => this.wake(), POLL_MS);
+    const stop = this.#watch((key) => this.wake(key));
+    return () => {
+      clearInterval(poll);
+      stop();
+    };
+  }
+
+  #stopIfIdle(): void {
+    if (this.#byFeed.size > 0) return;
+    this.#stopWatching?.();
+    this.#stopWatching = undefined;
+  }
+}

@@ -1,0 +1,91 @@
+/** Feeds as rows, whose position is the cursor. A notification only says where to look, so losing one loses nothing. */
+import type { FeedEvent, SessionEvent } from '../../contract/events.js';
+import { parseStored } from '../damage.js';
+import { Followers, malformedCursor } from '../followers.js';
+import { type Database, DatabaseAway } from './database.js';
+import { IN_SESSION, type Scope } from './scope.js';
+
+const CHANNEL = 'perdure_feed';
+const PAGE_EVENTS = 500;
+
+/** The lock makes a feed's positions commit in rising order. Without it a reader could pass one still to come. */
+const APPEND = `
+  WITH turn AS MATERIALIZED (SELECT pg_advisory_xact_lock(hashtext($1), hashtext($2)))
+  INSERT INTO perdure_events (namespace, session, body)
+  SELECT $1, $2, body FROM turn, unnest($3::text[]) WITH ORDINALITY AS event (body, n) ORDER BY n`;
+
+export class FeedRows {
+  readonly #database: Database;
+  readonly #followers: Followers;
+  /** Each feed's latest append. The next waits for it, or the pool could reorder them. */
+  readonly #appending = new Map<string, Promise<unknown>>();
+
+  constructor(database: Database) {
+    this.#database = database;
+    this.#followers = new Followers((wake) => database.listen(CHANNEL, wake));
+  }
+
+  async publish(scope: Scope, events: FeedEvent[]): Promise<void> {
+    if (events.length === 0) return;
+    const key = scope.join('/');
+    const bodies = events.map((event) => JSON.stringify(event));
+    const append = (): Promise<unknown> => this.#database.query(APPEND, [...scope, bodies]);
+    const appended = this.#appending.get(key)?.then(append, append) ?? append();
+    this.#appending.set(key, appended);
+    try {
+      await appended;
+    } finally {
+      if (this.#appending.get(key) === appended) this.#appending.delete(key);
+    }
+    // Sent apart: NOTIFY holds a server-wide lock until its commit, which must not include a wait for the disk.
+    await this.#database.query('SELECT pg_notify($1, $2)', [CHANNEL, key]).catch(() => {});
+  }
+
+  async end(scope: Scope): Promise<string> {
+    const [last] = await this.#database.query<{ position: string | null }>(
+      `SELECT max(position) AS position FROM perdure_events WHERE ${IN_SESSION}`,
+      scope,
+    );
+    return last?.position ?? '0';
+  }
+
+  async *read(scope: Scope, cursor = '0', follow?: AbortSignal): AsyncIterable<SessionEvent> {
+    if (!/^\d{1,18}$/.test(cursor)) throw malformedCursor(cursor);
+    const database = this.#database;
+    let position = cursor;
+    async function* readNew(): AsyncIterable<SessionEvent> {
+      try {
+        for (let more = true; more; ) {
+          const events = await readPage(database, scope, position);
+          position = events.at(-1)?.cursor ?? position;
+          more = events.length === PAGE_EVENTS;
+          yield* events;
+        }
+      } catch (error) {
+        const willTryAgain = follow && !follow.aborted;
+        if (!(error instanceof DatabaseAway && willTryAgain)) throw error;
+      }
+    }
+    yield* follow ? this.#followers.follow(scope.join('/'), follow, readNew) : readNew();
+  }
+
+  async drop(scope: Scope): Promise<void> {
+    await this.#database.query(`DELETE FROM perdure_events WHERE ${IN_SESSION}`, scope);
+  }
+
+  async close(): Promise<void> {
+    this.#followers.close();
+    await Promise.allSettled(this.#appending.values());
+  }
+}
+
+async function readPage(database: Database, scope: Scope, after: string): Promise<SessionEvent[]> {
+  const rows = await database.query<{ position: string; body: string }>(
+    `SELECT position, body FROM perdure_events WHERE ${IN_SESSION} AND position > $3 ORDER BY position LIMIT $4`,
+    [...scope, after, PAGE_EVENTS],
+  );
+  return rows.map(({ position, body }) => ({
+    ...parseStored<FeedEvent>(body, `position ${position} of perdure_events`),
+    cursor: position,
+  }));
+}
