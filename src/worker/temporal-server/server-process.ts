@@ -1,0 +1,91 @@
+/** One `temporal server start-dev` process: its flags, its files and its end. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { open, readFile, rename } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errorCode, ifExists } from '../../host/atomic-file.js';
+import { isRunning, type ProcessStamp, stampOf } from '../../host/processes.js';
+import { LOOPBACK, type Ports } from './ports.js';
+
+export const DATABASE_FILE = 'temporal.db';
+export const LOG_FILE = 'server.log';
+/** Stops the UI from calling the internet. A CLI older than the pinned one may not know it. */
+export const NO_NEWS_FLAG = '--ui-disable-news-fetch';
+
+/** A start takes under a second on an idle machine. */
+const START_TIMEOUT_MS = 90_000;
+/** The database is safe under SIGKILL, so there is little to wait for. */
+const STOP_GRACE_MS = 3000;
+const POLL_MS = 10;
+
+const SEARCH_ATTRIBUTES = ['PerdureState', 'PerdureModel', 'PerdureFailure'];
+
+export function serverArguments(folder: string, ports: Ports): string[] {
+  return [
+    ['server', 'start-dev', '--ip', LOOPBACK, '--port', `${ports.grpc}`, '--ui-port', `${ports.ui}`],
+    ['--db-filename', join(folder, DATABASE_FILE)],
+    // Together these two nearly halve the time of a step.
+    ['--sqlite-pragma', 'journal_mode=wal'],
+    ['--dynamic-config-value', 'history.transferProcessorMaxPollRPS=1000'],
+    ['--dynamic-config-value', 'frontend.enableServerVersionCheck=false', NO_NEWS_FLAG],
+    SEARCH_ATTRIBUTES.flatMap((name) => ['--search-attribute', `${name}=Keyword`]),
+  ].flat();
+}
+
+/** The process outlives this one and inherits nothing from it. Undefined if it has ended already. */
+export async function spawnServer(
+  binary: string,
+  args: string[],
+  folder: string,
+  path: string | undefined,
+): Promise<ProcessStamp | undefined> {
+  await ifExists(rename(join(folder, LOG_FILE), join(folder, `${LOG_FILE}.1`)));
+  const log = await open(join(folder, LOG_FILE), 'a', 0o600);
+  try {
+    const child = spawn(binary, args, {
+      cwd: folder,
+      // PATH is for a binary that is a wrapper script. This HOME keeps the user's Temporal profiles out.
+      env: { PATH: path, HOME: folder },
+      detached: true,
+      stdio: ['ignore', log.fd, log.fd],
+    });
+    child.unref();
+    await once(child, 'spawn');
+    return child.pid === undefined ? undefined : stampOf(child.pid);
+  } finally {
+    await log.close();
+  }
+}
+
+/**
+ * Waits for the banner, which the server prints once all its services are up. An answer on the port would prove
+ * less: it could come from another server that took the port first. A server that never gets there is ended.
+ */
+export async function becomesReady(server: ProcessStamp, folder: string): Promise<boolean> {
+  const deadline = Date.now() + START_TIMEOUT_MS;
+  while (isRunning(server) && Date.now() < deadline) {
+    if (/^(Temporal )?[Ss]erver:\s+\S+:\d+$/m.test(await readLog(folder))) return true;
+    await sleep(POLL_MS);
+  }
+  await endServer(server);
+  return false;
+}
+
+export async function readLog(folder: string): Promise<string> {
+  return (await ifExists(readFile(join(folder, LOG_FILE), 'utf8'))) ?? '';
+}
+
+/** Resolves once the process is gone, and with it its hold on the ports and the database. */
+export async function endServer(server: ProcessStamp): Promise<void> {
+  for (const signal of ['SIGTERM', 'SIGKILL']) {
+    if (!isRunning(server)) return;
+    try {
+      process.kill(-server.pid, signal);
+    } catch (error) {
+      if (errorCode(error) !== 'ESRCH') throw error;
+    }
+    const deadline = Date.now() + STOP_GRACE_MS;
+    while (isRunning(server) && Date.now() < deadline) await sleep(POLL_MS);
+  }
+}

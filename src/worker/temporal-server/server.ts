@@ -1,0 +1,147 @@
+/** The embedded Temporal server: one for each home, shared by all commands, and up until it is stopped. */
+import { readFile, rm, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { z } from 'zod';
+import { ifExists, replaceFile } from '../../host/atomic-file.js';
+import { isRunning } from '../../host/processes.js';
+import { type BinaryOptions, findTemporalBinary } from './binary.js';
+import { withLock } from './lock.js';
+import { choosePorts, LOOPBACK, type Ports } from './ports.js';
+import {
+  becomesReady,
+  DATABASE_FILE,
+  endServer,
+  LOG_FILE,
+  NO_NEWS_FLAG,
+  readLog,
+  serverArguments,
+  spawnServer,
+} from './server-process.js';
+
+export interface ServerOptions extends BinaryOptions {
+  /** Tried in place of the usual ports. 0 is any free one. */
+  ports?: Ports;
+}
+
+export interface ServerAddress {
+  address: string;
+  uiUrl: string;
+}
+
+const USUAL_PORTS: Ports = { grpc: 7233, ui: 8233 };
+/** A start fails when another process takes a port first. */
+const START_ATTEMPTS = 4;
+const QUOTED_LOG_LINES = 5;
+
+const serverRecord = z.object({
+  process: z.object({ host: z.string(), boot: z.string(), pid: z.int().min(2), started: z.string() }),
+  ports: z.object({ grpc: z.int(), ui: z.int() }),
+  /** While `creating`, the database is new and nobody has been given the address. */
+  state: z.enum(['creating', 'starting', 'ready', 'stopped']),
+});
+type ServerRecord = z.infer<typeof serverRecord>;
+
+/** Resolves once the namespace `default` can be used, on the running server or on one that it starts. */
+export async function ensureServer(options: ServerOptions): Promise<ServerAddress> {
+  const folder = folderOf(options.home);
+  const record = await readRecord(folder);
+  if (record && isServing(record)) return addressOf(record);
+  return withLock(join(folder, 'lock'), async () => addressOf((await adopt(folder)) ?? (await start(folder, options))));
+}
+
+export async function runningServer(home: string): Promise<(ServerAddress & { pid: number }) | undefined> {
+  const record = await readRecord(folderOf(home));
+  return record && isServing(record) ? { ...addressOf(record), pid: record.process.pid } : undefined;
+}
+
+/** Returns whether a server was running. Its database stays. */
+export async function stopServer(home: string): Promise<boolean> {
+  const folder = folderOf(home);
+  if (!(await ifExists(stat(folder)))) return false;
+  return withLock(join(folder, 'lock'), async () => {
+    const record = await readRecord(folder);
+    if (!record || !isRunning(record.process)) return false;
+    // Recorded first, so that no command is sent to a server on its way out.
+    if (record.state !== 'creating') await writeRecord(folder, { ...record, state: 'stopped' });
+    await endServer(record.process);
+    return true;
+  });
+}
+
+/** Takes up a server that another command started, also if that command was killed half way. */
+async function adopt(folder: string): Promise<ServerRecord | undefined> {
+  const record = await readRecord(folder);
+  if (!record || isServing(record)) return record;
+  if (record.state !== 'stopped') return awaitReady(folder, record);
+  await endServer(record.process);
+  return undefined;
+}
+
+async function start(folder: string, options: ServerOptions): Promise<ServerRecord> {
+  const binary = await findTemporalBinary(options);
+  const previous = await readRecord(folder);
+  // The workers of a server that was killed are still calling its ports.
+  const wanted = previous?.state === 'ready' ? previous.ports : (options.ports ?? USUAL_PORTS);
+  const isNew = previous?.state === 'creating' || !(await ifExists(stat(join(folder, DATABASE_FILE))));
+  let log = '';
+  let knowsNoNews = true;
+  for (let attempt = 1; attempt <= START_ATTEMPTS; attempt++) {
+    // The server never finishes a schema that it was killed in the middle of making.
+    if (isNew) await removeDatabase(folder);
+    const ports = await choosePorts(wanted);
+    const args = serverArguments(folder, ports).filter((flag) => knowsNoNews || flag !== NO_NEWS_FLAG);
+    const process = await spawnServer(binary, args, folder, options.env.PATH);
+    if (process) {
+      const record = await writeRecord(folder, { process, ports, state: isNew ? 'creating' : 'starting' });
+      const ready = await awaitReady(folder, record);
+      if (ready) {
+        options.say(`Started the Temporal server on ${addressOf(ready).address}. "perdure down" stops it.`);
+        return ready;
+      }
+    }
+    log = await readLog(folder);
+    if (log.includes(`unknown flag: ${NO_NEWS_FLAG}`)) knowsNoNews = false;
+    else if (!/address already in use|can't set .* port/.test(log)) break;
+  }
+  const lastLines = log.trim().split('\n').slice(-QUOTED_LOG_LINES).join('\n');
+  throw new Error(`The Temporal server (${binary}) did not start. ${join(folder, LOG_FILE)} ends:\n${lastLines}`);
+}
+
+async function awaitReady(folder: string, record: ServerRecord): Promise<ServerRecord | undefined> {
+  return (await becomesReady(record.process, folder)) ? writeRecord(folder, { ...record, state: 'ready' }) : undefined;
+}
+
+async function removeDatabase(folder: string): Promise<void> {
+  for (const suffix of ['', '-wal', '-shm', '-journal'])
+    await rm(join(folder, DATABASE_FILE + suffix), { force: true });
+}
+
+function isServing(record: ServerRecord): boolean {
+  return record.state === 'ready' && isRunning(record.process);
+}
+
+function addressOf({ ports }: ServerRecord): ServerAddress {
+  return { address: `${LOOPBACK}:${ports.grpc}`, uiUrl: `http://${LOOPBACK}:${ports.ui}` };
+}
+
+function folderOf(home: string): string {
+  return resolve(home, 'temporal');
+}
+
+async function readRecord(folder: string): Promise<ServerRecord | undefined> {
+  const path = join(folder, 'server.json');
+  const text = await ifExists(readFile(path, 'utf8'));
+  try {
+    return text === undefined ? undefined : serverRecord.parse(JSON.parse(text));
+  } catch (cause) {
+    // Guessing could put a second server on the same database.
+    throw new Error(`${path} is damaged. End the Temporal server of this home, if it runs, and remove that file.`, {
+      cause,
+    });
+  }
+}
+
+async function writeRecord(folder: string, record: ServerRecord): Promise<ServerRecord> {
+  await replaceFile(join(folder, 'server.json'), `${JSON.stringify(record)}\n`);
+  return record;
+}

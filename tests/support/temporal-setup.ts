@@ -1,0 +1,44 @@
+// Starts the one real Temporal server that the end-to-end tests share: `inject('temporal')` says where it is.
+import { rmSync } from 'node:fs';
+import { mkdtemp } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { findTemporalBinary } from '../../src/worker/temporal-server/binary.js';
+import { ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
+
+declare module 'vitest' {
+  interface ProvidedContext {
+    temporal: { address: string; uiUrl: string; binary: string };
+  }
+}
+
+export default async function setup(project) {
+  const home = await mkdtemp(join(tmpdir(), 'perdure-temporal-'));
+  const removeHome = () => rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+  try {
+    // Fetching needs the user's cache and pip settings.
+    const names = Object.keys(process.env).filter((name) => !/^(ANTHROPIC|CLAUDE|TEMPORAL)_/.test(name));
+    const outer = Object.fromEntries(names.map((name) => [name, process.env[name]]));
+    const binary = await findTemporalBinary({ home, env: outer, say: console.error });
+
+    const env = { PATH: process.env.PATH, PERDURE_TEMPORAL_BIN: binary };
+    const server = await ensureServer({ home, env, say: () => {}, ports: { grpc: 0, ui: 0 } });
+    project.provide('temporal', { ...server, binary });
+  } catch (error) {
+    removeHome();
+    throw error;
+  }
+
+  // Ctrl-C skips the teardown, and does not reach a detached server.
+  const { pid } = await runningServer(home);
+  const abandon = () => {
+    process.kill(pid, 'SIGKILL');
+    removeHome();
+  };
+  process.once('exit', abandon);
+  return async () => {
+    process.off('exit', abandon);
+    await stopServer(home);
+    removeHome();
+  };
+}
