@@ -1,0 +1,107 @@
+import { randomUUID } from 'node:crypto';
+import type { Admitted } from './admit.js';
+import { thinkingIsOn } from './models.js';
+import type { InputUsage } from './prompt-cache.js';
+import type { DetailedReply } from './script.js';
+import { blockTokens, type CountTokens, cutToTokens, streamedText } from './tokens.js';
+import type { Block, Usage } from './wire.js';
+
+/** A block of a reply, as far as the model got with it. */
+export interface Output {
+  block: Block;
+  /** What the deltas carry; undefined for a block that arrives whole. */
+  streamed: string | undefined;
+  cut: boolean;
+  tokens: number;
+}
+
+export interface Generated {
+  /** The message, less its content and usage. */
+  head: { id: string; type: 'message'; role: 'assistant'; model: string };
+  outputs: Output[];
+  stop: { stop_reason: string; stop_sequence: null; stop_details: object | null };
+  usage: Usage;
+  /** Fields of betas, which a stream carries in `message_delta`. */
+  extras: object;
+}
+
+/** Turns a scripted reply into what a model with this request's limits would have produced. */
+export function generate(reply: DetailedReply, request: Admitted, input: InputUsage, count: CountTokens): Generated {
+  const { body, model, inputTokens, appliedEdits } = request;
+  const cap = Math.min(body.max_tokens, reply.cutAfter ?? Infinity);
+  const room = model.window - inputTokens;
+  const { outputs, wasCut } = emit(scriptedBlocks(reply, request), Math.min(cap, room), count);
+
+  const cutReason = room < cap ? 'model_context_window_exceeded' : 'max_tokens';
+  const wholeReason = outputs.some(({ block }) => block.type === 'tool_use') ? 'tool_use' : 'end_turn';
+  const reason = reply.stopReason ?? (wasCut ? cutReason : wholeReason);
+  return {
+    head: { id: uniqueId('msg'), type: 'message', role: 'assistant', model: body.model },
+    outputs: outputs.map((output) => (output.block.type === 'thinking' ? finishThinking(output, request) : output)),
+    stop: {
+      stop_reason: reason,
+      stop_sequence: null,
+      stop_details: reason === 'refusal' ? { type: 'refusal', category: null, explanation: null } : null,
+    },
+    usage: usageOf(outputs, input, reply.usage),
+    extras: body.context_management ? { context_management: { applied_edits: appliedEdits } } : {},
+  };
+}
+
+export function wholeMessage({ head, outputs, stop, usage, extras }: Generated): object {
+  return { ...head, content: outputs.map(({ block }) => block), ...stop, usage, ...extras };
+}
+
+export function uniqueId(prefix: string): string {
+  return `${prefix}_${randomUUID().replaceAll('-', '')}`;
+}
+
+function scriptedBlocks({ blocks, thinking, text, calls = [] }: DetailedReply, { body, model }: Admitted): Block[] {
+  if (blocks) return blocks as Block[];
+  return [
+    ...(thinking !== undefined && thinkingIsOn(body, model) ? [{ type: 'thinking', thinking }] : []),
+    ...(text ? [{ type: 'text', text }] : []),
+    ...calls.map(({ name, input, id = uniqueId('toolu') }) => ({ type: 'tool_use', id, name, input })),
+  ];
+}
+
+function emit(blocks: Block[], limit: number, count: CountTokens): { outputs: Output[]; wasCut: boolean } {
+  const outputs: Output[] = [];
+  let left = limit;
+  for (const block of blocks) {
+    const streamed = streamedText(block);
+    // A server tool's result is not the model's output, so it costs none.
+    const tokens = streamed === undefined ? 0 : blockTokens(block, count);
+    if (tokens > left) {
+      if (left > 0) outputs.push(cutShort(block, cutToTokens(streamed ?? '', left, count), left));
+      return { outputs, wasCut: true };
+    }
+    outputs.push({ block, streamed, cut: false, tokens });
+    left -= tokens;
+  }
+  return { outputs, wasCut: false };
+}
+
+function cutShort(block: Block, streamed: string, tokens: number): Output {
+  const kept = block.type === 'text' || block.type === 'thinking' ? { [block.type]: streamed } : { input: {} };
+  return { block: { ...block, ...kept }, streamed, cut: true, tokens };
+}
+
+function finishThinking(output: Output, { body, model, sign }: Admitted): Output {
+  const display = body.thinking?.display ?? (model.omitsThinking ? 'omitted' : 'summarized');
+  const thinking = display === 'omitted' ? '' : (output.streamed ?? '');
+  const signature = output.cut ? '' : (output.block.signature ?? sign(thinking, output.tokens));
+  return { ...output, streamed: thinking, block: { ...output.block, thinking, signature } };
+}
+
+function usageOf(outputs: Output[], input: InputUsage, overrides: DetailedReply['usage'] = {}): Usage {
+  const noInput = { input_tokens: 0, cache_creation_input_tokens: 0, cache_read_input_tokens: 0 };
+  const searches = outputs.filter(({ block }) => block.type === 'web_search_tool_result').length;
+  const tokensOf = (some: Output[]): number => some.reduce((sum, { tokens }) => sum + tokens, 0);
+  const output = {
+    output_tokens: tokensOf(outputs),
+    output_tokens_details: { thinking_tokens: tokensOf(outputs.filter(({ block }) => block.type === 'thinking')) },
+    server_tool_use: searches > 0 ? { web_search_requests: searches, web_fetch_requests: 0 } : null,
+  };
+  return { ...(Object.keys(noInput).some((name) => name in overrides) ? noInput : input), ...output, ...overrides };
+}

@@ -1,0 +1,86 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { admit, type Rules } from './admit.js';
+import { parseJson } from './check-shape.js';
+import { HttpError, Rejection } from './errors.js';
+import { generate, wholeMessage } from './generate.js';
+import { readBody, requireKey, sendError, sendJson } from './http.js';
+import { PromptCache } from './prompt-cache.js';
+import { describeRequest, runScript, type Script } from './script.js';
+import { streamReply } from './stream.js';
+import type { RequestBody, Usage } from './wire.js';
+
+export interface RecordedRequest {
+  /** As sent, valid or not. */
+  body: RequestBody;
+  headers: IncomingHttpHeaders;
+  /** When it arrived, in milliseconds since the epoch. */
+  at: number;
+  /** Undefined while the script holds the request open. */
+  status?: number;
+  /** As reported; undefined for an error. */
+  usage?: Usage;
+}
+
+export interface Totals extends Usage {
+  requests: number;
+}
+
+/** Answers `POST /v1/messages` from a script, and keeps the record of it. */
+export class MessagesApi {
+  readonly requests: RecordedRequest[] = [];
+  readonly rejections: string[] = [];
+  readonly totals: Totals = {
+    requests: 0,
+    input_tokens: 0,
+    cache_creation_input_tokens: 0,
+    cache_read_input_tokens: 0,
+    output_tokens: 0,
+  };
+  private readonly cache = new PromptCache();
+  private validRequests = 0;
+
+  constructor(
+    private readonly script: Script,
+    private readonly rules: Rules,
+    private readonly keepRequests: boolean,
+  ) {}
+
+  async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    let record: RecordedRequest | undefined;
+    try {
+      const raw = await readBody(request);
+      this.totals.requests++;
+      record = { body: parseJson(raw) as RequestBody, headers: request.headers, at: Date.now() };
+      if (this.keepRequests) this.requests.push(record);
+      requireKey(request);
+      await this.answer(record, response);
+    } catch (error) {
+      if (error instanceof Rejection) this.rejections.push(error.message);
+      const status = sendError(response, error);
+      if (record) record.status ??= status;
+    }
+  }
+
+  private async answer(record: RecordedRequest, response: ServerResponse): Promise<void> {
+    const { headers, at } = record;
+    const admitted = admit(record.body, headers, this.rules);
+    const { body, model, turns, parts, inputTokens } = admitted;
+    const index = this.validRequests++;
+    const reply = await runScript(this.script, describeRequest({ body, headers, index, inputTokens }, turns));
+    if (reply.error) throw new HttpError(reply.error);
+
+    const generated = generate(reply, admitted, this.cache.use(parts, body, model, at), this.rules.countTokens);
+    record.status = 200;
+    record.usage = generated.usage;
+    this.addToTotals(generated.usage);
+    if (body.stream) await streamReply(response, generated, reply.stream ?? {});
+    else sendJson(response, wholeMessage(generated));
+  }
+
+  private addToTotals(usage: Usage): void {
+    this.totals.input_tokens += usage.input_tokens;
+    this.totals.cache_creation_input_tokens += usage.cache_creation_input_tokens;
+    this.totals.cache_read_input_tokens += usage.cache_read_input_tokens;
+    this.totals.output_tokens += usage.output_tokens;
+  }
+}
