@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { open, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists, syncFolder } from '../../host/atomic-file.js';
+import { errorCode, ifExists, syncFolder } from '../../host/atomic-file.js';
 import { type BlobContent, type StoredBlob, writeChunks } from '../blobs.js';
+import { damaged } from '../damage.js';
 import { diskFailure, inFolder, onDisk } from './disk.js';
 
 /** A failure of `content` itself is not the store's, and passes through as it is. */
@@ -32,6 +33,6 @@ async function* chunksOf(path: string): AsyncIterable<Uint8Array> {
   try {
     yield* createReadStream(path);
   } catch (error) {
-    throw diskFailure(path, error);
+    throw errorCode(error) === 'ENOENT' ? damaged(path) : diskFailure(path, error);
   }
 }

@@ -1,0 +1,83 @@
+import { randomUUID } from 'node:crypto';
+import { inspect } from 'node:util';
+import pg from 'pg';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { startPostgres } from '../support/postgres.js';
+import { entry, follow, openForTest, warnings } from '../support/store-samples.js';
+
+const PATIENT = { timeout: 20_000 };
+
+let postgres;
+beforeAll(async () => {
+  postgres = await startPostgres();
+});
+afterAll(() => postgres?.stop());
+
+async function sql(url, text) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return (await client.query(text).finally(() => client.end())).rows;
+}
+
+async function newDatabase() {
+  const name = randomUUID();
+  await sql(postgres.url, `CREATE DATABASE "${name}"`);
+  return postgres.url.replace(/postgres$/, name);
+}
+
+test('workers that start together migrate once, and a newer schema is refused', async () => {
+  const url = await newDatabase();
+  await Promise.all(Array.from({ length: 8 }, () => openForTest({ url })));
+  expect(await sql(url, 'SELECT version FROM perdure_migrations')).toEqual([{ version: 1 }]);
+  await sql(url, 'INSERT INTO perdure_migrations VALUES (2)');
+  await expect(openForTest({ url })).rejects.toMatchObject({
+    permanent: true,
+    message: expect.stringContaining('Go back to the newer Perdure'),
+  });
+});
+
+test('a restart of the database delays followers, who share one listener, and loses nothing', async () => {
+  const url = postgres.url;
+  const listeners = () => sql(url, `SELECT pid FROM pg_stat_activity WHERE query LIKE 'LISTEN%'`);
+  const store = await openForTest({ url });
+  const followers = Array.from({ length: 5 }, () => follow(store, 's'));
+  await store.publish('s', warnings('before'));
+  await expect.poll(listeners, PATIENT).toHaveLength(1);
+
+  await postgres.pause();
+  followers.push(follow(store, 's'));
+  await expect(store.putEntry('s', entry('a'))).rejects.toMatchObject({ name: 'StoreError', permanent: false });
+  await postgres.resume();
+
+  await store.publish('s', warnings('after'));
+  expect(await store.putEntry('s', entry('a'))).toEqual(entry('a'));
+  await expect.poll(() => followers.map(({ seen }) => seen), PATIENT).toEqual(Array(6).fill(['before', 'after']));
+  await expect.poll(listeners, PATIENT).toHaveLength(1);
+  await Promise.all(followers.map((follower) => follower.finish()));
+  await expect.poll(listeners, PATIENT).toHaveLength(0);
+});
+
+test('a repeated or failed upload leaves no chunks behind', async () => {
+  const url = await newDatabase();
+  const store = await openForTest({ url });
+  async function* failing() {
+    yield Buffer.alloc(300_000);
+    throw new Error('broke');
+  }
+  await Promise.all([1, 2].map(() => store.putBlob('s', Buffer.alloc(300_000))));
+  await expect(store.putBlob('s', failing())).rejects.toThrow('broke');
+  expect(await sql(url, 'SELECT position FROM perdure_chunks ORDER BY 1')).toEqual([{ position: 0 }, { position: 1 }]);
+});
+
+test.each([
+  ['postgres://perdure:hunter2@HOST/postgres', /password authentication failed/],
+  ['postgres://perdure@HOST/postgres?password=hunter2', /password authentication failed/],
+  ['postgres://perdure:hunter2/x@HOST/postgres', /percent-encoded/],
+  ['postgres://perdure:x#hunter2@HOST/postgres', /percent-encoded/],
+  ['postgres://perdure:hunter2@HOST:port/postgres', /must look like/],
+  ['mysql://perdure:hunter2@HOST/postgres', /must look like/],
+])('the failure of %s does not show the password', async (url, reason) => {
+  const error = await openForTest({ url: url.replace('HOST', new URL(postgres.url).host) }).catch((thrown) => thrown);
+  expect(error).toMatchObject({ name: 'StoreError', message: expect.stringMatching(reason) });
+  expect(inspect(error, { depth: null })).not.toContain('hunter2');
+});
