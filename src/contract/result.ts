@@ -29,7 +29,8 @@ export interface StopFailure {
 /** One thing that the session did to keep going. */
 export type Recovery =
   | { type: 'escalate'; model: string; from: number; to: number }
-  | { type: 'continue' | 'split' | 'lower_effort' | 'nudge' | 'reformat'; model: string }
+  | { type: 'continue' | 'split' | 'nudge' | 'reformat'; model: string }
+  | { type: 'lower_effort'; model: string }
   | { type: 'downgrade'; from: string; to: string; reason: FailureCode }
   | { type: 'learn_limit'; model: string; limit: 'maxOutput' | 'window'; tokens: number }
   | { type: 'repair'; model: string; removed: 'thinking' | 'media' | 'clearing' }

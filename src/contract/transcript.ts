@@ -6,6 +6,7 @@ import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
 import type { CallOutcome } from './events.js';
 import type { Spend } from './models.js';
 import type { Totals, TurnEnd } from './result.js';
+import type { Budget } from './settings.js';
 
 export interface UserItem {
   kind: 'user';
@@ -50,6 +51,15 @@ export interface Measurement {
   clearedTokens: number;
   /** The output ran into the context window. */
   hitWindow: boolean;
+  /** A stop reason that Perdure does not know. */
+  oddStop?: string;
+}
+
+/** Removes, for good, blocks that the API refused: media by their positions among all media, or every one. */
+export interface Repair {
+  kind: 'repair';
+  removed: 'thinking' | 'media';
+  positions?: number[];
 }
 
 export type EntryBody =
@@ -62,8 +72,7 @@ export type EntryBody =
   | ResultItem
   /** Replaces all that the model saw before. */
   | { kind: 'compaction'; layer: 2 | 3; setup: Setup; items: Item[]; tokens: number; spend: Spend }
-  /** Removes, for good, blocks that the API refused. */
-  | { kind: 'repair'; removed: 'thinking' | 'media'; path?: string }
+  | Repair
   | { kind: 'turn_end'; turn: number; end: TurnEnd };
 
 export type Entry = EntryBody & { id: string; parent: string | null; at: number };
@@ -89,6 +98,8 @@ export interface SessionRecord {
   messageIds: string[];
   /** Rules allowed "always for this session". */
   granted: string[];
+  /** What else a later workflow of this session takes up. */
+  learned?: { rung: number; budget: Budget; clearingRefused: boolean };
   /** The session whose subagent this is. */
   parent?: string;
   /** The session whose entries and blobs this one still needs. */

@@ -1,0 +1,224 @@
+/** The boundary between the workflow and its activities. All of it enters history, so it holds references and previews. */
+import type { CallOutcome, EventBody } from './events.js';
+import type { MessageInput, SessionInput, SessionMode } from './input.js';
+import type { Effort, ModelFacts, Spend } from './models.js';
+import type { Allowance, ContextSize, ModelError } from './outcomes.js';
+import type { PendingApproval, StopFailure, TurnEnd, TurnResult } from './result.js';
+import type { Budget, ContextSettings, Ladder, RetrySettings } from './settings.js';
+import type { Repair, ReplyEnd, SessionRecord, UserItem } from './transcript.js';
+
+/** Where a request stands in its session. */
+export interface At {
+  /** The claim that holds the session's workspace and other input. */
+  profile: string;
+  head: string;
+  /** Unique to the request. What it writes is stored under this key, so a retry finds it. */
+  key: string;
+}
+
+/** The transcript has a new head, for the workflow to accept. */
+export interface Moved {
+  head: string;
+  size: ContextSize;
+}
+
+/** What the workflow has accepted so far. It rides on requests that happen anyway, and is saved with `at.head`. */
+export type Progress = Pick<SessionRecord, 'revision' | 'totals' | 'turns'> &
+  Partial<Pick<SessionRecord, 'title' | 'model' | 'messageIds' | 'granted' | 'learned'>>;
+
+/** Work that must not delay the session. Its input is in the store, under `key`. */
+export interface Job {
+  key: string;
+  label: string;
+}
+
+/** The worker's config, with the session's input laid over it. */
+export interface SessionSettings {
+  mode: SessionMode;
+  model: string;
+  fallbackModels?: string[];
+  effort?: Effort;
+  /** A pinned budget is a ladder of one rung. */
+  ladder: Ladder;
+  maxSteps: number;
+  budget: Budget;
+  retry: RetrySettings;
+  context: ContextSettings;
+  idleTimeout?: number;
+  approvalTimeoutSeconds?: number;
+  maxStopBlocks: number;
+  maxParallelSubagents: number;
+  heartbeatSeconds: number;
+  rolloverEvents: number;
+  /** Whether the namespace has Perdure's search attributes. */
+  searchable: boolean;
+}
+
+/** A model and those that it falls back to, in order. */
+export type ModelChain = (Pick<ModelFacts, 'window' | 'maxOutput' | 'clearing'> & { id: string; thinks: boolean })[];
+
+export interface OpenRequest {
+  key: string;
+  input: Omit<SessionInput, 'prompt'>;
+  parent?: { session: string; profile: string };
+}
+
+export type Opened =
+  /** The session's files are on another host, so it must be opened there. */
+  | { kind: 'elsewhere'; queue: string }
+  | (Moved & {
+      kind: 'open';
+      profile: string;
+      settings: SessionSettings;
+      chain: ModelChain;
+      record: SessionRecord;
+      warnings: string[];
+    });
+
+export interface InboxMessage extends MessageInput {
+  /** Set on a background subagent's report, whose text is in that session's transcript. */
+  subagent?: SubagentEnd;
+}
+
+export interface SubagentEnd {
+  session: string;
+  label: string;
+  outcome: TurnEnd['outcome'];
+  /** Why it failed. */
+  error?: string;
+}
+
+export interface ModelRequest {
+  at: At;
+  progress: Progress;
+  model: string;
+  maxTokens: number;
+  effort?: Effort;
+  window: number;
+  /** Oldest tool results that the endpoint should clear. */
+  clear: number;
+  /** Cut replies that this one continues. */
+  parts: string[];
+  allowance: Allowance;
+}
+
+export interface ReplyReport extends Moved {
+  kind: 'reply';
+  end: ReplyEnd;
+  preview: string;
+  promptTokens: number;
+  hitWindow: boolean;
+  calls?: { label: string; parallel: boolean }[];
+  /** A server-side tool is under way, so no user text may follow yet. */
+  serverBusy?: true;
+  /** Why the answer does not satisfy the session's `outputSchema`. */
+  invalid?: string;
+  /** Stop hooks want to see the answer. */
+  review?: true;
+  warning?: string;
+}
+
+export type ModelReport = { spend: Spend } & (
+  | ReplyReport
+  | { kind: 'error'; error: ModelError }
+  | { kind: 'interrupted' }
+);
+
+export interface CallRequest {
+  /** `head` is the reply that made the call. */
+  at: At;
+  index: number;
+  progress?: Progress;
+  window: number;
+  granted?: string[];
+  answer?: { allow: boolean; reason?: string };
+  /** For an `Agent` call that the workflow has carried out. */
+  subagent?: SubagentEnd | { session: string; label: string; outcome: 'started' };
+}
+
+export interface Delegation {
+  session: string;
+  label: string;
+  background: boolean;
+  model?: string;
+  /** The task, already in the subagent's store. */
+  taskRef: string;
+}
+
+export type CallReport =
+  | { kind: 'result'; head: string; outcome: CallOutcome; preview: string; tokens: number; halt?: string }
+  | { kind: 'ask'; approval: PendingApproval }
+  | { kind: 'delegate'; delegation: Delegation };
+
+export interface CompactRequest {
+  at: At;
+  /** The turn whose requests are kept word for word. */
+  turn: number;
+  window: number;
+  /** The workflow's count, which may come from the endpoint's error. */
+  tokens: number;
+}
+
+export interface SummaryRequest extends CompactRequest {
+  model: string;
+  maxOutput: number;
+  effort?: Effort;
+  allowance: Allowance;
+  trigger: 'manual' | 'auto';
+  instructions?: string;
+}
+
+export type SummaryReport = { spend: Spend } & (
+  | ({ kind: 'compacted' } & Moved)
+  /** A `PreCompact` hook said no, or there is no usable summary. */
+  | { kind: 'blocked' | 'failed'; reason: string }
+);
+
+export type Ending =
+  | { outcome: 'answered'; text?: string }
+  | { outcome: 'interrupted'; reason?: string }
+  | { outcome: 'failed'; failure: Omit<StopFailure, 'last_assistant_message'> };
+
+export interface CloseRequest {
+  at: At;
+  progress: Progress;
+  ending: Ending;
+  /** The replies whose text, joined, is the answer or the cut text. */
+  parts: string[];
+  summary: Pick<TurnResult, 'model' | 'usage' | 'costUsd' | 'steps' | 'recoveries' | 'warnings'>;
+}
+
+/** Each of these runs as an activity of the same name. */
+export interface SessionWork {
+  openSession(request: OpenRequest): Opened;
+  /** Returns once the host is there: the workflow's way of waiting for it. */
+  reachHost(request: { at: At }): object;
+  addMessages(request: {
+    at: At;
+    turn: number;
+    window: number;
+    messages: InboxMessage[];
+  }): Moved & { added: number; refusal?: string; halt?: string };
+  callModel(request: ModelRequest): ModelReport;
+  runTool(request: CallRequest): CallReport;
+  /** Gives every open call of the reply at `at.head` a result, and stops what still runs. */
+  abandonCalls(request: { at: At }): Moved;
+  summarise(request: SummaryRequest): SummaryReport;
+  dropOldest(request: CompactRequest): Moved;
+  /** Runs the Stop hooks. */
+  reviewAnswer(request: { at: At; parts: string[]; blockedBefore: boolean }): { block?: string; halt?: string };
+  /** Makes a decision of the workflow's known: to watchers, logs, hooks and, with `append`, the model. */
+  announce(request: { at: At; events: EventBody[]; append?: UserItem | Repair }): Partial<Moved>;
+  describeModel(request: { model: string; fallbackModels?: string[] }): { chain: ModelChain };
+  startOver(request: { at: At }): Moved;
+  closeTurn(request: CloseRequest): Moved & { end: TurnEnd; onCompletion?: Job[] };
+  runJob(request: { session: string; key: string }): object;
+  sendMessage(request: { session: string; input: SessionInput; message: MessageInput }): object;
+}
+
+export type RequestOf<Name extends keyof SessionWork> = Parameters<SessionWork[Name]>[0];
+
+/** Any activity may leave jobs for the workflow to start. */
+export type ReportOf<Name extends keyof SessionWork> = ReturnType<SessionWork[Name]> & { jobs?: Job[] };
+
+export type Activities = { [Name in keyof SessionWork]: (request: RequestOf<Name>) => Promise<ReportOf<Name>> };

@@ -1,0 +1,21 @@
+/** The names by which Temporal clients reach a session. */
+import { defineSearchAttributeKey } from '@temporalio/common';
+import { defineQuery, defineSignal, defineUpdate } from '@temporalio/workflow';
+import type { ApprovalAnswer, MessageInput } from './input.js';
+import type { SessionStatus } from './result.js';
+
+export const SESSION_WORKFLOW = 'agentSession';
+export const SCHEDULED_MESSAGE_WORKFLOW = 'scheduledMessage';
+export const DEFAULT_TASK_QUEUE = 'perdure';
+
+/** Returns once the message is in the inbox. */
+export const sendUpdate = defineUpdate<{ duplicate: boolean }, [MessageInput]>('send');
+export const approveUpdate = defineUpdate<void, [ApprovalAnswer]>('approve');
+export const interruptSignal = defineSignal('interrupt');
+export const statusQuery = defineQuery<SessionStatus>('status');
+
+export const searchKeys = {
+  state: defineSearchAttributeKey('PerdureState', 'KEYWORD'),
+  model: defineSearchAttributeKey('PerdureModel', 'KEYWORD'),
+  failure: defineSearchAttributeKey('PerdureFailure', 'KEYWORD'),
+};

@@ -1,0 +1,82 @@
+/** The body of a Messages request, built afresh for the model about to be called. */
+import type { JsonObject, Setup } from '../contract/blocks.js';
+import type { Effort, ModelFacts } from '../contract/models.js';
+import type { Item } from '../contract/transcript.js';
+import { callsOf } from '../policy/conversation.js';
+import { type ApiMessage, toMessages } from './messages.js';
+import { protocolInstructions } from './text-protocol.js';
+
+export interface Question {
+  model: string;
+  facts: ModelFacts;
+  setup: Setup;
+  items: readonly Item[];
+  maxTokens: number;
+  effort?: Effort;
+  /** Oldest tool results that the endpoint should clear. */
+  clear?: number;
+}
+
+export interface ApiRequest {
+  body: JsonObject & { model: string; max_tokens: number; messages: ApiMessage[] };
+  headers: Record<string, string>;
+}
+
+const CACHED = { cache_control: { type: 'ephemeral' } };
+/** The API's least thinking budget. */
+const LEAST_THINKING = 1024;
+
+export function buildRequest({ model, facts, setup, items, maxTokens, effort, clear = 0 }: Question): ApiRequest {
+  const native = facts.toolProtocol === 'native';
+  const system =
+    native || setup.tools.length === 0 ? setup.system : `${setup.system}\n\n${protocolInstructions(setup.tools)}`;
+  const tools = [
+    ...setup.tools.map(({ name, description, inputSchema }) => ({ name, description, input_schema: inputSchema })),
+    ...setup.serverTools,
+  ];
+  const level = effort && nearestEffort(effort, facts.efforts);
+  const clearing = native && clear > 0;
+  return {
+    body: {
+      model,
+      max_tokens: maxTokens,
+      system: [{ type: 'text', text: system.toWellFormed(), ...CACHED }],
+      ...(native && tools.length > 0 && { tools }),
+      messages: markForCache(toMessages(items, facts.toolProtocol)),
+      ...thinking(facts, maxTokens, effort),
+      ...(level && { output_config: { effort: level } }),
+      ...(clearing && { context_management: { edits: [clearOldest(clear, items)] } }),
+    },
+    headers: clearing ? { 'anthropic-beta': 'context-management-2025-06-27' } : {},
+  };
+}
+
+/** Marks the end of this request and of the last one, which a long reply could put beyond the cache's look-back. */
+function markForCache(messages: ApiMessage[]): ApiMessage[] {
+  for (const { content } of messages.filter(({ role }) => role === 'user').slice(-2)) {
+    Object.assign(content.at(-1) ?? {}, CACHED);
+  }
+  return messages;
+}
+
+/** `keep` grows with the history, so the same results stay cleared from one request to the next. */
+function clearOldest(count: number, items: readonly Item[]): JsonObject {
+  const calls = items.reduce((sum, item) => sum + callsOf(item).length, 0);
+  return {
+    type: 'clear_tool_uses_20250919',
+    trigger: { type: 'tool_uses', value: 1 },
+    keep: { type: 'tool_uses', value: Math.max(1, calls - count) },
+  };
+}
+
+function thinking(facts: ModelFacts, maxTokens: number, effort: Effort | undefined): JsonObject {
+  if (facts.thinking === 'adaptive') return { thinking: { type: 'adaptive', display: 'summarized' } };
+  const budget = Math.min(effort === 'low' ? LEAST_THINKING : 4096, Math.floor(maxTokens / 2));
+  return facts.thinking === 'budget' && budget >= LEAST_THINKING
+    ? { thinking: { type: 'enabled', budget_tokens: budget } }
+    : {};
+}
+
+function nearestEffort(effort: Effort, accepted: Effort[]): Effort | undefined {
+  return [effort, 'high' as const].find((level) => accepted.includes(level));
+}

@@ -1,0 +1,52 @@
+/** One-line descriptions, for the Temporal UI, logs and the terminal alike. */
+import type { CallBlock } from '../contract/blocks.js';
+import type { Recovery } from '../contract/result.js';
+import { grouped, oneLine } from './text.js';
+
+/** The input field that says most about a call, for Claude Code's tools and those like them. */
+const TELLING_FIELDS = ['command', 'file_path', 'pattern', 'url', 'query', 'description', 'path', 'skill', 'data_ref'];
+
+export function callLabel({ name, input }: Pick<CallBlock, 'name' | 'input'>): string {
+  const subject = [...TELLING_FIELDS.map((field) => input[field]), ...Object.values(input)].find(
+    (value) => typeof value === 'string' && value !== '',
+  );
+  return oneLine(subject === undefined ? name : `${name}: ${subject}`, 100);
+}
+
+export function recoveryLabel(recovery: Recovery): string {
+  switch (recovery.type) {
+    case 'escalate':
+      return `Reply cut: escalate ${grouped(recovery.from)} → ${grouped(recovery.to)} tokens`;
+    case 'continue':
+      return 'Reply cut: ask for the rest';
+    case 'split':
+      return 'Tool call cut: ask for smaller pieces';
+    case 'lower_effort':
+      return 'Cut while thinking: retry at low effort';
+    case 'nudge':
+      return 'Empty reply: ask again';
+    case 'reformat':
+      return 'Answer off the schema: ask again';
+    case 'downgrade':
+      return `Downgrade ${recovery.from} → ${recovery.to} (${recovery.reason})`;
+    case 'learn_limit':
+      return `Learn ${recovery.limit === 'window' ? 'a window' : 'an output limit'} of ${grouped(recovery.tokens)} tokens`;
+    case 'repair':
+      return `The API refused ${recovery.removed}: go on without`;
+    case 'compact':
+      return `${recovery.layer === 2 ? 'Summarised' : 'Dropped old history'}: ${grouped(recovery.before)} → ${grouped(recovery.after)} tokens`;
+  }
+}
+
+/** Makes text inert where Temporal renders Markdown. */
+export function asMarkdownText(text: string): string {
+  return text.replace(/[\\`*[\]<>~|&#!]|(?<![a-z\d])_|_(?![a-z\d])/gi, '\\$&');
+}
+
+/** Temporal takes 200 bytes of summary. */
+export function asSummary(text: string): string {
+  for (let length = 120; ; length -= 10) {
+    const summary = asMarkdownText(oneLine(text, length));
+    if (new TextEncoder().encode(summary).length <= 200) return summary;
+  }
+}

@@ -1,0 +1,75 @@
+/** Adding up usage and cost, and holding them against a budget. */
+import type { ModelFacts, Spend, Usage } from '../contract/models.js';
+import type { Totals } from '../contract/result.js';
+import type { Budget, Limits } from '../contract/settings.js';
+
+export const NO_USAGE: Usage = { inputTokens: 0, outputTokens: 0, cacheReadTokens: 0, cacheWriteTokens: 0 };
+export const NO_SPEND: Spend = { usage: NO_USAGE, costUsd: 0 };
+export const NO_TOTALS: Totals = { ...NO_SPEND, steps: 0, seconds: 0 };
+
+const LIMITS = ['costUsd', 'tokens', 'steps', 'seconds'] as const;
+
+/** Adds `more` to `spend`, or with `sign` -1 takes it away. */
+export function addSpend<T extends Spend>(spend: T, more: Spend, sign: 1 | -1 = 1): T {
+  const sum = (field: keyof Usage): number => spend.usage[field] + sign * more.usage[field];
+  const usage = {
+    inputTokens: sum('inputTokens'),
+    outputTokens: sum('outputTokens'),
+    cacheReadTokens: sum('cacheReadTokens'),
+    cacheWriteTokens: sum('cacheWriteTokens'),
+  };
+  return { ...spend, usage, costUsd: rounded(spend.costUsd + sign * more.costUsd) };
+}
+
+export function promptTokens(usage: Usage): number {
+  return usage.inputTokens + usage.cacheReadTokens + usage.cacheWriteTokens;
+}
+
+export function costOf(usage: Usage, price: ModelFacts['price']): number {
+  if (!price) return 0;
+  const { input, output, cacheRead = input, cacheWrite = input, longPrompt } = price;
+  const factor = longPrompt && promptTokens(usage) > longPrompt.over ? longPrompt.factor : 1;
+  const perMillion =
+    usage.inputTokens * input +
+    usage.outputTokens * output +
+    usage.cacheReadTokens * cacheRead +
+    usage.cacheWriteTokens * cacheWrite;
+  return rounded((perMillion * factor) / 1e6);
+}
+
+/** Names the first limit that is reached. */
+export function reachedLimit(budget: Budget, spent: Record<keyof Budget, Totals>): string | undefined {
+  for (const scope of ['turn', 'session'] as const) {
+    for (const name of LIMITS) {
+      const limit = budget[scope]?.[name];
+      const amount = measure(spent[scope], name);
+      if (limit === undefined || amount < limit) continue;
+      return `budget.${scope}.${name} is ${limit}, and the ${scope} has used ${rounded(amount)}. Raise it to go on.`;
+    }
+  }
+  return undefined;
+}
+
+/** What is left of the tighter of the two scopes. */
+export function remaining(budget: Budget, spent: Record<keyof Budget, Totals>): Limits {
+  const left: Limits = {};
+  for (const name of LIMITS) {
+    const of = (scope: keyof Budget): number => (budget[scope]?.[name] ?? Infinity) - measure(spent[scope], name);
+    const least = Math.min(of('turn'), of('session'));
+    if (least < Infinity) left[name] = Math.max(0, rounded(least));
+  }
+  return left;
+}
+
+export function mergeBudget(base: Budget, change: Budget = {}): Budget {
+  return { turn: { ...base.turn, ...change.turn }, session: { ...base.session, ...change.session } };
+}
+
+function measure(totals: Totals, name: keyof Limits): number {
+  return name === 'tokens' ? promptTokens(totals.usage) + totals.usage.outputTokens : totals[name];
+}
+
+/** To a billionth, which keeps floating-point dust out of history. */
+function rounded(amount: number): number {
+  return Math.round(amount * 1e9) / 1e9;
+}
