@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs';
 import { open, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode, ifExists, syncFolder } from '../../host/atomic-file.js';
-import { type BlobContent, type StoredBlob, writeChunks } from '../blobs.js';
+import { type BlobContent, type StoredBlob, writeChunks } from '../blob-content.js';
 import { damaged } from '../damage.js';
 import { diskFailure, inFolder, onDisk } from './disk.js';
 

@@ -6,7 +6,7 @@ import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import type { Entry, SessionRecord } from '../../contract/transcript.js';
 import { ifExists } from '../../host/atomic-file.js';
 import { fileNameFor } from '../../host/file-name.js';
-import { type BlobContent, findBlob, type StoredBlob } from '../blobs.js';
+import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js';
 import { damaged, missingEntry } from '../damage.js';
 import { StoreError } from '../errors.js';
 import type { Store } from '../store.js';

@@ -1,6 +1,6 @@
 /** Blobs as rows of chunks. The row that names a blob is written last, so a slow source holds no transaction open. */
 import { randomUUID } from 'node:crypto';
-import { type BlobContent, type StoredBlob, writeChunks } from '../blobs.js';
+import { type BlobContent, type StoredBlob, writeChunks } from '../blob-content.js';
 import type { Database } from './database.js';
 import { IN_SESSION, type Scope } from './scope.js';
 

@@ -1,7 +1,7 @@
 /** The store for workers on many machines. */
 import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import type { Entry, SessionRecord } from '../../contract/transcript.js';
-import { type BlobContent, findBlob, type StoredBlob } from '../blobs.js';
+import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js';
 import { missingEntry, parseStored } from '../damage.js';
 import { StoreError } from '../errors.js';
 import type { Store } from '../store.js';
