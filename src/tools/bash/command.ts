@@ -1,0 +1,96 @@
+/** A command's life: started once, followed by any attempt, stopped from anywhere, and cleared away. */
+import { readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ifExists } from '../../host/atomic-file.js';
+import { isThisBoot } from '../../host/processes.js';
+import type { CallContext, ToolOutput, ToolScope, ToolServices } from '../tool.js';
+import { commandFolder, type Installation, sessionFolder } from './folders.js';
+import { forestall, has, isBackground, isOver, type Journal, note, readJournal } from './journal.js';
+import { type CommandSpec, type Launch, launch } from './launch.js';
+import { LiveOutput } from './live-output.js';
+import { observe, requestStop } from './observe.js';
+import { resultOf } from './result.js';
+
+type Attempt = Pick<CallContext, 'services' | 'session' | 'key' | 'resumedFrom'>;
+
+export async function runInForeground(spec: CommandSpec, call: CallContext): Promise<ToolOutput> {
+  const { services, signal } = call;
+  const folder = commandFolder(services, call.session, call.key);
+  const live = await LiveOutput.open(folder, call);
+  const launched = await startOnce(folder, spec, call);
+  const journal = await observe(folder, services.config, {
+    signal,
+    finished: launched?.finished,
+    onPoll: () => live.showNew(),
+  }).finally(launched?.detach);
+  const [result] = await Promise.all([resultOf(folder, journal, services), live.showRest()]);
+  return result;
+}
+
+export async function runInBackground(spec: CommandSpec, subject: string, call: CallContext): Promise<ToolOutput> {
+  const { services, signal, key } = call;
+  const folder = commandFolder(services, call.session, key);
+  const launched = await startOnce(folder, spec, call);
+  const journal = await observe(folder, services.config, {
+    signal,
+    finished: launched?.finished,
+    untilRunning: true,
+  }).finally(launched?.detach);
+  if (has(journal, 'withdrawn', 'lost', 'stopped')) return resultOf(folder, journal, services);
+  return {
+    text: `Running in the background with ID: ${key}\nRead its output with BashOutput, or stop it with KillShell.`,
+    response: { stdout: '', stderr: '', interrupted: false, isImage: false, backgroundTaskId: key },
+    effect: { type: 'task_started', id: key, subject },
+  };
+}
+
+export async function stopCommand(call: Attempt): Promise<ToolOutput | undefined> {
+  const folder = commandFolder(call.services, call.session, call.key);
+  await forestall(folder, wouldHaveJournal(call) ? 'withdrawn' : 'lost');
+  const journal = await endCommand(folder, call.services);
+  return has(journal, 'released') ? undefined : resultOf(folder, journal, call.services);
+}
+
+export async function endCommand(folder: string, { config }: Installation, signal?: AbortSignal): Promise<Journal> {
+  const journal = await readJournal(folder);
+  if (journal && isOver(journal)) return journal;
+  await requestStop(folder);
+  return observe(folder, config, { signal });
+}
+
+/** Deletes a foreground command's text and output. The journal stays, so that a late attempt cannot start it again. */
+export async function releaseCommand(services: ToolServices, scope: ToolScope, key: string): Promise<void> {
+  const folder = commandFolder(services, scope.session, key);
+  const journal = await readJournal(folder);
+  if (!journal || isBackground(journal)) return;
+  const [names = []] = await Promise.all([ifExists(readdir(folder)), note(folder, 'released')]);
+  const spent = names.filter((name) => /^(command|cwd|lease|shown|output\.\d+)$/.test(name));
+  await Promise.all(spent.map((name) => rm(join(folder, name), { force: true })));
+}
+
+/** Stops what still runs, then deletes all that the session's commands left. */
+export async function removeSessionCommands(installation: Installation, session: string): Promise<void> {
+  const parent = sessionFolder(installation, session);
+  const names = (await ifExists(readdir(parent))) ?? [];
+  const running: string[] = [];
+  for (const folder of names.map((name) => join(parent, name))) {
+    const journal = await readJournal(folder);
+    if (journal && !isOver(journal)) running.push(folder);
+  }
+  await Promise.all(running.map((folder) => endCommand(folder, installation)));
+  await rm(parent, { recursive: true, force: true, maxRetries: 3 });
+}
+
+/** Attempts may race past the check here. Their supervisors then settle which one runs the command. */
+async function startOnce(folder: string, spec: CommandSpec, call: CallContext): Promise<Launch | undefined> {
+  call.signal.throwIfAborted();
+  if (await readJournal(folder)) return undefined;
+  if (wouldHaveJournal(call)) return launch(folder, spec, call);
+  await forestall(folder, 'lost');
+  return undefined;
+}
+
+/** Whether a missing journal proves that the command never began. Only on a shared volume is it synced to disk. */
+function wouldHaveJournal({ resumedFrom, services }: Attempt): boolean {
+  return !resumedFrom || isThisBoot(resumedFrom) || services.config.worker.sharedWorkspaces;
+}

@@ -1,0 +1,44 @@
+/** Where commands keep their state, and where they run. */
+import { readFile, realpath, stat } from 'node:fs/promises';
+import { join, sep } from 'node:path';
+import { ifExists } from '../../host/atomic-file.js';
+import { fileNameFor } from '../../host/file-name.js';
+import type { ToolScope, ToolServices } from '../tool.js';
+
+export type Installation = Pick<ToolServices, 'home' | 'config'>;
+
+export function commandsRoot({ home, config }: Installation): string {
+  const { sharedWorkspaces, roots } = config.worker;
+  return sharedWorkspaces && roots[0] ? join(roots[0], '.perdure', 'commands') : join(home, 'commands');
+}
+
+export function sessionFolder(installation: Installation, session: string): string {
+  return join(commandsRoot(installation), fileNameFor(session));
+}
+
+export function commandFolder(installation: Installation, session: string, key: string): string {
+  return join(sessionFolder(installation, session), fileNameFor(key));
+}
+
+/** The folder in which the session's last foreground command ended, if it may be used, or else the workspace. */
+export async function workingFolder(installation: Installation, { session, workspace }: ToolScope): Promise<string> {
+  const last = (await ifExists(readFile(join(sessionFolder(installation, session), '.cwd'), 'utf8')))?.slice(0, -1);
+  if (!last || last === workspace) return workspace;
+  const folder = await realFolder(last);
+  if (!folder) return workspace;
+  const allowed = [workspace, ...(await realFolders(installation.config.permissions.additionalDirectories))];
+  return allowed.some((root) => join(folder, sep).startsWith(join(root, sep))) ? folder : workspace;
+}
+
+/** Those of the paths that lead to folders, with links resolved. */
+export async function realFolders(paths: string[]): Promise<string[]> {
+  return (await Promise.all(paths.map(realFolder))).filter((folder) => folder !== undefined);
+}
+
+async function realFolder(path: string): Promise<string | undefined> {
+  try {
+    return (await stat(path)).isDirectory() ? await realpath(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,71 @@
+/** A command's journal: one line for each thing that happened. Whoever creates it decides whether the command runs. */
+import { appendFile, mkdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { createFile, ifExists } from '../../host/atomic-file.js';
+import { thisBoot } from '../../host/processes.js';
+
+/** Each entry's value is the rest of its line. */
+export interface Journal {
+  /** The supervisor's pid, `foreground` or `background`, and the label of its boot. */
+  started?: string;
+  /** The command's process group. */
+  group?: string;
+  /** The deadline passed, after this many milliseconds. */
+  timeout?: string;
+  stopped?: string;
+  /** The shell's exit code. */
+  exit?: string;
+  /** Processes outlived the shell, and were ended. */
+  swept?: string;
+  /** Output was dropped, as on a full disk. */
+  unstored?: string;
+  /** The folder was deleted while the command ran. */
+  wiped?: string;
+  /** The supervisor has finished, and all output is stored. */
+  ended?: string;
+  /** From a worker: it was stopped before it began. */
+  withdrawn?: string;
+  /** From a worker: the supervisor is gone, or it cannot be told whether there was one. */
+  lost?: string;
+  /** From a worker: the result is in the store, and the output deleted. */
+  released?: string;
+}
+
+export async function readJournal(folder: string): Promise<Journal | undefined> {
+  const text = await ifExists(readFile(join(folder, 'journal'), 'utf8'));
+  if (text === undefined) return undefined;
+  return Object.fromEntries([...text.matchAll(/^(\w+) ?(.*)\n/gm)].map(([, entry, value]) => [entry, value]));
+}
+
+export async function note(folder: string, entry: 'lost' | 'released'): Promise<void> {
+  await ifExists(appendFile(join(folder, 'journal'), `${entry}\n`, { mode: 0o600 }));
+}
+
+/** Makes sure that a command which has not begun never will. Changes nothing if it has. */
+export async function forestall(folder: string, entry: 'withdrawn' | 'lost'): Promise<void> {
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  await createFile(join(folder, 'journal'), `${entry}\n`);
+}
+
+export function has(journal: Journal, ...entries: (keyof Journal)[]): boolean {
+  return entries.some((entry) => entry in journal);
+}
+
+export function isOver(journal: Journal): boolean {
+  return has(journal, 'ended', 'withdrawn', 'lost', 'released');
+}
+
+export function isBackground(journal: Journal): boolean {
+  return journal.started?.split(' ')[1] === 'background';
+}
+
+export function bootLabel(): string {
+  const { host, boot } = thisBoot();
+  return encodeURIComponent(`${host}/${boot}`);
+}
+
+/** The supervisor's pid, if it was started on this boot. Anywhere else a pid means nothing. */
+export function localSupervisor(journal: Journal): number | undefined {
+  const [pid, , boot] = journal.started?.split(' ') ?? [];
+  return boot === bootLabel() ? Number(pid) : undefined;
+}

@@ -1,0 +1,147 @@
+/**
+ * The shell scripts that run a command with no worker alive. They keep to bash 3.2, which macOS ships, and start few
+ * processes, since every step pays for each. They travel in the environment, and the command in a file, so that an
+ * agent's `pkill -f` finds nothing of them to match.
+ */
+
+/** Arguments of `bash` that run the script in a variable, and keep it from the script's children. */
+export function evaluating(variable: keyof typeof SCRIPTS): string[] {
+  return ['-c', `export -n ${variable}; eval "$${variable}"`, 'bash'];
+}
+
+/**
+ * Three processes: this one waits for the command, `collect` stores its output, and `watch` keeps the deadline and the
+ * lease. `journal.ts` reads what they note, and `output.ts` what is stored.
+ */
+const SUPERVISOR = String.raw`
+folder=$1 boot=$2 mode=$3 volume=$4 timeout_ms=$5 max_bytes=$6
+shift 6
+journal=$folder/journal
+started="started $$ $mode $boot"
+
+note() {
+  restore_journal
+  echo "$*" >>"$journal"
+}
+
+noted() {
+  local line
+  while read -r line _; do [ "$line" = "$1" ] && return; done <"$journal"
+  return 1
+}
+
+# A command may delete this folder, and without a journal a retry would run it again.
+restore_journal() {
+  [ -e "$journal" ] || { mkdir -p "$folder" && printf '%s\nwiped\n' "$started" >>"$journal"; }
+}
+
+# Whether the command's process group is still there after $1 twentieths of a second.
+outlasts() {
+  local left=$1
+  while kill -0 -- "-$group"; do
+    ((left-- > 0)) || return 0
+    sleep 0.05
+  done
+  return 1
+}
+
+end_group() {
+  kill -TERM -- "-$group" && outlasts 10 && kill -KILL -- "-$group"
+}
+
+# Fills files named for their offset in the output. Eight make up the limit; past it, the first and the last two stay.
+# dd is the one standard tool that copies a bounded amount, holds nothing back, and reports how much it copied.
+collect() {
+  local capacity=$((max_bytes / 8)) offset=0 size=0 files=1 previous= middle= block reads report
+  block=$((capacity / 16 < 65536 ? capacity / 16 : 65536))
+  export LC_ALL=C
+  cd "$folder"
+  while :; do
+    reads=$(((capacity - size) / block))
+    report=$(exec dd bs=$block count=$reads 2>&1 >>"$folder/output.$offset") || { note unstored; break; }
+    set -- $report # "2+1 records in 2+1 records out 9000 bytes"
+    (($1 < reads)) && return
+    noted ended && break
+    size=$((size + $7))
+    ((capacity - size >= block)) && continue
+    middle="$middle $previous"
+    ((offset > 0)) && previous=output.$offset
+    ((++files > 8)) && rm -f $middle && middle=
+    offset=$((offset + size)) size=0
+  done
+  cat >/dev/null # The writer must not die of a closed pipe.
+}
+
+# Reads the group's id, then ticks until a second line says that all output is stored.
+watch() {
+  local tick=0.2 tick_ms=200 elapsed_ms=0 lingered_ms=0 reason=
+  ((BASH_VERSINFO < 4)) && tick=1 tick_ms=1000
+  read -r group && [ "$group" ] || return
+  until read -r -t $tick; do
+    elapsed_ms=$((elapsed_ms + tick_ms))
+    restore_journal
+    ((elapsed_ms % 1000)) || echo $elapsed_ms 1<>"$folder/lease"
+    if noted exit || ! kill -0 $$; then
+      # A daemon that left the group may hold the output open for ever.
+      (((lingered_ms += tick_ms) < 2000)) || break
+    elif [ -z "$reason" ]; then
+      ((elapsed_ms >= timeout_ms)) && reason="timeout $timeout_ms"
+      [ -e "$folder/stop" ] && reason=stopped
+      [ "$reason" ] && { note "$reason"; end_group; }
+    fi
+  done
+  noted exit || end_group
+  note ended
+}
+
+carry_folder_over() {
+  local line last= known=
+  while IFS= read -r line; do last=$line; done <"$folder/cwd"
+  IFS= read -r known <"$folder/../.cwd"
+  [ -z "$last" ] || [ "$last" = "$known" ] || printf '%s\n' "$last" >"$folder/../.cwd"
+}
+
+mask=$(umask)
+umask 077
+
+# Of all attempts, the one that creates the journal runs the command.
+set -o noclobber
+echo "$started" >"$journal" || exit
+set +o noclobber
+# Other hosts take a missing journal as proof that nothing began, so it has to survive a power cut.
+[ "$volume" = shared ] && sync "$journal" "$folder" "$folder/.."
+
+# Only watch keeps the worker's pipe, which therefore closes when the result is ready.
+exec 4> >(watch)
+exec >/dev/null
+exec 3> >(collect; echo >&4)
+exec 18<"$folder/command" 19>"$folder/cwd"
+
+umask "$mask"
+set -m # Gives the command a process group of its own.
+"$@" >&3 2>&3 3>&- 4>&- &
+group=$!
+set +m
+umask 077
+echo $group >&4
+note group $group
+
+wait $group
+note exit $?
+[ "$mode" = foreground ] && carry_folder_over
+outlasts 4 && { note swept; end_group; }
+`;
+
+/**
+ * Reads the command from descriptor 18 and reports its last folder on 19, which also works inside the sandbox. The
+ * trap covers a command that exits, and the ending one that sets its own trap. One line, so errors count from line 1.
+ */
+const SHELL = [
+  `IFS= read -r -d '' PERDURE_COMMAND <&18`,
+  'exec 18<&-',
+  `trap '{ builtin pwd -P >&19 || :; } 2>/dev/null' EXIT`,
+  'eval "$PERDURE_COMMAND"',
+  '{ PERDURE_STATUS=$?; set +exv; builtin pwd -P >&19; exit $PERDURE_STATUS; } 2>/dev/null',
+].join('; ');
+
+export const SCRIPTS = { PERDURE_SUPERVISOR: SUPERVISOR, PERDURE_SHELL: SHELL };
