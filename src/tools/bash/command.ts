@@ -1,11 +1,8 @@
-/** A command's life: started once, followed by any attempt, stopped from anywhere, and cleared away. */
-import { readdir, rm } from 'node:fs/promises';
-import { join } from 'node:path';
-import { ifExists } from '../../host/atomic-file.js';
+/** A command's life: started once, followed by any attempt, and stopped from anywhere. */
 import { isThisBoot } from '../../host/processes.js';
-import type { CallContext, ToolOutput, ToolScope, ToolServices } from '../tool.js';
-import { commandFolder, type Installation, sessionFolder } from './folders.js';
-import { forestall, has, isBackground, isOver, type Journal, note, readJournal } from './journal.js';
+import type { CallContext, ToolOutput } from '../tool.js';
+import { commandFolder, type Installation } from './folders.js';
+import { forestall, has, isOver, type Journal, readJournal } from './journal.js';
 import { type CommandSpec, type Launch, launch } from './launch.js';
 import { LiveOutput } from './live-output.js';
 import { observe, requestStop } from './observe.js';
@@ -56,29 +53,6 @@ export async function endCommand(folder: string, { config }: Installation, signa
   if (journal && isOver(journal)) return journal;
   await requestStop(folder);
   return observe(folder, config, { signal });
-}
-
-/** Deletes a foreground command's text and output. The journal stays, so that a late attempt cannot start it again. */
-export async function releaseCommand(services: ToolServices, scope: ToolScope, key: string): Promise<void> {
-  const folder = commandFolder(services, scope.session, key);
-  const journal = await readJournal(folder);
-  if (!journal || isBackground(journal)) return;
-  const [names = []] = await Promise.all([ifExists(readdir(folder)), note(folder, 'released')]);
-  const spent = names.filter((name) => /^(command|cwd|lease|shown|output\.\d+)$/.test(name));
-  await Promise.all(spent.map((name) => rm(join(folder, name), { force: true })));
-}
-
-/** Stops what still runs, then deletes all that the session's commands left. */
-export async function removeSessionCommands(installation: Installation, session: string): Promise<void> {
-  const parent = sessionFolder(installation, session);
-  const names = (await ifExists(readdir(parent))) ?? [];
-  const running: string[] = [];
-  for (const folder of names.map((name) => join(parent, name))) {
-    const journal = await readJournal(folder);
-    if (journal && !isOver(journal)) running.push(folder);
-  }
-  await Promise.all(running.map((folder) => endCommand(folder, installation)));
-  await rm(parent, { recursive: true, force: true, maxRetries: 3 });
 }
 
 /** Attempts may race past the check here. Their supervisors then settle which one runs the command. */

@@ -53,16 +53,17 @@ end_group() {
 # dd is the one standard tool that copies a bounded amount, holds nothing back, and reports how much it copied.
 collect() {
   local capacity=$((max_bytes / 8)) offset=0 size=0 files=1 previous= middle= block reads report
+  local counts='([0-9]+)[+]([0-9]+) records out.([0-9]+) byte' # Whole reads, partial reads, bytes.
   block=$((capacity / 16 < 65536 ? capacity / 16 : 65536))
   export LC_ALL=C
   cd "$folder"
   while :; do
     reads=$(((capacity - size) / block))
-    report=$(exec dd bs=$block count=$reads 2>&1 >>"$folder/output.$offset") || { note unstored; break; }
-    set -- $report # "2+1 records in 2+1 records out 9000 bytes"
-    (($1 < reads)) && return
+    report=$(exec dd bs=$block count=$reads 2>&1 >>"$folder/output.$offset") && [[ $report =~ $counts ]] ||
+      { note unstored; break; }
+    ((BASH_REMATCH[1] + BASH_REMATCH[2] < reads)) && return # The output has ended.
+    size=$((size + BASH_REMATCH[3]))
     noted ended && break
-    size=$((size + $7))
     ((capacity - size >= block)) && continue
     middle="$middle $previous"
     ((offset > 0)) && previous=output.$offset
