@@ -32,6 +32,12 @@ export function fail(status: number, message: string): never {
   throw new HttpError({ status, message });
 }
 
+/** An unforeseen error becomes a listed 400, so that it is seen and not retried. */
+export function asHttpError(thrown: unknown): HttpError {
+  if (thrown instanceof HttpError) return thrown;
+  return new Rejection({ status: 400, message: `The scripted endpoint could not handle this request: ${thrown}` });
+}
+
 export function errorBody({ status, type, message, code, details }: ScriptedError): { type: 'error'; error: object } {
   const errorType = type ?? TYPE_BY_STATUS[status] ?? 'api_error';
   return {

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { errorBody, fail, HttpError } from './errors.js';
+import { errorBody, fail, type HttpError } from './errors.js';
 
 /** The first-party API's limit. */
 const MAX_BODY_BYTES = 128 * 1024 * 1024;
@@ -25,14 +25,8 @@ export function sendJson(response: ServerResponse, body: object): void {
   response.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(body));
 }
 
-/** Answers with what was thrown, and returns the status. An unforeseen error is a 400, which no client retries. */
-export function sendError(response: ServerResponse, thrown: unknown): number {
-  const error =
-    thrown instanceof HttpError
-      ? thrown.reply
-      : { status: 400, message: `The scripted endpoint could not handle this request: ${String(thrown)}` };
+export function sendError(response: ServerResponse, { reply: error }: HttpError): void {
   const body = error.body ?? JSON.stringify({ ...errorBody(error), request_id: response.getHeader('request-id') });
   if (response.headersSent) response.destroy();
   else response.writeHead(error.status, { 'content-type': 'application/json', ...error.headers }).end(body);
-  return error.status;
 }

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Rules } from './admit.js';
-import { fail } from './errors.js';
+import { asHttpError, fail } from './errors.js';
 import { uniqueId } from './generate.js';
 import { requireKey, sendError, sendJson } from './http.js';
 import { MessagesApi, type RecordedRequest, type Totals } from './messages-api.js';
@@ -76,7 +76,7 @@ export async function startScriptedEndpoint(options: ScriptedEndpointOptions): P
 
   // Idle connections stay open: closing one just as a busy client reuses it would be a fault that nobody scripted.
   const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
-    route(request, response).catch((error) => sendError(response, error));
+    route(request, response).catch((error) => sendError(response, asHttpError(error)));
   });
   await once(server.listen(port, '127.0.0.1'), 'listening');
 

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { admit, type Rules } from './admit.js';
 import { parseJson } from './check-shape.js';
-import { HttpError, Rejection } from './errors.js';
+import { asHttpError, HttpError, Rejection } from './errors.js';
 import { generate, wholeMessage } from './generate.js';
 import { readBody, requireKey, sendError, sendJson } from './http.js';
 import { PromptCache } from './prompt-cache.js';
@@ -55,9 +55,11 @@ export class MessagesApi {
       requireKey(request);
       await this.answer(record, response);
     } catch (error) {
-      if (error instanceof Rejection) this.rejections.push(error.message);
-      const status = sendError(response, error);
-      if (record) record.status ??= status;
+      const failure = asHttpError(error);
+      // A client that was killed while it was still sending has done nothing wrong.
+      if (failure instanceof Rejection && request.complete) this.rejections.push(failure.message);
+      if (record) record.status ??= failure.reply.status;
+      sendError(response, failure);
     }
   }
 
