@@ -18,7 +18,8 @@ const MAX_IMAGE_TOKENS = 1600;
 const PDF_PAGE_TOKENS = 2000;
 
 export function checkMedia(turns: Turn[], model: ModelTraits): void {
-  const all = turns.flatMap((turn) => turn.blocks.flatMap(withNested));
+  const all: Placed[] = [];
+  for (const { blocks } of turns) collectMedia(blocks, all);
   const images = all.filter(({ block }) => block.type === 'image');
   const pdfs = all.filter(({ block }) => isPdf(block));
 
@@ -76,9 +77,12 @@ function pageCount(pdf: string): number {
   return pdf.match(/\/Type\s*\/Page\b/g)?.length ?? 1;
 }
 
-function withNested(placed: Placed): Placed | Placed[] {
-  const { type, content } = placed.block;
-  return type === 'tool_result' && Array.isArray(content) ? place(content, `${placed.path}.content`) : placed;
+function collectMedia(blocks: Placed[], found: Placed[]): void {
+  for (const placed of blocks) {
+    const { type, content } = placed.block;
+    if (type === 'image' || type === 'document') found.push(placed);
+    if (type === 'tool_result' && Array.isArray(content)) collectMedia(place(content, `${placed.path}.content`), found);
+  }
 }
 
 function longerSide({ width, height }: ImageSize): number {
