@@ -192,7 +192,7 @@ export interface CloseRequest {
 export interface SessionWork {
   openSession(request: OpenRequest): Opened;
   /** Returns once the host is there: the workflow's way of waiting for it. */
-  reachHost(request: { at: At }): object;
+  reachHost(request: object): object;
   addMessages(request: {
     at: At;
     turn: number;

@@ -4,6 +4,7 @@
  */
 import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
 import type { CallOutcome } from './events.js';
+import type { SessionInput } from './input.js';
 import type { Spend } from './models.js';
 import type { Totals, TurnEnd } from './result.js';
 import type { Budget } from './settings.js';
@@ -76,6 +77,16 @@ export type EntryBody =
   | { kind: 'turn_end'; turn: number; end: TurnEnd };
 
 export type Entry = EntryBody & { id: string; parent: string | null; at: number };
+
+/** What a session was opened with. It is stored once, as a claim, so that requests need only name it. */
+export interface Profile {
+  /** A later workflow of the session inherits what its own input leaves out. */
+  input: Omit<SessionInput, 'prompt' | 'idleTimeout'>;
+  /** Absolute, with links resolved. */
+  workspace: string;
+  /** The session whose subagent this is. */
+  parent?: string;
+}
 
 /** The one thing about a session that is overwritten: where its workflow stood. */
 export interface SessionRecord {

@@ -35,6 +35,17 @@ export function redactor(secrets: string[]): (text: string) => string {
   return (text) => longestFirst.reduce((rest, secret) => rest.replaceAll(secret, '[redacted]'), text);
 }
 
+/** How much of the end of `text` could be the start of a secret, and so must wait for the next piece of a stream. */
+export function possibleSecretAtEnd(text: string, secrets: string[]): number {
+  let longest = 0;
+  for (const secret of secrets.filter(({ length }) => length >= SHORTEST_SECRET)) {
+    let length = Math.min(secret.length - 1, text.length);
+    while (length > longest && !text.endsWith(secret.slice(0, length))) length--;
+    longest = Math.max(longest, length);
+  }
+  return longest;
+}
+
 /** Redacts every string inside a JSON value. */
 export function redactDeep<T>(value: T, redact: (text: string) => string): T {
   if (typeof value === 'string') return redact(value) as T;

@@ -1,0 +1,32 @@
+/** The two ends of an `Agent` call. In between, the workflow runs the subagent as a child. */
+import type { CallRequest, Delegation } from '../contract/activities.js';
+import type { JsonObject } from '../contract/blocks.js';
+import { oneLine, startOf } from '../policy/text.js';
+import { putText } from '../store/blobs.js';
+import { agentInput } from '../tools/agent.js';
+import type { ToolOutput } from '../tools/tool.js';
+import type { Step } from './step.js';
+import { SUBAGENT_REPORT_BYTES, subagentReport } from './subagent-report.js';
+import type { ToolCall } from './tool-call.js';
+
+export async function delegate(input: JsonObject, call: ToolCall, step: Step): Promise<Delegation> {
+  const { description, prompt, model, run_in_background: background = false } = agentInput.parse(input);
+  const session = `${startOf(step.session, 100)}.agent-${call.at.key}`;
+  return {
+    session,
+    label: oneLine(description, 80),
+    background,
+    model,
+    taskRef: await putText(step.store, session, prompt),
+  };
+}
+
+export async function subagentOutput(subagent: NonNullable<CallRequest['subagent']>, step: Step): Promise<ToolOutput> {
+  if (subagent.outcome === 'started') {
+    return {
+      text: `The subagent "${subagent.label}" is at work in the background. Its report will arrive as a message.`,
+    };
+  }
+  const outcome = ({ answered: 'done', failed: 'error', interrupted: 'interrupted' } as const)[subagent.outcome];
+  return { outcome, text: await subagentReport(subagent, step), inlineLimit: SUBAGENT_REPORT_BYTES };
+}

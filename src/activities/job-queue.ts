@@ -1,0 +1,23 @@
+/** Background work is stored first and then named to the workflow, which starts a child workflow for it. */
+import type { At, Job } from '../contract/activities.js';
+import type { JsonObject } from '../contract/blocks.js';
+import type { HookEvent } from '../contract/hooks.js';
+import { redactDeep } from '../host/secrets.js';
+import type { Step } from './step.js';
+
+export type Task =
+  | { kind: 'hooks'; event: HookEvent; fields: JsonObject }
+  /** Waits for a background command, to tell `TaskCompleted` hooks of its end. */
+  | { kind: 'watch'; id: string; subject: string }
+  | { kind: 'suggest' | 'remember' | 'consolidate'; model: string };
+
+export interface StoredJob {
+  at: At;
+  task: Task;
+}
+
+export async function queueJob(step: Step, at: At, label: string, task: Task): Promise<Job> {
+  const key = `${at.key}.${task.kind === 'hooks' ? task.event : task.kind}`;
+  await step.store.claim<StoredJob>(step.session, key, { at, task: redactDeep(task, step.redact) });
+  return { key, label };
+}

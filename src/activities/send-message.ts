@@ -1,0 +1,21 @@
+import { activityInfo } from '@temporalio/activity';
+import { WithStartWorkflowOperation, WorkflowUpdateFailedError } from '@temporalio/client';
+import type { RequestOf } from '../contract/activities.js';
+import { SESSION_WORKFLOW, sendUpdate } from '../contract/handlers.js';
+import { messageOf } from '../policy/text.js';
+import { invalidInput, type Step } from './step.js';
+
+/** Create-or-send, for a schedule. The message's id makes a retry harmless. */
+export async function sendMessage({ session, input, message }: RequestOf<'sendMessage'>, step: Step): Promise<object> {
+  const startWorkflowOperation = new WithStartWorkflowOperation(SESSION_WORKFLOW, {
+    workflowId: session,
+    taskQueue: activityInfo().taskQueue,
+    args: [input],
+    workflowIdConflictPolicy: 'USE_EXISTING',
+  });
+  try {
+    return await step.temporal.workflow.executeUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation });
+  } catch (error) {
+    throw error instanceof WorkflowUpdateFailedError ? invalidInput(messageOf(error.cause)) : error;
+  }
+}

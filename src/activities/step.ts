@@ -1,0 +1,91 @@
+/** What surrounds every activity: a heartbeat, the session's feed, and failures that are safe to record. */
+import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
+import type { Job } from '../contract/activities.js';
+import { clip, messageOf } from '../policy/text.js';
+import { StoreError } from '../store/errors.js';
+import { Feed } from './feed.js';
+import type { Services } from './services.js';
+
+/** Cancellation arrives in a heartbeat's reply, so this bounds how long an interrupt takes. */
+export const HEARTBEAT_INTERVAL_MS = 500;
+
+/** One attempt at one activity. */
+export interface Step extends Services {
+  session: string;
+  signal: AbortSignal;
+  feed: Feed;
+  /** Push here what the workflow should start in the background. */
+  jobs: Job[];
+}
+
+export function asActivity<Request extends object, Report extends object>(
+  services: Services,
+  work: (request: Request, step: Step) => Promise<Report>,
+): (request: Request) => Promise<Report & { jobs?: Job[] }> {
+  return async (request) => {
+    const context = Context.current();
+    // Background work runs in a workflow of its own, and so names its session.
+    const session = 'session' in request ? String(request.session) : (context.info.workflowExecution?.workflowId ?? '');
+    const step: Step = {
+      ...services,
+      session,
+      signal: context.cancellationSignal,
+      feed: new Feed(services, session),
+      jobs: [],
+    };
+    // From a timer, since a thinking model or a quiet command gives no other sign of life.
+    const heartbeat = setInterval(() => context.heartbeat(), HEARTBEAT_INTERVAL_MS);
+    try {
+      const report = await work(request, step);
+      await step.feed.close();
+      return step.jobs.length > 0 ? { ...report, jobs: step.jobs } : report;
+    } catch (error) {
+      await step.feed.close().catch(() => undefined);
+      throw failureFor(error, step);
+    } finally {
+      clearInterval(heartbeat);
+    }
+  };
+}
+
+/** Whether the workflow called the attempt off, as against a timeout or a worker that stops. */
+export function wasInterrupted(): boolean {
+  return Context.current().cancellationDetails?.cancelRequested ?? false;
+}
+
+/** The caller's mistake: no retry can mend it. */
+export function invalidInput(message: string): ApplicationFailure {
+  return ApplicationFailure.nonRetryable(message, 'InvalidInput');
+}
+
+/** Aborts with the attempt, or as soon as the worker drains. */
+export async function untilDrained<T>(step: Step, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  // Not AbortSignal.any on `draining`: it would hold on to every attempt for the life of the worker.
+  const drained = new AbortController();
+  const letGo = (): void => drained.abort();
+  if (step.draining.aborted) letGo();
+  step.draining.addEventListener('abort', letGo);
+  try {
+    return await work(AbortSignal.any([step.signal, drained.signal]));
+  } finally {
+    step.draining.removeEventListener('abort', letGo);
+  }
+}
+
+/** No cause or stack goes along: either could hold a secret, or be too large for history. */
+function failureFor(error: unknown, step: Step): Error {
+  if (error instanceof ApplicationFailure) return error;
+  if (step.signal.aborted && wasInterrupted()) return new CancelledFailure('Interrupted.');
+  if (step.signal.aborted || step.draining.aborted) {
+    return ApplicationFailure.create({
+      message: 'The worker let go of this attempt.',
+      type: 'WorkerStopped',
+      nextRetryDelay: 100,
+    });
+  }
+  return ApplicationFailure.create({
+    message: clip(step.redact(messageOf(error)), 2000),
+    type: error instanceof Error ? error.name : 'Error',
+    nonRetryable: error instanceof StoreError && error.permanent,
+  });
+}

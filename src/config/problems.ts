@@ -1,0 +1,102 @@
+/** Turns the schema's complaints into messages that name the place and what was expected. */
+import { z } from 'zod';
+import { isObject, type KeyPath, mapStrings, valueAt } from './key-path.js';
+import { ConfigError } from './loaded.js';
+
+type JsonSchema = z.core.JSONSchema.JSONSchema;
+
+/** More than this many at once help nobody. */
+const MOST_SHOWN = 10;
+
+/** It never quotes the value, which may be a secret. */
+export interface Problem {
+  path: KeyPath;
+  message: string;
+  unknownKey?: { near?: string };
+}
+
+export function problemsIn(schema: z.ZodType, values: unknown): Problem[] {
+  const issues = schema.safeParse(values).error?.issues;
+  if (!issues) return badMatchers(values);
+  const shape = z.toJSONSchema(schema, { io: 'input' });
+  return [...issues.flatMap((issue) => explain(issue, [], shape, values)), ...badMatchers(values)];
+}
+
+export function refuse(problems: Problem[], locate: (path: KeyPath) => string): void {
+  if (problems.length === 0) return;
+  const lines = problems.map(({ path, message }) => `${locate(path)}: ${path.join('.')}: ${message}`);
+  const rest = lines.length > MOST_SHOWN ? [`… and ${lines.length - MOST_SHOWN} more.`] : [];
+  throw new ConfigError([...lines.slice(0, MOST_SHOWN), ...rest].join('\n'));
+}
+
+function explain(issue: z.core.$ZodIssue, outer: KeyPath, shape: JsonSchema, values: unknown): Problem[] {
+  const path = [...outer, ...(issue.path as KeyPath)];
+  if (issue.code === 'unrecognized_keys') return issue.keys.map((key) => unknownKey([...path, key], shape));
+  if (issue.code === 'invalid_key') {
+    if (keysAt(shape, path.slice(0, -1)).length > 0) return [unknownKey(path, shape)];
+    return [{ path, message: issue.issues[0]?.message ?? issue.message }];
+  }
+  if (issue.code === 'invalid_union' && issue.errors.length > 0 && isObject(valueAt(values, path))) {
+    const branches = issue.errors.map((branch) => branch.flatMap((inner) => explain(inner, path, shape, values)));
+    return branches.reduce((closest, branch) => (branch.length < closest.length ? branch : closest));
+  }
+  if (issue.code === 'invalid_format' && issue.format === 'url') {
+    return [{ path, message: 'expected a URL that starts with http:// or https://' }];
+  }
+  return [{ path, message: issue.message.replace(/^[\w ]+[:.] expected/i, 'expected') }];
+}
+
+function unknownKey(path: KeyPath, shape: JsonSchema): Problem {
+  const key = String(path.at(-1));
+  const known = keysAt(shape, path.slice(0, -1)).filter((name) => name !== key);
+  const near = nearest(key, known);
+  const hint = near ? `did you mean "${near}"?` : `expected one of ${known.join(', ')}`;
+  return { path, message: `unknown key; ${hint}`, unknownKey: { near } };
+}
+
+function keysAt(shape: JsonSchema | boolean | undefined, path: KeyPath): string[] {
+  if (typeof shape !== 'object') return [];
+  const branches = shape.anyOf ?? shape.oneOf;
+  if (branches) return [...new Set(branches.flatMap((branch) => keysAt(branch, path)))];
+  const [key, ...rest] = path;
+  if (typeof key === 'number') return keysAt(shape.items as JsonSchema | undefined, rest);
+  if (key !== undefined) return keysAt(shape.properties?.[key] ?? shape.additionalProperties, rest);
+  const listed = typeof shape.propertyNames === 'object' ? shape.propertyNames.enum : undefined;
+  return listed?.map(String) ?? Object.keys(shape.properties ?? {});
+}
+
+function nearest(key: string, known: string[]): string | undefined {
+  const plain = (name: string): string => name.toLowerCase().replace(/[-_ ]/g, '').slice(0, 100);
+  return known
+    .map((name) => ({ name, distance: editDistance(plain(key), plain(name)) }))
+    .filter(({ distance }) => distance <= (key.length > 3 ? 2 : 1))
+    .sort((a, b) => a.distance - b.distance)[0]?.name;
+}
+
+function editDistance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, index) => index);
+  for (const [line, letter] of [...from].entries()) {
+    const next = [line + 1];
+    for (let column = 0; column < to.length; column++) {
+      const replaced = (row[column] ?? 0) + (letter === to[column] ? 0 : 1);
+      next.push(Math.min(replaced, (row[column + 1] ?? 0) + 1, (next[column] ?? 0) + 1));
+    }
+    row = next;
+  }
+  return row.at(-1) ?? 0;
+}
+
+/** A matcher that cannot be compiled would leave its guard off unnoticed. */
+function badMatchers(values: unknown): Problem[] {
+  const problems: Problem[] = [];
+  mapStrings(values, (text, path) => {
+    const isMatcher = /^(hooks\.\w+\.\d+\.)?matcher$/.test(path.join('.'));
+    try {
+      if (isMatcher && text !== '*') new RegExp(text);
+    } catch {
+      problems.push({ path, message: 'expected names such as Edit|Write, or a valid regular expression' });
+    }
+    return text;
+  });
+  return problems;
+}

@@ -1,0 +1,96 @@
+/** Runs a `command` hook in a process group of its own. */
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import type { HookHandler } from '../config/schema.js';
+import type { HookInput } from '../contract/hooks.js';
+import { endGroup } from '../host/processes.js';
+import { MAX_OUTPUT_BYTES, type Outcome, TOO_LONG } from './outcome.js';
+
+type CommandHandler = Extract<HookHandler, { type: 'command' }>;
+
+/** Between SIGTERM and SIGKILL. */
+const GRACE_MS = 500;
+/** How long after a hook's exit we read on, where a child of its still holds the pipes. */
+const DRAIN_MS = 250;
+
+/** Reads a group's id, then waits for a line that releases it. If its input closes first, the worker is dead. */
+const WATCHDOG =
+  'read -r group && [ -n "$group" ] && ! read -r _ && kill -TERM -$group && sleep 1 && kill -KILL -$group';
+
+/** Throws if the command cannot be started, and on abort, once its processes have been ended. */
+export async function runCommand(
+  handler: CommandHandler,
+  input: HookInput,
+  { env, folder, signal }: { env: Record<string, string>; folder?: string; signal: AbortSignal },
+): Promise<Outcome> {
+  const { cwd } = input;
+  if (!existsSync(cwd)) throw new Error(`its working folder ${cwd} does not exist`);
+  const places = { CLAUDE_PROJECT_DIR: cwd, PERDURE_PROJECT_DIR: cwd, ...(folder && { PERDURE_HOOK_DIR: folder }) };
+  const [program = '', ...args] = commandLine(handler, places);
+  const watchdog = spawn('/bin/sh', ['-c', WATCHDOG], {
+    env: { PATH: env.PATH },
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  await once(watchdog, 'spawn');
+  watchdog.stdin.on('error', ignore);
+  try {
+    const child = spawn(program, args, { cwd, env: { ...env, ...places }, detached: true });
+    if (child.pid === undefined) throw (await once(child, 'error'))[0];
+    watchdog.stdin.write(`${child.pid}\n`);
+    return await converse(child, child.pid, `${JSON.stringify(input)}\n`, signal);
+  } finally {
+    watchdog.stdin.end('\n');
+  }
+}
+
+/** With `args` there is no shell, so we fill in the folders' names ourselves. */
+function commandLine({ command, args, shell }: CommandHandler, places: Record<string, string>): string[] {
+  if (!args) return [shell === 'bash' ? 'bash' : '/bin/sh', '-c', command];
+  return [command, ...args].map((word) => word.replace(/\$\{(\w+_DIR)\}/g, (whole, name) => places[name] ?? whole));
+}
+
+async function converse(
+  child: ChildProcessWithoutNullStreams,
+  group: number,
+  input: string,
+  signal: AbortSignal,
+): Promise<Outcome> {
+  const [stdout, stderr] = [capture(child.stdout), capture(child.stderr)];
+  const closed = new Promise((resolve) => child.once('close', resolve));
+  // A hook need not read its input.
+  child.stdin.on('error', ignore).end(input);
+  try {
+    const [code, killedBy] = await once(child, 'exit', { signal });
+    // The further turn of the event loop reads what was waiting, should the timer have fired late.
+    await Promise.race([closed, sleep(DRAIN_MS, undefined, { ref: false }).then(() => nextTurn())]);
+    if (code === null) return { kind: 'failed', message: `was ended by ${killedBy}` };
+    const [out, err] = [stdout(), stderr()];
+    if (out.cut && code !== 2 && out.text.trimStart().startsWith('{')) return TOO_LONG;
+    return { kind: 'exited', code, stdout: out.text, stderr: err.text };
+  } catch (error) {
+    await endGroup(group, GRACE_MS);
+    throw error;
+  } finally {
+    for (const stream of [child.stdin, child.stdout, child.stderr]) stream.destroy();
+  }
+}
+
+/** Keeps the start of a stream and reads on, so that the writer never blocks. */
+function capture(stream: Readable): () => { text: string; cut: boolean } {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  stream.on('error', ignore).on('data', (chunk: Buffer) => {
+    if (bytes < MAX_OUTPUT_BYTES) chunks.push(chunk);
+    bytes += chunk.length;
+  });
+  return () => {
+    const kept = Buffer.concat(chunks);
+    return { text: kept.toString(), cut: bytes > kept.length };
+  };
+}
+
+function ignore(): void {}

@@ -1,0 +1,50 @@
+/** Posts the event to an `http` hook. Redirects are not followed: they could carry its headers to another host. */
+import type { IncomingMessage } from 'node:http';
+import type { HookHandler } from '../config/schema.js';
+import type { HookInput } from '../contract/hooks.js';
+import type { Environment } from '../host/secrets.js';
+import { answered, MAX_OUTPUT_BYTES, type Outcome, TOO_LONG } from './outcome.js';
+
+type HttpHandler = Extract<HookHandler, { type: 'http' }>;
+
+/** Throws if the server cannot be reached, and on abort. */
+export async function postEvent(
+  handler: HttpHandler,
+  input: HookInput,
+  { env, signal }: { env: Environment; signal: AbortSignal },
+): Promise<Outcome> {
+  const url = new URL(handler.url);
+  // Not `fetch`, which gives up on a silent server after 300 s, whatever the hook's timeout.
+  const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
+  const headers = { 'content-type': 'application/json', ...expandedHeaders(handler, env) };
+  const response = await new Promise<IncomingMessage>((resolve, reject) => {
+    request(url, { method: 'POST', headers, signal, agent: false }, resolve)
+      .on('error', reject)
+      .end(JSON.stringify(input));
+  });
+  const status = response.statusCode ?? 0;
+  if (status < 200 || status > 299) {
+    response.destroy();
+    return { kind: 'failed', message: `answered with HTTP status ${status}` };
+  }
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of response) {
+    bytes += chunk.length;
+    if (bytes > MAX_OUTPUT_BYTES) return TOO_LONG;
+    chunks.push(chunk);
+  }
+  const body = Buffer.concat(chunks).toString().trim();
+  if (body === '' || (body.startsWith('{') && body.endsWith('}'))) return answered(body);
+  return { kind: 'failed', message: 'answered with a body that is not a JSON object' };
+}
+
+/** A variable that `allowedEnvVars` does not list expands to nothing. */
+function expandedHeaders({ headers = {}, allowedEnvVars = [] }: HttpHandler, env: Environment): Record<string, string> {
+  const expand = (_: string, bare?: string, braced?: string, fallback = ''): string => {
+    const name = bare ?? braced ?? '';
+    return (allowedEnvVars.includes(name) && env[name]) || fallback;
+  };
+  const variable = /\$(?:([A-Za-z_]\w*)|\{(\w+)(?::-([^}]*))?\})/g;
+  return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, value.replace(variable, expand)]));
+}

@@ -1,0 +1,74 @@
+import { z } from 'zod';
+import { ConfigError, type LoadedConfig } from '../config/loaded.js';
+import type { JsonObject, ToolSpec } from '../contract/blocks.js';
+import { agentTool } from './agent.js';
+import { bashTools } from './bash/tools.js';
+import { customTool } from './custom.js';
+import { readData } from './data/read-data.js';
+import type { ToolDefinition } from './define-tool.js';
+import { fileTools } from './files/tools.js';
+import { McpServers } from './mcp/servers.js';
+import type { Tool } from './tool.js';
+import { webTools } from './web/tools.js';
+import { skillTool } from './workspace/skills.js';
+
+export type RegisteredTool = Tool | typeof agentTool;
+
+/** Every tool that a worker has: the built-in ones, the operator's and those of MCP servers. */
+export class Toolbox {
+  readonly serverTools: JsonObject[];
+  readonly #local = new Map<string, RegisteredTool>();
+  readonly #mcp: McpServers;
+
+  constructor(loaded: LoadedConfig, definitions: ToolDefinition[], env: Record<string, string>) {
+    const web = webTools(loaded.config);
+    const builtIn = [...bashTools, ...fileTools, readData, ...web.tools, skillTool, agentTool];
+    for (const tool of [...builtIn, ...definitions.map(customTool)]) {
+      if (this.#local.has(tool.name)) throw new ConfigError(`Two tools are named ${tool.name}. Rename one.`);
+      this.#local.set(tool.name, tool);
+    }
+    this.serverTools = web.serverTools;
+    this.#mcp = new McpServers(loaded, env);
+  }
+
+  async list(): Promise<{ specs: ToolSpec[]; warnings: string[] }> {
+    const { tools, warnings } = await this.#mcp.list();
+    const remote = tools.filter(({ name }) => !this.#local.has(name));
+    return { specs: [...this.#local.values(), ...remote].map(specOf), warnings };
+  }
+
+  async find(name: string): Promise<RegisteredTool | undefined> {
+    return this.#local.get(name) ?? this.#mcp.find(name);
+  }
+
+  close(): Promise<void> {
+    return this.#mcp.close();
+  }
+}
+
+const specs = new WeakMap<RegisteredTool, ToolSpec>();
+
+function specOf(tool: RegisteredTool): ToolSpec {
+  const { name, description, parallel } = tool;
+  const spec = specs.get(tool) ?? {
+    name,
+    description,
+    parallel,
+    inputSchema: tool.inputSchema ?? schemaOf(tool.input),
+  };
+  specs.set(tool, spec);
+  return spec;
+}
+
+/** Without what zod adds and the model has no use for: it would be paid for in every request. */
+function schemaOf(input: z.ZodType): JsonObject {
+  const { $schema: _, ...schema } = z.toJSONSchema(input, {
+    io: 'input',
+    unrepresentable: 'any',
+    override: ({ jsonSchema }) => {
+      if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+      if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
+    },
+  });
+  return schema;
+}
