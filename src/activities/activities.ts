@@ -3,7 +3,7 @@ import { abandonCalls } from './abandon-calls.js';
 import { addMessages } from './add-messages.js';
 import { announce } from './announce.js';
 import { callModel } from './call-model.js';
-import { closeTurn, reviewAnswer } from './close-turn.js';
+import { closeTurn, lastTurn, reviewAnswer } from './close-turn.js';
 import { dropOldest, summarise } from './compact.js';
 import { openSession, startOver } from './open-session.js';
 import { runJob } from './run-job.js';
@@ -29,6 +29,7 @@ export function createActivities(services: Services): Activities {
     })),
     startOver: asActivity(services, startOver),
     closeTurn: asActivity(services, closeTurn),
+    lastTurn: asActivity(services, lastTurn),
     runJob: asActivity(services, runJob),
     sendMessage: asActivity(services, sendMessage),
   };

@@ -9,6 +9,7 @@ import { type Reply, readReply } from '../model/reply.js';
 import { buildRequest, type Question } from '../model/request.js';
 import { type Listener, type Streamed, streamReply } from '../model/stream.js';
 import { callsOf, textOf } from '../policy/conversation.js';
+import { noteFor } from '../policy/prompts.js';
 import { retryDelayMs } from '../policy/retry.js';
 import { addSpend, costOf, NO_SPEND } from '../policy/spend.js';
 import { type Step, wasInterrupted } from './step.js';
@@ -87,7 +88,7 @@ export async function askForText(
 export function plainQuestion(system: string, text: string): Pick<Question, 'setup' | 'items'> {
   return {
     setup: { system, tools: [], serverTools: [] },
-    items: [{ kind: 'user', origin: 'notice', turn: 0, content: [{ type: 'text', text }] }],
+    items: [noteFor('notice', 0, text)],
   };
 }
 

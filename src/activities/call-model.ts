@@ -49,7 +49,7 @@ async function obtainReply(request: ModelRequest, step: Step): Promise<ModelRepo
   const { reply, streamed, spend } = answer;
   const entry = await append(step, at, {
     kind: 'reply',
-    step: progress.totals.steps + 1,
+    step: at.step,
     model,
     // Asked to go on, a model may find that it had finished after all.
     end: reply.end === 'empty' && request.parts.length > 0 ? 'answer' : reply.end,

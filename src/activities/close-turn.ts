@@ -2,9 +2,10 @@ import type { At, CloseRequest, ReportOf, RequestOf } from '../contract/activiti
 import { INLINE_TEXT_LIMIT } from '../contract/input.js';
 import type { TurnEnd, TurnResult } from '../contract/result.js';
 import type { Profile } from '../contract/transcript.js';
-import { earlyEndNote } from '../policy/prompts.js';
+import { earlyEndNote, noteFor } from '../policy/prompts.js';
 import { clip, clipToBytes, encodedBytes } from '../policy/text.js';
 import { putText } from '../store/blobs.js';
+import { lastTurnEnd } from '../store/conversations.js';
 import { checkAnswer } from './answer-schema.js';
 import { queueJob } from './job-queue.js';
 import { append, joinedText, movedTo, profileOf, saveProgress } from './records.js';
@@ -34,12 +35,7 @@ export async function closeTurn(request: CloseRequest, step: Step): Promise<Repo
 
   let { head } = at;
   if (ending.outcome !== 'answered') {
-    const content = [{ type: 'text' as const, text: earlyEndNote(ending) }];
-    ({ id: head } = await append(
-      step,
-      { head, key: `${at.key}.note` },
-      { kind: 'user', origin: 'notice', turn, content },
-    ));
+    ({ id: head } = await append(step, { head, key: `${at.key}.note` }, noteFor('notice', turn, earlyEndNote(ending))));
   }
   const { id, end } = await append(
     step,
@@ -59,6 +55,10 @@ export async function closeTurn(request: CloseRequest, step: Step): Promise<Repo
   }
   const onCompletion = main ? await hooks.prepare('SessionEnd', { reason: 'other' }) : [];
   return { end, ...(await movedTo(step, id)), ...(onCompletion.length > 0 && { onCompletion }) };
+}
+
+export async function lastTurn({ at }: RequestOf<'lastTurn'>, step: Step): Promise<ReportOf<'lastTurn'>> {
+  return { end: await lastTurnEnd(step.store, step.session, at.head) };
 }
 
 async function endOf(

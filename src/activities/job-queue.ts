@@ -19,5 +19,5 @@ export interface StoredJob {
 export async function queueJob(step: Step, at: At, label: string, task: Task): Promise<Job> {
   const key = `${at.key}.${task.kind === 'hooks' ? task.event : task.kind}`;
   await step.store.claim<StoredJob>(step.session, key, { at, task: redactDeep(task, step.redact) });
-  return { key, label };
+  return { key, label, ...(task.kind === 'watch' && { openEnded: true }) };
 }

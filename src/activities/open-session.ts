@@ -4,6 +4,7 @@ import type { Profile, SessionRecord } from '../contract/transcript.js';
 import { redactDeep } from '../host/secrets.js';
 import { callsOf } from '../policy/conversation.js';
 import { clampWarning } from '../policy/output-budget.js';
+import { noteFor } from '../policy/prompts.js';
 import { mergeBudget, NO_TOTALS } from '../policy/spend.js';
 import { clip, messageOf } from '../policy/text.js';
 import { abandonCalls } from './abandon-calls.js';
@@ -16,6 +17,9 @@ import { resolveWorkspace } from './workspace.js';
 
 /** Pure generation tends to be long, and has no tool calls to waste on a cut. */
 const DIRECT_FIRST_RUNG = 32_768;
+
+/** `source` is what `SessionStart` hooks are told. */
+type Beginning = { head: string; source: string };
 
 /** Starts the session's conversation, or takes up the stored one, and tells the workflow its settings. */
 export async function openSession(request: OpenRequest, step: Step): Promise<Opened> {
@@ -32,7 +36,7 @@ export async function openSession(request: OpenRequest, step: Step): Promise<Ope
   const [chain, searchable, head] = await Promise.all([
     step.catalogue.chain(settings.model, settings.fallbackModels),
     step.searchable(),
-    findHead({ profile: request.key, key: request.key, head: '' }, profile, earlier, step),
+    begin(request, profile, earlier, step),
   ]);
 
   const now = Date.now();
@@ -52,7 +56,7 @@ export async function openSession(request: OpenRequest, step: Step): Promise<Ope
     profile: request.key,
     workspace: profile.workspace,
     hostQueue: step.hostQueue,
-    parent: profile.parent,
+    parent: profile.parent ?? earlier?.parent,
     updatedAt: now,
   };
   await step.store.saveSession(record);
@@ -74,8 +78,8 @@ export async function openSession(request: OpenRequest, step: Step): Promise<Ope
 /** `/new` and `/reset`. */
 export async function startOver({ at }: RequestOf<'startOver'>, step: Step): Promise<Moved> {
   const profile = await profileOf(step, at.profile);
-  const { id } = await append(step, at, { kind: 'start', setup: await buildSetup(step, profile) });
-  return movedTo(step, await greet({ ...at, head: id }, profile, 'clear', step));
+  const { head } = await startAfresh(at, profile, step);
+  return movedTo(step, await greet({ ...at, head }, profile, 'clear', step));
 }
 
 /** Runs the hooks of a beginning, and returns the head with what they had to tell the model. */
@@ -111,27 +115,35 @@ async function makeProfile(
   return { input: merged, workspace: await resolveWorkspace(step, wanted) };
 }
 
-async function findHead(at: At, profile: Profile, earlier: SessionRecord | undefined, step: Step): Promise<string> {
-  const sameJob = earlier?.workspace === profile.workspace;
-  if (!earlier || (profile.input.mode ?? 'agent') !== 'agent') {
-    const { id } = await append(
-      step,
-      { key: at.key, head: earlier?.head ?? null },
-      { kind: 'start', setup: await buildSetup(step, profile) },
-    );
-    return greet({ ...at, head: id }, profile, 'startup', step);
-  }
+/** Returns the head at which this workflow takes the conversation up. */
+async function begin(
+  { key, withoutHooks }: OpenRequest,
+  profile: Profile,
+  earlier: SessionRecord | undefined,
+  step: Step,
+): Promise<string> {
+  const at = { profile: key, key, step: 0 };
+  const goesOn = earlier && (profile.input.mode ?? 'agent') === 'agent';
+  const { head, source } = goesOn
+    ? await takeUp({ ...at, head: earlier.head }, profile, earlier, step)
+    : await startAfresh({ key, head: earlier?.head ?? null }, profile, step);
+  return withoutHooks ? head : greet({ ...at, head }, profile, source, step);
+}
 
-  // A workflow that was terminated may have left calls open.
-  let { head } = earlier;
+async function startAfresh(at: { key: string; head: string | null }, profile: Profile, step: Step): Promise<Beginning> {
+  const { id } = await append(step, at, { kind: 'start', setup: await buildSetup(step, profile) });
+  return { head: id, source: 'startup' };
+}
+
+async function takeUp(at: At, { workspace }: Profile, earlier: SessionRecord, step: Step): Promise<Beginning> {
+  let { head } = at;
   const last = await step.store.getEntry(step.session, head);
-  if (last?.kind === 'reply' && callsOf(last).length > 0)
-    ({ head } = await abandonCalls({ at: { ...at, head } }, step));
-  if (!sameJob) {
-    const content = [{ type: 'text' as const, text: `[The workspace is now ${profile.workspace}.]` }];
-    ({ id: head } = await append(step, { key: at.key, head }, { kind: 'user', origin: 'notice', turn: 0, content }));
+  // A workflow that was terminated may have left calls open.
+  if (last?.kind === 'reply' && callsOf(last).length > 0) ({ head } = await abandonCalls({ at }, step));
+  if (earlier.workspace !== workspace) {
+    ({ id: head } = await append(step, { ...at, head }, noteFor('notice', 0, `[The workspace is now ${workspace}.]`)));
   }
-  return greet({ ...at, head }, profile, last?.kind === 'fork' ? 'fork' : 'resume', step);
+  return { head, source: last?.kind === 'fork' ? 'fork' : 'resume' };
 }
 
 function settingsFor(

@@ -2,12 +2,11 @@
 import type { At, Moved, Progress } from '../contract/activities.js';
 import type { Entry, EntryBody, Profile } from '../contract/transcript.js';
 import { sizeOf, textOf } from '../policy/conversation.js';
+import { REMEMBERED_MESSAGE_IDS } from '../policy/inbox.js';
 import { joinParts } from '../policy/join-parts.js';
 import { StoreError } from '../store/errors.js';
 import { Gate } from '../tools/gate.js';
 import type { Step } from './step.js';
-
-const REMEMBERED_MESSAGE_IDS = 1000;
 
 export async function profileOf(step: Step, key: string, session = step.session): Promise<Profile> {
   return (await step.store.getClaim<Profile>(session, key)) ?? missing(session, `profile ${key}`);

@@ -14,7 +14,8 @@ export async function sendMessage({ session, input, message }: RequestOf<'sendMe
     workflowIdConflictPolicy: 'USE_EXISTING',
   });
   try {
-    return await step.temporal.workflow.executeUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation });
+    await step.temporal.workflow.executeUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation });
+    return {};
   } catch (error) {
     throw error instanceof WorkflowUpdateFailedError ? invalidInput(messageOf(error.cause)) : error;
   }

@@ -31,6 +31,8 @@ export interface Services extends ToolServices {
 
 /** Logs and metrics. Only activities report, so a replay counts nothing twice. */
 export interface Telemetry {
+  /** The same, for what happens in one attempt at one activity. */
+  within(place: { session: string; step?: number; attempt: number }): Telemetry;
   event(event: EventBody): void;
   request(request: { model: string; outcome: string; spend: Spend; durationMs: number }): void;
 }

@@ -1,6 +1,6 @@
 /** What surrounds every activity: a heartbeat, the session's feed, and failures that are safe to record. */
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
-import type { Job } from '../contract/activities.js';
+import type { At, Job } from '../contract/activities.js';
 import { clip, messageOf } from '../policy/text.js';
 import { StoreError } from '../store/errors.js';
 import { Feed } from './feed.js';
@@ -18,19 +18,21 @@ export interface Step extends Services {
   jobs: Job[];
 }
 
-export function asActivity<Request extends object, Report extends object>(
+export function asActivity<Request extends object & { at?: At; session?: string }, Report extends object>(
   services: Services,
   work: (request: Request, step: Step) => Promise<Report>,
 ): (request: Request) => Promise<Report & { jobs?: Job[] }> {
   return async (request) => {
     const context = Context.current();
     // Background work runs in a workflow of its own, and so names its session.
-    const session = 'session' in request ? String(request.session) : (context.info.workflowExecution?.workflowId ?? '');
+    const session = request.session ?? context.info.workflowExecution?.workflowId ?? '';
+    const telemetry = services.telemetry.within({ session, step: request.at?.step, attempt: context.info.attempt });
+    const local = { ...services, telemetry };
     const step: Step = {
-      ...services,
+      ...local,
       session,
       signal: context.cancellationSignal,
-      feed: new Feed(services, session),
+      feed: new Feed(local, session),
       jobs: [],
     };
     // From a timer, since a thinking model or a quiet command gives no other sign of life.

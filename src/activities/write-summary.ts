@@ -1,12 +1,11 @@
 /** Getting a whole summary of a history, however large it is. */
 import type { SummaryRequest } from '../contract/activities.js';
-import type { UserItem } from '../contract/transcript.js';
 import type { Question } from '../model/request.js';
 import { calibration } from '../policy/compaction.js';
 import type { Conversation } from '../policy/conversation.js';
 import { historyText, splitText } from '../policy/history-text.js';
 import { roomLeft } from '../policy/output-budget.js';
-import { summaryPrompt } from '../policy/prompts.js';
+import { noteFor, summaryPrompt } from '../policy/prompts.js';
 import { addSpend, NO_SPEND } from '../policy/spend.js';
 import { textTokens } from '../policy/tokens.js';
 import { askForText, plainQuestion, type TextAnswer } from './ask-model.js';
@@ -52,7 +51,7 @@ async function inPlace(
   const wanted = Math.min(SUMMARY_TOKENS, maxOutput);
   const room = roomLeft(window, tokens + textTokens(prompt));
   if (room < Math.min(wanted, window / 10)) return undefined;
-  const question: UserItem = { kind: 'user', origin: 'notice', turn, content: [{ type: 'text', text: prompt }] };
+  const question = noteFor('notice', turn, prompt);
   return ask('whole', { setup, items: [...items, question], clear: cleared.calls, maxTokens: Math.min(wanted, room) });
 }
 

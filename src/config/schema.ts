@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { HOOK_EVENTS } from '../contract/hooks.js';
 import { modelFacts, modelId } from '../contract/models.js';
 import { PERMISSION_MODES, permissionRule } from '../contract/permissions.js';
-import { contextSettings, retrySettings, tuning } from '../contract/settings.js';
+import { contextSettings, DEFAULT_HEARTBEAT_SECONDS, retrySettings, tuning } from '../contract/settings.js';
 
 export const CONFIG_VERSION = 1;
 
@@ -129,7 +129,11 @@ export const configSchema = z.strictObject({
     maxConcurrentActivities: count.default(200).describe('Activities that one worker runs at once.'),
     maxConcurrentModelCalls: count.optional().describe('Model requests that one worker has open at once.'),
     modelCallsPerSecond: z.number().positive().optional().describe('Model requests that one worker starts a second.'),
-    heartbeatSeconds: z.number().min(1).default(10).describe('A worker that is silent this long counts as dead.'),
+    heartbeatSeconds: z
+      .number()
+      .min(1)
+      .default(DEFAULT_HEARTBEAT_SECONDS)
+      .describe('A worker that is silent this long counts as dead.'),
     drainSeconds: z.number().nonnegative().default(20).describe('How long SIGTERM lets running work finish.'),
     rolloverEvents: z.int().min(30).default(2000).describe('History events at which a workflow continues as new.'),
     httpAddress: z.string().optional().describe('`host:port` for `/healthz`, `/readyz` and `/metrics`.'),

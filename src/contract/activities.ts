@@ -14,6 +14,8 @@ export interface At {
   head: string;
   /** Unique to the request. What it writes is stored under this key, so a retry finds it. */
   key: string;
+  /** The step under way, counted over the whole session. */
+  step: number;
 }
 
 /** The transcript has a new head, for the workflow to accept. */
@@ -30,6 +32,8 @@ export type Progress = Pick<SessionRecord, 'revision' | 'totals' | 'turns'> &
 export interface Job {
   key: string;
   label: string;
+  /** It waits for something that may never end, so nobody should wait for it. */
+  openEnded?: true;
 }
 
 /** The worker's config, with the session's input laid over it. */
@@ -61,6 +65,8 @@ export interface OpenRequest {
   key: string;
   input: Omit<SessionInput, 'prompt'>;
   parent?: { session: string; profile: string };
+  /** The turn is already interrupted, so no hook may hold it up. */
+  withoutHooks?: true;
 }
 
 export type Opened =
@@ -212,6 +218,7 @@ export interface SessionWork {
   describeModel(request: { model: string; fallbackModels?: string[] }): { chain: ModelChain };
   startOver(request: { at: At }): Moved;
   closeTurn(request: CloseRequest): Moved & { end: TurnEnd; onCompletion?: Job[] };
+  lastTurn(request: { at: At }): { end?: TurnEnd };
   runJob(request: { session: string; key: string }): object;
   sendMessage(request: { session: string; input: SessionInput; message: MessageInput }): object;
 }

@@ -9,10 +9,17 @@ export const SCHEDULED_MESSAGE_WORKFLOW = 'scheduledMessage';
 export const DEFAULT_TASK_QUEUE = 'perdure';
 
 /** Returns once the message is in the inbox. */
-export const sendUpdate = defineUpdate<{ duplicate: boolean }, [MessageInput]>('send');
+export const sendUpdate = defineUpdate<void, [MessageInput]>('send');
 export const approveUpdate = defineUpdate<void, [ApprovalAnswer]>('approve');
 export const interruptSignal = defineSignal('interrupt');
+/** Completes the workflow as soon as it has nothing to do, whatever its `idleTimeout`. */
+export const finishSignal = defineSignal('finish');
 export const statusQuery = defineQuery<SessionStatus>('status');
+
+/** The message id of a workflow's `prompt`. */
+export function promptId(runId: string): string {
+  return `prompt-${runId}`;
+}
 
 export const searchKeys = {
   state: defineSearchAttributeKey('PerdureState', 'KEYWORD'),

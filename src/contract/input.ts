@@ -8,7 +8,7 @@ export const INLINE_TEXT_LIMIT = 1_000_000;
 
 export const dataRef = z.string().regex(/^data_[0-9a-f]{24}$/, 'expected a data_ref, such as data_ and 24 hex digits');
 
-const id = z.string().min(1).max(200);
+const id = z.string().regex(/^[ -~]{1,200}$/, 'expected 1 to 200 printable ASCII characters');
 const text = z.string().regex(/\S/, 'expected some text');
 
 /** A file that the sender has put in the store. */

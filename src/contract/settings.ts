@@ -2,6 +2,8 @@
 import { z } from 'zod';
 import { EFFORTS, modelId } from './models.js';
 
+export const DEFAULT_HEARTBEAT_SECONDS = 10;
+
 const count = z.int().positive();
 
 const limits = z.strictObject({

@@ -4,7 +4,7 @@ import type { ContextSettings } from '../contract/settings.js';
 import type { Item, UserItem } from '../contract/transcript.js';
 import { summaryThreshold } from './context-budget.js';
 import { type Conversation, startsMessage, withoutThinking } from './conversation.js';
-import { droppedNote, liveRequestNote, summaryNote } from './prompts.js';
+import { droppedNote, liveRequestNote, noteFor, summaryNote } from './prompts.js';
 import { endOf, grouped, startOf } from './text.js';
 import { blockTokens, itemTokens, setupTokens, textTokens } from './tokens.js';
 
@@ -28,7 +28,7 @@ export interface Compacted {
 export function withSummary(squeeze: Squeeze, summary: string, settings: ContextSettings): Compacted {
   const { conversation, turn, window, historyRef } = squeeze;
   const starts = conversation.items.flatMap((_, index) => (startsMessage(conversation.items, index) ? [index] : []));
-  const lead = note('summary', turn, summaryNote(summary, historyRef));
+  const lead = noteFor('summary', turn, summaryNote(summary, historyRef));
   const aim = inEstimates(squeeze, summaryThreshold(window, settings) / 2);
   return assemble(squeeze, [lead], starts.at(-settings.keepMessages) ?? 0, { aim, limit: limitOf(squeeze) });
 }
@@ -40,7 +40,7 @@ export function withoutOldest(squeeze: Squeeze): Compacted {
   const limit = limitOf(squeeze);
   const aim = Math.min(before / 2, limit);
   const summary = conversation.items.filter((item) => isUser(item, 'summary') && itemTokens([item]) < aim / 2);
-  const lead = [...summary, note('notice', turn, droppedNote(historyRef))];
+  const lead = [...summary, noteFor('notice', turn, droppedNote(historyRef))];
   const from = conversation.items.findLastIndex((item) => isUser(item, 'summary')) + 1;
   const dropped = assemble(squeeze, lead, from, { aim, limit });
   // Where only protected items are left, they are what is too long.
@@ -73,7 +73,7 @@ function assemble(
   }
 
   const live = items.slice(0, start).filter(isLive);
-  const heading = live.length > 0 ? [note('notice', turn, liveRequestNote)] : [];
+  const heading = live.length > 0 ? [noteFor('notice', turn, liveRequestNote)] : [];
   const kept = shortenToFit([...lead, ...heading, ...live, ...items.slice(start)], limit, isLive);
   return {
     items: kept,
@@ -139,8 +139,4 @@ export function calibration({ conversation, tokens }: Pick<Squeeze, 'conversatio
 
 function isUser(item: Item, origin: UserItem['origin']): item is UserItem {
   return item.kind === 'user' && item.origin === origin;
-}
-
-function note(origin: UserItem['origin'], turn: number, text: string): UserItem {
-  return { kind: 'user', origin, turn, content: [{ type: 'text', text }] };
 }

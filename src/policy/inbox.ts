@@ -1,10 +1,48 @@
-/** Which waiting messages come next, and which of them are commands. */
+/** A session's inbox: each message once, which come next, and which of them are commands. */
 import type { InboxMessage } from '../contract/activities.js';
+import { INLINE_TEXT_LIMIT } from '../contract/input.js';
+import { encodedBytes } from './text.js';
+
+/** A repeat of an older id would count as a new message. */
+export const REMEMBERED_MESSAGE_IDS = 1000;
+
+export interface Inbox {
+  waiting: InboxMessage[];
+  /** The latest ids that were accepted, whether they still wait or not. */
+  seen: string[];
+}
 
 export type Command =
   { name: 'model'; model: string } | { name: 'compact'; instructions?: string } | { name: 'new' | 'reset' | 'stop' };
 
 export type Delivery = { messages: InboxMessage[]; command?: Command };
+
+export function emptyInbox(): Inbox {
+  return { waiting: [], seen: [] };
+}
+
+/** The inbox must fit in a rollover. There is always room for a repeat, for `/stop`, and for one message. */
+export function hasRoomFor({ waiting, seen }: Inbox, message: InboxMessage): boolean {
+  if (waiting.length === 0 || seen.includes(message.id)) return true;
+  const reserve = parseCommand(message)?.name === 'stop' ? 10_000 : 0;
+  return encodedBytes([...waiting, message]) <= INLINE_TEXT_LIMIT + reserve;
+}
+
+/** Adds the message unless it is a repeat, and says whether it did. */
+export function accept(inbox: Inbox, message: InboxMessage): boolean {
+  if (inbox.seen.includes(message.id)) return false;
+  inbox.seen = [...inbox.seen, message.id].slice(-REMEMBERED_MESSAGE_IDS);
+  inbox.waiting.push(message);
+  return true;
+}
+
+/** Takes account of the ids that earlier workflows of the session handled. */
+export function withoutHandled({ waiting, seen }: Inbox, handled: string[]): Inbox {
+  return {
+    waiting: waiting.filter(({ id }) => !handled.includes(id)),
+    seen: [...new Set([...handled, ...seen])].slice(-REMEMBERED_MESSAGE_IDS),
+  };
+}
 
 /** Any other text is for the model, even if it starts with a slash, as a path does. */
 export function parseCommand({ text, textRef, subagent }: InboxMessage): Command | undefined {

@@ -1,7 +1,12 @@
 /** What Perdure itself says to the model in the course of a session. */
 import type { Ending } from '../contract/activities.js';
 import type { JsonObject } from '../contract/blocks.js';
+import type { UserItem } from '../contract/transcript.js';
 import type { Prompted } from './recovery.js';
+
+export function noteFor(origin: UserItem['origin'], turn: number, text: string): UserItem {
+  return { kind: 'user', origin, turn, content: [{ type: 'text', text }] };
+}
 
 export function recoveryPrompt(type: Prompted, invalid?: string): string {
   switch (type) {

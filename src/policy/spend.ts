@@ -21,6 +21,11 @@ export function addSpend<T extends Spend>(spend: T, more: Spend, sign: 1 | -1 = 
   return { ...spend, usage, costUsd: rounded(spend.costUsd + sign * more.costUsd) };
 }
 
+/** The same for totals. Time is each session's own, so it stays as it is. */
+export function addTotals(totals: Totals, more: Totals, sign: 1 | -1 = 1): Totals {
+  return { ...addSpend(totals, more, sign), steps: totals.steps + sign * more.steps };
+}
+
 export function promptTokens(usage: Usage): number {
   return usage.inputTokens + usage.cacheReadTokens + usage.cacheWriteTokens;
 }

@@ -1,3 +1,4 @@
+import type { TurnEnd } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import { type Conversation, conversationFrom, extend, isBase } from '../policy/conversation.js';
 import { StoreError } from './errors.js';
@@ -54,6 +55,11 @@ export async function* lineage(store: Store, session: string, head: string): Asy
     yield { ...entry, owner: session };
     if (entry.kind === 'fork') yield* lineage(store, entry.session, entry.head);
   }
+}
+
+export async function lastTurnEnd(store: Store, session: string, head: string): Promise<TurnEnd | undefined> {
+  for await (const entry of store.ancestry(session, head)) if (entry.kind === 'turn_end') return entry.end;
+  return undefined;
 }
 
 function weightOf({ tokens, cleared }: Conversation): number {

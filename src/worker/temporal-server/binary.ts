@@ -3,7 +3,7 @@ import { access, chmod, constants, mkdir, mkdtemp, open, readdir, rename, rm, st
 import { delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
 import { errorCode } from '../../host/atomic-file.js';
 import type { Environment } from '../../host/secrets.js';
-import { withLock } from './lock.js';
+import { withLock } from '../../host/lock.js';
 import { officialDownload, pypiWheel, run, type Source, TEMPORAL_VERSION } from './sources.js';
 
 export interface BinaryOptions {

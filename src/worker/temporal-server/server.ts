@@ -3,9 +3,9 @@ import { readFile, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { ifExists, replaceFile } from '../../host/atomic-file.js';
+import { withLock } from '../../host/lock.js';
 import { isRunning } from '../../host/processes.js';
 import { type BinaryOptions, findTemporalBinary } from './binary.js';
-import { withLock } from './lock.js';
 import { choosePorts, LOOPBACK, type Ports } from './ports.js';
 import {
   becomesReady,
@@ -52,6 +52,14 @@ export async function ensureServer(options: ServerOptions): Promise<ServerAddres
 export async function runningServer(home: string): Promise<(ServerAddress & { pid: number }) | undefined> {
   const record = await readRecord(folderOf(home));
   return record && isServing(record) ? { ...addressOf(record), pid: record.process.pid } : undefined;
+}
+
+/** Starts the server again if it has crashed. False if it was stopped on purpose. */
+export async function reviveServer(options: ServerOptions): Promise<boolean> {
+  const record = await readRecord(folderOf(options.home));
+  if (!record || record.state === 'stopped') return false;
+  if (!isServing(record)) await ensureServer(options);
+  return true;
 }
 
 /** Returns whether a server was running. Its database stays. */

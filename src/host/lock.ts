@@ -5,8 +5,8 @@
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createFile, ifExists } from '../../host/atomic-file.js';
-import { isRunning, stampOf } from '../../host/processes.js';
+import { createFile, ifExists } from './atomic-file.js';
+import { isRunning, stampOf } from './processes.js';
 
 const POLL_MS = 25;
 

@@ -1,0 +1,231 @@
+import {
+  type Client,
+  WithStartWorkflowOperation,
+  WorkflowNotFoundError,
+  type WorkflowStartOptions,
+} from '@temporalio/client';
+import type { SessionEvent } from '../contract/events.js';
+import {
+  approveUpdate,
+  interruptSignal,
+  promptId,
+  SESSION_WORKFLOW,
+  sendUpdate,
+  statusQuery,
+} from '../contract/handlers.js';
+import { type ApprovalAnswer, approvalAnswer, type SessionInput, sessionInput } from '../contract/input.js';
+import type { SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
+import type { Entry } from '../contract/transcript.js';
+import { asSummary } from '../policy/labels.js';
+import { getText } from '../store/blobs.js';
+import { lastTurnEnd } from '../store/conversations.js';
+import type { Store } from '../store/store.js';
+import { completionOf } from './completion.js';
+import { InputError, noSuchSession, plainly, StopFailureError } from './errors.js';
+import { listSessions, type SessionSummary } from './listing.js';
+import {
+  checked,
+  checkSessionId,
+  type FileInput,
+  type Message,
+  newSessionId,
+  prepareMessage,
+  travelsInline,
+} from './outgoing.js';
+import { dataOf, forkSession, recordOf, transcriptOf } from './transcripts.js';
+
+/** A message that a session has accepted. */
+export interface Receipt {
+  sessionId: string;
+  messageId?: string;
+  /** The place in the session's events from which the message's own follow. */
+  cursor?: string;
+}
+
+export interface StartOptions {
+  sessionId?: string;
+  taskQueue?: string;
+  attachments?: FileInput[];
+}
+
+export interface SendOptions {
+  /** The input of the workflow, if one has to be started. */
+  input?: Omit<SessionInput, 'prompt'>;
+  taskQueue?: string;
+}
+
+/** Short, since a task that a killed worker held is not handed out again before this is over. */
+const WORKFLOW_TASK_TIMEOUT = '3 seconds';
+
+export class PerdureClient {
+  readonly #store: Store;
+  readonly #taskQueue: string;
+  readonly #ownsConnection: boolean;
+
+  /** @internal Use `connect()`. */
+  constructor(
+    readonly temporal: Client,
+    options: { store: Store; taskQueue: string; ownsConnection: boolean },
+  ) {
+    this.#store = options.store;
+    this.#taskQueue = options.taskQueue;
+    this.#ownsConnection = options.ownsConnection;
+  }
+
+  /** Fails if the session is running. One that is not goes on with its stored conversation. */
+  async start(input: SessionInput, options: StartOptions = {}): Promise<Receipt> {
+    const { sessionId = newSessionId(), taskQueue, attachments = [] } = options;
+    const { prompt, ...rest } = checked(sessionInput, input);
+    if (prompt === undefined && attachments.length > 0) throw new InputError('Attachments need a prompt.');
+    if (prompt !== undefined && (attachments.length > 0 || !travelsInline(prompt))) {
+      return this.#send(sessionId, { text: prompt, attachments }, { input: rest, taskQueue }, 'FAIL');
+    }
+    const start = this.#startOptions(sessionId, input, prompt, taskQueue);
+    const cursor = await this.#store.feedEnd(sessionId);
+    const { firstExecutionRunId } = await this.temporal.workflow.start(SESSION_WORKFLOW, start);
+    return { sessionId, messageId: prompt && promptId(firstExecutionRunId), cursor };
+  }
+
+  /** Create-or-send. It returns once a worker has put the message in the session's inbox. */
+  send(sessionId: string, message: string | Message, options: SendOptions = {}): Promise<Receipt> {
+    return this.#send(sessionId, typeof message === 'string' ? { text: message } : message, options, 'USE_EXISTING');
+  }
+
+  /**
+   * For a receipt, the result of the turn that takes up its message. For an id, the session's last, once its workflow
+   * has completed. The text is whole, however long. Throws `StopFailureError` if that turn failed.
+   */
+  async result(of: string | Receipt, { signal }: { signal?: AbortSignal } = {}): Promise<TurnResult> {
+    const { sessionId, messageId, cursor }: Receipt = typeof of === 'string' ? { sessionId: of } : of;
+    let end: TurnEnd | undefined;
+    if (messageId !== undefined) {
+      for await (const event of this.events(sessionId, { cursor, signal })) {
+        if (event.type === 'turn_end' && event.messageIds.includes(messageId)) end = event.end;
+        if (end) break;
+      }
+    }
+    end ??= await completionOf(this.temporal, sessionId, signal ?? new AbortController().signal);
+    end ??= await lastTurnEnd(this.#store, sessionId, (await recordOf(this.#store, sessionId)).head);
+    if (!end) throw new InputError(`Session ${sessionId} has not had a turn yet. Send it a message.`);
+
+    const { truncated: _, textRef, ...rest } = end;
+    const whole = textRef && (await getText(this.#store, sessionId, textRef));
+    if (end.outcome !== 'failed') return whole ? { ...rest, outcome: end.outcome, text: whole } : end;
+    throw new StopFailureError(whole ? { ...end, failure: { ...end.failure, last_assistant_message: whole } } : end);
+  }
+
+  /** The session's events after `cursor`, or from its beginning, until its workflow closes or `signal` aborts. */
+  async *events(
+    sessionId: string,
+    { cursor, signal }: { cursor?: string; signal?: AbortSignal } = {},
+  ): AsyncGenerator<SessionEvent> {
+    const over = new AbortController();
+    const follow = signal ? AbortSignal.any([signal, over.signal]) : over.signal;
+    const stop = (): void => over.abort();
+    completionOf(this.temporal, sessionId, follow).then(stop, stop);
+    const seen = new Set<string>();
+    try {
+      for await (const event of this.#store.readFeed(sessionId, { cursor, follow })) {
+        if (event.id !== undefined && seen.size === seen.add(event.id).size) continue;
+        yield event;
+      }
+    } finally {
+      stop();
+    }
+  }
+
+  /** Needs a worker on the session's queue. */
+  status(sessionId: string): Promise<SessionStatus> {
+    return this.#reach(sessionId, (handle) => handle.query(statusQuery));
+  }
+
+  async approve(sessionId: string, answer: ApprovalAnswer): Promise<void> {
+    await this.#reach(sessionId, (handle) =>
+      handle.executeUpdate(approveUpdate, { args: [checked(approvalAnswer, answer)] }),
+    );
+  }
+
+  interrupt(sessionId: string): Promise<void> {
+    return this.#reach(sessionId, (handle) => handle.signal(interruptSignal));
+  }
+
+  /** Returns the new session's id. It begins after `step`, or after the latest finished one, and waits for `send`. */
+  async fork(
+    source: string,
+    { step, sessionId = newSessionId() }: { step?: number; sessionId?: string } = {},
+  ): Promise<string> {
+    await forkSession(this.#store, source, checkSessionId(sessionId), step);
+    return sessionId;
+  }
+
+  list(): Promise<SessionSummary[]> {
+    return listSessions(this.#store, this.temporal);
+  }
+
+  async transcript(sessionId: string): Promise<Entry[]> {
+    return transcriptOf(this.#store, await recordOf(this.#store, sessionId));
+  }
+
+  /** The whole content behind a `data_ref`. */
+  async data(sessionId: string, ref: string): Promise<AsyncIterable<Uint8Array>> {
+    return dataOf(this.#store, sessionId, ref);
+  }
+
+  /** A Temporal client that the caller supplied stays open. */
+  async close(): Promise<void> {
+    await this.#store.close();
+    if (this.#ownsConnection) await this.temporal.connection.close();
+  }
+
+  async #send(
+    sessionId: string,
+    given: Message,
+    { input = {}, taskQueue }: SendOptions,
+    ifRunning: 'FAIL' | 'USE_EXISTING',
+  ): Promise<Receipt> {
+    const start = this.#startOptions(sessionId, checked(sessionInput, input), given.text, taskQueue);
+    const message = await prepareMessage(this.#store, sessionId, given);
+    // A repeat may belong to a turn that is long over, so its receipt has no cursor.
+    const feedEnd = await this.#store.feedEnd(sessionId);
+    const repeat = given.id !== undefined && (await this.#store.getSession(sessionId))?.messageIds.includes(given.id);
+    const startWorkflowOperation = new WithStartWorkflowOperation(SESSION_WORKFLOW, {
+      ...start,
+      workflowIdConflictPolicy: ifRunning,
+    });
+    await this.temporal.workflow
+      .executeUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation })
+      .catch((error) => {
+        throw plainly(error);
+      });
+    return { sessionId, messageId: message.id, cursor: repeat ? undefined : feedEnd };
+  }
+
+  #startOptions(
+    sessionId: string,
+    input: SessionInput,
+    task: unknown,
+    taskQueue = this.#taskQueue,
+  ): WorkflowStartOptions & { args: unknown[] } {
+    return {
+      workflowId: checkSessionId(sessionId),
+      taskQueue,
+      args: [input],
+      staticSummary: typeof task === 'string' ? asSummary(task) : undefined,
+      workflowTaskTimeout: WORKFLOW_TASK_TIMEOUT,
+    };
+  }
+
+  async #reach<T>(
+    sessionId: string,
+    call: (handle: ReturnType<Client['workflow']['getHandle']>) => Promise<T>,
+  ): Promise<T> {
+    try {
+      return await call(this.temporal.workflow.getHandle(sessionId));
+    } catch (error) {
+      if (!(error instanceof WorkflowNotFoundError)) throw plainly(error);
+      throw (await this.#store.getSession(sessionId))
+        ? new InputError(`Session ${sessionId} is not running.`)
+        : noSuchSession(sessionId);
+    }
+  }
+}

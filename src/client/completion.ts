@@ -1,0 +1,52 @@
+/** Waiting for a session's workflow to close. It needs no worker, and outlasts a restart of the server. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  ApplicationFailure,
+  CancelledFailure,
+  type Client,
+  isGrpcServiceError,
+  WorkflowFailedError,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
+import type { StopFailure, TurnEnd, TurnResult } from '../contract/result.js';
+import { plainly } from './errors.js';
+
+/** gRPC's UNAVAILABLE. */
+const UNAVAILABLE = 14;
+const PATIENCE_MS = 60_000;
+
+/** Undefined where only the store can say: the workflow was cancelled, or Temporal no longer has it. */
+export async function completionOf(
+  temporal: Client,
+  workflowId: string,
+  signal: AbortSignal,
+): Promise<TurnEnd | undefined> {
+  try {
+    return await throughOutages(temporal, signal, () => temporal.workflow.getHandle(workflowId).result());
+  } catch (error) {
+    if (error instanceof WorkflowNotFoundError) return undefined;
+    if (!(error instanceof WorkflowFailedError)) throw error;
+    const { cause } = error;
+    if (cause instanceof CancelledFailure) return undefined;
+    if (!(cause instanceof ApplicationFailure))
+      throw new Error(`Session ${workflowId} was ended from outside: ${cause?.message}`, { cause });
+    if (cause.type !== 'StopFailure') throw plainly(error);
+    const [failure, spent] = cause.details as [StopFailure, Omit<TurnResult, 'outcome' | 'text'>];
+    return { outcome: 'failed', text: '', ...spent, failure };
+  }
+}
+
+/** Repeats a call that is safe to repeat, for as long as the server may only be restarting. */
+export async function throughOutages<T>(temporal: Client, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
+  for (let downSince: number | undefined; ; await sleep(200, undefined, { signal })) {
+    const began = Date.now();
+    try {
+      return await temporal.withAbortSignal(signal, call);
+    } catch (error) {
+      const cause = error instanceof Error && (error.cause ?? error);
+      // A call that lasted this long had reached the server, so this is a new outage.
+      if (downSince === undefined || Date.now() - began > PATIENCE_MS) downSince = Date.now();
+      if (!isGrpcServiceError(cause) || cause.code !== UNAVAILABLE || Date.now() - downSince > PATIENCE_MS) throw error;
+    }
+  }
+}

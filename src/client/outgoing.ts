@@ -1,0 +1,66 @@
+/** Checking what goes to a session, and putting in the store what is too large to travel through Temporal. */
+import { randomUUID } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { basename } from 'node:path';
+import type { z } from 'zod';
+import { type Attachment, describeIssues, type MessageInput, messageInput } from '../contract/input.js';
+import { clip, messageOf } from '../policy/text.js';
+import { putText } from '../store/blobs.js';
+import type { Store } from '../store/store.js';
+import { InputError } from './errors.js';
+
+/** A path, or content with a name. */
+export type FileInput = string | { name: string; data: Uint8Array };
+
+export interface Message extends Pick<MessageInput, 'text' | 'delivery' | 'budget'> {
+  /** Give one to make sending safe to repeat. */
+  id?: string;
+  attachments?: FileInput[];
+}
+
+/** Characters. Longer text goes by reference, which keeps history and the inbox small. */
+const INLINE_TEXT = 16_000;
+
+export function travelsInline(text: string): boolean {
+  return text.length <= INLINE_TEXT;
+}
+
+export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
+  const { data, error } = schema.safeParse(value);
+  if (error) throw new InputError(describeIssues(error));
+  return data;
+}
+
+export function checkSessionId(id: string): string {
+  if (/^[^\p{Cc}\p{Cs}]+$/u.test(id) && id.trim() === id && Buffer.byteLength(id) <= 200) return id;
+  throw new InputError('A session id is 1 to 200 bytes, with no control characters and no space at either end.');
+}
+
+export function newSessionId(): string {
+  return randomUUID().slice(-12);
+}
+
+export async function prepareMessage(
+  store: Store,
+  session: string,
+  { id = randomUUID(), attachments = [], ...rest }: Message,
+): Promise<MessageInput> {
+  const message = checked(messageInput, { id, ...rest });
+  const stored: Attachment[] = [];
+  for (const file of attachments) stored.push(await putFile(store, session, file));
+  if (stored.length > 0) message.attachments = stored;
+  if (travelsInline(message.text)) return message;
+  return {
+    ...message,
+    text: clip(message.text.trimStart(), 1000),
+    textRef: await putText(store, session, message.text),
+  };
+}
+
+async function putFile(store: Store, session: string, file: FileInput): Promise<Attachment> {
+  if (typeof file !== 'string') return { name: file.name, ref: (await store.putBlob(session, file.data)).ref };
+  const problem = await stat(file).then((found) => !found.isFile() && 'it is not a file', messageOf);
+  if (problem) throw new InputError(`Cannot attach ${file}: ${problem}.`);
+  return { name: basename(file), ref: (await store.putBlob(session, createReadStream(file))).ref };
+}

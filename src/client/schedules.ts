@@ -1,0 +1,89 @@
+/** Sessions on Temporal Schedules. */
+import { type Client, ScheduleAlreadyRunning, ScheduleNotFoundError, type ScheduleSpec } from '@temporalio/client';
+import { SCHEDULED_MESSAGE_WORKFLOW, SESSION_WORKFLOW } from '../contract/handlers.js';
+import { type SessionInput, sessionInput } from '../contract/input.js';
+import { asSummary } from '../policy/labels.js';
+import { messageOf, oneLine } from '../policy/text.js';
+import { InputError } from './errors.js';
+import { checked, checkSessionId } from './outgoing.js';
+
+export interface SchedulePlan {
+  id: string;
+  taskQueue: string;
+  input: SessionInput & { prompt: string };
+  spec: ScheduleSpec;
+  /** `spec` as the user wrote it. Temporal keeps only what it compiles a cron line into. */
+  when: string;
+  /** The one conversation that all runs share. Unset: each run is a heartbeat of its own. */
+  session?: string;
+}
+
+export interface ScheduleSummary {
+  id: string;
+  when: string;
+  prompt: string;
+  paused: boolean;
+  next?: Date;
+}
+
+/** gRPC's INVALID_ARGUMENT. */
+const INVALID_ARGUMENT = 3;
+
+export async function createSchedule(
+  temporal: Client,
+  { id, taskQueue, input, spec, when, session }: SchedulePlan,
+): Promise<void> {
+  checked(sessionInput, input);
+  const workflow =
+    session === undefined
+      ? { workflowType: SESSION_WORKFLOW, args: [{ mode: 'heartbeat', ...input }] }
+      : { workflowType: SCHEDULED_MESSAGE_WORKFLOW, args: [checkSessionId(session), input] };
+  try {
+    await temporal.schedule.create({
+      scheduleId: checkSessionId(id),
+      spec,
+      action: { type: 'startWorkflow', workflowId: id, taskQueue, staticSummary: asSummary(input.prompt), ...workflow },
+      // Temporal's default window is a year: after an outage every missed run would be made up.
+      policies: { overlap: 'SKIP', catchupWindow: '5 minutes' },
+      memo: { when, prompt: oneLine(input.prompt, 200) },
+    });
+  } catch (error) {
+    if (error instanceof ScheduleAlreadyRunning)
+      throw new InputError(`There is already a schedule ${id}. Delete it first.`);
+    const cause = Object(error).cause ?? error;
+    if (cause.code === INVALID_ARGUMENT || error instanceof TypeError)
+      throw new InputError(`Temporal refused the schedule: ${messageOf(error)}`);
+    throw error;
+  }
+}
+
+export async function listSchedules(temporal: Client): Promise<ScheduleSummary[]> {
+  const schedules: ScheduleSummary[] = [];
+  for await (const { scheduleId: id, action, memo, state, info } of temporal.schedule.list()) {
+    if (![SESSION_WORKFLOW, SCHEDULED_MESSAGE_WORKFLOW].includes(action?.workflowType ?? '')) continue;
+    const next = state.paused ? undefined : info.nextActionTimes[0];
+    schedules.push({
+      id,
+      when: String(memo?.when ?? ''),
+      prompt: String(memo?.prompt ?? ''),
+      paused: state.paused,
+      next,
+    });
+  }
+  return schedules;
+}
+
+export async function changeSchedule(
+  temporal: Client,
+  id: string,
+  change: 'pause' | 'unpause' | 'delete',
+): Promise<void> {
+  await temporal.schedule
+    .getHandle(id)
+    [change]()
+    .catch((error) => {
+      throw error instanceof ScheduleNotFoundError
+        ? new InputError(`There is no schedule ${JSON.stringify(id)}.`)
+        : error;
+    });
+}

@@ -1,0 +1,70 @@
+/** What can be done with the store alone: reading a transcript or its data, and forking it. */
+import { dataRef } from '../contract/input.js';
+import type { Entry, Profile, SessionRecord } from '../contract/transcript.js';
+import { callsOf } from '../policy/conversation.js';
+import { NO_TOTALS } from '../policy/spend.js';
+import { lineage } from '../store/conversations.js';
+import type { Store } from '../store/store.js';
+import { InputError, noSuchSession } from './errors.js';
+
+const FORK_KEY = 'fork';
+
+export async function recordOf(store: Store, id: string): Promise<SessionRecord> {
+  const record = await store.getSession(id);
+  if (!record) throw noSuchSession(id);
+  return record;
+}
+
+/** The accepted entries, oldest first. Abandoned attempts are not among them. */
+export async function transcriptOf(store: Store, { id, head }: SessionRecord): Promise<(Entry & { owner: string })[]> {
+  const entries = [];
+  for await (const entry of lineage(store, id, head)) entries.push(entry);
+  return entries.reverse();
+}
+
+export async function dataOf(store: Store, session: string, ref: string): Promise<AsyncIterable<Uint8Array>> {
+  const chunks = dataRef.safeParse(ref).success && (await store.getBlob(session, ref));
+  if (!chunks) throw new InputError(`Session ${session} has no data ${JSON.stringify(ref)}.`);
+  return chunks;
+}
+
+/** The new session shares the transcript up to `step` with its source. Nothing is copied. */
+export async function forkSession(store: Store, source: string, id: string, step?: number): Promise<void> {
+  const record = await recordOf(store, source);
+  if (await store.getSession(id)) throw new InputError(`There is already a session ${JSON.stringify(id)}.`);
+  const shared = upTo(await transcriptOf(store, record), step);
+  const last = shared.at(-1);
+  if (!last)
+    throw new InputError(`Session ${source} has no finished step ${step}. \`perdure show ${source}\` numbers them.`);
+
+  const profile = record.profile && (await store.getClaim<Profile>(source, record.profile));
+  if (profile) await store.claim(id, FORK_KEY, { ...profile, parent: undefined });
+  const now = Date.now();
+  await store.putEntry(id, { kind: 'fork', session: last.owner, head: last.id, id: FORK_KEY, parent: null, at: now });
+  const { title, workspace, hostQueue, model, turns } = record;
+  await store.saveSession({
+    ...{ title, workspace, hostQueue, model, turns },
+    id,
+    revision: 0,
+    head: FORK_KEY,
+    profile: profile ? FORK_KEY : undefined,
+    state: 'new',
+    // Steps go on from where the fork was made, so that each number names one step of the transcript.
+    totals: { ...NO_TOTALS, steps: shared.findLast((entry) => entry.kind === 'reply')?.step ?? 0 },
+    messageIds: [],
+    granted: [],
+    forkedFrom: source,
+    createdAt: now,
+    updatedAt: now,
+  });
+}
+
+/** A step is a reply and the results of its calls. One whose calls are still open is no place to start from. */
+function upTo<T extends Entry>(entries: T[], step: number | undefined): T[] {
+  const last = entries.at(-1);
+  const settled = last?.kind === 'reply' && callsOf(last).length > 0 ? entries.slice(0, -1) : entries;
+  if (step === undefined) return settled;
+  let end = settled.findLastIndex((entry) => entry.kind === 'reply' && entry.step === step) + 1;
+  while (end > 0 && (settled[end]?.kind === 'result' || settled[end]?.kind === 'turn_end')) end++;
+  return settled.slice(0, end);
+}

@@ -1,0 +1,75 @@
+/** The library. Importing it loads neither the worker nor its native code: `createWorker` does, when it is called. */
+import type { Client } from '@temporalio/client';
+import type { DataConverter } from '@temporalio/common';
+import type { NativeConnection } from '@temporalio/worker';
+import { PerdureClient } from './client/client.js';
+import { loadConfig } from './config/load.js';
+import type { ConfigInput } from './config/schema.js';
+import { DEFAULT_TASK_QUEUE } from './contract/handlers.js';
+import type { FunctionHook } from './contract/hooks.js';
+import type { Environment } from './host/secrets.js';
+import type { ModelClient } from './model/client.js';
+import { openStore } from './store/open-store.js';
+import type { ToolDefinition } from './tools/define-tool.js';
+import { connectClient, locateTemporal } from './worker/locate.js';
+import type { PerdureWorker } from './worker/worker.js';
+
+export type { PerdureClient, Receipt } from './client/client.js';
+export { StopFailureError } from './client/errors.js';
+export type { SessionEvent } from './contract/events.js';
+export type { SessionInput } from './contract/input.js';
+export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
+export { defineTool } from './tools/define-tool.js';
+export type { PerdureWorker };
+
+interface CommonOptions {
+  /** Default: `perdure`. */
+  taskQueue?: string;
+  /** Settings as in `perdure.json`. They beat the environment and the file. */
+  config?: ConfigInput;
+  /** `false` reads none. Default: `perdure.json` in the current folder, else the one in `PERDURE_HOME`. */
+  configFile?: string | false;
+  /** Default: `process.env`. */
+  env?: Environment;
+}
+
+export interface ConnectOptions extends CommonOptions {
+  /** Default: a client for `TEMPORAL_ADDRESS`, else for the embedded server. */
+  temporal?: Client;
+}
+
+export interface WorkerOptions extends CommonOptions {
+  tools?: ToolDefinition[];
+  hooks?: FunctionHook[];
+  /** An Anthropic client of your own: for Bedrock, Vertex, Foundry or a gateway. */
+  anthropic?: ModelClient;
+  /** Default: a connection to `TEMPORAL_ADDRESS`, else to the embedded server. */
+  connection?: NativeConnection;
+  /** The namespace on `connection`. */
+  namespace?: string;
+  dataConverter?: DataConverter;
+}
+
+const say = (message: string): void => console.error(message);
+
+export async function connect(options: ConnectOptions = {}): Promise<PerdureClient> {
+  const { env = process.env, taskQueue = DEFAULT_TASK_QUEUE } = options;
+  const { home, config } = await loadConfig({
+    env,
+    cwd: process.cwd(),
+    file: options.configFile,
+    flags: options.config,
+    bare: true,
+  });
+  const temporal = options.temporal ?? (await connectClient(await locateTemporal(env, say)));
+  const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
+  return new PerdureClient(temporal, { store, taskQueue, ownsConnection: !options.temporal });
+}
+
+export async function createWorker(options: WorkerOptions = {}): Promise<PerdureWorker> {
+  const { env = process.env, taskQueue = DEFAULT_TASK_QUEUE } = options;
+  const loaded = await loadConfig({ env, cwd: process.cwd(), file: options.configFile, flags: options.config });
+  const { buildWorker } = await import('./worker/worker.js');
+  const connection = options.connection ?? (await locateTemporal(env, say));
+  return buildWorker({ ...options, loaded, env, taskQueue, connection });
+}

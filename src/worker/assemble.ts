@@ -1,0 +1,58 @@
+/** Building what a worker's activities depend on. */
+import { hostname } from 'node:os';
+import type { Client } from '@temporalio/client';
+import type { Services, Telemetry } from '../activities/services.js';
+import type { LoadedConfig } from '../config/loaded.js';
+import type { FunctionHook } from '../contract/hooks.js';
+import { Hooks } from '../hooks/hooks.js';
+import { childEnvironment, type Environment, redactor } from '../host/secrets.js';
+import { Catalogue } from '../model/catalogue.js';
+import { createModelClient, type ModelClient } from '../model/client.js';
+import { Conversations } from '../store/conversations.js';
+import { openStore } from '../store/open-store.js';
+import { loadToolModules } from '../tools/custom.js';
+import type { ToolDefinition } from '../tools/define-tool.js';
+import { Toolbox } from '../tools/toolbox.js';
+import { searchableIn } from './searchable.js';
+import { createThrottle } from './throttle.js';
+
+export interface Parts {
+  loaded: LoadedConfig;
+  env: Environment;
+  temporal: Client;
+  taskQueue: string;
+  tools?: ToolDefinition[];
+  hooks?: FunctionHook[];
+  anthropic?: ModelClient;
+}
+
+export async function assemble(parts: Parts, telemetry: Telemetry, draining: AbortSignal): Promise<Services> {
+  const { loaded, temporal, taskQueue } = parts;
+  const { config, home, secrets } = loaded;
+  const env = childEnvironment(parts.env, secrets);
+  const model = parts.anthropic ?? createModelClient(config.endpoint);
+  const hooks = new Hooks(loaded, env, parts.hooks ?? [], parts.env);
+  const toolbox = new Toolbox(loaded, [...(parts.tools ?? []), ...(await loadToolModules(config.toolModules))], env);
+  const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
+  // Workers that share a file store are on one machine, and so see the same workspaces too.
+  const hostBound = config.storeUrl !== undefined && !config.worker.sharedWorkspaces;
+  return {
+    loaded,
+    config,
+    home,
+    env,
+    redact: redactor(secrets),
+    store,
+    conversations: new Conversations(store),
+    model,
+    catalogue: new Catalogue(config.models, model),
+    toolbox,
+    hooks,
+    telemetry,
+    temporal,
+    hostQueue: hostBound ? `${taskQueue}@${config.worker.hostName ?? hostname()}` : undefined,
+    draining,
+    searchable: searchableIn(temporal),
+    throttle: await createThrottle(config.worker),
+  };
+}

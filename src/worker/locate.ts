@@ -1,0 +1,38 @@
+/** Finding Temporal: the operator's, or else the embedded server. This loads nothing of the worker's. */
+import { Client, Connection } from '@temporalio/client';
+import { perdureHome } from '../config/home.js';
+import { type TemporalSettings, temporalNamespace, temporalSettings } from '../config/temporal.js';
+import type { Environment } from '../host/secrets.js';
+import { ensureServer } from './temporal-server/server.js';
+
+export interface TemporalTarget extends TemporalSettings {
+  address: string;
+  namespace: string;
+  /** Set for the embedded server. */
+  uiUrl?: string;
+}
+
+const CONNECT_TIMEOUT_MS = 5000;
+
+export async function locateTemporal(env: Environment, say: (message: string) => void): Promise<TemporalTarget> {
+  const settings = { ...(await temporalSettings(env)), namespace: temporalNamespace(env) };
+  const { address } = settings;
+  return { ...settings, ...(address ? { address } : await ensureServer({ home: perdureHome(env), env, say })) };
+}
+
+export async function connectClient(target: TemporalTarget): Promise<Client> {
+  const { address, apiKey, tls, namespace } = target;
+  // gRPC's own backoff reaches two minutes, which would be that long to notice a server that is back.
+  const channelArgs = { 'grpc.initial_reconnect_backoff_ms': 200, 'grpc.max_reconnect_backoff_ms': 1000 };
+  const connection = Connection.lazy({ address, apiKey, tls, channelArgs, connectTimeout: CONNECT_TIMEOUT_MS });
+  try {
+    await connection.ensureConnected();
+  } catch (cause) {
+    await connection.close();
+    throw new Error(
+      `Temporal does not answer at ${address}. Check TEMPORAL_ADDRESS, or unset it to use the embedded server.`,
+      { cause },
+    );
+  }
+  return new Client({ connection, namespace });
+}

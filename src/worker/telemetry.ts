@@ -1,0 +1,66 @@
+/** Turns what activities report into log lines and metrics. Logs say what happened, never what was said. */
+import type { Logger } from 'pino';
+import type { Telemetry } from '../activities/services.js';
+import type { EventBody } from '../contract/events.js';
+import { recoveryLabel } from '../policy/labels.js';
+import type { Metrics } from './metrics.js';
+
+export function createTelemetry(logger: Logger, metrics?: Metrics, place: object = {}): Telemetry {
+  return {
+    within: (inner) => createTelemetry(logger, metrics, inner),
+    event(event) {
+      metrics?.event(event);
+      const line = lineFor(event);
+      if (line) logger[line.level]({ ...place, event: event.type, ...line.fields }, line.message);
+    },
+    request(request) {
+      metrics?.request(request);
+      const { spend, durationMs, ...rest } = request;
+      logger.info({ ...place, ...rest, ...spend, durationMs: Math.round(durationMs) }, 'Model request');
+    },
+  };
+}
+
+function lineFor(event: EventBody): { level: 'info' | 'warn'; message: string; fields?: object } | undefined {
+  switch (event.type) {
+    case 'tool_end':
+      return {
+        level: 'info',
+        message: 'Tool call',
+        fields: { tool: event.tool, outcome: event.outcome, durationMs: event.durationMs },
+      };
+    case 'recovery':
+      return {
+        level: event.recovery.type === 'downgrade' ? 'warn' : 'info',
+        message: recoveryLabel(event.recovery),
+        fields: { recovery: event.recovery },
+      };
+    case 'retry':
+      return event.reason ? { level: 'warn', message: event.reason, fields: { delayMs: event.delayMs } } : undefined;
+    case 'warning':
+      return { level: 'warn', message: event.message };
+    case 'approval_requested':
+      return {
+        level: 'info',
+        message: 'Approval needed',
+        fields: { approval: event.approval.id, tool: event.approval.tool },
+      };
+    case 'hook': {
+      const level = event.state === 'failed' || event.state === 'timed_out' ? 'warn' : 'info';
+      const fields = { hook: event.name, hookEvent: event.event, state: event.state };
+      return event.state === 'started' ? undefined : { level, message: event.message ?? 'Hook', fields };
+    }
+    case 'turn_end': {
+      const { end, turn } = event;
+      const fields = { turn, outcome: end.outcome, steps: end.steps, costUsd: end.costUsd };
+      if (end.outcome !== 'failed') return { level: 'info', message: 'Turn ended', fields };
+      return {
+        level: 'warn',
+        message: `StopFailure: ${end.failure.error_details}`,
+        fields: { ...fields, stopFailure: end.failure.error },
+      };
+    }
+    default:
+      return undefined;
+  }
+}

@@ -1,0 +1,35 @@
+/** Parsing what callers send. A mistake fails the workflow or the update at once: it never leaves a task retrying. */
+import { ApplicationFailure } from '@temporalio/workflow';
+import type { z } from 'zod';
+import { describeIssues, INLINE_TEXT_LIMIT, type MessageInput, messageInput } from '../contract/input.js';
+import { modelId } from '../contract/models.js';
+import { hasRoomFor, type Inbox, parseCommand } from '../policy/inbox.js';
+import { encodedBytes, grouped } from '../policy/text.js';
+
+export function parsed<T extends object>(schema: z.ZodType<T>, given: unknown): T {
+  const { data, error } = schema.safeParse(given);
+  if (error) throw invalid(describeIssues(error));
+  if (encodedBytes(data) <= INLINE_TEXT_LIMIT) return data;
+  const [largest] = Object.entries(data).sort(([, a], [, b]) => encodedBytes(b ?? 0) - encodedBytes(a ?? 0));
+  throw invalid(
+    `${largest?.[0]}: too large. Temporal carries ${grouped(INLINE_TEXT_LIMIT)} bytes of input; Perdure's client sends more through the store.`,
+  );
+}
+
+export function checkMessage(given: unknown, inbox: Inbox): MessageInput {
+  const message = parsed(messageInput, given);
+  const command = parseCommand(message);
+  const problem = command?.name === 'model' && modelId.safeParse(command.model).error;
+  if (problem) throw invalid(`text: ${describeIssues(problem)}`);
+  if (!hasRoomFor(inbox, message)) {
+    throw ApplicationFailure.nonRetryable(
+      'The inbox is full. Send again when the session has taken up some of it.',
+      'InboxFull',
+    );
+  }
+  return message;
+}
+
+export function invalid(message: string): ApplicationFailure {
+  return ApplicationFailure.nonRetryable(message, 'InvalidInput');
+}

@@ -1,0 +1,130 @@
+/** One pass toward the next reply: take up steering, check the limits, fit the context, ask, and apply the decision. */
+import type { ModelReport, ReplyReport } from '../contract/activities.js';
+import type { EventBody } from '../contract/events.js';
+import type { Recovery } from '../contract/result.js';
+import type { Repair, UserItem } from '../contract/transcript.js';
+import { isCompactable, planFit } from '../policy/context-budget.js';
+import { nextDelivery } from '../policy/inbox.js';
+import { recoveryLabel } from '../policy/labels.js';
+import { maxTokensFor } from '../policy/output-budget.js';
+import { noteFor, recoveryPrompt } from '../policy/prompts.js';
+import { decide, hasFallback, type NextStep } from '../policy/recovery.js';
+import { allowanceFor } from '../policy/retry.js';
+import { addSpend } from '../policy/spend.js';
+import { grouped } from '../policy/text.js';
+import { acceptReply } from './accept-reply.js';
+import { isWithinBudget } from './budget.js';
+import { runCommand } from './commands.js';
+import { compact, recordRecovery, squeeze } from './compaction.js';
+import { deliver, takeUp } from './delivery.js';
+import type { Session } from './session.js';
+import type { Turn } from './state.js';
+
+export async function takeStep(session: Session, turn: Turn): Promise<void> {
+  const { inbox, settings, size, floor } = session.state;
+  if (turn.steps >= settings.maxSteps) {
+    return session.fail(
+      'max_steps',
+      `The turn reached maxSteps, ${grouped(settings.maxSteps)}. Send a message to go on.`,
+    );
+  }
+  const { messages, command } = (!turn.midReply && nextDelivery(inbox.waiting, true)) || {};
+  if (messages) {
+    // Steering that an interrupt keeps from the conversation stays in the inbox.
+    if (command || (await deliver(session, messages))) takeUp(session, turn, messages);
+    if (command?.name === 'stop') session.endTurn({ outcome: 'interrupted' });
+    if (command) await runCommand(session, turn, command);
+    return;
+  }
+  if (!isWithinBudget(session)) return;
+
+  const { id, window } = session.model;
+  const fit = planFit(size, session.model, settings.context, floor);
+  if (fit.type === 'send') return askModel(session, turn, fit.clear);
+  if (fit.type === 'compact') return fit.how === 'summary' ? compact(session, turn, fit.how) : squeeze(session, turn);
+  session.fail(
+    'context_overflow',
+    `The system prompt and tools take ${grouped(size.fixed)} tokens, and the window of ${id} is ${grouped(window)}. Use fewer tools or a larger model.`,
+  );
+}
+
+async function askModel(session: Session, turn: Turn, clear: number): Promise<void> {
+  const { state, model } = session;
+  const { ladder, retry, context } = state.settings;
+  const maxTokens = maxTokensFor(ladder, state.recovery.rung, model, state.size.tokens);
+  const effort = state.recovery.used.lowerEffort ? 'low' : state.settings.effort;
+  const request = {
+    at: session.at(),
+    progress: session.progress(),
+    model: model.id,
+    maxTokens,
+    effort,
+    window: model.window,
+    clear,
+    parts: turn.parts,
+    allowance: allowanceFor(retry, hasFallback(state.recovery)),
+  };
+  const clearing = clear > state.size.cleared ? ` · clear ${grouped(clear)} old results` : '';
+  const label = `${model.id} · ${grouped(maxTokens)} max${clearing}`;
+  session.show('calling_model', label);
+  turn.squeezes = 0;
+  const report = await session.interruptible(() => session.perform('callModel', request, label));
+  if (report) state.totals = addSpend(state.totals, report.spend);
+  if (!report || report.kind === 'interrupted') return;
+
+  state.size = { ...state.size, tokens: countedTokens(report) ?? state.size.tokens };
+  const { state: recovery, step } = decide(state.recovery, report, {
+    ladder,
+    maxTokens,
+    contextTokens: state.size.tokens,
+    compactable: isCompactable(state.size, model.window, context, state.floor),
+    lowestEffort: effort === 'low',
+  });
+  if (turn.ending && step.type !== 'accept') return;
+  state.recovery = recovery;
+  await apply(session, turn, step, report.kind === 'reply' ? report : undefined);
+}
+
+async function apply(session: Session, turn: Turn, step: NextStep, reply: ReplyReport | undefined): Promise<void> {
+  const continues = step.type === 'tell' && step.recovery.type === 'continue';
+  const withdrawn: EventBody[] = reply && !continues ? [{ type: 'retry', reason: '' }] : [];
+  const announce = async (recovery: Recovery | undefined, append?: UserItem | Repair): Promise<void> => {
+    const events: EventBody[] = recovery ? [...withdrawn, { type: 'recovery', recovery }] : withdrawn;
+    if (recovery) recordRecovery(turn, recovery);
+    if (events.length > 0)
+      await session.announce(recovery ? recoveryLabel(recovery) : 'Drop the attempt', events, append);
+  };
+
+  switch (step.type) {
+    case 'accept':
+      return reply && acceptReply(session, turn, reply);
+    case 'resend':
+      if (step.recovery.type === 'repair') session.state.clearingRefused = true;
+      return announce(step.recovery);
+    case 'tell': {
+      if (reply && step.keepReply) {
+        session.moveTo(reply);
+        turn.parts = continues ? [...turn.parts, reply.head] : [];
+        turn.midReply = continues;
+      }
+      const text = recoveryPrompt(step.recovery.type, reply?.invalid);
+      return announce(step.recovery, noteFor(continues ? 'continue' : 'notice', session.state.turns, text));
+    }
+    case 'repair':
+      return announce(step.recovery, { kind: 'repair', removed: step.removed, positions: step.positions });
+    case 'compact':
+      await announce(step.recovery);
+      return turn.ending ? undefined : compact(session, turn, step.how);
+    case 'fail':
+      // The cut text is the failure's `last_assistant_message`, though it stays out of the conversation.
+      if (reply) turn.parts = [...turn.parts, reply.head];
+      session.fail(step.error, step.details);
+      return announce(undefined);
+  }
+}
+
+/** The endpoint's own count of the request, where it gave one. */
+function countedTokens(report: Exclude<ModelReport, { kind: 'interrupted' }>): number | undefined {
+  if (report.kind === 'reply') return report.promptTokens || undefined;
+  return report.error.type === 'too_long' ? report.error.tokens : undefined;
+}

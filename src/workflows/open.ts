@@ -1,0 +1,112 @@
+/** From a workflow's input to a session that is ready for its first turn. */
+import {
+  ApplicationFailure,
+  CancellationScope,
+  CancelledFailure,
+  setHandler,
+  workflowInfo,
+} from '@temporalio/workflow';
+import type { Opened, ReportOf } from '../contract/activities.js';
+import { interruptSignal, promptId, sendUpdate, statusQuery } from '../contract/handlers.js';
+import { type SessionInput, sessionInput } from '../contract/input.js';
+import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
+import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.js';
+import { mergeBudget } from '../policy/spend.js';
+import { checkMessage, parsed } from './checks.js';
+import { nextKey, perform, unlessCancelled } from './perform.js';
+import { Session } from './session.js';
+import type { Assignment, State } from './state.js';
+import { openingStatus } from './visibility.js';
+
+type Open = Extract<ReportOf<'openSession'>, Extract<Opened, { kind: 'open' }>>;
+
+export async function open(
+  given: unknown,
+  assignment: Assignment | undefined,
+  cancelRequested: Promise<never>,
+): Promise<Session> {
+  const { prompt, ...input } = parsed(sessionInput, given ?? {});
+  const inbox = emptyInbox();
+  const id = promptId(workflowInfo().runId);
+  if (assignment) accept(inbox, { id, text: assignment.label, textRef: assignment.taskRef });
+  else if (prompt !== undefined) accept(inbox, checkMessage({ id, text: prompt }, inbox));
+
+  let scope = new CancellationScope();
+  let interrupted = false;
+  let cancelled = false;
+  let hostQueue = assignment?.hostQueue;
+  let hostAway = false;
+  setHandler(sendUpdate, (message) => void accept(inbox, message), {
+    validator: (message) => void checkMessage(message, inbox),
+  });
+  setHandler(statusQuery, () => openingStatus(inbox, hostAway ? hostQueue : undefined));
+  setHandler(interruptSignal, () => {
+    // Only the hooks are worth cutting short: the turn needs an open session to record that it was interrupted.
+    if (!interrupted) scope.cancel();
+    interrupted = true;
+  });
+  cancelRequested.catch(() => {
+    cancelled = true;
+    scope.cancel();
+  });
+
+  const parent = assignment && { session: assignment.parent, profile: assignment.profile };
+  while (!cancelled) {
+    scope = new CancellationScope();
+    const request = { key: nextKey(), input, parent, withoutHooks: interrupted || undefined };
+    const placement = {
+      heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS,
+      hostQueue,
+      onHost: (present: boolean) => {
+        hostAway = !present;
+      },
+    };
+    const report = await unlessCancelled(
+      () => perform('openSession', request, 'Open the session', placement),
+      scope,
+    ).catch(unwrap);
+    if (report?.kind === 'elsewhere') hostQueue = report.queue;
+    if (report?.kind !== 'open') continue;
+    const session = new Session(firstState(report, input, inbox, assignment));
+    if (interrupted && session.state.inbox.waiting.length > 0) session.state.interruptNext = true;
+    session.startJobs(report.jobs ?? []);
+    return session;
+  }
+  throw new CancelledFailure('The session was cancelled.');
+}
+
+/** The workflow fails with the activity's own words, such as the field that is wrong. */
+function unwrap(error: Error): never {
+  throw error.cause instanceof ApplicationFailure ? error.cause : error;
+}
+
+function firstState(opened: Open, input: SessionInput, inbox: Inbox, assignment: Assignment | undefined): State {
+  const { profile, settings, head, size, record, warnings } = opened;
+  const { rung = 0, budget = {}, clearingRefused = false } = record.learned ?? {};
+  const chain = opened.chain.map((model) => ({ ...model, clearing: model.clearing && !clearingRefused }));
+  // With no message yet, the first may be on its way. With only repeats of old ones, there is nothing to wait for.
+  const idleSeconds = settings.idleTimeout ?? (inbox.seen.length > 0 ? 0 : undefined);
+  return {
+    profile,
+    settings,
+    hostQueue: record.hostQueue,
+    parent: assignment?.parent,
+    title: record.title,
+    head,
+    size,
+    revision: record.revision,
+    recovery: { chain, position: 0, rung: Math.min(rung, settings.ladder.length - 1), used: {} },
+    clearingRefused,
+    ownBudget: mergeBudget(budget, input.budget),
+    granted: assignment?.granted ?? record.granted,
+    turns: record.turns,
+    totals: record.totals,
+    billed: record.totals,
+    inbox: withoutHandled(inbox, record.messageIds),
+    warnings,
+    idleUntil: idleSeconds === undefined ? undefined : Date.now() + idleSeconds * 1000,
+    subagents: [],
+    jobs: [],
+    onCompletion: [],
+  };
+}

@@ -1,0 +1,95 @@
+/** How the workflow calls its activities: on which queue, with what timeouts, and under what key. */
+import {
+  ActivityFailure,
+  CancellationScope,
+  isCancellation,
+  scheduleActivity,
+  TemporalFailure,
+  TimeoutFailure,
+  workflowInfo,
+} from '@temporalio/workflow';
+import type { ReportOf, RequestOf, SessionWork } from '../contract/activities.js';
+import { asSummary } from '../policy/labels.js';
+import { clip } from '../policy/text.js';
+
+export type ActivityName = keyof SessionWork;
+
+/** These touch the workspace or run hooks. The rest need only the store, so any worker will do. */
+const ON_HOST: readonly ActivityName[] = [
+  'openSession',
+  'addMessages',
+  'runTool',
+  'abandonCalls',
+  'summarise',
+  'dropOldest',
+  'reviewAnswer',
+  'startOver',
+  'runJob',
+];
+
+export interface Placement {
+  heartbeatSeconds: number;
+  hostQueue?: string;
+  /** Told when the host stops taking work, and when it is back. */
+  onHost?(present: boolean): void;
+}
+
+/** `label` is what the Temporal UI shows beside the activity's name. */
+export async function perform<Name extends ActivityName>(
+  name: Name,
+  request: RequestOf<Name>,
+  label: string,
+  { heartbeatSeconds, hostQueue, onHost }: Placement,
+): Promise<ReportOf<Name>> {
+  const options = {
+    summary: asSummary(label),
+    // A dead worker is noticed by its silence. Streams, commands and hooks each have a deadline of their own.
+    heartbeatTimeout: heartbeatSeconds * 1000,
+    startToCloseTimeout: '30 days',
+    retry: { initialInterval: 100, maximumInterval: 15_000 },
+    cancellationType: 'WAIT_CANCELLATION_COMPLETED',
+  } as const;
+  const elsewhere = hostQueue !== undefined && hostQueue !== workflowInfo().taskQueue && ON_HOST.includes(name);
+  if (!elsewhere) return scheduleActivity(name, [request], options);
+
+  const remote = { ...options, taskQueue: hostQueue };
+  for (;;) {
+    try {
+      return await scheduleActivity(name, [request], { ...remote, scheduleToStartTimeout: options.heartbeatTimeout });
+    } catch (error) {
+      const cause = error instanceof ActivityFailure && error.cause;
+      if (!(cause instanceof TimeoutFailure && cause.timeoutType === 'SCHEDULE_TO_START')) throw error;
+    }
+    onHost?.(false);
+    await scheduleActivity('reachHost', [{}], { ...remote, summary: asSummary(`Wait for ${hostQueue}`) });
+    onHost?.(true);
+  }
+}
+
+/** Each workflow has its own copy of this module. */
+let keysGiven = 0;
+
+/** Unique to one request: across rollovers, and across later workflows of the same session. */
+export function nextKey(): string {
+  return `${workflowInfo().runId.slice(-12)}-${++keysGiven}`;
+}
+
+/** Undefined if `scope` was cancelled before the work had a result. */
+export async function unlessCancelled<T>(
+  work: () => Promise<T>,
+  scope = new CancellationScope(),
+): Promise<T | undefined> {
+  try {
+    return await scope.run(work);
+  } catch (error) {
+    // An attempt that was asked to stop is not retried, so it may also end in its own failure or a timeout.
+    if (isCancellation(error) || (scope.consideredCancelled && error instanceof ActivityFailure)) return undefined;
+    throw error;
+  }
+}
+
+/** What a failed activity or child said. Any other error is a bug of ours: it is rethrown, for a fixed worker to retry. */
+export function failureText(error: unknown): string {
+  if (!(error instanceof TemporalFailure)) throw error;
+  return clip((error.cause ?? error).message, 2000);
+}

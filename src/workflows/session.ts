@@ -1,0 +1,146 @@
+/** The handle that the workflow's parts share: the state, and the ways to act on the world. It decides nothing. */
+import { CancellationScope, condition, log, workflowInfo } from '@temporalio/workflow';
+import type { At, Ending, Job, Moved, Progress, ReportOf, RequestOf } from '../contract/activities.js';
+import type { EventBody } from '../contract/events.js';
+import type { FailureCode, SessionState, TurnEnd } from '../contract/result.js';
+import type { Repair, UserItem } from '../contract/transcript.js';
+import { modelOf } from '../policy/recovery.js';
+import { startJob } from './jobs.js';
+import { type ActivityName, failureText, nextKey, perform, unlessCancelled } from './perform.js';
+import type { State } from './state.js';
+import { Display } from './visibility.js';
+
+export class Session {
+  readonly display: Display;
+  /** How the last turn ended, whole. It can be too large to carry into the next run. */
+  lastEnd?: TurnEnd;
+  /** What a subagent last told its parent. */
+  lastNews?: string;
+  cancelled = false;
+  #scope?: CancellationScope;
+  #asides = 0;
+
+  constructor(readonly state: State) {
+    this.display = new Display(state);
+  }
+
+  /** Whether the workflow may complete. */
+  get isOver(): boolean {
+    const { turn, subagents, inbox, idleUntil = Infinity } = this.state;
+    if (turn || subagents.length > 0) return false;
+    return this.cancelled || (inbox.waiting.length === 0 && Date.now() >= idleUntil);
+  }
+
+  get rolloverDue(): boolean {
+    const { continueAsNewSuggested, historyLength } = workflowInfo();
+    // The next run would not know of the cancellation.
+    return !this.cancelled && (continueAsNewSuggested || historyLength >= this.state.settings.rolloverEvents);
+  }
+
+  at(): At {
+    const { profile, head, totals, turn } = this.state;
+    return { profile, head, key: nextKey(), step: totals.steps + (turn?.calls ? 0 : 1) };
+  }
+
+  moveTo({ head, size }: Moved): void {
+    Object.assign(this.state, { head, size });
+  }
+
+  /** What the store should record with the head. The rarely changing parts go along only with new messages. */
+  progress(): Progress {
+    const { turn, totals, turns, title, settings } = this.state;
+    const messageIds = turn?.unsavedIds.splice(0) ?? [];
+    const news = messageIds.length > 0 && { messageIds, title, model: settings.model };
+    return { revision: ++this.state.revision, totals, turns, ...news };
+  }
+
+  get model(): ReturnType<typeof modelOf> {
+    return modelOf(this.state.recovery);
+  }
+
+  show(state: SessionState, detail: string): void {
+    this.display.show(state, detail);
+  }
+
+  async perform<Name extends ActivityName>(
+    name: Name,
+    request: RequestOf<Name>,
+    label: string,
+  ): Promise<ReportOf<Name>> {
+    const { hostQueue, settings } = this.state;
+    const onHost = (present: boolean): void => this.display.setHostAway(!present);
+    const report = await perform(name, request, label, {
+      hostQueue,
+      heartbeatSeconds: settings.heartbeatSeconds,
+      onHost,
+    });
+    this.startJobs(report.jobs ?? []);
+    return report;
+  }
+
+  /** Tells watchers, logs and hooks, and with `append` the model. */
+  async announce(label: string, events: EventBody[], append?: UserItem | Repair): Promise<void> {
+    const { head, size } = await this.perform('announce', { at: this.at(), events, append }, label);
+    if (head && size) this.moveTo({ head, size });
+  }
+
+  /** For watchers now, and for the turn's result. */
+  async warn(message: string): Promise<void> {
+    this.state.warnings = [...this.state.warnings.slice(-19), message];
+    await this.announce(message, [{ type: 'warning', message }]);
+  }
+
+  /** Work that the end of the turn cuts short. Undefined if it did. */
+  async interruptible<T>(work: () => Promise<T>): Promise<T | undefined> {
+    this.#scope = new CancellationScope();
+    try {
+      return await unlessCancelled(work, this.#scope);
+    } finally {
+      this.#scope = undefined;
+    }
+  }
+
+  /** The first ending that a turn is given stands. */
+  endTurn(ending: Ending): void {
+    if (!this.state.turn) return;
+    this.state.turn.ending ??= ending;
+    this.#scope?.cancel();
+  }
+
+  fail(error: FailureCode, details: string): void {
+    this.endTurn({ outcome: 'failed', failure: { error, error_details: details } });
+  }
+
+  /** Waits at no cost, but no longer than until `deadline` or until the history calls for a rollover. */
+  async waitUntil(ready: () => boolean, deadline = Infinity): Promise<void> {
+    const wake = (): boolean => ready() || this.rolloverDue;
+    await (deadline === Infinity ? condition(wake) : condition(wake, Math.max(1, deadline - Date.now())));
+  }
+
+  /** Work beside the main loop, which never moves the head. The run does not end before it. */
+  aside(work: () => Promise<unknown>): void {
+    this.#asides++;
+    void CancellationScope.nonCancellable(work)
+      .catch((error) => log.warn('Background work of the session failed.', { reason: failureText(error) }))
+      .finally(() => this.#asides--);
+  }
+
+  async settle(): Promise<void> {
+    await condition(() => this.#asides === 0);
+  }
+
+  startJobs(jobs: Job[]): void {
+    const { state } = this;
+    const placement = { hostQueue: state.hostQueue, heartbeatSeconds: state.settings.heartbeatSeconds };
+    for (const job of jobs) {
+      this.aside(async () => {
+        const { workflowId } = await startJob({ ...job, ...placement, session: workflowInfo().workflowId });
+        if (!job.openEnded) this.rememberJobs([workflowId]);
+      });
+    }
+  }
+
+  rememberJobs(workflowIds: string[]): void {
+    this.state.jobs = [...this.state.jobs, ...workflowIds].slice(-100);
+  }
+}

@@ -1,0 +1,106 @@
+/** What a session shows of itself: the `status` query, its details in the Temporal UI, and its search attributes. */
+import { setCurrentDetails, upsertMemo, upsertSearchAttributes, workflowInfo } from '@temporalio/workflow';
+import { searchKeys } from '../contract/handlers.js';
+import type { SessionState, SessionStatus, TurnEnd } from '../contract/result.js';
+import type { Inbox } from '../policy/inbox.js';
+import { asMarkdownText, recoveryLabel } from '../policy/labels.js';
+import { modelOf } from '../policy/recovery.js';
+import { NO_TOTALS } from '../policy/spend.js';
+import { grouped, oneLine } from '../policy/text.js';
+import { pendingApprovals, type State } from './state.js';
+
+type Doing = Pick<SessionStatus, 'state' | 'detail'>;
+
+/** Search attributes cost a history event, so they tell only these from `running`. */
+const SEARCHED_STATES: readonly SessionState[] = ['awaiting_approval', 'awaiting_host', 'idle'];
+
+export class Display {
+  #doing: Doing = { state: 'starting', detail: 'Starting' };
+  #hostAway = false;
+
+  constructor(private readonly state: State) {}
+
+  show(state: SessionState, detail: string): void {
+    this.#doing = { state, detail };
+    this.#hostAway = false;
+    this.refresh();
+  }
+
+  setHostAway(away: boolean): void {
+    this.#hostAway = away;
+    this.refresh();
+  }
+
+  refresh(): void {
+    const { title, settings, turn, last } = this.state;
+    const status = this.status();
+    setCurrentDetails(detailsOf(status, this.state));
+    if (title && workflowInfo().memo?.task !== title) upsertMemo({ task: title });
+    if (!settings.searchable) return;
+
+    const coarse = SEARCHED_STATES.includes(status.state) ? status.state : 'running';
+    const changed = [
+      { key: searchKeys.state, value: status.state === 'finished' ? (last?.outcome ?? 'finished') : coarse },
+      { key: searchKeys.model, value: status.model ?? null },
+      { key: searchKeys.failure, value: turn ? null : (status.lastFailure?.error ?? null) },
+    ].filter(({ key, value }) => (workflowInfo().typedSearchAttributes.get(key) ?? null) !== value);
+    if (changed.length > 0) upsertSearchAttributes(changed);
+  }
+
+  status(last: TurnEnd | undefined = this.state.last): SessionStatus {
+    const { recovery, turns, totals, size, inbox, subagents, jobs, hostQueue } = this.state;
+    const { id: model, window } = modelOf(recovery);
+    const approvals = pendingApprovals(this.state);
+    const asking: Doing | undefined = approvals[0] && { state: 'awaiting_approval', detail: approvals[0].label };
+    return {
+      ...(this.#hostAway ? waitingFor(hostQueue) : (asking ?? this.#doing)),
+      model,
+      turns,
+      totals,
+      context: { tokens: size.tokens, window },
+      queued: inbox.waiting.length,
+      pendingApprovals: approvals,
+      subagents: subagents.map(({ session, label, background }) => ({ session, label, background })),
+      jobs,
+      ...(last?.outcome === 'failed' ? { lastFailure: last.failure } : { lastResult: last }),
+    };
+  }
+}
+
+export function openingStatus(inbox: Inbox, absentHost: string | undefined): SessionStatus {
+  const doing: Doing = absentHost ? waitingFor(absentHost) : { state: 'starting', detail: 'Opening the session' };
+  return {
+    ...doing,
+    turns: 0,
+    totals: NO_TOTALS,
+    queued: inbox.waiting.length,
+    pendingApprovals: [],
+    subagents: [],
+    jobs: [],
+  };
+}
+
+function waitingFor(hostQueue: string | undefined): Doing {
+  return {
+    state: 'awaiting_host',
+    detail: `The workspace's host is not taking work. Start its worker, which polls ${hostQueue}.`,
+  };
+}
+
+function detailsOf(status: SessionStatus, { title, turn, last }: State): string {
+  const { state, detail, model, turns, totals, context, lastFailure, lastResult } = status;
+  const rows: [string, string | undefined][] = [
+    ['Task', title],
+    ['Now', state === 'finished' ? last?.outcome : `${state.replace('_', ' ')}: ${detail}`],
+    ['Model', `${model} · ${grouped(context?.tokens ?? 0)} of ${grouped(context?.window ?? 0)} tokens`],
+    ['Spent', `$${totals.costUsd.toFixed(4)} · step ${grouped(totals.steps)} · turn ${grouped(turns)}`],
+    ...status.pendingApprovals.slice(0, 10).map(({ id, label }): [string, string] => ['Approval', `${id} · ${label}`]),
+    ['Subagents', status.subagents.map(({ label }) => label).join(', ')],
+    ['Recoveries', (turn ?? last)?.recoveries.slice(-5).map(recoveryLabel).join('; ')],
+    ['StopFailure', lastFailure && `${lastFailure.error}: ${lastFailure.error_details}`],
+    ['Last answer', lastResult?.text],
+  ];
+  return rows
+    .flatMap(([name, text]) => (text ? [`**${name}:** ${asMarkdownText(oneLine(text, 500))}`] : []))
+    .join('\n\n');
+}
