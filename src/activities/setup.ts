@@ -40,7 +40,8 @@ export async function buildSetup(step: Step, profile: Profile): Promise<Setup> {
   const setup = {
     system: paragraphs([...role, ...extra, ...(found?.sections ?? [])]),
     tools: offered.specs.filter(({ name }) => !withheld.includes(name) && !gate.hides(name)),
-    serverTools: gate.hides('WebSearch') ? [] : step.toolbox.serverTools,
+    // The API runs these itself, so no rule could stop a call once they are offered.
+    serverTools: gate.restricts('WebSearch') ? [] : step.toolbox.serverTools,
   };
   return redactDeep(setup, (text) => step.redact(text).toWellFormed());
 }

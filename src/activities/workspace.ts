@@ -1,7 +1,8 @@
 /** Finding a session's folder, within what the operator allows. */
 import { mkdir, realpath, stat } from 'node:fs/promises';
-import { isAbsolute, join, relative, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { fileNameFor } from '../host/file-name.js';
+import { contains } from '../host/paths.js';
 import { messageOf } from '../policy/text.js';
 import { invalidInput, type Step } from './step.js';
 
@@ -23,9 +24,4 @@ export async function resolveWorkspace(step: Step, wanted: string | undefined): 
   }
   if (!(await stat(workspace)).isDirectory()) throw invalidInput(`workspace: ${path} is not a folder.`);
   return workspace;
-}
-
-function contains(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way.split('/')[0] !== '..' && !isAbsolute(way);
 }

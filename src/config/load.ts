@@ -48,7 +48,8 @@ export async function loadConfig(options: LoadOptions): Promise<LoadedConfig> {
   if (config.worker.roots.length === 0) config.worker.roots = [cwd];
   if (bare) delete config.postTurn.consolidateAt;
   const { warnings } = loading;
-  return { config, home, projectDir, file, sources, warnings, secrets: gatherSecrets(layers, env), bare };
+  const scripts = await namedScripts(file ?? join(cwd, CONFIG_NAME), config, loading);
+  return { config, home, projectDir, file, scripts, sources, warnings, secrets: gatherSecrets(layers, env), bare };
 }
 
 async function configLayers(named: LoadOptions['file'], loading: Loading): Promise<{ file?: string; layers: Layer[] }> {

@@ -10,6 +10,8 @@ export interface LoadedConfig {
   projectDir: string;
   /** The config file that was read, if any. */
   file?: string;
+  /** The tool modules, and the project's scripts that hooks and servers run. */
+  scripts: string[];
   /** Where each value that is not a default came from, by dotted key: `maxOutputTokens` → `PERDURE_MAX_OUTPUT_TOKENS`. */
   sources: Record<string, string>;
   /** For the user: keys that mean nothing here, settings that wait for `perdure trust`, a migration made. */

@@ -1,0 +1,83 @@
+/** Claude Code's rule syntax: `Tool` or `Tool(specifier)`. */
+import { posix } from 'node:path';
+import ignore from 'ignore';
+import type { JsonObject } from '../../contract/blocks.js';
+
+export interface Rule {
+  /** As it was written. */
+  text: string;
+  tool: string;
+  specifier?: string;
+}
+
+/** Deny and ask rules match broadly, and allow rules narrowly. */
+export type Breadth = 'broad' | 'narrow';
+
+export function parseRule(text: string): Rule {
+  const [, tool = text, specifier] = /^([^(]+)\((.*)\)$/s.exec(text) ?? [];
+  return { text, tool, specifier: specifier === '*' ? undefined : specifier };
+}
+
+/** `mcp__server` and `mcp__server__*` both name all of a server's tools. */
+export function namesTool({ tool }: Rule, name: string, breadth: Breadth): boolean {
+  if (tool === name || (/^mcp__(?!.*__)/.test(tool) && name.startsWith(`${tool}__`))) return true;
+  return (breadth === 'broad' || /^mcp__[^*]+__/.test(tool)) && fitsWildcard(tool, name);
+}
+
+/** With no `*` it is exact. A final ` *` or `:*` stands for any arguments, or none. */
+export function fitsCommand(specifier: string, line: string): boolean {
+  const prefix = /^(.*)[ :]\*$/s.exec(specifier)?.[1];
+  if (prefix === undefined) return fitsWildcard(specifier, line);
+  return fitsWildcard(prefix, line) || fitsWildcard(`${prefix} *`, line);
+}
+
+/** A gitignore pattern, where `//` begins at the root, `~/` at the home folder and the rest at the workspace. */
+export function fitsPath(
+  specifier: string,
+  path: string,
+  { workspace, home }: { workspace: string; home: string },
+  breadth: Breadth,
+): boolean {
+  const [, anchor, rest = ''] = /^(\/\/|~\/|\.?\/)?(.*)$/s.exec(specifier) ?? [];
+  const base = anchor === '//' ? '/' : anchor === '~/' ? home : workspace;
+  const anyDepth = breadth === 'broad' && rest.includes('/') ? '**/' : '';
+  const pattern = (anchor ? '/' : anyDepth) + rest.replace(/^[#!]/, '\\$&');
+  const within = posix.relative(base, path);
+  if (within === '') return rest === '**';
+  // An unanchored deny, such as Read(.env), also holds in the folders that config adds.
+  const outside = within.split('/')[0] === '..';
+  if (outside && (anchor || breadth === 'narrow')) return false;
+  const matcher = ignore({ ignorecase: breadth === 'broad', allowRelativePaths: true }).add(pattern);
+  return matcher.ignores(outside ? path.slice(1) : within);
+}
+
+export function fitsDomain(specifier: string, url: string): boolean {
+  const host = URL.canParse(url) ? new URL(url).hostname.replace(/\.$/, '') : '';
+  return specifier.startsWith('domain:') && fitsWildcard(specifier.slice('domain:'.length).toLowerCase(), host);
+}
+
+/** `Tool(field:value)`. */
+export function fitsField(specifier: string, input: JsonObject): boolean {
+  const [, field = '', value = ''] = /^([\w-]+):\s*(.*)$/s.exec(specifier) ?? [];
+  return Object.hasOwn(input, field) && fitsWildcard(value, String(input[field]));
+}
+
+/** Makes text match only itself, in a command or a path. */
+export function literally(text: string, kind: 'command' | 'path'): string {
+  return text.replace(kind === 'command' ? /\*/g : /[*?[\]\\]/g, '\\$&');
+}
+
+/** `*` spans anything, and `\*` is a star. It scans once, where a regular expression could backtrack without end. */
+function fitsWildcard(pattern: string, text: string): boolean {
+  const [first = '', ...pieces] = pattern.split(/(?<!\\)\*/).map((piece) => piece.replaceAll('\\*', '*'));
+  const last = pieces.pop();
+  if (last === undefined) return text === first;
+  if (!text.startsWith(first)) return false;
+  let position = first.length;
+  for (const piece of pieces) {
+    const found = text.indexOf(piece, position);
+    if (found < 0) return false;
+    position = found + piece.length;
+  }
+  return text.length - last.length >= position && text.endsWith(last);
+}

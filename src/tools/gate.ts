@@ -1,0 +1,164 @@
+/** Finds out what a call would touch on this machine, for the permission policy to judge. */
+import { lstat } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { basename, isAbsolute, join, resolve } from 'node:path';
+import { CONFIG_NAME } from '../config/home.js';
+import type { LoadedConfig } from '../config/loaded.js';
+import type { PermissionMode, SessionPermissions, Verdict } from '../contract/permissions.js';
+import { contains, destinationOf } from '../host/paths.js';
+import { catastropheIn, expandHome } from '../policy/permissions/catastrophes.js';
+import { filesReadBy } from '../policy/permissions/read-only.js';
+import { namesTool, parseRule, type Rule } from '../policy/permissions/rules.js';
+import { parseShell, programOf, type Shell } from '../policy/permissions/shell.js';
+import {
+  type Act,
+  type Call,
+  type FileAct,
+  type Policy,
+  ruleFits,
+  tighterMode,
+  verdictOn,
+} from '../policy/permissions/verdict.js';
+import type { Access } from './tool.js';
+
+/** Files that Perdure or another agent would run or obey. Attachments are only data. */
+const GUARDED = /\/(\.perdure(?!\/attachments\/)(\/|$)|\.claude\/(settings[^/]*\.json$|hooks\/)|\.mcp\.json$)/i;
+/** Git runs what these name, even for commands that only look. */
+const GIT_GUARDED = /\/\.git\/(config$|hooks\/)/i;
+/** Bounds the work for one command: each `cd` doubles the folders that it may be in. */
+const MOST_FOLDERS = 16;
+const MOST_MENTIONS = 200;
+
+export class Gate {
+  readonly #policy: Policy;
+
+  constructor(
+    private readonly loaded: LoadedConfig,
+    private readonly workspace: string,
+    session: SessionPermissions,
+  ) {
+    const { defaultMode, allow, ask, deny } = loaded.config.permissions;
+    this.#policy = {
+      mode: tighterMode(defaultMode, session.mode),
+      workspace,
+      home: homedir(),
+      allow: allow.map(parseRule),
+      ask: [...ask, ...session.ask].map(parseRule),
+      deny: [...deny, ...session.deny].map(parseRule),
+      granted: session.granted.map(parseRule),
+    };
+  }
+
+  get mode(): PermissionMode {
+    return this.#policy.mode;
+  }
+
+  async judge(call: Call, access: Access): Promise<Verdict> {
+    return verdictOn(this.#policy, call, await this.#actsOf(access));
+  }
+
+  /** For a hook's `if`. */
+  async matches(rule: string, call: Call, access: Access): Promise<boolean> {
+    const acts = await this.#actsOf(access);
+    return acts.some((act) => act.kind === 'unparsed' || ruleFits(parseRule(rule), this.#policy, call, act, 'broad'));
+  }
+
+  /** A tool that is denied outright is not offered to the model. */
+  hides(name: string): boolean {
+    return this.#policy.deny.some((rule) => rule.specifier === undefined && namesTool(rule, name, 'broad'));
+  }
+
+  /** Whether any rule could stop a call of the tool. */
+  restricts(name: string): boolean {
+    return this.#objections().some((rule) => namesTool(rule, name, 'broad'));
+  }
+
+  mayRead(path: string): boolean {
+    const act: FileAct = { kind: 'read', paths: [path, path], inside: true, guarded: false };
+    const call = { name: 'Read', input: {} };
+    return !this.#objections().some((rule) => rule.specifier && ruleFits(rule, this.#policy, call, act, 'broad'));
+  }
+
+  #objections(): Rule[] {
+    return [...this.#policy.deny, ...this.#policy.ask];
+  }
+
+  async #actsOf(access: Access): Promise<Act[]> {
+    if (access.kind === 'session') return [{ kind: 'other', readOnly: true }];
+    if (access.kind === 'shell') return this.#shellActs(parseShell(access.command), access.cwd);
+    return 'path' in access ? [await this.#fileAct(access.kind, resolve(this.workspace, access.path))] : [access];
+  }
+
+  async #shellActs(shell: Shell, cwd: string): Promise<Act[]> {
+    const { home } = this.#policy;
+    const { folders, lost } = foldersOf(shell, cwd, home);
+    const effect = catastropheIn(shell, { home, folders });
+    if (effect) return [{ kind: 'catastrophe', effect }];
+
+    const places = (word: string): string[] => folders.map((folder) => resolve(folder, expandHome(word, home)));
+    const acts: (Act | Promise<Act | undefined>)[] = [{ kind: 'other', readOnly: true }];
+    if (shell.unparsed) acts.push({ kind: 'unparsed' });
+    for (const part of shell.inner) acts.push({ kind: 'command', part, readOnly: false, inner: true });
+
+    const mentions = new Set<string>();
+    for (const part of shell.parts) {
+      const read = lost ? undefined : filesReadBy(part);
+      acts.push({ kind: 'command', part, readOnly: read !== undefined });
+      for (const path of new Set(read?.flatMap(places))) acts.push(this.#readAct(path));
+      for (const { value } of read ? [] : part.words.slice(1)) mentions.add(value.replace(/^[\w-]+=/, ''));
+    }
+    for (const path of [...mentions].filter(couldBePath).slice(0, MOST_MENTIONS).flatMap(places)) {
+      acts.push(this.#fileAct('edit', path).then((act) => ({ ...act, mentioned: true })));
+    }
+    for (const { target, writes } of shell.redirects) {
+      const known = target.kind === 'literal' && (!lost || isAbsolute(target.value));
+      for (const path of new Set(places(target.value))) {
+        acts.push(this.#fileAct(writes ? 'edit' : 'read', path).then((act) => (known ? act : { ...act, inside: false })));
+      }
+    }
+    return (await Promise.all(acts)).filter((act) => act !== undefined);
+  }
+
+  /** An argument that names no file, such as grep's pattern, reads none. */
+  async #readAct(path: string): Promise<Act | undefined> {
+    const exists = /[*?[]/.test(path) || (await lstat(path).catch(() => false));
+    return exists ? this.#fileAct('read', path) : undefined;
+  }
+
+  async #fileAct(kind: FileAct['kind'], given: string): Promise<FileAct> {
+    const { config, home } = this.loaded;
+    const others = [...config.permissions.additionalDirectories, ...(kind === 'read' ? [join(home, 'skills')] : [])];
+    const [real = given, ...roots] = await Promise.all([given, ...others].map((path) => destinationOf(path)));
+    const inside = [this.workspace, ...roots].some((root) => contains(root, real));
+    const guarded = kind === 'edit' && (await Promise.all([given, real].map((path) => this.#guards(path)))).includes(true);
+    return { kind, paths: [given, real], inside, guarded };
+  }
+
+  async #guards(path: string): Promise<boolean> {
+    const { home, file, scripts } = this.loaded;
+    const inWorkspace = contains(this.workspace, path);
+    // The workspace may itself lie under a guarded name, such as the home.
+    const tail = inWorkspace ? path.slice(this.workspace.length) : path;
+    if (basename(path).toLowerCase() === CONFIG_NAME || GUARDED.test(tail)) return true;
+    if (this.mode !== 'bypassPermissions' && GIT_GUARDED.test(tail)) return true;
+    if (contains(home, path) && !(inWorkspace && this.workspace !== home && contains(home, this.workspace))) return true;
+    return file === path || scripts.includes(path);
+  }
+}
+
+/** A `cd` may fail or be skipped, so the command may be in any of these. `lost`: or somewhere that is not known. */
+function foldersOf({ parts, inner }: Shell, cwd: string, home: string): { folders: string[]; lost: boolean } {
+  const folders = new Set([cwd]);
+  let lost = false;
+  for (const part of [...parts, ...inner].filter((candidate) => /^(cd|pushd)$/.test(programOf(candidate)))) {
+    const { value = '~', kind = 'literal' } = part.words.slice(1).at(-1) ?? {};
+    lost ||= kind !== 'literal' || value === '-' || folders.size > MOST_FOLDERS;
+    if (folders.size > MOST_FOLDERS) break;
+    for (const folder of [...folders]) folders.add(resolve(folder, expandHome(value, home)));
+  }
+  return { folders: [...folders], lost };
+}
+
+function couldBePath(word: string): boolean {
+  return word.length < 1000 && /^[^-\n][^\n]*$/.test(word);
+}
