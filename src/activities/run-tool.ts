@@ -8,7 +8,7 @@ import { clip, messageOf } from '../policy/text.js';
 import { itemTokens } from '../policy/tokens.js';
 import { StoreError } from '../store/errors.js';
 import { agentTool } from '../tools/agent.js';
-import type { Tool, ToolOutput } from '../tools/tool.js';
+import type { CallContext, Tool, ToolOutput } from '../tools/tool.js';
 import type { RegisteredTool } from '../tools/toolbox.js';
 import { NOT_RUN } from './abandon-calls.js';
 import { afterCall, hasPostHooks } from './after-call.js';
@@ -92,7 +92,14 @@ async function carryOut(
 
   const input = start.input ?? block.input;
   let output: ToolOutput;
-  if ('run' in tool) output = await execute(tool, input, call, resumed ? start : undefined, step);
+  if ('run' in tool)
+    output = await execute(
+      tool,
+      input,
+      call,
+      { resumedFrom: resumed ? start : undefined, window: request.window },
+      step,
+    );
   else if (request.subagent) output = await subagentOutput(request.subagent, step);
   else return { kind: 'delegate', delegation: await delegate(input, call, step) };
 
@@ -112,7 +119,7 @@ async function execute(
   tool: Tool,
   input: JsonObject,
   call: ToolCall,
-  resumedFrom: Start | undefined,
+  { resumedFrom, window }: Pick<CallContext, 'resumedFrom' | 'window'>,
   step: Step,
 ): Promise<ToolOutput> {
   const outputKey = `${call.at.key}.output`;
@@ -126,6 +133,7 @@ async function execute(
       services: step,
       key: call.at.key,
       resumedFrom,
+      window,
       signal,
       onOutput: (text) => step.feed.stream({ type: 'tool_output', callId: call.block.id, text }),
       mayRead: (path) => gate.mayRead(path),

@@ -2,7 +2,7 @@
 import type { Setup } from '../contract/blocks.js';
 import type { Profile } from '../contract/transcript.js';
 import { redactDeep } from '../host/secrets.js';
-import { endOf } from '../policy/text.js';
+import { endOf, messageOf } from '../policy/text.js';
 import { agentTool } from '../tools/agent.js';
 import { readInstructions } from '../tools/workspace/instructions.js';
 import { listMemories } from '../tools/workspace/memories.js';
@@ -50,8 +50,9 @@ async function discover(
   step: Step,
   workspace: string,
 ): Promise<{ sections: (string | undefined)[]; hasSkills: boolean; warnings: string[] }> {
+  const unusable: string[] = [];
   const [instructions, { skills, warnings }, memories] = await Promise.all([
-    readInstructions(workspace),
+    readInstructions(workspace).catch((error) => void unusable.push(`Instructions are left out: ${messageOf(error)}.`)),
     findSkills(workspace, step.home),
     listMemories(workspace),
   ]);
@@ -64,7 +65,7 @@ async function discover(
     ),
     section('Remembered from earlier sessions', endOf(memories.map(({ text }) => text).join('\n'), MEMORY_LIMIT)),
   ];
-  return { sections, hasSkills: skills.length > 0, warnings };
+  return { sections, hasSkills: skills.length > 0, warnings: [...unusable, ...warnings] };
 }
 
 function paragraphs(texts: (string | undefined)[]): string {

@@ -1,11 +1,15 @@
 /** Writes that a reader, or a crash, finds either whole or not at all. */
 import { randomBytes } from 'node:crypto';
-import { link, open, rename, rm } from 'node:fs/promises';
+import { link, open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 
+type Content = string | Uint8Array | AsyncIterable<Uint8Array>;
+
 interface WriteOptions {
-  /** Exact permission bits. By default the file is private to its owner. */
-  mode?: number;
+  /** Exact permission bits, or those that the umask gives. By default the file is private to its owner. */
+  mode?: number | 'usual';
+  /** Kept where this process may give files away. */
+  owner?: { uid: number; gid: number };
   /** With `false` the write is quicker, and a power cut may undo it. */
   sync?: boolean;
 }
@@ -24,16 +28,12 @@ export async function ifExists<T>(operation: Promise<T>): Promise<T | undefined>
   }
 }
 
-export async function replaceFile(path: string, data: string | Uint8Array, options: WriteOptions = {}): Promise<void> {
+export async function replaceFile(path: string, data: Content, options: WriteOptions = {}): Promise<void> {
   await throughDraft(path, data, options, rename);
 }
 
 /** Returns false, and changes nothing, if the file exists. */
-export async function createFile(
-  path: string,
-  data: string | Uint8Array,
-  options: WriteOptions = {},
-): Promise<boolean> {
+export async function createFile(path: string, data: Content, options: WriteOptions = {}): Promise<boolean> {
   try {
     await throughDraft(path, data, options, link);
     return true;
@@ -45,15 +45,16 @@ export async function createFile(
 
 async function throughDraft(
   path: string,
-  data: string | Uint8Array,
-  { mode, sync = true }: WriteOptions,
+  data: Content,
+  { mode, owner, sync = true }: WriteOptions,
   publish: (draft: string, path: string) => Promise<void>,
 ): Promise<void> {
   const draft = join(dirname(path), `.perdure-${randomBytes(6).toString('hex')}.tmp`);
-  const file = await open(draft, 'wx', 0o600);
+  const file = await open(draft, 'wx', mode === 'usual' ? 0o666 : 0o600);
   try {
-    await file.writeFile(data);
-    if (mode !== undefined) await file.chmod(mode);
+    await writeFile(file, data);
+    if (owner) await file.chown(owner.uid, owner.gid).catch(() => {});
+    if (typeof mode === 'number') await file.chmod(mode);
     if (sync) await file.datasync();
     await publish(draft, path);
   } finally {

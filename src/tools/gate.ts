@@ -113,7 +113,9 @@ export class Gate {
     for (const { target, writes } of shell.redirects) {
       const known = target.kind === 'literal' && (!lost || isAbsolute(target.value));
       for (const path of new Set(places(target.value))) {
-        acts.push(this.#fileAct(writes ? 'edit' : 'read', path).then((act) => (known ? act : { ...act, inside: false })));
+        acts.push(
+          this.#fileAct(writes ? 'edit' : 'read', path).then((act) => (known ? act : { ...act, inside: false })),
+        );
       }
     }
     return (await Promise.all(acts)).filter((act) => act !== undefined);
@@ -130,7 +132,8 @@ export class Gate {
     const others = [...config.permissions.additionalDirectories, ...(kind === 'read' ? [join(home, 'skills')] : [])];
     const [real = given, ...roots] = await Promise.all([given, ...others].map((path) => destinationOf(path)));
     const inside = [this.workspace, ...roots].some((root) => contains(root, real));
-    const guarded = kind === 'edit' && (await Promise.all([given, real].map((path) => this.#guards(path)))).includes(true);
+    const guarded =
+      kind === 'edit' && (await Promise.all([given, real].map((path) => this.#guards(path)))).includes(true);
     return { kind, paths: [given, real], inside, guarded };
   }
 
@@ -141,7 +144,8 @@ export class Gate {
     const tail = inWorkspace ? path.slice(this.workspace.length) : path;
     if (basename(path).toLowerCase() === CONFIG_NAME || GUARDED.test(tail)) return true;
     if (this.mode !== 'bypassPermissions' && GIT_GUARDED.test(tail)) return true;
-    if (contains(home, path) && !(inWorkspace && this.workspace !== home && contains(home, this.workspace))) return true;
+    if (contains(home, path) && !(inWorkspace && this.workspace !== home && contains(home, this.workspace)))
+      return true;
     return file === path || scripts.includes(path);
   }
 }

@@ -32,6 +32,8 @@ export interface CallContext extends ToolScope {
   resumedFrom?: { host: string; boot: string };
   /** This attempt is over, perhaps only because the worker stops. Leave durable work running: `stop` ends it. */
   signal: AbortSignal;
+  /** The context window of the session's model, in tokens. */
+  window?: number;
   /** Shows output to watchers while the call runs. */
   onOutput(text: string): void;
   /** For tools that list or search many files: whether the session's permissions let it see this one. */

@@ -35,7 +35,9 @@ function wipes(part: ShellPart, { home, folders }: Places): boolean {
 
   const targets = args.filter((arg) => arg !== '' && !arg.startsWith('-'));
   const paths = targets.flatMap((target) => folders.map((folder) => posix.resolve(folder, expandHome(target, home))));
-  return paths.map((path) => path.replace(/\/\.?\*+$/, '') || '/').some((path) => SYSTEM_FOLDER.test(path) || path === home);
+  return paths
+    .map((path) => path.replace(/\/\.?\*+$/, '') || '/')
+    .some((path) => SYSTEM_FOLDER.test(path) || path === home);
 }
 
 function overwritesDisk(part: ShellPart): boolean {

@@ -38,5 +38,7 @@ export function filesReadBy(part: ShellPart): string[] | undefined {
     if (program.value === 'printf') return [];
   }
   if (program.value === 'cd' && (values.length === 0 || values.includes('-'))) return undefined;
-  return values.map((value) => value.replace(/^(--[\w-]+=|-[a-zA-Z]+(?=\/))/, '')).filter((value) => !value.startsWith('-'));
+  return values
+    .map((value) => value.replace(/^(--[\w-]+=|-[a-zA-Z]+(?=\/))/, ''))
+    .filter((value) => !value.startsWith('-'));
 }

@@ -3,7 +3,16 @@ import type { JsonObject } from '../../contract/blocks.js';
 import { PERMISSION_MODES, type PermissionMode, type Verdict } from '../../contract/permissions.js';
 import { oneLine } from '../text.js';
 import { setsOnlySafeVariables } from './read-only.js';
-import { type Breadth, fitsCommand, fitsDomain, fitsField, fitsPath, literally, namesTool, type Rule } from './rules.js';
+import {
+  type Breadth,
+  fitsCommand,
+  fitsDomain,
+  fitsField,
+  fitsPath,
+  literally,
+  namesTool,
+  type Rule,
+} from './rules.js';
 import { lineOf, programOf, type ShellPart } from './shell.js';
 
 export interface Policy extends Record<'allow' | 'ask' | 'deny' | 'granted', Rule[]> {

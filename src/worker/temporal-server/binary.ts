@@ -2,8 +2,8 @@
 import { access, chmod, constants, mkdir, mkdtemp, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
 import { errorCode } from '../../host/atomic-file.js';
-import type { Environment } from '../../host/secrets.js';
 import { withLock } from '../../host/lock.js';
+import type { Environment } from '../../host/secrets.js';
 import { officialDownload, pypiWheel, run, type Source, TEMPORAL_VERSION } from './sources.js';
 
 export interface BinaryOptions {

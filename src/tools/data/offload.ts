@@ -1,0 +1,21 @@
+import { previewOf } from '../../policy/preview.js';
+import { grouped } from '../../policy/text.js';
+import { putText } from '../../store/blobs.js';
+import type { Store } from '../../store/store.js';
+
+const PREVIEW_BYTES = 4000;
+
+/** Text past `inlineLimit` bytes is stored whole, and a preview that names it takes its place. */
+export async function offload(
+  store: Store,
+  session: string,
+  text: string,
+  inlineLimit: number,
+): Promise<{ text: string; dataRef?: string; bytes: number }> {
+  const bytes = Buffer.byteLength(text);
+  if (bytes <= inlineLimit) return { text, bytes };
+  const dataRef = await putText(store, session, text);
+  const preview = previewOf(text, Math.max(100, Math.min(PREVIEW_BYTES, inlineLimit / 2)));
+  const note = `[This is a preview of ${grouped(bytes)} bytes. Page through or search the whole with ReadData, data_ref: ${dataRef}]`;
+  return { text: `${preview.trimEnd()}\n${note}`, dataRef, bytes };
+}

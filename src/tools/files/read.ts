@@ -1,0 +1,45 @@
+import { resolve } from 'node:path';
+import { z } from 'zod';
+import { decodeText } from '../../host/text-encoding.js';
+import { grouped } from '../../policy/text.js';
+import { imageBlock, imageTypeOf, isPdf, pdfBlock } from '../media.js';
+import { linesOf, pageOf } from '../page.js';
+import type { Tool } from '../tool.js';
+import { readWhole } from './text-file.js';
+
+const input = z.object({
+  file_path: z.string().min(1),
+  offset: z.int().nonnegative().optional().describe('First line, from 1'),
+  limit: z.int().positive().optional().describe('Lines. Default 2000'),
+  column: z.int().nonnegative().optional().describe('To go on within a very long line'),
+  pages: z
+    .string()
+    .regex(/^\d+(-\d+)?$/)
+    .optional()
+    .describe('Of a PDF, such as "1-5". At most 20'),
+});
+
+export const read: Tool<z.output<typeof input>> = {
+  name: 'Read',
+  description: 'Reads a text file with line numbers, an image or a PDF. Relative paths start at the workspace.',
+  input,
+  parallel: true,
+  replaySafe: true,
+  access: ({ file_path: path }) => ({ kind: 'read', path }),
+  async run({ file_path, offset = 1, limit, column, pages }, { workspace, window, services }) {
+    const path = resolve(workspace, file_path);
+    const { bytes } = (await readWhole(path)) ?? {};
+    if (!bytes) throw new Error(`${path} does not exist.`);
+    if (imageTypeOf(bytes)) return { text: `The image ${path}:`, media: [imageBlock(bytes)] };
+    if (isPdf(bytes)) {
+      const { block, about } = await pdfBlock(bytes, pages);
+      return { text: `The PDF ${path}, ${about}:`, media: [block] };
+    }
+    const decoded = decodeText(bytes);
+    if (!decoded)
+      throw new Error(`${path} is a binary file of ${grouped(bytes.length)} bytes. Look into it with Bash.`);
+    const empty = decoded.text === '' ? '(The file is empty.)' : `(The file ends before line ${offset}.)`;
+    // Before it is cut into pages, which could split a secret.
+    return pageOf(linesOf(services.redact(decoded.text), offset), { limit, column, window, empty });
+  },
+};

@@ -1,0 +1,92 @@
+/** Reading a text file, and changing it atomically and only once, in its own encoding. */
+import { createHash } from 'node:crypto';
+import type { Stats } from 'node:fs';
+import { mkdir, readFile, stat } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { ifExists, replaceFile } from '../../host/atomic-file.js';
+import { destinationOf } from '../../host/paths.js';
+import { type DecodedText, decodeText, encodeText } from '../../host/text-encoding.js';
+import { grouped } from '../../policy/text.js';
+import type { CallContext, ToolOutput } from '../tool.js';
+
+/** A file tool holds the whole file in memory. */
+const LARGEST_FILE = 64 * 1024 * 1024;
+
+/** What a call is about to write, by hashes. With it a retry can tell whether the write was made. */
+interface Intent {
+  before: string;
+  after: string;
+  report: string;
+}
+
+/** Undefined if there is no such file. Throws at a folder, a device or a pipe, and at a file past the limit. */
+export async function readWhole(path: string): Promise<{ bytes: Buffer; stats: Stats } | undefined> {
+  const stats = await ifExists(stat(path));
+  if (!stats) return undefined;
+  if (!stats.isFile())
+    throw new Error(`${path} is ${stats.isDirectory() ? 'a folder. List it with LS' : 'not a regular file'}.`);
+  if (stats.size > LARGEST_FILE) {
+    throw new Error(
+      `${path} has ${grouped(stats.size)} bytes, and the limit is ${grouped(LARGEST_FILE)}. Use Grep or Bash.`,
+    );
+  }
+  return { bytes: await readFile(path), stats };
+}
+
+/** `change` is given the file's text, or undefined where there is no file, and may throw to refuse. */
+export async function changeText(
+  filePath: string,
+  call: CallContext,
+  change: (text: string | undefined) => { text: string; report: string },
+): Promise<ToolOutput> {
+  const { store } = call.services;
+  const given = resolve(call.workspace, filePath);
+  const path = await destinationOf(given);
+  const existing = await readWhole(path);
+  const before = hashOf(existing?.bytes);
+  const intentKey = `${call.key}.intent`;
+  const done = ({ report }: Intent): ToolOutput => ({ text: report, response: { filePath: given, success: true } });
+
+  const earlier = call.resumedFrom && (await store.getClaim<Intent>(call.session, intentKey));
+  if (earlier?.after === before) return done(earlier);
+  if (earlier && earlier.before !== before) return overtaken(given);
+
+  const decoded = existing && decodeText(existing.bytes);
+  if (existing && !decoded) throw new Error(`${given} is not a text file, so it was left alone.`);
+  if (existing && !(existing.stats.mode & 0o222)) throw new Error(`${given} is read-only, so it was left alone.`);
+  const { text, report } = change(decoded?.text);
+  const bytes = encodeText(text, decoded?.encoding ?? NEW_FILE);
+  const { value: intent } = await store.claim<Intent>(call.session, intentKey, {
+    before,
+    after: hashOf(bytes),
+    report,
+  });
+  // Another attempt was first, and this one has read what that one wrote.
+  if (intent.before !== before) return intent.after === before ? done(intent) : overtaken(given);
+
+  call.signal.throwIfAborted();
+  await mkdir(dirname(path), { recursive: true });
+  await replaceFile(
+    path,
+    bytes,
+    existing ? { mode: existing.stats.mode & 0o7777, owner: existing.stats } : { mode: 'usual' },
+  );
+  return done(intent);
+}
+
+/** Gives `text` the line ends that most lines of `model` have. */
+export function withLineEndsOf(model: string, text: string): string {
+  const count = (pattern: RegExp): number => model.match(pattern)?.length ?? 0;
+  return count(/\r\n/g) > count(/(?<!\r)\n/g) ? text.replace(/\r?\n/g, '\r\n') : text;
+}
+
+const NEW_FILE: DecodedText['encoding'] = { charset: 'utf-8', bom: false };
+
+function overtaken(path: string): ToolOutput {
+  const text = `The worker stopped during this call, and ${path} has changed since, so the outcome is unknown. Read the file.`;
+  return { outcome: 'unknown', text };
+}
+
+function hashOf(bytes: Buffer | undefined): string {
+  return bytes ? createHash('sha256').update(bytes).digest('hex') : 'absent';
+}

@@ -1,0 +1,76 @@
+/** Folders with a `SKILL.md`. The system prompt lists them, and the model loads one when it needs it. */
+import { readdir } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { z } from 'zod';
+import { describeIssues } from '../../contract/input.js';
+import { messageOf, oneLine } from '../../policy/text.js';
+import type { Tool } from '../tool.js';
+import { readOwnText } from './own-text.js';
+
+const IN_WORKSPACE = ['.perdure/skills', '.agents/skills', '.claude/skills', 'skills'];
+const INLINE_BYTES = 100_000;
+
+interface Skill {
+  name: string;
+  description: string;
+  path: string;
+  body: string;
+}
+
+const frontMatter = z.object({ name: z.coerce.string().optional(), description: z.string() });
+
+/** Of two with one name, the workspace's stands. */
+export async function findSkills(workspace: string, home: string): Promise<{ skills: Skill[]; warnings: string[] }> {
+  // The operator's own skills may be links to anywhere.
+  const places = [
+    ...IN_WORKSPACE.map((folder) => ({ folder: join(workspace, folder), root: workspace })),
+    { folder: join(home, 'skills'), root: '/' },
+  ];
+  const skills: Skill[] = [];
+  const warnings: string[] = [];
+  for (const { folder, root } of places) {
+    for (const name of (await readdir(folder).catch(() => [])).sort()) {
+      const path = join(folder, name, 'SKILL.md');
+      try {
+        const skill = await readSkill(path, root);
+        if (skill && !skills.some((other) => other.name === skill.name)) skills.push(skill);
+      } catch (error) {
+        warnings.push(`The skill ${path} is left out: ${oneLine(messageOf(error), 300)}`);
+      }
+    }
+  }
+  return { skills, warnings };
+}
+
+export const skillTool: Tool<{ skill: string }> = {
+  name: 'Skill',
+  description: 'Loads the instructions of a skill that the system prompt lists.',
+  input: z.object({ skill: z.string() }),
+  parallel: true,
+  replaySafe: true,
+  access: () => ({ kind: 'session' }),
+  async run({ skill: name }, { workspace, services }) {
+    const { skills } = await findSkills(workspace, services.home);
+    const skill = skills.find((candidate) => candidate.name === name);
+    if (!skill)
+      throw new Error(`There is no such skill. There are: ${skills.map((one) => one.name).join(', ') || 'none'}.`);
+    const { path, body } = skill;
+    const text = `The skill's files are in ${dirname(path)}.\n\n${body}`;
+    return { text, inlineLimit: INLINE_BYTES, effect: { type: 'skill_loaded', name, path } };
+  },
+};
+
+async function readSkill(path: string, root: string): Promise<Skill | undefined> {
+  const text = await readOwnText(path, root);
+  if (text === undefined) return undefined;
+  const [, header, body = ''] = /^\s*---[ \t]*\n(.*?)\n---[ \t]*(?:\n|$)(.*)$/s.exec(text) ?? [];
+  if (header === undefined) throw new Error('it needs a header between two --- lines, with a description.');
+  const { parseDocument } = await import('yaml');
+  const document = parseDocument(header);
+  // Descriptions often hold a bare colon, which YAML does not allow.
+  const loose = Object.fromEntries([...header.matchAll(/^(\w+): *(.+)$/gm)].map(([, key, value]) => [key, value]));
+  const { data, error } = frontMatter.safeParse(document.errors.length > 0 ? loose : document.toJS());
+  if (error) throw new Error(describeIssues(error));
+  const name = oneLine(data.name ?? basename(dirname(path)), 64);
+  return { name, description: oneLine(data.description, 1024), path, body: body.trim() };
+}
