@@ -82,9 +82,10 @@ export class Catalogue {
     return { ...UNKNOWN, ...builtIn(id), ...(await reported), ...this.overrides[id] };
   }
 
-  /** Whether anything but the careful defaults describes the model, short of asking the endpoint. */
-  knows(id: string): boolean {
-    return builtIn(id) !== undefined || Object.hasOwn(this.overrides, id);
+  /** Whether anything but the careful defaults describes the model. */
+  async knows(id: string): Promise<boolean> {
+    await this.facts(id);
+    return Object.keys({ ...builtIn(id), ...(await this.#reported.get(id)), ...this.overrides[id] }).length > 0;
   }
 
   /** `model`, then `fallbacks` or else the catalogue's own, each once. */

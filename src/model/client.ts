@@ -1,5 +1,5 @@
 import Anthropic from '@anthropic-ai/sdk';
-import { ConfigError } from '../config/loaded.js';
+import { requireApiKey } from '../config/credentials.js';
 import type { Config } from '../config/schema.js';
 
 /** The part of an Anthropic client that Perdure uses. The Bedrock, Vertex and Foundry clients have it too. */
@@ -8,11 +8,10 @@ export interface ModelClient {
   models?: Pick<Anthropic['models'], 'retrieve'>;
 }
 
-export function createModelClient({ apiKey, baseUrl, headers }: Config['endpoint']): ModelClient {
+export function createModelClient(endpoint: Config['endpoint']): ModelClient {
+  const { baseUrl, headers } = endpoint;
   // Without a key of its own the SDK would search profiles on disk, and bill whichever account it found.
-  if (!apiKey) {
-    throw new ConfigError('No API key. Set ANTHROPIC_API_KEY, or try `perdure demo`, which needs none.');
-  }
+  const apiKey = requireApiKey(endpoint);
   return new Anthropic({
     apiKey,
     baseURL: baseUrl ?? 'https://api.anthropic.com',

@@ -24,6 +24,8 @@ export interface Parts {
   tools?: ToolDefinition[];
   hooks?: FunctionHook[];
   anthropic?: ModelClient;
+  /** No other worker polls its queue, so it needs no host queue. */
+  alone?: boolean;
 }
 
 export async function assemble(parts: Parts, telemetry: Telemetry, draining: AbortSignal): Promise<Services> {
@@ -35,7 +37,7 @@ export async function assemble(parts: Parts, telemetry: Telemetry, draining: Abo
   const toolbox = new Toolbox(loaded, [...(parts.tools ?? []), ...(await loadToolModules(config.toolModules))], env);
   const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
   // Workers that share a file store are on one machine, and so see the same workspaces too.
-  const hostBound = config.storeUrl !== undefined && !config.worker.sharedWorkspaces;
+  const hostBound = config.storeUrl !== undefined && !config.worker.sharedWorkspaces && !parts.alone;
   return {
     loaded,
     config,

@@ -26,7 +26,7 @@ export function setsOnlySafeVariables({ assigns }: ShellPart): boolean {
 /** The arguments that may name files, or undefined if the command may do more than read them. */
 export function filesReadBy(part: ShellPart): string[] | undefined {
   const [program, ...args] = part.words;
-  if (!program || program.kind !== 'literal' || !setsOnlySafeVariables(part)) return undefined;
+  if (program?.kind !== 'literal' || !setsOnlySafeVariables(part)) return undefined;
   if (TOUCH_NOTHING.test(program.value)) return [];
 
   const values = args.map(({ value }) => value);

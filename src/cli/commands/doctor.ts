@@ -1,0 +1,100 @@
+/** Checks the set-up. It starts no server and asks no model. */
+import { effectiveValues } from '../../config/effective.js';
+import type { LoadedConfig } from '../../config/loaded.js';
+import { Catalogue } from '../../model/catalogue.js';
+import { createModelClient } from '../../model/client.js';
+import { clampWarning, rungTokens } from '../../policy/output-budget.js';
+import { grouped, messageOf } from '../../policy/text.js';
+import { sandboxProblem } from '../../tools/bash/sandbox.js';
+import { connectClient, locateTemporal } from '../../worker/locate.js';
+import { installedBinary } from '../../worker/temporal-server/binary.js';
+import { runningServer } from '../../worker/temporal-server/server.js';
+import { EXIT, exitCodeFor } from '../exit.js';
+import type { ConfigFlags } from '../flags.js';
+import { loadSettings, openLocal } from '../service.js';
+import { say } from '../terminal/print.js';
+import { green, harmless, red, yellow } from '../terminal/style.js';
+
+type Finding = [level: 'ok' | 'warn' | 'fail', subject: string, text: string];
+
+export async function doctor(flags: ConfigFlags): Promise<number> {
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+  const nodeIsRecent = major > 20 || (major === 20 && minor >= 3);
+  const findings: Finding[] = [[nodeIsRecent ? 'ok' : 'fail', 'Node', `${process.version} (20.3 or later is needed)`]];
+  let code: number = EXIT.failed;
+  try {
+    const loaded = await loadSettings(flags);
+    for (const [subject, check] of Object.entries({ Config: config, Temporal: temporal, Store: store, Credentials: credentials, Models: models, Bash: bash })) {
+      findings.push(...(await check(loaded).catch((error): Finding[] => [['fail', subject, messageOf(error)]])));
+    }
+  } catch (error) {
+    findings.push(['fail', 'Config', messageOf(error)]);
+    code = exitCodeFor(error);
+  }
+  for (const [level, subject, text] of findings) {
+    const mark = { ok: green, warn: yellow, fail: red }[level](level.padEnd(4), process.stdout);
+    process.stdout.write(`${mark}  ${subject.padEnd(12)}  ${harmless(text)}\n`);
+  }
+  return findings.some(([level]) => level === 'fail') ? code : EXIT.ok;
+}
+
+async function config({ file, warnings }: LoadedConfig): Promise<Finding[]> {
+  return [['ok', 'Config', file ?? 'no file, so the defaults'], ...warnings.map((text): Finding => ['warn', 'Config', text])];
+}
+
+async function temporal({ home }: LoadedConfig): Promise<Finding[]> {
+  const { env } = process;
+  if (!env.TEMPORAL_ADDRESS && !(await runningServer(home))) {
+    const binary = await installedBinary({ home, env, say });
+    return [['ok', 'Temporal', `embedded and not running; it starts when needed, ${binary ? `from ${binary}` : 'after a download'}`]];
+  }
+  const target = await locateTemporal(env, say);
+  const { address, namespace, uiUrl } = target;
+  await (await connectClient(target)).workflowService.describeNamespace({ namespace });
+  return [['ok', 'Temporal', `${address}, namespace ${namespace}${uiUrl ? `, UI at ${uiUrl}` : ''}`]];
+}
+
+async function store(loaded: LoadedConfig): Promise<Finding[]> {
+  await (await openLocal({}, loaded)).store.getSession('doctor');
+  return [['ok', 'Store', loaded.config.storeUrl ? setting(loaded, 'storeUrl') : `files under ${loaded.home}`]];
+}
+
+async function credentials(loaded: LoadedConfig): Promise<Finding[]> {
+  createModelClient(loaded.config.endpoint);
+  return [
+    ['ok', 'Credentials', `an API key is present (${loaded.sources['endpoint.apiKey']})`],
+    ['ok', 'Endpoint', loaded.config.endpoint.baseUrl ? setting(loaded, 'endpoint.baseUrl') : "Anthropic's API (default)"],
+  ];
+}
+
+async function models(loaded: LoadedConfig): Promise<Finding[]> {
+  const { model, fallbackModels, maxOutputTokens: pinned, outputLadder, endpoint } = loaded.config;
+  const catalogue = new Catalogue(loaded.config.models, endpoint.apiKey ? createModelClient(endpoint) : undefined);
+  const ladder = pinned === undefined ? outputLadder : [pinned];
+  const findings: Finding[] = [
+    ['ok', 'Model', setting(loaded, 'model')],
+    ['ok', 'Output', pinned === undefined ? setting(loaded, 'outputLadder') : `${setting(loaded, 'maxOutputTokens')}, so escalation is off`],
+  ];
+  for (const [index, facts] of (await catalogue.chain(model, fallbackModels)).entries()) {
+    const rungs = [...new Set(ladder.map((_, rung) => rungTokens(ladder, rung, facts)))].map(grouped).join(' → ');
+    const known = await catalogue.knows(facts.id);
+    const doubt = known ? '' : '. The model is unknown, so these are careful defaults: check the id, or describe it under "models"';
+    findings.push([known ? 'ok' : 'warn', index === 0 ? 'First model' : 'Fallback', `${facts.id}: window ${grouped(facts.window)}, max_tokens ${rungs}${doubt}`]);
+    const clamp = clampWarning(pinned, facts);
+    if (clamp) findings.push(['warn', 'Output', clamp]);
+  }
+  return findings;
+}
+
+async function bash(loaded: LoadedConfig): Promise<Finding[]> {
+  const { maxOutputLength, sandbox } = loaded.config.bash;
+  const limit: Finding = ['ok', 'Bash output', setting(loaded, maxOutputLength ? 'bash.maxOutputLength' : 'context.offloadBytes')];
+  if (!sandbox) return [limit];
+  const problem = await sandboxProblem();
+  return [limit, [problem ? 'fail' : 'ok', 'Sandbox', problem ?? 'bubblewrap works']];
+}
+
+function setting(loaded: LoadedConfig, key: string): string {
+  const { value, source } = effectiveValues(loaded).find((candidate) => candidate.key === key) ?? {};
+  return `${key} is ${JSON.stringify(value)} (${source})`;
+}

@@ -1,0 +1,45 @@
+import { resolve } from 'node:path';
+import { noSuchSession } from '../../client/errors.js';
+import { perdureHome } from '../../config/home.js';
+import { finishSignal } from '../../contract/handlers.js';
+import { ownCrew, sharedCrew } from '../crew.js';
+import { UsageError } from '../exit.js';
+import type { SessionFlags } from '../flags.js';
+import { endOf, follow } from '../follow.js';
+import { isPrivateQueue, readRun, refuseIfAlive } from '../run-record.js';
+import { loadSettings, openLocal, runningWorkflowOf, sessionLine, withTemporal } from '../service.js';
+import { printOutcome } from '../terminal/outcome.js';
+import { say } from '../terminal/print.js';
+import { Screen } from '../terminal/screen.js';
+import { quoted } from '../terminal/style.js';
+
+export async function resume(sessionId: string, given: SessionFlags): Promise<number> {
+  const record = await readRun(perdureHome(process.env), sessionId);
+  refuseIfAlive(sessionId, record);
+  // It is slow to load, and need not wait for the server.
+  if (record?.worker) import('../../worker/worker.js').catch(() => {});
+  const flags = { ...record?.flags, ...given, ...(given.config && { config: resolve(given.config) }) };
+  const service = await withTemporal(await openLocal(flags, await loadSettings(flags, { bare: true, ...(record && { cwd: record.cwd }) })));
+  const workflow = await runningWorkflowOf(service, sessionId);
+  if (!workflow && !(await service.store.getSession(sessionId))) throw noSuchSession(sessionId);
+  const receipt = { sessionId, cursor: await service.store.feedEnd(sessionId) };
+
+  if (workflow && !isPrivateQueue(workflow.taskQueue)) {
+    const crew = await sharedCrew(sessionId, workflow.taskQueue, flags, service);
+    if (given.taskQueue !== undefined) return follow(service, receipt, { ...flags, midway: true }, crew);
+    throw new UsageError(`Session ${sessionId} is running on the workers of ${workflow.taskQueue}. Follow it with \`perdure watch ${quoted(sessionId)}\`.`);
+  }
+  if (workflow && (!record || given.taskQueue !== undefined)) {
+    const problem = record ? 'has a queue of its own. Leave --task-queue out' : 'was started with another PERDURE_HOME. Resume it there';
+    throw new UsageError(`Session ${sessionId} ${problem}.`);
+  }
+  // A finished session may still owe notifications, if its worker died before they were delivered.
+  if (!record || !(workflow || record.worker)) return printOutcome(new Screen(), sessionId, await endOf(service, sessionId), flags);
+
+  const crew = await ownCrew(sessionId, { cwd: record.cwd, root: record.root, flags }, 'take over');
+  // A chat would otherwise wait for its next message.
+  if (workflow) await service.client.temporal.workflow.getHandle(sessionId).signal(finishSignal).catch(() => {});
+  const following = follow(crew.service, receipt, { ...flags, midway: true }, crew);
+  say(sessionLine(service, sessionId));
+  return following;
+}

@@ -1,0 +1,44 @@
+/** Printing how a turn ended. Standard output gets the answer, or JSON, and nothing else. */
+import type { FailureCode, TurnEnd } from '../../contract/result.js';
+import { promptTokens } from '../../policy/spend.js';
+import { grouped } from '../../policy/text.js';
+import { EXIT } from '../exit.js';
+import type { OutputFlags } from '../flags.js';
+import type { Screen } from './screen.js';
+import { dim, dollars, harmless, harmlessJson, plural, quoted, red, yellow } from './style.js';
+
+const ADVICE: Partial<Record<FailureCode, string>> = {
+  authentication_failed: 'Check ANTHROPIC_API_KEY and ANTHROPIC_BASE_URL.',
+  model_not_found: 'Check the model id. `perdure doctor` shows those in use.',
+  max_output_tokens: 'Ask for less at a time, or unpin the output limit. `perdure show` has the cut text.',
+  budget_exceeded: 'Add --budget with a higher limit.',
+};
+
+/** Returns the exit code. */
+export function printOutcome(screen: Screen, sessionId: string, end: TurnEnd, { outputFormat = 'text' }: OutputFlags): number {
+  if (outputFormat !== 'text') {
+    const { failure, ...rest } = { failure: undefined, ...end };
+    screen.write(harmlessJson({ type: 'result', sessionId, ...rest, ...failure }), process.stdout);
+  } else if (end.outcome === 'answered') {
+    const answer = end.output === undefined ? harmless(end.text).replace(/\n$/, '') : harmlessJson(end.output, 2);
+    screen.write(answer, process.stdout);
+  }
+
+  if (end.outcome === 'failed') {
+    const { error, error_details } = end.failure;
+    screen.write(`${red(`StopFailure (${error}):`)} ${harmless(error_details)}`);
+    if (ADVICE[error]) screen.write(ADVICE[error]);
+  }
+  if (end.outcome === 'interrupted') screen.write(yellow(harmless(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
+  if (end.steps > 0 || end.costUsd > 0) screen.write(dim(spendLine(end)));
+  return { answered: EXIT.ok, failed: EXIT.failed, interrupted: EXIT.interrupted }[end.outcome];
+}
+
+export function spendLine({ model, steps, usage, costUsd }: TurnEnd): string {
+  const tokens = `${grouped(promptTokens(usage))} tokens in, ${grouped(usage.outputTokens)} out`;
+  return `${model} · ${plural(steps, 'step')} · ${tokens} · ${dollars(costUsd)}`;
+}
+
+export function goOnHint(sessionId: string): string {
+  return dim(harmless(`To go on: perdure run --session ${quoted(sessionId)} "…"`));
+}

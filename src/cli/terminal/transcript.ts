@@ -1,0 +1,71 @@
+/** A stored conversation, for reading. */
+import type { TurnEnd } from '../../contract/result.js';
+import type { Entry, SessionRecord } from '../../contract/transcript.js';
+import { callsOf, textOf } from '../../policy/conversation.js';
+import { joinParts } from '../../policy/join-parts.js';
+import { callLabel, recoveryLabel } from '../../policy/labels.js';
+import { clip, grouped } from '../../policy/text.js';
+import { spendLine } from './outcome.js';
+import { bold, cyan, dim, dollars, harmless, type Paint, plural, red, yellow } from './style.js';
+
+const RESULT_LINES = 8;
+
+export function printTranscript({ id, state, workspace, totals, turns }: SessionRecord, entries: Entry[]): void {
+  line(`Session ${id} · ${state} · ${workspace}`, bold);
+  let parts: string[] = [];
+  for (const entry of entries) {
+    if (entry.kind === 'reply') parts.push(textOf(entry.content));
+    // A reply that came in parts is shown once, whole.
+    if (entry.kind === 'reply' ? entry.end === 'cut_text' : entry.kind === 'user' && entry.origin === 'continue') continue;
+    if (entry.kind === 'reply') line(`\nStep ${entry.step} · ${entry.model}`, dim);
+    if (entry.kind === 'reply' && joinParts(parts).trim() !== '') line(joinParts(parts).trim());
+    if (entry.kind === 'reply' || entry.kind === 'turn_end') parts = [];
+    printRest(entry);
+  }
+  line(`\nIn all: ${plural(turns, 'turn')} · ${plural(totals.steps, 'step')} · ${dollars(totals.costUsd)}`, bold);
+}
+
+function printRest(entry: Entry): void {
+  switch (entry.kind) {
+    case 'user': {
+      const text = entry.content.map((block) => (block.type === 'text' ? block.text : `[${block.type}]`)).join('\n');
+      line(`\n${entry.origin === 'person' ? '>' : `(${entry.origin})`} ${text}`, entry.origin === 'person' ? cyan : dim);
+      break;
+    }
+    case 'reply':
+      for (const call of callsOf(entry)) line(`● ${callLabel(call)}`);
+      break;
+    case 'result': {
+      const lines = textOf(entry.content).trimEnd().split('\n');
+      const rest = lines.length > RESULT_LINES ? [`… ${plural(lines.length - RESULT_LINES, 'more line')} ${entry.dataRef ?? ''}`] : [];
+      const shown = [...(entry.outcome === 'done' ? [] : [`(${entry.outcome})`]), ...lines.slice(0, RESULT_LINES), ...rest];
+      for (const text of shown) line(`  │ ${clip(text.trimEnd(), 200)}`, entry.outcome === 'done' ? dim : red);
+      break;
+    }
+    case 'start':
+      if (entry.parent !== null) line('\nA new conversation began.', dim);
+      break;
+    case 'fork':
+      line(`\nForked from ${entry.session}.`, dim);
+      break;
+    case 'compaction':
+      line(`\nThe context was compacted to ${grouped(entry.tokens)} tokens.`, dim);
+      break;
+    case 'turn_end':
+      printEnd(entry.turn, entry.end);
+  }
+}
+
+function printEnd(turn: number, end: TurnEnd): void {
+  line(`\nTurn ${turn} ${end.outcome} · ${spendLine(end)}`, dim);
+  for (const recovery of end.recoveries) line(`↻ ${recoveryLabel(recovery)}`, yellow);
+  for (const warning of end.warnings ?? []) line(`Warning: ${warning}`, yellow);
+  if (end.outcome !== 'failed') return;
+  const { error, error_details, last_assistant_message } = end.failure;
+  line(`StopFailure (${error}): ${error_details}`, red);
+  if (last_assistant_message !== error_details) line(`The cut text:\n${last_assistant_message}`);
+}
+
+function line(text: string, paint: Paint = (plain) => plain): void {
+  process.stdout.write(`${paint(harmless(text), process.stdout)}\n`);
+}
