@@ -25,7 +25,12 @@ export interface Crew {
   finish(): Promise<void>;
 }
 
-export async function sharedCrew(session: string, taskQueue: string, flags: SessionFlags, opened?: Service): Promise<Crew> {
+export async function sharedCrew(
+  session: string,
+  taskQueue: string,
+  flags: SessionFlags,
+  opened?: Service,
+): Promise<Crew> {
   const service = opened ?? (await openService(flags));
   await requireWorker(service, taskQueue, session);
   return { service, taskQueue, own: false, broken: new Promise(() => {}), finish: () => drain(service, session) };
@@ -40,7 +45,10 @@ export async function ownCrew(session: string, plan: RunPlan, unfinished: 'refus
   requireApiKey(loaded.config.endpoint);
 
   // Starting the server and loading the worker's code take about a second each.
-  const [service, { buildWorker }] = await Promise.all([openLocal(flags, loaded).then(withTemporal), import('../worker/worker.js')]);
+  const [service, { buildWorker }] = await Promise.all([
+    openLocal(flags, loaded).then(withTemporal),
+    import('../worker/worker.js'),
+  ]);
   const taskQueue = privateQueue(session);
   await refuseOthers(service, session, unfinished);
   const earlier = await claimRun(loaded.home, session, plan);
@@ -76,7 +84,8 @@ export async function planFor(session: string, flags: SessionFlags): Promise<Run
   const stored = known ? await (await openLocal(flags)).store.getSession(session) : undefined;
   const root = resolve(flags.workspace ?? stored?.workspace ?? cwd);
   const found = await stat(root).catch(() => undefined);
-  if (!found?.isDirectory()) throw new UsageError(`The workspace ${root} is not a folder. Name another with --workspace.`);
+  if (!found?.isDirectory())
+    throw new UsageError(`The workspace ${root} is not a folder. Name another with --workspace.`);
   return { cwd, root, flags };
 }
 
@@ -85,7 +94,9 @@ async function refuseOthers(service: Service, session: string, unfinished: 'refu
   if (!workflow) return;
   const id = quoted(session);
   if (workflow.taskQueue !== privateQueue(session)) {
-    throw new UsageError(`Session ${session} is running on the queue ${workflow.taskQueue}. Use \`perdure send ${id} TEXT\` or \`perdure watch ${id}\`.`);
+    throw new UsageError(
+      `Session ${session} is running on the queue ${workflow.taskQueue}. Use \`perdure send ${id} TEXT\` or \`perdure watch ${id}\`.`,
+    );
   }
   if (unfinished === 'take over') return;
   refuseIfAlive(session, await readRun(service.loaded.home, session));
@@ -94,7 +105,8 @@ async function refuseOthers(service: Service, session: string, unfinished: 'refu
 
 async function drain({ client }: Service, session: string): Promise<void> {
   const { temporal } = client;
-  const patiently = <T>(call: () => Promise<T>): Promise<T> => throughOutages(temporal, new AbortController().signal, call);
+  const patiently = <T>(call: () => Promise<T>): Promise<T> =>
+    throughOutages(temporal, new AbortController().signal, call);
   const { jobs } = await patiently(() => client.status(session)).catch(() => ({ jobs: [] }));
   await Promise.allSettled(jobs.map((job) => patiently(() => temporal.workflow.getHandle(job).result())));
 }

@@ -50,7 +50,9 @@ export function withModel(command: Command): Command {
     .option('--model <id>', 'the model to start with')
     .option('--fallback-model <id>', 'a model to downgrade to (repeatable)', repeated)
     .option('--no-fallback', 'never downgrade')
-    .addOption(new Option('--effort <level>', 'how hard the model works').choices(['low', 'medium', 'high', 'xhigh', 'max']))
+    .addOption(
+      new Option('--effort <level>', 'how hard the model works').choices(['low', 'medium', 'high', 'xhigh', 'max']),
+    )
     .option('--max-output-tokens <n>', 'pin max_tokens, which turns escalation off', count)
     .option('--ladder <rungs>', 'the rungs of max_tokens, such as 8000,64000,max', ladder)
     .option('--max-steps <n>', 'the most steps in one turn', count)
@@ -75,7 +77,9 @@ export function withWorkspace(command: Command): Command {
 
 export function withOutput(command: Command): Command {
   return command
-    .addOption(new Option('--output-format <format>', 'what standard output carries').choices(['text', 'json', 'stream-json']))
+    .addOption(
+      new Option('--output-format <format>', 'what standard output carries').choices(['text', 'json', 'stream-json']),
+    )
     .option('--include-partial-messages', 'add live text to stream-json');
 }
 
@@ -103,7 +107,9 @@ function ladder(text: string): Ladder {
 function budget(text: string, earlier: Budget = {}): Budget {
   const [, scope, name = '', amount] = /^(turn|session)\.(costUsd|tokens|steps|seconds)=(\d*\.?\d+)$/.exec(text) ?? [];
   if (scope !== 'turn' && scope !== 'session') {
-    throw new InvalidArgumentError('Expected turn or session, then .costUsd, .tokens, .steps or .seconds, then =number.');
+    throw new InvalidArgumentError(
+      'Expected turn or session, then .costUsd, .tokens, .steps or .seconds, then =number.',
+    );
   }
   return { ...earlier, [scope]: { ...earlier[scope], [name]: Number(amount) } };
 }

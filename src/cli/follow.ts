@@ -32,7 +32,10 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
   const { passive, midway, outputFormat, includePartialMessages } = options;
   const screen = new Screen();
   const progress = new Progress(screen, { echoUser: passive });
-  const asker = { answer: (answer: ApprovalAnswer) => client.approve(sessionId, answer), done: () => screen.stopAsking() };
+  const asker = {
+    answer: (answer: ApprovalAnswer) => client.approve(sessionId, answer),
+    done: () => screen.stopAsking(),
+  };
   const approvals = new Approvals(screen, sessionId, passive ? undefined : asker);
   const ctrlC = new CtrlC(screen, service, sessionId);
   if (passive) ctrlC.leaveNext();
@@ -114,9 +117,12 @@ function noticeAbsence(screen: Screen, service: Service, sessionId: string): Nod
   const check = async (): Promise<void> => {
     const workflow = await runningWorkflowOf(service, sessionId);
     if (!workflow) return;
-    const pending = (workflow.raw.pendingActivities ?? []).flatMap(({ activityOptions }) => activityOptions?.taskQueue?.name ?? []);
+    const pending = (workflow.raw.pendingActivities ?? []).flatMap(
+      ({ activityOptions }) => activityOptions?.taskQueue?.name ?? [],
+    );
     let absent: string | undefined;
-    for (const queue of new Set([...pending, workflow.taskQueue])) if (!(await hasWorker(service.client.temporal, queue))) absent = queue;
+    for (const queue of new Set([...pending, workflow.taskQueue]))
+      if (!(await hasWorker(service.client.temporal, queue))) absent = queue;
     if (absent && absent !== told) screen.write(`${yellow('Waiting:')} ${harmless(noWorker(absent, sessionId))}`);
     told = absent;
   };

@@ -19,5 +19,7 @@ try {
 }
 
 // Open connections, or a tool of the operator's that never returns, must not keep the command alive.
-await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))));
+await Promise.all(
+  [process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))),
+);
 process.exit();

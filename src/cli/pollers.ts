@@ -31,7 +31,8 @@ export async function requireWorker({ client }: Service, queue: string, session:
 }
 
 export function noWorker(queue: string, session: string): string {
-  if (isPrivateQueue(queue)) return `The session's worker is gone. Start it again with: perdure resume ${quoted(session)}`;
+  if (isPrivateQueue(queue))
+    return `The session's worker is gone. Start it again with: perdure resume ${quoted(session)}`;
   const flag = queue === DEFAULT_TASK_QUEUE ? '' : ` --task-queue ${quoted(queue.replace(/@[^@]*$/, ''))}`;
   return `No worker is polling the queue ${queue}. Start one with: perdure worker${flag}`;
 }

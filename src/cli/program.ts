@@ -31,29 +31,61 @@ export function createProgram(): Command {
 }
 
 function addWorking(program: Command): void {
-  withOutput(withWorkspace(define(program, 'run [prompt]', 'Run a task to its end', 'run "Fix the failing tests"', 'run --session nightly < task.md')))
+  withOutput(
+    withWorkspace(
+      define(
+        program,
+        'run [prompt]',
+        'Run a task to its end',
+        'run "Fix the failing tests"',
+        'run --session nightly < task.md',
+      ),
+    ),
+  )
     .option('--session <id>', 'name the session, or go on with a finished one')
     .option('--attach <file>', 'send a file with the prompt (repeatable)', repeated)
     .option('--schema <file>', 'a JSON Schema that the answer must satisfy')
     .option('--task-queue <name>', HAND_OVER)
     .action(lazily(() => import('./commands/run.js'), 'run'));
-  withOutput(withConfig(define(program, 'resume <id>', 'Carry on after a crash, or print a finished result', 'resume 3f9a1c20b7de')))
+  withOutput(
+    withConfig(
+      define(program, 'resume <id>', 'Carry on after a crash, or print a finished result', 'resume 3f9a1c20b7de'),
+    ),
+  )
     .option('--task-queue <name>', HAND_OVER)
     .action(lazily(() => import('./commands/resume.js'), 'resume'));
   withWorkspace(define(program, 'chat', 'Hold a conversation', 'chat', 'chat --session 3f9a1c20b7de'))
     .option('--session <id>', 'name the session, or go on with one')
     .option('--task-queue <name>', HAND_OVER)
     .action(lazily(() => import('./commands/chat.js'), 'chat'));
-  withOutput(withModel(define(program, 'generate [prompt]', 'Generate text or JSON, with no tools or history', 'generate --schema person.json "Invent a person"')))
+  withOutput(
+    withModel(
+      define(
+        program,
+        'generate [prompt]',
+        'Generate text or JSON, with no tools or history',
+        'generate --schema person.json "Invent a person"',
+      ),
+    ),
+  )
     .option('--session <id>', 'name the session')
     .option('--schema <file>', 'a JSON Schema that the answer must satisfy')
     .option('--task-queue <name>', HAND_OVER)
     .action(lazily(() => import('./commands/run.js'), 'generate'));
-  define(program, 'demo', 'See a session survive a crash. Needs no API key', 'demo').action(lazily(() => import('./commands/demo.js'), 'demo'));
+  define(program, 'demo', 'See a session survive a crash. Needs no API key', 'demo').action(
+    lazily(() => import('./commands/demo.js'), 'demo'),
+  );
 
   const load = (): Promise<typeof import('./commands/schedule.js')> => import('./commands/schedule.js');
   const schedule = define(program, 'schedule', 'Run a prompt on a timetable', 'schedule list');
-  withWorkspace(define(schedule, 'create <id> [prompt]', 'Create a schedule', 'schedule create triage --cron "0 7 * * 1-5" "Triage new reports"'))
+  withWorkspace(
+    define(
+      schedule,
+      'create <id> [prompt]',
+      'Create a schedule',
+      'schedule create triage --cron "0 7 * * 1-5" "Triage new reports"',
+    ),
+  )
     .addOption(new Option('--cron <line>', 'when to run').conflicts('every'))
     .option('--every <time>', 'an interval, such as 30m')
     .option('--time-zone <name>', 'for --cron, such as Europe/Oslo (default: UTC)')
@@ -68,7 +100,17 @@ function addWorking(program: Command): void {
 
 function addSteering(program: Command): void {
   const load = (): Promise<typeof import('./commands/steer.js')> => import('./commands/steer.js');
-  withOutput(withWorkspace(define(program, 'send <id> [text]', 'Send a message, starting the session if need be', 'send nightly "Skip the slow tests"', 'send nightly /compact')))
+  withOutput(
+    withWorkspace(
+      define(
+        program,
+        'send <id> [text]',
+        'Send a message, starting the session if need be',
+        'send nightly "Skip the slow tests"',
+        'send nightly /compact',
+      ),
+    ),
+  )
     .option('--queue', 'wait for the next turn instead of steering this one')
     .option('--no-wait', 'return once the message is accepted')
     .option('--message-id <id>', 'makes it safe to repeat the command')
@@ -84,7 +126,9 @@ function addSteering(program: Command): void {
   withConfig(define(program, 'deny <id> [approval]', 'Refuse a call that waits', 'deny nightly --reason "Use staging"'))
     .option('--reason <text>', 'told to the model')
     .action(lazily(load, 'deny'));
-  withConfig(define(program, 'interrupt <id>', 'Stop the present turn', 'interrupt nightly')).action(lazily(load, 'interrupt'));
+  withConfig(define(program, 'interrupt <id>', 'Stop the present turn', 'interrupt nightly')).action(
+    lazily(load, 'interrupt'),
+  );
 }
 
 function addRecords(program: Command): void {
@@ -97,7 +141,9 @@ function addRecords(program: Command): void {
   withConfig(define(program, 'show <id>', 'Print a transcript, with recoveries and cost', 'show nightly'))
     .option('--json', 'print JSON')
     .action(lazily(load, 'show'));
-  withConfig(define(program, 'data <id> <data_ref>', 'Print a stored result whole', 'data nightly data_5f0c… > rows.csv')).action(lazily(load, 'data'));
+  withConfig(
+    define(program, 'data <id> <data_ref>', 'Print a stored result whole', 'data nightly data_5f0c… > rows.csv'),
+  ).action(lazily(load, 'data'));
   withConfig(define(program, 'fork <id>', 'Start a new session from an earlier step', 'fork nightly --step 12'))
     .option('--step <n>', 'the last step to keep (default: the latest)', count)
     .option('--session <id>', 'name the new session')
@@ -106,7 +152,9 @@ function addRecords(program: Command): void {
     .option('--force', 'end it first, if it is running')
     .action(lazily(removal, 'remove'));
   withConfig(define(program, 'prune', 'Delete old sessions', 'prune --older-than 90d --dry-run'))
-    .addOption(new Option('--older-than <time>', 'since the last update').argParser(duration).default(duration('30d'), '30d'))
+    .addOption(
+      new Option('--older-than <time>', 'since the last update').argParser(duration).default(duration('30d'), '30d'),
+    )
     .option('--dry-run', 'only say what would go')
     .action(lazily(removal, 'pruneOld'));
 }
@@ -118,8 +166,12 @@ function addService(program: Command): void {
     .option('--root <dir>', 'a folder in which workspaces may lie (repeatable; default: the current one)', repeated)
     .option('--http <address>', 'host:port for /healthz, /readyz and /metrics')
     .action(lazily(() => import('./commands/worker.js'), 'worker'));
-  define(program, 'down', 'Stop the embedded Temporal server. Sessions are kept', 'down').action(lazily(() => import('./commands/down.js'), 'down'));
-  withConfig(define(program, 'doctor', 'Check the set-up', 'doctor')).action(lazily(() => import('./commands/doctor.js'), 'doctor'));
+  define(program, 'down', 'Stop the embedded Temporal server. Sessions are kept', 'down').action(
+    lazily(() => import('./commands/down.js'), 'down'),
+  );
+  withConfig(define(program, 'doctor', 'Check the set-up', 'doctor')).action(
+    lazily(() => import('./commands/doctor.js'), 'doctor'),
+  );
   define(program, 'init', 'Write a starter perdure.json', 'init').action(lazily(load, 'init'));
   withConfig(define(program, 'config', 'Print the settings in force, without secrets', 'config --json'))
     .option('--json', 'print JSON')
@@ -129,14 +181,19 @@ function addService(program: Command): void {
     .action(lazily(load, 'trust'));
 
   const hooks = define(program, 'hooks', 'List hooks, or switch them on and off', 'hooks disable lint');
-  withConfig(define(hooks, 'list', 'List hooks')).option('--json', 'print JSON').action(lazily(load, 'hooks'));
+  withConfig(define(hooks, 'list', 'List hooks'))
+    .option('--json', 'print JSON')
+    .action(lazily(load, 'hooks'));
   withConfig(define(hooks, 'enable <name>', 'Switch a hook on, or "all"')).action(lazily(load, 'enable'));
   withConfig(define(hooks, 'disable <name>', 'Switch a hook off, or "all"')).action(lazily(load, 'disable'));
 }
 
 function define(parent: Command, usage: string, description: string, ...examples: string[]): Command {
   const text = examples.map((example) => `\n  $ perdure ${example}`).join('');
-  return parent.command(usage).description(description).addHelpText('after', text && `\nExamples:${text}`);
+  return parent
+    .command(usage)
+    .description(description)
+    .addHelpText('after', text && `\nExamples:${text}`);
 }
 
 /** A command gets its arguments and then its flags, and may return an exit code. */

@@ -53,7 +53,10 @@ export async function workflowOf({ client }: Service, id: string): Promise<Workf
   }
 }
 
-export async function runningWorkflowOf(service: Service, id: string): Promise<WorkflowExecutionDescription | undefined> {
+export async function runningWorkflowOf(
+  service: Service,
+  id: string,
+): Promise<WorkflowExecutionDescription | undefined> {
   const workflow = await workflowOf(service, id);
   return workflow?.status.name === 'RUNNING' ? workflow : undefined;
 }

@@ -24,12 +24,16 @@ async function release(temporal: Client, queue: string, workflowId: string): Pro
   const { raw, status, taskQueue } = await temporal.workflow.getHandle(workflowId).describe();
   if (taskQueue !== queue) return [];
   if (status.name === 'RUNNING') {
-    await temporal.workflowService.resetStickyTaskQueue({ namespace: temporal.options.namespace, execution: { workflowId } });
+    await temporal.workflowService.resetStickyTaskQueue({
+      namespace: temporal.options.namespace,
+      execution: { workflowId },
+    });
   }
   const failure = ApplicationFailure.create({ message: 'The worker died.', type: 'WorkerDied', nextRetryDelay: 1 });
   for (const { activityId, state } of raw.pendingActivities ?? []) {
     // One that has just timed out needs no help.
-    if (activityId && HELD.includes(state ?? 0)) await temporal.activity.fail({ workflowId, activityId }, failure).catch(() => {});
+    if (activityId && HELD.includes(state ?? 0))
+      await temporal.activity.fail({ workflowId, activityId }, failure).catch(() => {});
   }
   return (raw.pendingChildren ?? []).flatMap((child) => child.workflowId ?? []);
 }

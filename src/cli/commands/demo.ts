@@ -25,18 +25,30 @@ export async function demo(): Promise<number> {
   const endpoint = await startScriptedEndpoint({ script });
   const session = `demo-${newSessionId().slice(-6)}`;
   const config = join(folder, 'demo.json');
-  const runs = async (): Promise<number> => (await readFile(join(folder, 'runs.log'), 'utf8').catch(() => '')).split('\n').length - 1;
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(ANTHROPIC_|CLAUDE_|PERDURE_(MAX_OUTPUT|MODEL))/.test(name));
-  const env = { ...Object.fromEntries(inherited), ANTHROPIC_API_KEY: 'the-demo-needs-no-key', ANTHROPIC_BASE_URL: endpoint.url };
+  const runs = async (): Promise<number> =>
+    (await readFile(join(folder, 'runs.log'), 'utf8').catch(() => '')).split('\n').length - 1;
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(ANTHROPIC_|CLAUDE_|PERDURE_(MAX_OUTPUT|MODEL))/.test(name),
+  );
+  const env = {
+    ...Object.fromEntries(inherited),
+    ANTHROPIC_API_KEY: 'the-demo-needs-no-key',
+    ANTHROPIC_BASE_URL: endpoint.url,
+  };
   const perdure = (...args: string[]): ChildProcess =>
-    spawn(process.execPath, [fileURLToPath(new URL('../main.js', import.meta.url)), ...args], { env, stdio: ['ignore', 'inherit', 'inherit'] });
+    spawn(process.execPath, [fileURLToPath(new URL('../main.js', import.meta.url)), ...args], {
+      env,
+      stdio: ['ignore', 'inherit', 'inherit'],
+    });
   // Ctrl-C reaches the child too, which ends the session. The folder is then removed as usual.
   process.on('SIGINT', () => {});
 
   try {
     await writeFile(join(folder, 'sales.csv'), SALES);
     await writeFile(config, JSON.stringify({ version: 1, retry: { attempts: 2, firstDelayMs: 500 } }));
-    narrate(`The model in this demo is scripted: no API is called. Temporal, the tools and the crash are real.\nTask: ${TASK}`);
+    narrate(
+      `The model in this demo is scripted: no API is called. Temporal, the tools and the crash are real.\nTask: ${TASK}`,
+    );
     const flags = ['--session', session, '--workspace', folder, '--config', config, '--model', FIRST_MODEL];
     const first = perdure('run', ...flags, '--bare', '--allow', 'Bash(sh tally.sh)', TASK);
     const ended = once(first, 'exit');
@@ -48,7 +60,9 @@ export async function demo(): Promise<number> {
     narrate(`\nKilled the worker (SIGKILL) in the middle of that command. Now: perdure resume ${session}`);
     const [code] = await once(perdure('resume', session), 'exit');
     if (code !== EXIT.ok) return code ?? EXIT.failed;
-    narrate(`The command ran ${plural(await runs(), 'time')}. See the session at the link above, or with: perdure show ${session}`);
+    narrate(
+      `The command ran ${plural(await runs(), 'time')}. See the session at the link above, or with: perdure show ${session}`,
+    );
     return EXIT.ok;
   } finally {
     await endpoint.close();
@@ -59,7 +73,11 @@ export async function demo(): Promise<number> {
 /** Each reply is made from the real results of the tools. */
 function script({ step, results, model, maxTokens }: ScriptedRequest): Reply {
   const result = results[0]?.text ?? '';
-  if (step === 0) return { text: 'First, a script that adds up.', calls: [{ name: 'Write', input: { file_path: 'tally.sh', content: TALLY } }] };
+  if (step === 0)
+    return {
+      text: 'First, a script that adds up.',
+      calls: [{ name: 'Write', input: { file_path: 'tally.sh', content: TALLY } }],
+    };
   if (step === 1) return { calls: [{ name: 'Bash', input: { command: 'sh tally.sh' } }] };
   if (step === 2) {
     const content = [...result.matchAll(/^(\w+) (\d+)$/gm)].map(([, region, sum]) => `- ${region}: ${sum}\n`).join('');

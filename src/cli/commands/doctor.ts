@@ -12,7 +12,6 @@ import { runningServer } from '../../worker/temporal-server/server.js';
 import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { loadSettings, openLocal } from '../service.js';
-import { say } from '../terminal/print.js';
 import { green, harmless, red, yellow } from '../terminal/style.js';
 
 type Finding = [level: 'ok' | 'warn' | 'fail', subject: string, text: string];
@@ -24,7 +23,14 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
   let code: number = EXIT.failed;
   try {
     const loaded = await loadSettings(flags);
-    for (const [subject, check] of Object.entries({ Config: config, Temporal: temporal, Store: store, Credentials: credentials, Models: models, Bash: bash })) {
+    for (const [subject, check] of Object.entries({
+      Config: config,
+      Temporal: temporal,
+      Store: store,
+      Credentials: credentials,
+      Models: models,
+      Bash: bash,
+    })) {
       findings.push(...(await check(loaded).catch((error): Finding[] => [['fail', subject, messageOf(error)]])));
     }
   } catch (error) {
@@ -39,14 +45,23 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
 }
 
 async function config({ file, warnings }: LoadedConfig): Promise<Finding[]> {
-  return [['ok', 'Config', file ?? 'no file, so the defaults'], ...warnings.map((text): Finding => ['warn', 'Config', text])];
+  return [
+    ['ok', 'Config', file ?? 'no file, so the defaults'],
+    ...warnings.map((text): Finding => ['warn', 'Config', text]),
+  ];
 }
 
 async function temporal({ home }: LoadedConfig): Promise<Finding[]> {
   const { env } = process;
   if (!env.TEMPORAL_ADDRESS && !(await runningServer(home))) {
-    const binary = await installedBinary({ home, env, say });
-    return [['ok', 'Temporal', `embedded and not running; it starts when needed, ${binary ? `from ${binary}` : 'after a download'}`]];
+    const binary = await installedBinary({ home, env });
+    return [
+      [
+        'ok',
+        'Temporal',
+        `embedded and not running; it starts when needed, ${binary ? `from ${binary}` : 'after a download'}`,
+      ],
+    ];
   }
   const target = await locateTemporal(env, say);
   const { address, namespace, uiUrl } = target;
@@ -63,7 +78,11 @@ async function credentials(loaded: LoadedConfig): Promise<Finding[]> {
   createModelClient(loaded.config.endpoint);
   return [
     ['ok', 'Credentials', `an API key is present (${loaded.sources['endpoint.apiKey']})`],
-    ['ok', 'Endpoint', loaded.config.endpoint.baseUrl ? setting(loaded, 'endpoint.baseUrl') : "Anthropic's API (default)"],
+    [
+      'ok',
+      'Endpoint',
+      loaded.config.endpoint.baseUrl ? setting(loaded, 'endpoint.baseUrl') : "Anthropic's API (default)",
+    ],
   ];
 }
 
@@ -73,13 +92,25 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
   const ladder = pinned === undefined ? outputLadder : [pinned];
   const findings: Finding[] = [
     ['ok', 'Model', setting(loaded, 'model')],
-    ['ok', 'Output', pinned === undefined ? setting(loaded, 'outputLadder') : `${setting(loaded, 'maxOutputTokens')}, so escalation is off`],
+    [
+      'ok',
+      'Output',
+      pinned === undefined
+        ? setting(loaded, 'outputLadder')
+        : `${setting(loaded, 'maxOutputTokens')}, so escalation is off`,
+    ],
   ];
   for (const [index, facts] of (await catalogue.chain(model, fallbackModels)).entries()) {
     const rungs = [...new Set(ladder.map((_, rung) => rungTokens(ladder, rung, facts)))].map(grouped).join(' → ');
     const known = await catalogue.knows(facts.id);
-    const doubt = known ? '' : '. The model is unknown, so these are careful defaults: check the id, or describe it under "models"';
-    findings.push([known ? 'ok' : 'warn', index === 0 ? 'First model' : 'Fallback', `${facts.id}: window ${grouped(facts.window)}, max_tokens ${rungs}${doubt}`]);
+    const doubt = known
+      ? ''
+      : '. The model is unknown, so these are careful defaults: check the id, or describe it under "models"';
+    findings.push([
+      known ? 'ok' : 'warn',
+      index === 0 ? 'First model' : 'Fallback',
+      `${facts.id}: window ${grouped(facts.window)}, max_tokens ${rungs}${doubt}`,
+    ]);
     const clamp = clampWarning(pinned, facts);
     if (clamp) findings.push(['warn', 'Output', clamp]);
   }
@@ -88,7 +119,11 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
 
 async function bash(loaded: LoadedConfig): Promise<Finding[]> {
   const { maxOutputLength, sandbox } = loaded.config.bash;
-  const limit: Finding = ['ok', 'Bash output', setting(loaded, maxOutputLength ? 'bash.maxOutputLength' : 'context.offloadBytes')];
+  const limit: Finding = [
+    'ok',
+    'Bash output',
+    setting(loaded, maxOutputLength ? 'bash.maxOutputLength' : 'context.offloadBytes'),
+  ];
   if (!sandbox) return [limit];
   const problem = await sandboxProblem();
   return [limit, [problem ? 'fail' : 'ok', 'Sandbox', problem ?? 'bubblewrap works']];

@@ -14,13 +14,24 @@ import { printTranscript } from '../terminal/transcript.js';
 export async function list(flags: ConfigFlags & { all?: boolean; json?: boolean }): Promise<void> {
   const local = await openLocal(flags);
   const isUp = process.env.TEMPORAL_ADDRESS || (await runningServer(local.loaded.home));
-  const service = isUp ? await withTemporal(local).catch(() => warn('Temporal does not answer, so states may be out of date.')) : undefined;
-  const sessions = (await listSessions(local.store, service?.client.temporal)).filter(({ parent }) => flags.all || !parent);
+  const service = isUp
+    ? await withTemporal(local).catch(() => warn('Temporal does not answer, so states may be out of date.'))
+    : undefined;
+  const sessions = (await listSessions(local.store, service?.client.temporal)).filter(
+    ({ parent }) => flags.all || !parent,
+  );
   if (flags.json) return printJson(sessions);
   if (sessions.length === 0) return say('There are no sessions yet. Start one with: perdure run "…"');
   printTable(
     ['ID', 'STATE', 'STEPS', 'COST', 'UPDATED', 'TASK'],
-    sessions.map(({ id, state, totals, updatedAt, title }) => [id, state, `${totals.steps}`, dollars(totals.costUsd), ago(updatedAt), oneLine(title, 60)]),
+    sessions.map(({ id, state, totals, updatedAt, title }) => [
+      id,
+      state,
+      `${totals.steps}`,
+      dollars(totals.costUsd),
+      ago(updatedAt),
+      oneLine(title, 60),
+    ]),
   );
 }
 
@@ -31,7 +42,21 @@ export async function show(id: string, flags: ConfigFlags & { json?: boolean }):
   if (!flags.json) return printTranscript(record, entries);
   const { state, title, workspace, model, turns, totals, parent, forkedFrom, createdAt, updatedAt } = record;
   const recoveries = entries.flatMap((entry) => (entry.kind === 'turn_end' ? entry.end.recoveries : []));
-  printJson({ id, state, title, workspace, model, turns, totals, recoveries, parent, forkedFrom, createdAt, updatedAt, entries });
+  printJson({
+    id,
+    state,
+    title,
+    workspace,
+    model,
+    turns,
+    totals,
+    recoveries,
+    parent,
+    forkedFrom,
+    createdAt,
+    updatedAt,
+    entries,
+  });
 }
 
 /** A file or a pipe gets the exact bytes. */

@@ -16,7 +16,10 @@ export async function remove(id: string, flags: ConfigFlags & { force?: boolean 
   if (!records.some((record) => record.id === id) && !(await workflowOf(service, id))) throw noSuchSession(id);
   for (const member of [id, ...records.filter(({ parent }) => parent === id).map((record) => record.id)]) {
     if (!(await runningWorkflowOf(service, member))) continue;
-    if (!flags.force) throw new UsageError(`Session ${member} is running. Use \`perdure interrupt ${quoted(member)}\` first, or add --force.`);
+    if (!flags.force)
+      throw new UsageError(
+        `Session ${member} is running. Use \`perdure interrupt ${quoted(member)}\` first, or add --force.`,
+      );
     await service.client.temporal.workflow.getHandle(member).terminate('Deleted.');
   }
   const { removed } = await deleteSession(service.store, id);
@@ -33,8 +36,11 @@ export async function pruneOld(flags: ConfigFlags & { olderThan: number; dryRun?
     if (!dryRun) await removeTraces(service, id);
     print(id);
   }
-  for (const kept of spared) say(`Kept ${kept.id}: ${kept.reason === 'running' ? 'it is running' : `${kept.neededBy} needs it`}.`);
-  say(`${dryRun ? 'Would remove' : 'Removed'} ${plural(removed.length, 'session')} and ${plural(droppedFeeds.length, 'spent feed')}.`);
+  for (const kept of spared)
+    say(`Kept ${kept.id}: ${kept.reason === 'running' ? 'it is running' : `${kept.neededBy} needs it`}.`);
+  say(
+    `${dryRun ? 'Would remove' : 'Removed'} ${plural(removed.length, 'session')} and ${plural(droppedFeeds.length, 'spent feed')}.`,
+  );
 }
 
 /** What a session leaves outside the store. Earlier runs of its workflow go when Temporal's retention ends. */

@@ -19,7 +19,9 @@ export async function resume(sessionId: string, given: SessionFlags): Promise<nu
   // It is slow to load, and need not wait for the server.
   if (record?.worker) import('../../worker/worker.js').catch(() => {});
   const flags = { ...record?.flags, ...given, ...(given.config && { config: resolve(given.config) }) };
-  const service = await withTemporal(await openLocal(flags, await loadSettings(flags, { bare: true, ...(record && { cwd: record.cwd }) })));
+  const service = await withTemporal(
+    await openLocal(flags, await loadSettings(flags, { bare: true, ...(record && { cwd: record.cwd }) })),
+  );
   const workflow = await runningWorkflowOf(service, sessionId);
   if (!workflow && !(await service.store.getSession(sessionId))) throw noSuchSession(sessionId);
   const receipt = { sessionId, cursor: await service.store.feedEnd(sessionId) };
@@ -27,18 +29,27 @@ export async function resume(sessionId: string, given: SessionFlags): Promise<nu
   if (workflow && !isPrivateQueue(workflow.taskQueue)) {
     const crew = await sharedCrew(sessionId, workflow.taskQueue, flags, service);
     if (given.taskQueue !== undefined) return follow(service, receipt, { ...flags, midway: true }, crew);
-    throw new UsageError(`Session ${sessionId} is running on the workers of ${workflow.taskQueue}. Follow it with \`perdure watch ${quoted(sessionId)}\`.`);
+    throw new UsageError(
+      `Session ${sessionId} is running on the workers of ${workflow.taskQueue}. Follow it with \`perdure watch ${quoted(sessionId)}\`.`,
+    );
   }
   if (workflow && (!record || given.taskQueue !== undefined)) {
-    const problem = record ? 'has a queue of its own. Leave --task-queue out' : 'was started with another PERDURE_HOME. Resume it there';
+    const problem = record
+      ? 'has a queue of its own. Leave --task-queue out'
+      : 'was started with another PERDURE_HOME. Resume it there';
     throw new UsageError(`Session ${sessionId} ${problem}.`);
   }
   // A finished session may still owe notifications, if its worker died before they were delivered.
-  if (!record || !(workflow || record.worker)) return printOutcome(new Screen(), sessionId, await endOf(service, sessionId), flags);
+  if (!record || !(workflow || record.worker))
+    return printOutcome(new Screen(), sessionId, await endOf(service, sessionId), flags);
 
   const crew = await ownCrew(sessionId, { cwd: record.cwd, root: record.root, flags }, 'take over');
   // A chat would otherwise wait for its next message.
-  if (workflow) await service.client.temporal.workflow.getHandle(sessionId).signal(finishSignal).catch(() => {});
+  if (workflow)
+    await service.client.temporal.workflow
+      .getHandle(sessionId)
+      .signal(finishSignal)
+      .catch(() => {});
   const following = follow(crew.service, receipt, { ...flags, midway: true }, crew);
   say(sessionLine(service, sessionId));
   return following;

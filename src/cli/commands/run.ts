@@ -42,7 +42,9 @@ async function start(argument: string | undefined, flags: SessionFlags, more: Se
     .start({ ...input, ...more, prompt }, { sessionId, taskQueue, attachments: flags.attach })
     .catch((error) => {
       if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;
-      throw new UsageError(`Session ${sessionId} is running. Add to it with \`perdure send ${quoted(sessionId)} TEXT\`.`);
+      throw new UsageError(
+        `Session ${sessionId} is running. Add to it with \`perdure send ${quoted(sessionId)} TEXT\`.`,
+      );
     });
   const following = follow(service, { sessionId, cursor }, flags, crew);
   // By now Ctrl-C is handled.

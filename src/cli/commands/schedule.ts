@@ -31,7 +31,12 @@ export async function list({ json }: { json?: boolean }): Promise<void> {
   if (schedules.length === 0) return say('There are no schedules. See: perdure schedule create --help');
   printTable(
     ['ID', 'WHEN', 'NEXT', 'PROMPT'],
-    schedules.map(({ id, when, paused, next, prompt }) => [id, when, paused ? 'paused' : (next?.toISOString() ?? ''), oneLine(prompt, 60)]),
+    schedules.map(({ id, when, paused, next, prompt }) => [
+      id,
+      when,
+      paused ? 'paused' : (next?.toISOString() ?? ''),
+      oneLine(prompt, 60),
+    ]),
   );
 }
 
@@ -47,7 +52,8 @@ function change(action: Parameters<typeof changeSchedule>[2], done: string): (id
 }
 
 function timetableOf({ cron, every, timeZone }: ScheduleFlags): { spec: ScheduleSpec; when: string } {
-  if (cron !== undefined) return { spec: { cronExpressions: [cron], timezone: timeZone }, when: `${cron} (${timeZone ?? 'UTC'})` };
+  if (cron !== undefined)
+    return { spec: { cronExpressions: [cron], timezone: timeZone }, when: `${cron} (${timeZone ?? 'UTC'})` };
   if (every === undefined) throw new UsageError('Say when, with --cron "0 7 * * *" or --every 30m.');
   return { spec: { intervals: [{ every: duration(every) }] }, when: `every ${every}` };
 }

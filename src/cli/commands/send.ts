@@ -21,14 +21,21 @@ export async function send(sessionId: string, argument: string | undefined, flag
   const workflow = await runningWorkflowOf(service, checkSessionId(sessionId));
   const input = await inputFrom(flags, 'shared', !workflow && !(await service.store.getSession(sessionId)));
   const { budget, ...atStart } = input;
-  if (workflow && Object.keys(atStart).length > 0) warn(`The session is running, so it keeps its ${Object.keys(atStart).join(', ')}.`);
+  if (workflow && Object.keys(atStart).length > 0)
+    warn(`The session is running, so it keeps its ${Object.keys(atStart).join(', ')}.`);
 
   const taskQueue = workflow?.taskQueue ?? flags.taskQueue ?? DEFAULT_TASK_QUEUE;
   await requireWorker(service, taskQueue, sessionId).catch((error) => {
     if (!workflow) error.message += `\nOr do without one: perdure run --session ${quoted(sessionId)} "…"`;
     throw error;
   });
-  const message = { id: flags.messageId, text, attachments: flags.attach, budget, delivery: flags.queue ? ('queue' as const) : undefined };
+  const message = {
+    id: flags.messageId,
+    text,
+    attachments: flags.attach,
+    budget,
+    delivery: flags.queue ? ('queue' as const) : undefined,
+  };
   const receipt = await service.client.send(sessionId, message, { input, taskQueue });
   const following = flags.wait ? follow(service, receipt, { ...flags, midway: workflow !== undefined }) : EXIT.ok;
   say(`Sent to ${sessionId}.`);

@@ -16,12 +16,16 @@ export async function init(): Promise<void> {
 export async function config(flags: ConfigFlags & { json?: boolean }): Promise<void> {
   const values = effectiveValues(await load(flags));
   if (flags.json) return printJson(values);
-  printTable(['KEY', 'VALUE', 'SOURCE'], values.map(({ key, value, source }) => [key, JSON.stringify(value), source]));
+  printTable(
+    ['KEY', 'VALUE', 'SOURCE'],
+    values.map(({ key, value, source }) => [key, JSON.stringify(value), source]),
+  );
 }
 
 export async function trust({ workspace }: { workspace?: string }): Promise<void> {
   const { files, grants } = await trustProject({ env: process.env, cwd: process.cwd(), projectDir: workspace });
-  if (files.length === 0) return say('There is no perdure.json and no .perdure/hooks here, so there is nothing to trust.');
+  if (files.length === 0)
+    return say('There is no perdure.json and no .perdure/hooks here, so there is nothing to trust.');
   print(['Trusted, until any of them changes:', ...files].join('\n  '));
   if (grants.length > 0) print(['Now in force:', ...grants].join('\n  '));
 }
@@ -32,7 +36,14 @@ export async function hooks(flags: ConfigFlags & { json?: boolean }): Promise<vo
   if (listed.length === 0) return say('There are no hooks in force.');
   printTable(
     ['NAME', 'STATE', 'EVENT', 'MATCHER', 'HANDLER', 'SOURCE'],
-    listed.map(({ name, enabled, event, matcher, handler, source }) => [name, enabled ? 'enabled' : 'disabled', event, matcher, handler, source]),
+    listed.map(({ name, enabled, event, matcher, handler, source }) => [
+      name,
+      enabled ? 'enabled' : 'disabled',
+      event,
+      matcher,
+      handler,
+      source,
+    ]),
   );
 }
 

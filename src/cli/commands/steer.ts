@@ -8,7 +8,10 @@ import { hasWorker, noWorker, requireWorker } from '../pollers.js';
 import { openService, runningWorkflowOf, type Service } from '../service.js';
 import { say } from '../terminal/print.js';
 
-export async function watch(sessionId: string, flags: ConfigFlags & OutputFlags & { cursor?: string }): Promise<number> {
+export async function watch(
+  sessionId: string,
+  flags: ConfigFlags & OutputFlags & { cursor?: string },
+): Promise<number> {
   const service = await openService(flags);
   const workflow = await runningWorkflowOf(service, sessionId);
   if (workflow) await requireWorker(service, workflow.taskQueue, sessionId);
@@ -16,11 +19,19 @@ export async function watch(sessionId: string, flags: ConfigFlags & OutputFlags 
   return follow(service, { sessionId, cursor: flags.cursor }, { ...flags, passive: true });
 }
 
-export function approve(sessionId: string, id: string | undefined, flags: ConfigFlags & { always?: boolean }): Promise<void> {
+export function approve(
+  sessionId: string,
+  id: string | undefined,
+  flags: ConfigFlags & { always?: boolean },
+): Promise<void> {
   return answer(sessionId, id, { allow: true, always: flags.always }, flags);
 }
 
-export function deny(sessionId: string, id: string | undefined, flags: ConfigFlags & { reason?: string }): Promise<void> {
+export function deny(
+  sessionId: string,
+  id: string | undefined,
+  flags: ConfigFlags & { reason?: string },
+): Promise<void> {
   return answer(sessionId, id, { allow: false, reason: flags.reason }, flags);
 }
 
@@ -29,10 +40,19 @@ export async function interrupt(sessionId: string, flags: ConfigFlags): Promise<
   const queue = await queueOf(service, sessionId);
   await service.client.interrupt(sessionId);
   const served = await hasWorker(service.client.temporal, queue);
-  say(served ? `Interrupted ${sessionId}.` : `The interrupt is stored, and takes effect with a worker. ${noWorker(queue, sessionId)}`);
+  say(
+    served
+      ? `Interrupted ${sessionId}.`
+      : `The interrupt is stored, and takes effect with a worker. ${noWorker(queue, sessionId)}`,
+  );
 }
 
-async function answer(sessionId: string, id: string | undefined, verdict: Omit<ApprovalAnswer, 'id'>, flags: ConfigFlags): Promise<void> {
+async function answer(
+  sessionId: string,
+  id: string | undefined,
+  verdict: Omit<ApprovalAnswer, 'id'>,
+  flags: ConfigFlags,
+): Promise<void> {
   const service = await openService(flags);
   await requireWorker(service, await queueOf(service, sessionId), sessionId);
   const { pendingApprovals: pending } = await service.client.status(sessionId);
@@ -49,5 +69,7 @@ async function answer(sessionId: string, id: string | undefined, verdict: Omit<A
 async function queueOf(service: Service, sessionId: string): Promise<string> {
   const workflow = await runningWorkflowOf(service, sessionId);
   if (workflow) return workflow.taskQueue;
-  throw (await service.store.getSession(sessionId)) ? new InputError(`Session ${sessionId} is not running.`) : noSuchSession(sessionId);
+  throw (await service.store.getSession(sessionId))
+    ? new InputError(`Session ${sessionId} is not running.`)
+    : noSuchSession(sessionId);
 }

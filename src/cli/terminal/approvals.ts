@@ -30,7 +30,8 @@ export class Approvals {
   hear(event: SessionEvent): void {
     if (event.type === 'approval_requested') this.add(event.approval);
     if (event.type === 'approval_answered') this.#settle(({ id }) => id === event.approvalId);
-    if (event.type === 'subagent' && event.state !== 'started') this.#settle(({ session }) => session === event.session);
+    if (event.type === 'subagent' && event.state !== 'started')
+      this.#settle(({ session }) => session === event.session);
     if (event.type === 'turn_end') this.#settle(({ session }) => session === this.session);
   }
 
@@ -50,14 +51,18 @@ export class Approvals {
   #describe({ label, reason, input, session }: PendingApproval): void {
     const whose = session === this.session ? '' : ' by a subagent';
     // The label is cut to a line, and the person must see what they allow.
-    const details = [...(label.endsWith('…') || !label.startsWith('Bash') || input.includes('\\n') ? [input] : []), reason];
+    const details = [
+      ...(label.endsWith('…') || !label.startsWith('Bash') || input.includes('\\n') ? [input] : []),
+      reason,
+    ];
     this.screen.write(`${yellow(`Approval needed${whose}:`)} ${harmless(label)}`);
     for (const detail of details) this.screen.write(dim(`  ${harmless(detail)}`));
   }
 
   #ask(approval: PendingApproval): void {
     this.#describe(approval);
-    if (approval.rules.length > 0) this.screen.write(dim(`  Always would allow: ${harmless(approval.rules.join(', '))}`));
+    if (approval.rules.length > 0)
+      this.screen.write(dim(`  Always would allow: ${harmless(approval.rules.join(', '))}`));
     this.screen.ask(PROMPT, (line) => {
       const [, yes, always, no, reason] = /^(?:(y|yes)|(a|always)|(n|no)(?:[\s,:]+(.*))?)$/i.exec(line.trim()) ?? [];
       if (!yes && !always && !no) return;

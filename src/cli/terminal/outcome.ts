@@ -15,7 +15,12 @@ const ADVICE: Partial<Record<FailureCode, string>> = {
 };
 
 /** Returns the exit code. */
-export function printOutcome(screen: Screen, sessionId: string, end: TurnEnd, { outputFormat = 'text' }: OutputFlags): number {
+export function printOutcome(
+  screen: Screen,
+  sessionId: string,
+  end: TurnEnd,
+  { outputFormat = 'text' }: OutputFlags,
+): number {
   if (outputFormat !== 'text') {
     const { failure, ...rest } = { failure: undefined, ...end };
     screen.write(harmlessJson({ type: 'result', sessionId, ...rest, ...failure }), process.stdout);
@@ -29,7 +34,8 @@ export function printOutcome(screen: Screen, sessionId: string, end: TurnEnd, { 
     screen.write(`${red(`StopFailure (${error}):`)} ${harmless(error_details)}`);
     if (ADVICE[error]) screen.write(ADVICE[error]);
   }
-  if (end.outcome === 'interrupted') screen.write(yellow(harmless(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
+  if (end.outcome === 'interrupted')
+    screen.write(yellow(harmless(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
   if (end.steps > 0 || end.costUsd > 0) screen.write(dim(spendLine(end)));
   return { answered: EXIT.ok, failed: EXIT.failed, interrupted: EXIT.interrupted }[end.outcome];
 }

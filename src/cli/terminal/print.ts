@@ -13,9 +13,14 @@ export function printJson(value: unknown): void {
 
 export function printTable(heading: string[], given: string[][]): void {
   const rows = [heading, ...given].map((row) => row.map((cell) => harmless(oneLine(cell, 1000))));
-  const widths = heading.map((_, column) => rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0));
+  const widths = heading.map((_, column) =>
+    rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
+  );
   for (const [index, row] of rows.entries()) {
-    const line = row.map((cell, column) => cell.padEnd(Math.min(widths[column] ?? 0, 48))).join('  ').trimEnd();
+    const line = row
+      .map((cell, column) => cell.padEnd(Math.min(widths[column] ?? 0, 48)))
+      .join('  ')
+      .trimEnd();
     process.stdout.write(`${index === 0 ? bold(line, process.stdout) : line}\n`);
   }
 }

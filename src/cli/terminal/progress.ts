@@ -104,15 +104,27 @@ export class Progress {
   #ending({ callId, outcome, preview }: EventOf<'tool_end'>): string {
     const rest = this.#outputs.get(callId);
     this.#outputs.delete(callId);
-    const verdict = outcome === 'done' ? (rest === undefined ? dim(`  └ ${harmless(oneLine(preview, 100))}`) : '') : red(`  └ ${outcome}: ${harmless(preview)}`);
+    const verdict =
+      outcome === 'done'
+        ? rest === undefined
+          ? dim(`  └ ${harmless(oneLine(preview, 100))}`)
+          : ''
+        : red(`  └ ${outcome}: ${harmless(preview)}`);
     return [rest && outputLine(rest), verdict].filter(Boolean).join('\n');
   }
 
   #liveLines(): string[] {
     const row = new RegExp(`.{1,${Math.max(20, (process.stderr.columns || 80) - 1)}}(?:\\s|$)|\\S+\\s?`, 'gu');
-    const rows = harmless(this.#live.text).split(/\r?\n/).flatMap((line) => line.match(row) ?? []).slice(-LIVE_ROWS);
+    const rows = harmless(this.#live.text)
+      .split(/\r?\n/)
+      .flatMap((line) => line.match(row) ?? [])
+      .slice(-LIVE_ROWS);
     const partial = [...this.#outputs.values()].filter(Boolean).map(outputLine);
-    return [...(this.#live.faint ? rows.map((text) => dim(text)) : rows), ...partial, ...(this.#status ? [dim(this.#status)] : [])];
+    return [
+      ...(this.#live.faint ? rows.map((text) => dim(text)) : rows),
+      ...partial,
+      ...(this.#status ? [dim(this.#status)] : []),
+    ];
   }
 }
 

@@ -21,7 +21,8 @@ export function isInteractive(stream: NodeJS.WriteStream): boolean {
 }
 
 function colour(code: number): Paint {
-  return (text, stream = process.stderr) => (isInteractive(stream) && !process.env.NO_COLOR ? `\x1b[${code}m${text}\x1b[0m` : text);
+  return (text, stream = process.stderr) =>
+    isInteractive(stream) && !process.env.NO_COLOR ? `\x1b[${code}m${text}\x1b[0m` : text;
 }
 
 export const bold = colour(1);

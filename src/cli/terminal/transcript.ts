@@ -16,7 +16,8 @@ export function printTranscript({ id, state, workspace, totals, turns }: Session
   for (const entry of entries) {
     if (entry.kind === 'reply') parts.push(textOf(entry.content));
     // A reply that came in parts is shown once, whole.
-    if (entry.kind === 'reply' ? entry.end === 'cut_text' : entry.kind === 'user' && entry.origin === 'continue') continue;
+    if (entry.kind === 'reply' ? entry.end === 'cut_text' : entry.kind === 'user' && entry.origin === 'continue')
+      continue;
     if (entry.kind === 'reply') line(`\nStep ${entry.step} · ${entry.model}`, dim);
     if (entry.kind === 'reply' && joinParts(parts).trim() !== '') line(joinParts(parts).trim());
     if (entry.kind === 'reply' || entry.kind === 'turn_end') parts = [];
@@ -29,7 +30,10 @@ function printRest(entry: Entry): void {
   switch (entry.kind) {
     case 'user': {
       const text = entry.content.map((block) => (block.type === 'text' ? block.text : `[${block.type}]`)).join('\n');
-      line(`\n${entry.origin === 'person' ? '>' : `(${entry.origin})`} ${text}`, entry.origin === 'person' ? cyan : dim);
+      line(
+        `\n${entry.origin === 'person' ? '>' : `(${entry.origin})`} ${text}`,
+        entry.origin === 'person' ? cyan : dim,
+      );
       break;
     }
     case 'reply':
@@ -37,8 +41,15 @@ function printRest(entry: Entry): void {
       break;
     case 'result': {
       const lines = textOf(entry.content).trimEnd().split('\n');
-      const rest = lines.length > RESULT_LINES ? [`… ${plural(lines.length - RESULT_LINES, 'more line')} ${entry.dataRef ?? ''}`] : [];
-      const shown = [...(entry.outcome === 'done' ? [] : [`(${entry.outcome})`]), ...lines.slice(0, RESULT_LINES), ...rest];
+      const rest =
+        lines.length > RESULT_LINES
+          ? [`… ${plural(lines.length - RESULT_LINES, 'more line')} ${entry.dataRef ?? ''}`]
+          : [];
+      const shown = [
+        ...(entry.outcome === 'done' ? [] : [`(${entry.outcome})`]),
+        ...lines.slice(0, RESULT_LINES),
+        ...rest,
+      ];
       for (const text of shown) line(`  │ ${clip(text.trimEnd(), 200)}`, entry.outcome === 'done' ? dim : red);
       break;
     }
