@@ -27,6 +27,7 @@ export function createProgram(): Command {
   addSteering(program.commandsGroup('Steer a session:'));
   addRecords(program.commandsGroup('Look and tidy:'));
   addService(program.commandsGroup('Set up and serve:'));
+  program.helpCommand(true);
   return program;
 }
 

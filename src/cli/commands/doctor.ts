@@ -12,6 +12,7 @@ import { runningServer } from '../../worker/temporal-server/server.js';
 import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { loadSettings, openLocal } from '../service.js';
+import { say } from '../terminal/print.js';
 import { green, harmless, red, yellow } from '../terminal/style.js';
 
 type Finding = [level: 'ok' | 'warn' | 'fail', subject: string, text: string];
