@@ -4,6 +4,8 @@ const setupFiles = ['tests/support/clean-environment.ts'];
 
 export default defineConfig({
   test: {
+    // Much of an end-to-end test is waiting, so more files than cores run at once.
+    maxWorkers: 3,
     projects: [
       // Pure functions.
       { test: { name: 'unit', include: ['tests/unit/**/*.test.ts'], setupFiles, testTimeout: 30_000 } },

@@ -1,0 +1,89 @@
+import { expect, onTestFinished, vi } from 'vitest';
+import { connect, createWorker, StopFailureError } from '../../src/index.js';
+import { place } from './place.js';
+import { PATIENTLY, uniqueId } from './scripts.js';
+
+/** A worker in this process, on a queue of its own, with a client and one session id to use. */
+export async function agent(options) {
+  const here = await place(options);
+  const { env, workspace } = here;
+  const id = uniqueId();
+  const common = { env, taskQueue: uniqueId('queue'), configFile: false as const };
+  const client = await connect(common);
+  let stop = async () => {};
+
+  /** Replaces the worker, perhaps with other settings. */
+  async function restart(changes = {}) {
+    await stop();
+    const config = { ...here.config, ...changes, worker: { roots: [workspace], drainSeconds: 0, ...here.config.worker } };
+    const worker = await createWorker({ ...common, config, ...options.worker });
+    const running = worker.run();
+    stop = () => {
+      worker.shutdown();
+      return running;
+    };
+  }
+  onTestFinished(async () => {
+    await stop();
+    await client.close();
+  });
+  await restart();
+
+  const handle = client.temporal.workflow.getHandle(id);
+  const start = (prompt = 'Do the job.', input = {}, more = {}) => client.start({ prompt, workspace, ...input }, { sessionId: id, ...more });
+  const result = () => client.result(id);
+  const run = (...args) => start(...args).then(result);
+  const until = (isReady) =>
+    vi.waitFor(async () => {
+      const status = await client.status(id);
+      if (!isReady(status)) throw new Error(`Still ${status.state}: ${status.detail}`);
+      return status;
+    }, PATIENTLY);
+  return {
+    ...here,
+    ...common,
+    id,
+    client,
+    handle,
+    restart,
+    start,
+    result,
+    run,
+    until,
+    send: (message, input = {}) => client.send(id, message, { input: { workspace, ...input } }),
+    /** Runs a turn that must fail, and returns its StopFailure. */
+    async fail(...args) {
+      const error = await run(...args).catch((thrown) => thrown);
+      expect(error).toBeInstanceOf(StopFailureError);
+      return error;
+    },
+    approval: async () => (await until((status) => status.pendingApprovals.length > 0)).pendingApprovals[0],
+    /** Waits for the workflow to close. */
+    async events(type?: string) {
+      const events = [];
+      for await (const event of client.events(id)) if (!type || event.type === type) events.push(event);
+      return events;
+    },
+    /** Waits for the finished session's notifications and post-turn work. */
+    async drain() {
+      const { jobs } = await client.status(id);
+      await Promise.all(jobs.map((job) => client.temporal.workflow.getHandle(job).result()));
+    },
+    /** Of every run, oldest first. */
+    async histories() {
+      const histories = [await handle.fetchHistory()];
+      for (let runId; (runId = histories[0].events[0].workflowExecutionStartedEventAttributes.continuedExecutionRunId); ) {
+        histories.unshift(await client.temporal.workflow.getHandle(id, runId).fetchHistory());
+      }
+      return histories;
+    },
+  };
+}
+
+/** What the Temporal UI shows beside each activity. */
+export function labelsIn(histories): string[] {
+  return histories
+    .flatMap(({ events }) => events)
+    .filter((event) => event.activityTaskScheduledEventAttributes)
+    .map((event) => JSON.parse(Buffer.from(event.userMetadata.summary.data).toString()));
+}

@@ -1,0 +1,71 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { expect, onTestFinished, vi } from 'vitest';
+import { runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
+import { place } from './place.js';
+import { PATIENTLY, uniqueId } from './scripts.js';
+
+export const inRepository = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** The built command, in real processes. With `embedded` it starts a Temporal server of its own. */
+export async function cli(options = {} as any) {
+  const here = await place(options);
+  const { home, workspace } = here;
+  const env = { ...here.env, ...(options.embedded && { TEMPORAL_ADDRESS: undefined }) };
+  writeFileSync(join(home, 'perdure.json'), JSON.stringify(here.config));
+  const started = [];
+  onTestFinished(async () => {
+    await Promise.all(started.map((process) => process.kill()));
+    await stopServer(home);
+  });
+
+  function launch(program: string, args: string[], { input = '', env: more = {}, cwd = workspace }: any = {}) {
+    const child = spawn(program, args, { cwd, env: { ...env, ...more } });
+    const output = { stdout: '', stderr: '' };
+    for (const name of ['stdout', 'stderr']) {
+      child[name].setEncoding('utf8').on('data', (text) => {
+        output[name] += text;
+      });
+    }
+    if (input !== null) child.stdin.on('error', () => {}).end(input);
+    const done = once(child, 'close').then(([code]) => ({ code, ...output }));
+    const process = {
+      child,
+      output,
+      done,
+      said: (pattern: RegExp) =>
+        vi.waitFor(() => {
+          expect(output.stdout + output.stderr).toMatch(pattern);
+          return pattern.exec(output.stdout + output.stderr);
+        }, PATIENTLY),
+      kill(signal: NodeJS.Signals = 'SIGKILL') {
+        child.kill(signal);
+        return done;
+      },
+    };
+    started.push(process);
+    return process;
+  }
+  const start = (args: string[], more?) => launch(process.execPath, [inRepository('dist/cli/main.js'), ...args], more);
+  const queue = uniqueId('queue');
+  return {
+    ...here,
+    env,
+    id: uniqueId(),
+    queue,
+    launch,
+    start,
+    exec: (args: string[], more?) => start(args, more).done,
+    async worker(args: string[] = [], more = {} as any) {
+      const worker = start(['worker', '--task-queue', queue, ...args], { ...more, env: { PERDURE_LOG_LEVEL: 'info', ...more.env } });
+      await worker.said(/The worker is polling/);
+      return worker;
+    },
+    killServer: async () => process.kill((await runningServer(home)).pid, 'SIGKILL'),
+  };
+}
+
+export const jsonLines = (text: string) => text.trim().split('\n').map((line) => JSON.parse(line));
