@@ -77,7 +77,7 @@ test('layer 2 keeps the live request word for word, not the finished one, and co
   const summary = a.requests.find(isSummaryRequest);
   expect(summary.lastText).toContain('Keep the colours.');
   expect(summary.body.system).toEqual(a.requests[0].body.system);
-  expect(summary.usage.cache_read_input_tokens).toBeGreaterThan(10_000);
+  expect(a.endpoint.requests[summary.index].usage.cache_read_input_tokens).toBeGreaterThan(10_000);
   expect(a.requests.at(-1).text).toContain('Task B, with "odd"  spacing.');
   expect(a.requests.at(-1).text).not.toContain('Task A.');
   expect(await a.events('recovery')).toMatchObject([{ recovery: { type: 'compact', layer: 2 } }]);

@@ -3,7 +3,7 @@ import { agent, labelsIn } from '../support/agent.js';
 import { cli, jsonLines } from '../support/cli.js';
 import { bash, call, echo, HAIKU, isSummaryRequest, OPUS, prose, SONNET, steps, together } from '../support/scripts.js';
 
-const budgets = (a) => a.requests.map(({ maxTokens }) => maxTokens);
+const budgets = (a) => a.endpoint.requests.map(({ body }) => body.max_tokens);
 const types = ({ recoveries }) => recoveries.map(({ type }) => type);
 
 /** Goes on with `text` from where the parts so far end, and says the last `overlap` characters again. */

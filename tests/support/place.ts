@@ -15,7 +15,13 @@ const DEFAULTS = {
 /** What one test has to itself: a workspace, a home and an endpoint, which must see no invalid request. */
 export async function place({ script = [], files = {}, config = {}, endpoint: rules = {}, rejections = 0, env: more = {} }: any) {
   const [workspace, home] = [scratch(files), scratch()];
-  const endpoint = await startScriptedEndpoint({ script, ...rules });
+  /** The valid ones. */
+  const requests = [];
+  const recording = (request) => {
+    requests.push(request);
+    return Array.isArray(script) ? script[request.index] : script(request);
+  };
+  const endpoint = await startScriptedEndpoint({ script: recording, ...rules });
   onTestFinished(async () => {
     await endpoint.close();
     if (rejections !== 'some') expect(endpoint.rejections, endpoint.rejections.join('\n')).toHaveLength(rejections);
@@ -28,7 +34,7 @@ export async function place({ script = [], files = {}, config = {}, endpoint: ru
     workspace,
     home,
     endpoint,
-    requests: endpoint.requests,
+    requests,
     config: { ...DEFAULTS, ...config, retry: { ...DEFAULTS.retry, ...config.retry } },
     env: {
       ...{ PATH, HOME, ANTHROPIC_API_KEY, ANTHROPIC_BASE_URL: endpoint.url },
@@ -40,6 +46,6 @@ export async function place({ script = [], files = {}, config = {}, endpoint: ru
     write: (name: string, text = '') => writeFileSync(join(workspace, name), text),
     /** Waits for a whole line in the file. */
     lineIn: (name: string) => vi.waitFor(() => /^(.*)\n/.exec(read(name))![1], PATIENTLY),
-    requested: (count: number) => vi.waitFor(() => expect(endpoint.requests.length).toBeGreaterThanOrEqual(count), PATIENTLY),
+    requested: (count: number) => vi.waitFor(() => expect(requests.length).toBeGreaterThanOrEqual(count), PATIENTLY),
   };
 }

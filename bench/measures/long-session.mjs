@@ -1,0 +1,28 @@
+import { COMMAND } from '../baselines.mjs';
+import { median, memoryOf, now, withRig } from '../rig.mjs';
+
+const STEPS = 10_000;
+const SPAN = 1000;
+
+export function longSession() {
+  const samples = [];
+  let summaries = 0;
+  let worker;
+  const script = ({ lastText }) => {
+    if (lastText.includes('Write a summary')) return `Summary ${++summaries}: the job goes on.`;
+    samples.push({ time: now(), memory: memoryOf(worker) });
+    return samples.length <= STEPS ? { calls: [{ name: 'Bash', input: { command: COMMAND } }] } : 'Done.';
+  };
+  return withRig({ script, models: { 'claude-sonnet-5-5': { window: 70_000 } } }, async (rig) => {
+    worker = await rig.worker('perdure');
+    await rig.client.result((await rig.client.start({ prompt: 'Go on.', workspace: '.', maxSteps: STEPS + 1 })).sessionId);
+    const [first, last] = [samples.slice(0, SPAN + 1), samples.slice(-SPAN - 1)].map((span) => ({
+      seconds: (span.at(-1).time - span[0].time) / 1000,
+      memory: median(span.map(({ memory }) => memory)),
+    }));
+    return [
+      ['10,000 steps: time of the last 1,000 against the first', `${last.seconds.toFixed(0)} s and ${first.seconds.toFixed(0)} s; ${summaries} summaries`, last.seconds / first.seconds, 1.2, '×'],
+      ['The same, worker memory', `${last.memory.toFixed(0)} MiB and ${first.memory.toFixed(0)} MiB`, last.memory / first.memory, 1.2, '×'],
+    ];
+  });
+}

@@ -1,0 +1,90 @@
+// What the benchmarks and the chaos run stand on: a home of their own, a Temporal server, and processes that are ended.
+import { spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { connect } from '../dist/index.js';
+import { startScriptedEndpoint } from '../dist/testing/index.js';
+import { findTemporalBinary } from '../dist/worker/temporal-server/binary.js';
+import { ensureServer, runningServer, stopServer } from '../dist/worker/temporal-server/server.js';
+
+export const inRepository = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
+export const now = () => performance.timeOrigin + performance.now();
+export const unique = (prefix) => `${prefix}-${randomUUID().slice(0, 8)}`;
+export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+
+export async function until(isDone, what, seconds = 120) {
+  for (const deadline = Date.now() + seconds * 1000; !(await isDone()); await sleep(5)) {
+    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}.`);
+  }
+}
+
+/** Resident memory, in MiB. Linux only. */
+export function memoryOf({ pid }) {
+  return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+}
+
+/** Runs `work` with a fresh server and endpoint, and leaves nothing behind. */
+export async function withRig(endpointOptions, work) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'perdure-rig-')));
+  const [home, root] = [join(folder, 'home'), join(folder, 'work')];
+  mkdirSync(root);
+  // Fetching Temporal needs the user's cache and pip settings. Nothing else gets their environment.
+  const outer = Object.keys(process.env).filter((name) => !/^(ANTHROPIC|CLAUDE|TEMPORAL)_/.test(name));
+  const binary = await findTemporalBinary({ home, env: Object.fromEntries(outer.map((name) => [name, process.env[name]])), say: console.error });
+  const endpoint = await startScriptedEndpoint({ keepRequests: false, ...endpointOptions });
+  const env = {
+    PATH: process.env.PATH,
+    HOME: folder,
+    PERDURE_HOME: home,
+    PERDURE_TEMPORAL_BIN: binary,
+    ANTHROPIC_API_KEY: 'a-dummy-key',
+    ANTHROPIC_BASE_URL: endpoint.url,
+  };
+  const startServer = (at = home) => ensureServer({ home: at, env, say: () => {}, ports: { grpc: 0, ui: 0 } });
+  env.TEMPORAL_ADDRESS = (await startServer()).address;
+  const client = await connect({ env, configFile: false });
+  const children = [];
+
+  function launch(program, args, more = {}) {
+    const child = spawn(program, args, { cwd: root, env: { ...env, ...more }, stdio: ['ignore', 'pipe', 'pipe'] });
+    Object.assign(child, { printed: '', said: '', ended: once(child, 'exit') });
+    child.stdout.on('data', (text) => Object.assign(child, { printed: child.printed + text }));
+    child.stderr.on('data', (text) => Object.assign(child, { said: (child.said + text).slice(-20_000) }));
+    child.end = () => {
+      child.kill('SIGKILL');
+      return child.ended;
+    };
+    children.push(child);
+    return child;
+  }
+  function configFile(config) {
+    const path = join(folder, `${unique('config')}.json`);
+    writeFileSync(path, JSON.stringify({ version: 1, permissions: { defaultMode: 'bypassPermissions' }, ...config }));
+    return path;
+  }
+  const perdure = (args, more) => launch(process.execPath, [inRepository('dist/cli/main.js'), ...args], more);
+  async function worker(queue, config = {}) {
+    const child = perdure(['worker', '--task-queue', queue, '--config', configFile(config)]);
+    await until(() => child.said.includes('The worker is polling'), 'a worker');
+    return child;
+  }
+  const killServer = async () => process.kill((await runningServer(home)).pid, 'SIGKILL');
+  const cleanUp = async () => {
+    await Promise.all(children.map((child) => child.end()));
+    await Promise.all([client.close(), endpoint.close(), stopServer(home)]);
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+  };
+  const onInterrupt = () => cleanUp().finally(() => process.exit(130));
+  process.once('SIGINT', onInterrupt);
+  try {
+    return await work({ folder, home, root, env, endpoint, client, launch, perdure, worker, configFile, startServer, killServer });
+  } finally {
+    process.off('SIGINT', onInterrupt);
+    await cleanUp();
+  }
+}
