@@ -1,4 +1,3 @@
-import '@temporalio/ai-sdk/lib/load-polyfills.js';
 import { temporalProvider } from '@temporalio/ai-sdk/workflow';
 import { proxyActivities } from '@temporalio/workflow';
 import { generateText, stepCountIs, tool } from 'ai';

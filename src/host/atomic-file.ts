@@ -1,7 +1,13 @@
-/** Writes that a reader, or a crash, finds either whole or not at all. */
+/**
+ * Writes that a reader, or a crash, finds either whole or not at all.
+ *
+ * Only what waits for the disk goes to Node's thread pool. A call that the kernel answers from memory takes a tenth of
+ * the time of the trip there and back, and a step makes about a hundred of them.
+ */
 import { randomBytes } from 'node:crypto';
-import { link, open, rename, rm, writeFile } from 'node:fs/promises';
+import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
 
 type Content = string | Uint8Array | AsyncIterable<Uint8Array>;
 
@@ -14,28 +20,39 @@ interface WriteOptions {
   sync?: boolean;
 }
 
+const [fdatasync, fsync, fchown] = [promisify(fs.fdatasync), promisify(fs.fsync), promisify(fs.fchown)];
+
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error ? String(error.code) : undefined;
 }
 
 /** Resolves to undefined where the file or folder does not exist. */
-export async function ifExists<T>(operation: Promise<T>): Promise<T | undefined> {
+export async function ifExists<T>(operation: Promise<T> | (() => T)): Promise<T | undefined> {
   try {
-    return await operation;
+    return await (typeof operation === 'function' ? operation() : operation);
   } catch (error) {
     if (errorCode(error) === 'ENOENT' || errorCode(error) === 'ENOTDIR') return undefined;
     throw error;
   }
 }
 
+/** For Perdure's own small files, which are nearly always in the page cache. */
+export function readSmallFile(path: string): Promise<string | undefined> {
+  return ifExists(() => fs.readFileSync(path, 'utf8'));
+}
+
+export async function namesIn(folder: string): Promise<string[]> {
+  return (await ifExists(() => fs.readdirSync(folder))) ?? [];
+}
+
 export async function replaceFile(path: string, data: Content, options: WriteOptions = {}): Promise<void> {
-  await throughDraft(path, data, options, rename);
+  await throughDraft(path, data, options, fs.renameSync);
 }
 
 /** Returns false, and changes nothing, if the file exists. */
 export async function createFile(path: string, data: Content, options: WriteOptions = {}): Promise<boolean> {
   try {
-    await throughDraft(path, data, options, link);
+    await throughDraft(path, data, options, fs.linkSync);
     return true;
   } catch (error) {
     if (errorCode(error) === 'EEXIST') return false;
@@ -47,27 +64,29 @@ async function throughDraft(
   path: string,
   data: Content,
   { mode, owner, sync = true }: WriteOptions,
-  publish: (draft: string, path: string) => Promise<void>,
+  publish: (draft: string, path: string) => void,
 ): Promise<void> {
   const draft = join(dirname(path), `.perdure-${randomBytes(6).toString('hex')}.tmp`);
-  const file = await open(draft, 'wx', mode === 'usual' ? 0o666 : 0o600);
+  const file = fs.openSync(draft, 'wx', mode === 'usual' ? 0o666 : 0o600);
   try {
-    await writeFile(file, data);
-    if (owner) await file.chown(owner.uid, owner.gid).catch(() => {});
-    if (typeof mode === 'number') await file.chmod(mode);
-    if (sync) await file.datasync();
-    await publish(draft, path);
+    for await (const chunk of typeof data === 'string' || data instanceof Uint8Array ? [data] : data)
+      fs.writeFileSync(file, chunk);
+    if (owner) await fchown(file, owner.uid, owner.gid).catch(() => {});
+    if (typeof mode === 'number') fs.fchmodSync(file, mode);
+    if (sync) await fdatasync(file);
+    publish(draft, path);
   } finally {
-    await Promise.all([file.close(), rm(draft, { force: true })]);
+    fs.closeSync(file);
+    fs.rmSync(draft, { force: true });
   }
   if (sync) await syncFolder(dirname(path));
 }
 
 export async function syncFolder(path: string): Promise<void> {
-  const folder = await open(path, 'r');
+  const folder = fs.openSync(path, 'r');
   try {
-    await folder.sync();
+    await fsync(folder);
   } finally {
-    await folder.close();
+    fs.closeSync(folder);
   }
 }

@@ -1,4 +1,4 @@
-import { readlink, realpath } from 'node:fs/promises';
+import { readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 
 /** The kernel's limit on links in one path. */
@@ -10,11 +10,19 @@ export function contains(folder: string, path: string): boolean {
 }
 
 /** Where a write to `path` would land: through every link, also one whose target does not exist yet. */
-export async function destinationOf(path: string, links = 0): Promise<string> {
-  const real = await realpath(path).catch(() => undefined);
+export function destinationOf(path: string, links = 0): string {
+  const real = attempt(() => realpathSync.native(path));
   if (real !== undefined || dirname(path) === path) return real ?? path;
-  const folder = await destinationOf(dirname(path), links);
+  const folder = destinationOf(dirname(path), links);
   const here = join(folder, basename(path));
-  const target = links < MOST_LINKS ? await readlink(here).catch(() => undefined) : undefined;
+  const target = links < MOST_LINKS ? attempt(() => readlinkSync(here)) : undefined;
   return target === undefined ? here : destinationOf(resolve(folder, target), links + 1);
+}
+
+function attempt(lookUp: () => string): string | undefined {
+  try {
+    return lookUp();
+  } catch {
+    return undefined;
+  }
 }

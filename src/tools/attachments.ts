@@ -37,7 +37,7 @@ export async function landAttachments(
     try {
       const content = await store.getBlob(session, ref);
       if (!content) throw new Error("it is not in the worker's store");
-      if (!contains(workspace, await destinationOf(folder))) throw new Error(`${root} leads out of the workspace`);
+      if (!contains(workspace, destinationOf(folder))) throw new Error(`${root} leads out of the workspace`);
       await mkdir(folder, { recursive: true });
       await writeFile(join(root, '.gitignore'), '*\n', { flag: 'wx' }).catch(() => {});
       await replaceFile(path, content);

@@ -1,5 +1,5 @@
 /** Finds out what a call would touch on this machine, for the permission policy to judge. */
-import { lstat } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, isAbsolute, join, resolve } from 'node:path';
 import { CONFIG_NAME } from '../config/home.js';
@@ -53,13 +53,13 @@ export class Gate {
     return this.#policy.mode;
   }
 
-  async judge(call: Call, access: Access): Promise<Verdict> {
-    return verdictOn(this.#policy, call, await this.#actsOf(access));
+  judge(call: Call, access: Access): Verdict {
+    return verdictOn(this.#policy, call, this.#actsOf(access));
   }
 
   /** For a hook's `if`. */
-  async matches(rule: string, call: Call, access: Access): Promise<boolean> {
-    const acts = await this.#actsOf(access);
+  matches(rule: string, call: Call, access: Access): boolean {
+    const acts = this.#actsOf(access);
     return acts.some((act) => act.kind === 'unparsed' || ruleFits(parseRule(rule), this.#policy, call, act, 'broad'));
   }
 
@@ -83,20 +83,20 @@ export class Gate {
     return [...this.#policy.deny, ...this.#policy.ask];
   }
 
-  async #actsOf(access: Access): Promise<Act[]> {
+  #actsOf(access: Access): Act[] {
     if (access.kind === 'session') return [{ kind: 'other', readOnly: true }];
     if (access.kind === 'shell') return this.#shellActs(parseShell(access.command), access.cwd);
-    return 'path' in access ? [await this.#fileAct(access.kind, resolve(this.workspace, access.path))] : [access];
+    return 'path' in access ? [this.#fileAct(access.kind, resolve(this.workspace, access.path))] : [access];
   }
 
-  async #shellActs(shell: Shell, cwd: string): Promise<Act[]> {
+  #shellActs(shell: Shell, cwd: string): Act[] {
     const { home } = this.#policy;
     const { folders, lost } = foldersOf(shell, cwd, home);
     const effect = catastropheIn(shell, { home, folders });
     if (effect) return [{ kind: 'catastrophe', effect }];
 
     const places = (word: string): string[] => folders.map((folder) => resolve(folder, expandHome(word, home)));
-    const acts: (Act | Promise<Act | undefined>)[] = [{ kind: 'other', readOnly: true }];
+    const acts: Act[] = [{ kind: 'other', readOnly: true }];
     if (shell.unparsed) acts.push({ kind: 'unparsed' });
     for (const part of shell.inner) acts.push({ kind: 'command', part, readOnly: false, inner: true });
 
@@ -104,40 +104,33 @@ export class Gate {
     for (const part of shell.parts) {
       const read = lost ? undefined : filesReadBy(part);
       acts.push({ kind: 'command', part, readOnly: read !== undefined });
-      for (const path of new Set(read?.flatMap(places))) acts.push(this.#readAct(path));
+      // An argument that names no file, such as grep's pattern, reads none.
+      const files = read?.flatMap(places).filter((path) => /[*?[]/.test(path) || existsSync(path));
+      for (const path of new Set(files)) acts.push(this.#fileAct('read', path));
       for (const { value } of read ? [] : part.words.slice(1)) mentions.add(value.replace(/^[\w-]+=/, ''));
     }
     for (const path of [...mentions].filter(couldBePath).slice(0, MOST_MENTIONS).flatMap(places)) {
-      acts.push(this.#fileAct('edit', path).then((act) => ({ ...act, mentioned: true })));
+      acts.push({ ...this.#fileAct('edit', path), mentioned: true });
     }
     for (const { target, writes } of shell.redirects) {
       const known = target.kind === 'literal' && (!lost || isAbsolute(target.value));
       for (const path of new Set(places(target.value))) {
-        acts.push(
-          this.#fileAct(writes ? 'edit' : 'read', path).then((act) => (known ? act : { ...act, inside: false })),
-        );
+        acts.push({ ...this.#fileAct(writes ? 'edit' : 'read', path), ...(!known && { inside: false }) });
       }
     }
-    return (await Promise.all(acts)).filter((act) => act !== undefined);
+    return acts;
   }
 
-  /** An argument that names no file, such as grep's pattern, reads none. */
-  async #readAct(path: string): Promise<Act | undefined> {
-    const exists = /[*?[]/.test(path) || (await lstat(path).catch(() => false));
-    return exists ? this.#fileAct('read', path) : undefined;
-  }
-
-  async #fileAct(kind: FileAct['kind'], given: string): Promise<FileAct> {
+  #fileAct(kind: FileAct['kind'], given: string): FileAct {
     const { config, home } = this.loaded;
     const others = [...config.permissions.additionalDirectories, ...(kind === 'read' ? [join(home, 'skills')] : [])];
-    const [real = given, ...roots] = await Promise.all([given, ...others].map((path) => destinationOf(path)));
+    const [real = given, ...roots] = [given, ...others].map((path) => destinationOf(path));
     const inside = [this.workspace, ...roots].some((root) => contains(root, real));
-    const guarded =
-      kind === 'edit' && (await Promise.all([given, real].map((path) => this.#guards(path)))).includes(true);
+    const guarded = kind === 'edit' && (this.#guards(given) || this.#guards(real));
     return { kind, paths: [given, real], inside, guarded };
   }
 
-  async #guards(path: string): Promise<boolean> {
+  #guards(path: string): boolean {
     const { home, file, scripts } = this.loaded;
     const inWorkspace = contains(this.workspace, path);
     // The workspace may itself lie under a guarded name, such as the home.

@@ -21,6 +21,8 @@ export async function bundleWorkflows(converters: Converters = {}): Promise<stri
   const { code } = await bundleWorkflowCode({
     ...converters,
     workflowsPath: inDist('workflows/index.js'),
+    // Loaded once for all workflows. Each would otherwise pay for its own copy, in time and memory.
+    preloadModules: ['zod'],
     logger: new DefaultLogger('ERROR'),
   });
   return code;

@@ -1,7 +1,7 @@
 /** The file store's dealings with the disk: private folders made on first use, and failures as `StoreError`. */
-import { mkdir, readFile } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { createFile, errorCode, ifExists, syncFolder } from '../../host/atomic-file.js';
+import { createFile, errorCode, readSmallFile, syncFolder } from '../../host/atomic-file.js';
 import { damaged, parseStored } from '../damage.js';
 import { StoreError } from '../errors.js';
 
@@ -9,7 +9,7 @@ export const PRIVATE_FOLDER = { recursive: true, mode: 0o700 } as const;
 
 export function readJson<T>(path: string): Promise<T | undefined> {
   return onDisk(path, async () => {
-    const text = await ifExists(readFile(path, 'utf8'));
+    const text = await readSmallFile(path);
     return text === undefined ? undefined : parseStored<T>(text, path);
   });
 }

@@ -2,10 +2,10 @@
  * A session's record, as one file for each revision. The highest counts, so racing writers need no lock. The lowest
  * is always synced, and stands in for an unsynced one that a power cut has torn.
  */
-import { readdir, readFile, unlink } from 'node:fs/promises';
+import { unlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SessionRecord } from '../../contract/transcript.js';
-import { ifExists, replaceFile } from '../../host/atomic-file.js';
+import { ifExists, namesIn, readSmallFile, replaceFile } from '../../host/atomic-file.js';
 import { damaged, parseIfWhole } from '../damage.js';
 import { inFolder, onDisk } from './disk.js';
 
@@ -18,7 +18,7 @@ export function saveRecord(folder: string, record: SessionRecord): Promise<void>
     const path = pathOf(folder, record.revision);
     await inFolder(path, () => replaceFile(path, `${JSON.stringify(record)}\n`, { sync }));
     const spent = sync ? lower : lower.slice(0, -1);
-    await Promise.all(spent.map((revision) => ifExists(unlink(pathOf(folder, revision)))));
+    await Promise.all(spent.map((revision) => ifExists(() => unlinkSync(pathOf(folder, revision)))));
   });
 }
 
@@ -27,7 +27,7 @@ export function readRecord(folder: string): Promise<SessionRecord | undefined> {
     const revisions = await revisionsIn(folder);
     if (revisions.length === 0) return undefined;
     for (const revision of revisions) {
-      const text = await ifExists(readFile(pathOf(folder, revision), 'utf8'));
+      const text = await readSmallFile(pathOf(folder, revision));
       const replaced = text === undefined && !(await revisionsIn(folder)).includes(revision);
       if (replaced) return readRecord(folder);
       const record = parseIfWhole<SessionRecord>(text ?? '');
@@ -39,7 +39,7 @@ export function readRecord(folder: string): Promise<SessionRecord | undefined> {
 
 /** Highest first. */
 async function revisionsIn(folder: string): Promise<number[]> {
-  const names = (await ifExists(readdir(folder))) ?? [];
+  const names = await namesIn(folder);
   return names
     .filter((name) => /^record-\d+\.json$/.test(name))
     .map((name) => Number.parseInt(name.slice('record-'.length), 10))

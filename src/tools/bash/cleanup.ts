@@ -1,7 +1,8 @@
 /** Clearing away what commands leave on disk. */
-import { readdir, rm, unlink } from 'node:fs/promises';
+import { unlinkSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists } from '../../host/atomic-file.js';
+import { ifExists, namesIn } from '../../host/atomic-file.js';
 import type { ToolScope, ToolServices } from '../tool.js';
 import { endCommand } from './command.js';
 import { commandFolder, type Installation, sessionFolder } from './folders.js';
@@ -12,15 +13,15 @@ export async function releaseCommand(services: ToolServices, scope: ToolScope, k
   const folder = commandFolder(services, scope.session, key);
   const journal = await readJournal(folder);
   if (!journal || isBackground(journal)) return;
-  const [names = []] = await Promise.all([ifExists(readdir(folder)), note(folder, 'released')]);
+  const [names] = await Promise.all([namesIn(folder), note(folder, 'released')]);
   const spent = names.filter((name) => /^(command|cwd|lease|shown|output\.\d+)$/.test(name));
-  await Promise.all(spent.map((name) => ifExists(unlink(join(folder, name)))));
+  await Promise.all(spent.map((name) => ifExists(() => unlinkSync(join(folder, name)))));
 }
 
 /** Stops what still runs, then deletes all that the session's commands left. */
 export async function removeSessionCommands(installation: Installation, session: string): Promise<void> {
   const parent = sessionFolder(installation, session);
-  const names = (await ifExists(readdir(parent))) ?? [];
+  const names = await namesIn(parent);
   const running: string[] = [];
   for (const folder of names.map((name) => join(parent, name))) {
     const journal = await readJournal(folder);

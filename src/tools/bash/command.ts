@@ -3,7 +3,7 @@ import { isThisBoot } from '../../host/processes.js';
 import type { CallContext, ToolOutput } from '../tool.js';
 import { commandFolder, type Installation } from './folders.js';
 import { forestall, has, isOver, type Journal, readJournal } from './journal.js';
-import { type CommandSpec, type Launch, launch } from './launch.js';
+import { type CommandSpec, launch } from './launch.js';
 import { LiveOutput } from './live-output.js';
 import { observe, requestStop } from './observe.js';
 import { resultOf } from './result.js';
@@ -14,12 +14,12 @@ export async function runInForeground(spec: CommandSpec, call: CallContext): Pro
   const { services, signal } = call;
   const folder = commandFolder(services, call.session, call.key);
   const live = await LiveOutput.open(folder, call);
-  const launched = await startOnce(folder, spec, call);
+  const finished = await startOnce(folder, spec, call);
   const journal = await observe(folder, services.config, {
     signal,
-    finished: launched?.finished,
+    finished,
     onPoll: () => live.showNew(),
-  }).finally(launched?.detach);
+  });
   const [result] = await Promise.all([resultOf(folder, journal, services), live.showRest()]);
   return result;
 }
@@ -27,12 +27,12 @@ export async function runInForeground(spec: CommandSpec, call: CallContext): Pro
 export async function runInBackground(spec: CommandSpec, subject: string, call: CallContext): Promise<ToolOutput> {
   const { services, signal, key } = call;
   const folder = commandFolder(services, call.session, key);
-  const launched = await startOnce(folder, spec, call);
+  const finished = await startOnce(folder, spec, call);
   const journal = await observe(folder, services.config, {
     signal,
-    finished: launched?.finished,
+    finished,
     untilRunning: true,
-  }).finally(launched?.detach);
+  });
   if (has(journal, 'withdrawn', 'lost', 'stopped')) return resultOf(folder, journal, services);
   return {
     text: `Running in the background with ID: ${key}\nRead its output with BashOutput, or stop it with KillShell.`,
@@ -56,7 +56,7 @@ export async function endCommand(folder: string, { config }: Installation, signa
 }
 
 /** Attempts may race past the check here. Their supervisors then settle which one runs the command. */
-async function startOnce(folder: string, spec: CommandSpec, call: CallContext): Promise<Launch | undefined> {
+async function startOnce(folder: string, spec: CommandSpec, call: CallContext): Promise<AbortSignal | undefined> {
   call.signal.throwIfAborted();
   if (await readJournal(folder)) return undefined;
   if (wouldHaveJournal(call)) return launch(folder, spec, call);

@@ -1,7 +1,7 @@
 /** Where commands keep their state, and where they run. */
-import { readFile, realpath, stat } from 'node:fs/promises';
+import { realpath, stat } from 'node:fs/promises';
 import { join, sep } from 'node:path';
-import { ifExists } from '../../host/atomic-file.js';
+import { readSmallFile } from '../../host/atomic-file.js';
 import { fileNameFor } from '../../host/file-name.js';
 import type { ToolScope, ToolServices } from '../tool.js';
 
@@ -22,7 +22,7 @@ export function commandFolder(installation: Installation, session: string, key: 
 
 /** The folder in which the session's last foreground command ended, if it may be used, or else the workspace. */
 export async function workingFolder(installation: Installation, { session, workspace }: ToolScope): Promise<string> {
-  const last = (await ifExists(readFile(join(sessionFolder(installation, session), '.cwd'), 'utf8')))?.slice(0, -1);
+  const last = (await readSmallFile(join(sessionFolder(installation, session), '.cwd')))?.slice(0, -1);
   if (!last || last === workspace) return workspace;
   const folder = await realFolder(last);
   if (!folder) return workspace;

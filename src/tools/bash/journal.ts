@@ -1,7 +1,8 @@
 /** A command's journal: one line for each thing that happened. Whoever creates it decides whether the command runs. */
-import { appendFile, mkdir, readFile } from 'node:fs/promises';
+import { appendFileSync } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createFile, ifExists } from '../../host/atomic-file.js';
+import { createFile, ifExists, readSmallFile } from '../../host/atomic-file.js';
 import { thisBoot } from '../../host/processes.js';
 
 /** Each entry's value is the rest of its line. */
@@ -32,13 +33,13 @@ export interface Journal {
 }
 
 export async function readJournal(folder: string): Promise<Journal | undefined> {
-  const text = await ifExists(readFile(join(folder, 'journal'), 'utf8'));
+  const text = await readSmallFile(join(folder, 'journal'));
   if (text === undefined) return undefined;
   return Object.fromEntries([...text.matchAll(/^(\w+) ?(.*)\n/gm)].map(([, entry, value]) => [entry, value]));
 }
 
 export async function note(folder: string, entry: 'lost' | 'released'): Promise<void> {
-  await ifExists(appendFile(join(folder, 'journal'), `${entry}\n`, { mode: 0o600 }));
+  await ifExists(() => appendFileSync(join(folder, 'journal'), `${entry}\n`, { mode: 0o600 }));
 }
 
 /** Makes sure that a command which has not begun never will. Changes nothing if it has. */

@@ -1,15 +1,14 @@
-/** Starts a command's supervisor, detached from the worker. */
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdir } from 'node:fs/promises';
+/** Starts a command under its supervisor. */
+import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { createFile } from '../../host/atomic-file.js';
 import { messageOf } from '../../policy/text.js';
 import type { CallContext } from '../tool.js';
-import { commandsRoot, realFolders, workingFolder } from './folders.js';
+import { commandsRoot, workingFolder } from './folders.js';
 import { bootLabel } from './journal.js';
+import { startSupervisor } from './launcher.js';
 import { sandboxCommand } from './sandbox.js';
-import { evaluating, SCRIPTS } from './supervisor.js';
+import { evaluating } from './supervisor.js';
 
 export interface CommandSpec {
   command: string;
@@ -17,30 +16,12 @@ export interface CommandSpec {
   background: boolean;
 }
 
-export interface Launch {
-  /** Aborts when the supervisor has finished, or has found that another attempt won the start. */
-  finished: AbortSignal;
-  /** Lets the worker exit while the command runs on. */
-  detach(): void;
-}
-
-/** Nobody is there to answer. An editor that fails makes `git commit` say that it needs a message. */
-const UNATTENDED = {
-  TERM: 'dumb',
-  PAGER: 'cat',
-  GIT_PAGER: 'cat',
-  MANPAGER: 'cat',
-  EDITOR: 'false',
-  VISUAL: 'false',
-  GIT_EDITOR: 'false',
-  GIT_TERMINAL_PROMPT: '0',
-  DEBIAN_FRONTEND: 'noninteractive',
-};
-
-export async function launch(folder: string, spec: CommandSpec, call: CallContext): Promise<Launch> {
+/** The signal aborts when the supervisor has finished, or has found that another attempt won the start. */
+export async function launch(folder: string, spec: CommandSpec, call: CallContext): Promise<AbortSignal> {
   const { services } = call;
   const { bash, worker } = services.config;
   const [cwd] = await Promise.all([workingFolder(services, call), writeCommand(folder, spec.command, call)]);
+  if (!existsSync(cwd)) throw new Error(`The workspace ${cwd} does not exist.`);
   const settings = [
     folder,
     bootLabel(),
@@ -53,34 +34,13 @@ export async function launch(folder: string, spec: CommandSpec, call: CallContex
   const shell = ['bash', '--norc', ...evaluating('PERDURE_SHELL')];
 
   call.signal.throwIfAborted();
-  // With -p the supervisor ignores BASH_ENV, SHELLOPTS and exported functions, which are meant for the command.
-  const child = spawn(
-    'bash',
-    ['--norc', '-p', ...evaluating('PERDURE_SUPERVISOR'), ...settings, ...sandbox, ...shell],
-    {
-      cwd,
-      env: { ...services.env, ...UNATTENDED, ...SCRIPTS, PWD: cwd },
-      detached: true,
-      stdio: ['ignore', 'pipe', 'ignore'],
-    },
-  );
-  const finished = new AbortController();
-  child.once('close', () => finished.abort());
-  await once(child, 'spawn').catch(async (error) => {
-    const [found] = await realFolders([cwd]);
-    throw new Error(found ? `Could not start bash: ${messageOf(error)}` : `The workspace ${cwd} does not exist.`);
+  return startSupervisor(services.env, cwd, [...settings, ...sandbox, ...shell]).catch((error) => {
+    throw new Error(`Could not start bash: ${messageOf(error)}`);
   });
-  return {
-    finished: finished.signal,
-    detach() {
-      child.stdout.destroy();
-      child.unref();
-    },
-  };
 }
 
 async function writeCommand(folder: string, command: string, { services }: CallContext): Promise<void> {
-  const firstMade = await mkdir(folder, { recursive: true, mode: 0o700 });
+  const firstMade = mkdirSync(folder, { recursive: true, mode: 0o700 });
   await createFile(join(folder, 'command'), command, { sync: false });
   // On a shared volume the state may lie in a repository.
   if (firstMade !== folder && services.config.worker.sharedWorkspaces) {

@@ -1,8 +1,8 @@
 /** Following a command from any process on any host, by its journal and its lease. */
-import { readFile, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../../config/schema.js';
-import { errorCode, ifExists } from '../../host/atomic-file.js';
+import { errorCode, ifExists, readSmallFile } from '../../host/atomic-file.js';
 import { endGroup } from '../../host/processes.js';
 import { isOver, type Journal, localSupervisor, note, readJournal } from './journal.js';
 
@@ -87,7 +87,7 @@ class Lease {
   ) {}
 
   async check(): Promise<Life> {
-    const present = (await ifExists(readFile(join(this.folder, 'lease'), 'utf8'))) ?? '';
+    const present = (await readSmallFile(join(this.folder, 'lease'))) ?? '';
     const renewed = this.last !== undefined && present !== this.last;
     this.last = present;
     this.silentMs = renewed ? 0 : this.silentMs + POLL_MS;

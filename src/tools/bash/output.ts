@@ -1,7 +1,7 @@
 /** Reading what the supervisor kept of a command's output: files named for their offset, perhaps with a gap. */
-import { open, readdir } from 'node:fs/promises';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
-import { ifExists } from '../../host/atomic-file.js';
+import { ifExists, namesIn } from '../../host/atomic-file.js';
 import { grouped } from '../../policy/text.js';
 
 export interface Piece {
@@ -12,7 +12,7 @@ export interface Piece {
 
 /** What is kept from byte `from` on, up to `limit` bytes of it. Pieces that follow each other have a gap between. */
 export async function readPieces(folder: string, from = 0, limit = Number.POSITIVE_INFINITY): Promise<Piece[]> {
-  const names = (await ifExists(readdir(folder))) ?? [];
+  const names = await namesIn(folder);
   const offsets = names.flatMap((name) => /^output\.(\d+)$/.exec(name)?.[1] ?? []).map(Number);
   const runs: { offset: number; end: number; parts: Buffer[] }[] = [];
   let room = limit;
@@ -76,14 +76,14 @@ function withoutNuls(bytes: Buffer): Buffer {
 }
 
 async function readPart(path: string, start: number, limit: number): Promise<Buffer | undefined> {
-  const file = await ifExists(open(path, 'r'));
-  if (!file) return undefined;
+  const file = await ifExists(() => openSync(path, 'r'));
+  if (file === undefined) return undefined;
   try {
-    const length = Math.min((await file.stat()).size - start, limit);
+    const length = Math.min(fstatSync(file).size - start, limit);
     if (length <= 0) return undefined;
-    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, start);
-    return buffer.subarray(0, bytesRead);
+    const buffer = Buffer.allocUnsafe(length);
+    return buffer.subarray(0, readSync(file, buffer, 0, length, start));
   } finally {
-    await file.close();
+    closeSync(file);
   }
 }

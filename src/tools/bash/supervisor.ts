@@ -9,13 +9,27 @@ export function evaluating(variable: keyof typeof SCRIPTS): string[] {
   return ['-c', `export -n ${variable}; eval "$${variable}"`, 'bash'];
 }
 
+/** Reads a count and that many words: a ticket, a folder and a command. A supervisor prints its ticket when it is done. */
+const LAUNCHER = `
+set -m
+while IFS= read -r -d '' count; do
+  set --
+  while ((count-- > 0)); do
+    IFS= read -r -d '' word || exit
+    set -- "$@" "$word"
+  done
+  { cd -- "$2" || { echo "$1"; exit; }; unset OLDPWD; shift 2; exec "$@"; } </dev/null &
+  disown
+done
+`;
+
 /**
  * Three processes: this one waits for the command, `collect` stores its output, and `watch` keeps the deadline and the
  * lease. `journal.ts` reads what they note, and `output.ts` what is stored.
  */
 const SUPERVISOR = String.raw`
-folder=$1 boot=$2 mode=$3 volume=$4 timeout_ms=$5 max_bytes=$6
-shift 6
+ticket=$1 folder=$2 boot=$3 mode=$4 volume=$5 timeout_ms=$6 max_bytes=$7
+shift 7
 journal=$folder/journal
 started="started $$ $mode $boot"
 
@@ -93,6 +107,7 @@ watch() {
   done
   noted exit || end_group
   note ended
+  echo $ticket
 }
 
 carry_folder_over() {
@@ -107,12 +122,12 @@ umask 077
 
 # Of all attempts, the one that creates the journal runs the command.
 set -o noclobber
-echo "$started" >"$journal" || exit
+echo "$started" >"$journal" || { echo $ticket; exit; }
 set +o noclobber
 # Other hosts take a missing journal as proof that nothing began, so it has to survive a power cut.
 [ "$volume" = shared ] && sync "$journal" "$folder" "$folder/.."
 
-# Only watch keeps the worker's pipe, which therefore closes when the result is ready.
+# Only watch keeps the worker's pipe, to say when the result is ready.
 exec 4> >(watch)
 exec >/dev/null
 exec 3> >(collect; echo >&4)
@@ -145,4 +160,4 @@ const SHELL = [
   '{ PERDURE_STATUS=$?; set +exv; builtin pwd -P >&19; exit $PERDURE_STATUS; } 2>/dev/null',
 ].join('; ');
 
-export const SCRIPTS = { PERDURE_SUPERVISOR: SUPERVISOR, PERDURE_SHELL: SHELL };
+export const SCRIPTS = { PERDURE_LAUNCHER: LAUNCHER, PERDURE_SUPERVISOR: SUPERVISOR, PERDURE_SHELL: SHELL };

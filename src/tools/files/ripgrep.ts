@@ -22,7 +22,7 @@ export async function ripgrep(
   path: string,
   { workspace, services, signal }: CallContext,
 ): Promise<Search> {
-  const target = await destinationOf(resolve(workspace, path));
+  const target = destinationOf(resolve(workspace, path));
   const stats = await ifExists(stat(target));
   if (!stats) throw new Error(`${target} does not exist.`);
   // Globs count from the working folder.

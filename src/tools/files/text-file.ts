@@ -41,7 +41,7 @@ export async function changeText(
 ): Promise<ToolOutput> {
   const { store } = call.services;
   const given = resolve(call.workspace, filePath);
-  const path = await destinationOf(given);
+  const path = destinationOf(given);
   const existing = await readWhole(path);
   const before = hashOf(existing?.bytes);
   const intentKey = `${call.key}.intent`;

@@ -24,7 +24,7 @@ export async function listMemories(workspace: string): Promise<Memory[]> {
 /** Once for each `key`, however often it is called. */
 export async function saveMemory(workspace: string, key: string, text: string): Promise<void> {
   const folder = folderOf(workspace);
-  if (!contains(workspace, await destinationOf(folder))) return;
+  if (!contains(workspace, destinationOf(folder))) return;
   const ending = `-${fileNameFor(key)}.md`;
   if ((await namesIn(workspace)).some((name) => name.endsWith(ending))) return;
   await mkdir(folder, { recursive: true });
