@@ -19,13 +19,20 @@ export function steppingScript(times = new Map(), command = COMMAND) {
 }
 
 export function runJob(rig, taskQueue, job, steps) {
-  return rig.client.temporal.workflow.execute('agentSession', { workflowId: job, taskQueue, args: [{ prompt: `job ${job} of ${steps}`, workspace: '.' }] });
+  return rig.client.temporal.workflow.execute('agentSession', {
+    workflowId: job,
+    taskQueue,
+    args: [{ prompt: `job ${job} of ${steps}`, workspace: '.' }],
+  });
 }
 
 /** Returns a function that starts the floor's worker. */
 export async function floorWorkers(rig) {
   const bundle = join(rig.folder, 'floor.js');
-  const { code } = await bundleWorkflowCode({ workflowsPath: inRepository('bench/floor/workflows.js'), logger: new DefaultLogger('ERROR') });
+  const { code } = await bundleWorkflowCode({
+    workflowsPath: inRepository('bench/floor/workflows.js'),
+    logger: new DefaultLogger('ERROR'),
+  });
   writeFileSync(bundle, code);
   return (args, env) => rig.launch(process.execPath, [inRepository('bench/floor/worker.mjs'), bundle, ...args], env);
 }

@@ -14,12 +14,18 @@ if (!names.every((name) => name in MEASURES)) {
   process.exit(2);
 }
 
-console.log(`${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}\n`);
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}\n`,
+);
 console.log('| Measure | Result | Target | Met | Seen |\n|---|---|---|---|---|');
 for (const name of names) {
   // A target is the most that is allowed, or `{ least }`.
   for (const [measure, seen, value, target, unit] of await MEASURES[name]()) {
-    const [met, wanted] = target.least ? [value >= target.least, `≥ ${target.least}`] : [value <= target, `≤ ${target}`];
-    console.log(`| ${measure} | ${value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0)}${unit} | ${wanted}${unit} | ${met ? 'yes' : '**no**'} | ${seen} |`);
+    const [met, wanted] = target.least
+      ? [value >= target.least, `≥ ${target.least}`]
+      : [value <= target, `≤ ${target}`];
+    console.log(
+      `| ${measure} | ${value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0)}${unit} | ${wanted}${unit} | ${met ? 'yes' : '**no**'} | ${seen} |`,
+    );
   }
 }

@@ -35,7 +35,11 @@ export async function withRig(endpointOptions, work) {
   mkdirSync(root);
   // Fetching Temporal needs the user's cache and pip settings. Nothing else gets their environment.
   const outer = Object.keys(process.env).filter((name) => !/^(ANTHROPIC|CLAUDE|TEMPORAL)_/.test(name));
-  const binary = await findTemporalBinary({ home, env: Object.fromEntries(outer.map((name) => [name, process.env[name]])), say: console.error });
+  const binary = await findTemporalBinary({
+    home,
+    env: Object.fromEntries(outer.map((name) => [name, process.env[name]])),
+    say: console.error,
+  });
   const endpoint = await startScriptedEndpoint({ keepRequests: false, ...endpointOptions });
   const env = {
     PATH: process.env.PATH,
@@ -82,7 +86,20 @@ export async function withRig(endpointOptions, work) {
   const onInterrupt = () => cleanUp().finally(() => process.exit(130));
   process.once('SIGINT', onInterrupt);
   try {
-    return await work({ folder, home, root, env, endpoint, client, launch, perdure, worker, configFile, startServer, killServer });
+    return await work({
+      folder,
+      home,
+      root,
+      env,
+      endpoint,
+      client,
+      launch,
+      perdure,
+      worker,
+      configFile,
+      startServer,
+      killServer,
+    });
   } finally {
     process.off('SIGINT', onInterrupt);
     await cleanUp();

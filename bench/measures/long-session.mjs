@@ -15,14 +15,28 @@ export function longSession() {
   };
   return withRig({ script, models: { 'claude-sonnet-5-5': { window: 70_000 } } }, async (rig) => {
     worker = await rig.worker('perdure');
-    await rig.client.result((await rig.client.start({ prompt: 'Go on.', workspace: '.', maxSteps: STEPS + 1 })).sessionId);
+    await rig.client.result(
+      (await rig.client.start({ prompt: 'Go on.', workspace: '.', maxSteps: STEPS + 1 })).sessionId,
+    );
     const [first, last] = [samples.slice(0, SPAN + 1), samples.slice(-SPAN - 1)].map((span) => ({
       seconds: (span.at(-1).time - span[0].time) / 1000,
       memory: median(span.map(({ memory }) => memory)),
     }));
     return [
-      ['10,000 steps: time of the last 1,000 against the first', `${last.seconds.toFixed(0)} s and ${first.seconds.toFixed(0)} s; ${summaries} summaries`, last.seconds / first.seconds, 1.2, '×'],
-      ['The same, worker memory', `${last.memory.toFixed(0)} MiB and ${first.memory.toFixed(0)} MiB`, last.memory / first.memory, 1.2, '×'],
+      [
+        '10,000 steps: time of the last 1,000 against the first',
+        `${last.seconds.toFixed(0)} s and ${first.seconds.toFixed(0)} s; ${summaries} summaries`,
+        last.seconds / first.seconds,
+        1.2,
+        '×',
+      ],
+      [
+        'The same, worker memory',
+        `${last.memory.toFixed(0)} MiB and ${first.memory.toFixed(0)} MiB`,
+        last.memory / first.memory,
+        1.2,
+        '×',
+      ],
     ];
   });
 }

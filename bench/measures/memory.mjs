@@ -4,7 +4,10 @@ import { memoryOf, unique, withRig } from '../rig.mjs';
 const IDLE_SESSIONS = 1000;
 
 export function memory() {
-  const script = ({ step, lastText }) => (step === 0 && lastText.startsWith('$ ') ? { calls: [{ name: 'Bash', input: { command: lastText.slice(2) } }] } : 'Done.');
+  const script = ({ step, lastText }) =>
+    step === 0 && lastText.startsWith('$ ')
+      ? { calls: [{ name: 'Bash', input: { command: lastText.slice(2) } }] }
+      : 'Done.';
   return withRig({ script }, async (rig) => {
     const { client } = rig;
     const turn = async (text, input) => {
@@ -34,8 +37,20 @@ export function memory() {
     await sleep(2000);
     const full = memoryOf(fresh);
     return [
-      ['Worker memory for each of 1,000 idle sessions', `${empty.toFixed(0)} MiB to ${full.toFixed(0)} MiB`, (full - empty) / IDLE_SESSIONS, 1, ' MiB'],
-      ['Worker memory while a command prints 1 GB', `that whole session's history: ${(historySize / 1000).toFixed(1)} KB`, peak - before, 50, ' MiB more'],
+      [
+        'Worker memory for each of 1,000 idle sessions',
+        `${empty.toFixed(0)} MiB to ${full.toFixed(0)} MiB`,
+        (full - empty) / IDLE_SESSIONS,
+        1,
+        ' MiB',
+      ],
+      [
+        'Worker memory while a command prints 1 GB',
+        `that whole session's history: ${(historySize / 1000).toFixed(1)} KB`,
+        peak - before,
+        50,
+        ' MiB more',
+      ],
     ];
   });
 }

@@ -10,7 +10,10 @@ export function small() {
     await rig.perdure(['run', '--config', rig.configFile({ web: { search: 'anthropic' } }), 'Hello.']).ended;
     const times = { help: [], node: [] };
     for (let round = 0; round < 21; round++) {
-      for (const [name, launch] of [['help', () => rig.perdure(['--help'])], ['node', () => rig.launch(process.execPath, ['-e', '0'])]]) {
+      for (const [name, launch] of [
+        ['help', () => rig.perdure(['--help'])],
+        ['node', () => rig.launch(process.execPath, ['-e', '0'])],
+      ]) {
         const started = now();
         await launch().ended;
         times[name].push(now() - started);

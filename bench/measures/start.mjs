@@ -40,7 +40,9 @@ export function start() {
 
     for (let round = 0; round < ROUNDS; round++) {
       const [home, bareHome] = [join(rig.folder, unique('home')), join(rig.folder, unique('home'))];
-      times.cold.push(await toRequest(() => rig.perdure(['run', 'Hello.'], { PERDURE_HOME: home, TEMPORAL_ADDRESS: undefined })));
+      times.cold.push(
+        await toRequest(() => rig.perdure(['run', 'Hello.'], { PERDURE_HOME: home, TEMPORAL_ADDRESS: undefined })),
+      );
       await stopServer(home);
       times.bareCold.push(await bare(now(), { TEMPORAL_ADDRESS: (await rig.startServer(bareHome)).address }));
       await stopServer(bareHome);
@@ -65,9 +67,27 @@ export function start() {
 
     const [cold, bareCold, resume, bareWorker, failover] = Object.values(times).map(median);
     return [
-      ['`run` to its first request, from cold', `${seconds(cold)}; bare ${seconds(bareCold)}`, cold / bareCold, 1.25, '×'],
-      ['SIGKILL to the next request, with `resume`', `${seconds(resume)}; bare ${seconds(bareWorker)}`, resume / bareWorker, 1.5, '×'],
-      ['The same, with another worker running', `heartbeat timeout ${HEARTBEAT_SECONDS} s`, failover / 1000, HEARTBEAT_SECONDS + 2, ' s'],
+      [
+        '`run` to its first request, from cold',
+        `${seconds(cold)}; bare ${seconds(bareCold)}`,
+        cold / bareCold,
+        1.25,
+        '×',
+      ],
+      [
+        'SIGKILL to the next request, with `resume`',
+        `${seconds(resume)}; bare ${seconds(bareWorker)}`,
+        resume / bareWorker,
+        1.5,
+        '×',
+      ],
+      [
+        'The same, with another worker running',
+        `heartbeat timeout ${HEARTBEAT_SECONDS} s`,
+        failover / 1000,
+        HEARTBEAT_SECONDS + 2,
+        ' s',
+      ],
     ];
   });
 }

@@ -41,10 +41,22 @@ export function step() {
     }
     const first = median(waits);
     return [
-      ['A step with a Bash call, against the floor', `${perdure.toFixed(0)} ms; floor ${floor.toFixed(0)} ms`, perdure / floor, 1.5, '×'],
+      [
+        'A step with a Bash call, against the floor',
+        `${perdure.toFixed(0)} ms; floor ${floor.toFixed(0)} ms`,
+        perdure / floor,
+        1.5,
+        '×',
+      ],
       ['The same, against the peer', `peer ${peer.toFixed(0)} ms`, perdure / peer, 0.65, '×'],
       ['History a step', `floor ${kb.floor.toFixed(1)} KB; peer ${kb.peer.toFixed(0)} KB`, kb.perdure, 4, ' KB'],
-      ["A new session's first request, on a running worker", `${first.toFixed(0)} ms`, first / floor, 4, ' floor steps'],
+      [
+        "A new session's first request, on a running worker",
+        `${first.toFixed(0)} ms`,
+        first / floor,
+        4,
+        ' floor steps',
+      ],
     ];
   });
 }

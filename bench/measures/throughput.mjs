@@ -14,9 +14,21 @@ export function throughput() {
     await rate(runFloor, 'floor', 10, 10);
     await rate(runJob, 'perdure', 10, 10);
     const rows = [];
-    for (const [sessions, steps] of [[50, 20], [500, 10]]) {
-      const [floor, perdure] = [await rate(runFloor, 'floor', sessions, steps), await rate(runJob, 'perdure', sessions, steps)];
-      rows.push([`Steps a second over ${sessions} sessions`, `${perdure.toFixed(1)}; floor ${floor.toFixed(1)}`, perdure / floor, { least: 0.6 }, '×']);
+    for (const [sessions, steps] of [
+      [50, 20],
+      [500, 10],
+    ]) {
+      const [floor, perdure] = [
+        await rate(runFloor, 'floor', sessions, steps),
+        await rate(runJob, 'perdure', sessions, steps),
+      ];
+      rows.push([
+        `Steps a second over ${sessions} sessions`,
+        `${perdure.toFixed(1)}; floor ${floor.toFixed(1)}`,
+        perdure / floor,
+        { least: 0.6 },
+        '×',
+      ]);
     }
     return rows;
   });

@@ -8,7 +8,9 @@ import { AiSdkPlugin } from '@temporalio/ai-sdk';
 import { bundleWorkflowCode, NativeConnection, Worker } from '@temporalio/worker';
 
 const [codePath, taskQueue] = process.argv.slice(2);
-const plugins = [new AiSdkPlugin({ modelProvider: createAnthropic({ baseURL: `${process.env.ANTHROPIC_BASE_URL}/v1` }) })];
+const plugins = [
+  new AiSdkPlugin({ modelProvider: createAnthropic({ baseURL: `${process.env.ANTHROPIC_BASE_URL}/v1` }) }),
+];
 
 if (taskQueue) {
   const connection = await NativeConnection.connect({ address: process.env.TEMPORAL_ADDRESS });

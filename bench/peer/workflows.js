@@ -10,7 +10,13 @@ export async function peer(prompt) {
     model: temporalProvider.languageModel('claude-sonnet-5-5'),
     prompt,
     maxOutputTokens: 16_384,
-    tools: { Bash: tool({ description: 'Runs a command.', inputSchema: z.object({ command: z.string() }), execute: (input) => bash(input) }) },
+    tools: {
+      Bash: tool({
+        description: 'Runs a command.',
+        inputSchema: z.object({ command: z.string() }),
+        execute: (input) => bash(input),
+      }),
+    },
     stopWhen: stepCountIs(1000),
   });
   return text;

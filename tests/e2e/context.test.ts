@@ -31,7 +31,11 @@ test('layer 0: a large result is previewed, and the model and the client can get
 
 test('Read takes a source file in one call, and BASH_MAX_OUTPUT_LENGTH sets the limit of Bash', async () => {
   const source = `${'const line = 1; // and a comment\n'.repeat(1500)}the end\n`;
-  const a = await agent({ files: { source }, env: { BASH_MAX_OUTPUT_LENGTH: '60000' }, script: steps(call('Read', { file_path: 'source' }), bash('cat source'), 'Done.') });
+  const a = await agent({
+    files: { source },
+    env: { BASH_MAX_OUTPUT_LENGTH: '60000' },
+    script: steps(call('Read', { file_path: 'source' }), bash('cat source'), 'Done.'),
+  });
   await a.run();
   expect(a.requests[1].results[0].text).toMatch(/\n1501\tthe end$/);
   expect(a.requests[2].results[0].text).toBe(source);
@@ -44,9 +48,14 @@ test('a message too large for the window is offloaded', async () => {
 });
 
 test('layer 1 clears in batches, so at least 95% of a 100-step session is read from the cache', async () => {
-  const a = await agent({ files: { page: prose(1500) }, script: ({ step }) => (step < 100 ? call('Read', { file_path: 'page' }) : 'Done.') });
+  const a = await agent({
+    files: { page: prose(1500) },
+    script: ({ step }) => (step < 100 ? call('Read', { file_path: 'page' }) : 'Done.'),
+  });
   const { usage, recoveries } = await a.run();
-  expect(usage.cacheReadTokens / (usage.cacheReadTokens + usage.cacheWriteTokens + usage.inputTokens)).toBeGreaterThan(0.95);
+  expect(usage.cacheReadTokens / (usage.cacheReadTokens + usage.cacheWriteTokens + usage.inputTokens)).toBeGreaterThan(
+    0.95,
+  );
   expect([recoveries, (await a.events('cleared')).length]).toEqual([[], 1]);
   expect(labelsIn(await a.histories()).filter((label) => /clear \d+ old results/.test(label))).toHaveLength(1);
 });
@@ -121,7 +130,11 @@ test('Chinese text, at a token a character, never overflows', async () => {
 });
 
 test("a smaller window is learned from the endpoint's error", async () => {
-  const a = await agent({ endpoint: windowOf(12_000, { modelsApi: false }), script: filling(16, prose(1000)), rejections: 'some' });
+  const a = await agent({
+    endpoint: windowOf(12_000, { modelsApi: false }),
+    script: filling(16, prose(1000)),
+    rejections: 'some',
+  });
   const result = await a.run();
   expect(result.text).toBe('Done.');
   expect(a.endpoint.rejections.length).toBeLessThan(2);
@@ -130,7 +143,10 @@ test("a smaller window is learned from the endpoint's error", async () => {
 
 test('a window that cannot hold the system prompt and tools is reported before any request', async () => {
   const a = await agent({ endpoint: windowOf(1500) });
-  expect(await a.fail('Go.', { fallbackModels: [] })).toMatchObject({ error: 'context_overflow', error_details: expect.stringContaining('system prompt and tools') });
+  expect(await a.fail('Go.', { fallbackModels: [] })).toMatchObject({
+    error: 'context_overflow',
+    error_details: expect.stringContaining('system prompt and tools'),
+  });
 });
 
 test('a count of messages can call for a summary too', async () => {

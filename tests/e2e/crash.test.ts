@@ -35,7 +35,8 @@ test('SIGKILL during a command: it runs on, once, and its real result reaches th
 });
 
 test('SIGKILL again and again, between and within steps, leaves every side effect once', async () => {
-  const add = (step) => (step % 2 ? bash(`echo ${step} >> ledger`) : call('Append', { file_path: 'ledger', content: `${step}\n` }));
+  const add = (step) =>
+    step % 2 ? bash(`echo ${step} >> ledger`) : call('Append', { file_path: 'ledger', content: `${step}\n` });
   let running;
   const doomed = new Set([2, 5, 8, 11]);
   const script = ({ step }) => {
@@ -71,7 +72,10 @@ test('the session outlives SIGKILL of the Temporal server, and then of server an
 
 test('a restarted `perdure worker` carries its sessions on, and its deaths cause no downgrade', async () => {
   const hang = { text: 'Never whole.', stream: { fault: 'hang' } };
-  const c = await cli({ config: { worker: { heartbeatSeconds: 2 }, retry: { attempts: 1 } }, script: [hang, hang, 'Whole.'] });
+  const c = await cli({
+    config: { worker: { heartbeatSeconds: 2 }, retry: { attempts: 1 } },
+    script: [hang, hang, 'Whole.'],
+  });
   let worker = await c.worker();
   const run = c.start(['run', '--task-queue', c.queue, '--output-format', 'json', 'Go.']);
   for (const requests of [1, 2]) {

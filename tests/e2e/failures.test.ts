@@ -37,7 +37,8 @@ test('one layer retries: the count equals the setting, and retry-after is honour
 });
 
 test('the default chain goes down from Opus to Haiku, and the last model outlasts an outage', async () => {
-  const script = ({ index }) => (index < 8 ? { error: { status: index % 2 ? 500 : 529, body: '<html>Bad gateway</html>' } } : 'Back.');
+  const script = ({ index }) =>
+    index < 8 ? { error: { status: index % 2 ? 500 : 529, body: '<html>Bad gateway</html>' } } : 'Back.';
   const a = await agent({ script, config: { retry: { attempts: 2, outageSeconds: 60 } } });
   expect((await a.run('Go.', { model: OPUS })).text).toBe('Back.');
   expect(a.requests.map(({ model }) => model)).toEqual([OPUS, OPUS, SONNET, SONNET, ...Array(5).fill(HAIKU)]);
@@ -49,10 +50,19 @@ test('a retry-after longer than the wait for a downgrade goes to the fallback at
 });
 
 test('a broken stream stores nothing, runs nothing, and is billed', async () => {
-  const broken = (fault) => ({ thinking: prose(100), text: 'Half.', ...bash(`echo ${fault} >> ledger # ${prose(200)}`), stream: { fault } });
+  const broken = (fault) => ({
+    thinking: prose(100),
+    text: 'Half.',
+    ...bash(`echo ${fault} >> ledger # ${prose(200)}`),
+    stream: { fault },
+  });
   const faults = ['drop', 'close', 'overloaded', 'hang', 'pings'];
   const a = await agent({
-    script: [...faults.map(broken), broken('no_message_stop'), { text: prose(20), stream: { delayMs: 300, chunk: 10 } }],
+    script: [
+      ...faults.map(broken),
+      broken('no_message_stop'),
+      { text: prose(20), stream: { delayMs: 300, chunk: 10 } },
+    ],
     config: { retry: { attempts: 9, downgradeWithinSeconds: 100, silenceSeconds: 1.5, stallSeconds: 2.5 } },
   });
   const result = await a.run();
@@ -66,7 +76,13 @@ test('a broken stream stores nothing, runs nothing, and is billed', async () => 
 
 test('an overload inside a 200 stream counts toward a downgrade, also after an escalation', async () => {
   const overloaded = { text: prose(300), stream: { fault: 'overloaded' } };
-  const a = await agent({ script: [prose(300), overloaded, overloaded, prose(300)], config: { retry: { attempts: 2 } } });
+  const a = await agent({
+    script: [prose(300), overloaded, overloaded, prose(300)],
+    config: { retry: { attempts: 2 } },
+  });
   const result = await a.run('Go.', { outputLadder: [100, 1000] });
-  expect(result).toMatchObject({ text: prose(300), recoveries: [{ type: 'escalate' }, { type: 'downgrade', reason: 'overloaded' }] });
+  expect(result).toMatchObject({
+    text: prose(300),
+    recoveries: [{ type: 'escalate' }, { type: 'downgrade', reason: 'overloaded' }],
+  });
 });

@@ -16,7 +16,10 @@ function continuing(text: string, overlap = 0) {
 }
 
 test('a cut reply is escalated and dropped, no call of it runs, and the session keeps the rung', async () => {
-  const reply = { text: 'I will add it.', ...together(bash('echo line >> ledger'), call('Write', { file_path: 'big', content: prose(20_000) })) };
+  const reply = {
+    text: 'I will add it.',
+    ...together(bash('echo line >> ledger'), call('Write', { file_path: 'big', content: prose(20_000) })),
+  };
   const a = await agent({ script: steps(reply, 'Done.') });
   const result = await a.run();
 
@@ -39,7 +42,10 @@ test('an answer of 200K tokens arrives whole, with the overlap removed', async (
 });
 
 test('a pinned budget turns escalation off, still continues, and is clamped with a warning', async () => {
-  const a = await agent({ script: continuing(prose(250)), env: { CLAUDE_CODE_MAX_OUTPUT_TOKENS: '50', PERDURE_MAX_OUTPUT_TOKENS: '100' } });
+  const a = await agent({
+    script: continuing(prose(250)),
+    env: { CLAUDE_CODE_MAX_OUTPUT_TOKENS: '50', PERDURE_MAX_OUTPUT_TOKENS: '100' },
+  });
   expect(await a.run()).toMatchObject({ text: prose(250), recoveries: [{ type: 'continue' }, { type: 'continue' }] });
   expect(budgets(a)).toEqual([100, 100, 100]);
   const clamped = await a.run('Again.', { mode: 'direct', maxOutputTokens: 999_999 });
@@ -50,7 +56,10 @@ test.each([
   ['inside a string', call('Write', { file_path: 'kept', content: prose(1000) })],
   ['between array items', call('Write', { file_path: 'kept', content: 'x', more: Array(1000).fill(1) })],
 ])('a call that is always cut %s never runs, and ends in one StopFailure', async (_, reply) => {
-  const a = await agent({ files: { kept: 'original' }, script: ({ lastText }) => (lastText.includes('Stop.') ? 'Stopped.' : reply) });
+  const a = await agent({
+    files: { kept: 'original' },
+    script: ({ lastText }) => (lastText.includes('Stop.') ? 'Stopped.' : reply),
+  });
   const failure = await a.fail('Write.', { outputLadder: [50, 100] });
 
   expect(failure.error).toBe('max_output_tokens');
@@ -65,7 +74,11 @@ test('when the ladder runs out, the workflow fails with the cut text', async () 
   await a.start('Write.', { maxOutputTokens: 100, fallbackModels: [] });
   const { cause } = await a.handle.result().catch((error) => error);
   expect(cause.type).toBe('StopFailure');
-  expect(cause.details[0]).toEqual({ error: 'max_output_tokens', error_details: expect.any(String), last_assistant_message: prose(1000).slice(0, 1600) });
+  expect(cause.details[0]).toEqual({
+    error: 'max_output_tokens',
+    error_details: expect.any(String),
+    last_assistant_message: prose(1000).slice(0, 1600),
+  });
 });
 
 test('thinking that takes the whole allowance is retried at low effort, and never ends as an empty success', async () => {
@@ -132,11 +145,20 @@ test('endpoints that misreport their stop reasons are caught', async () => {
     ],
   });
   const result = await a.run();
-  expect([a.read('ledger'), types(result), result.warnings]).toEqual(['a\nb\nc\n', ['escalate'], [expect.stringContaining('code fence')]]);
+  expect([a.read('ledger'), types(result), result.warnings]).toEqual([
+    'a\nb\nc\n',
+    ['escalate'],
+    [expect.stringContaining('code fence')],
+  ]);
 });
 
 test('empty blocks and empty replies leave a valid conversation', async () => {
-  const silent = { blocks: [{ type: 'text', text: '' }, { type: 'tool_use', id: 'toolu_1', name: 'Bash', input: { command: 'true' } }] };
+  const silent = {
+    blocks: [
+      { type: 'text', text: '' },
+      { type: 'tool_use', id: 'toolu_1', name: 'Bash', input: { command: 'true' } },
+    ],
+  };
   const a = await agent({ script: [silent, { blocks: [] }, 'Done.', 'Again.'] });
   expect(await a.run()).toMatchObject({ text: 'Done.', recoveries: [{ type: 'nudge' }] });
   expect((await a.run('More.')).text).toBe('Again.');
@@ -154,11 +176,20 @@ test('a model without tool use works through the text protocol', async () => {
 });
 
 test('neither the terminal nor stream-json shows the text of an abandoned attempt', async () => {
-  const c = await cli({ script: steps(({ maxTokens }) => ({ text: maxTokens === 50 ? `Abandoned ${prose(100)}` : 'Kept remark.', ...bash('echo hi') }), echo) });
+  const c = await cli({
+    script: steps(
+      ({ maxTokens }) => ({ text: maxTokens === 50 ? `Abandoned ${prose(100)}` : 'Kept remark.', ...bash('echo hi') }),
+      echo,
+    ),
+  });
   const text = await c.exec(['run', '--ladder', '50,500', 'Go.']);
   const json = await c.exec(['run', '--ladder', '50,500', '--output-format', 'stream-json', 'Go.']);
   expect(text.stdout).toBe('hi\n');
   expect(text.stderr.split('Kept remark.')).toHaveLength(2);
   expect(text.stderr + json.stdout + json.stderr).not.toContain('Abandoned');
-  expect(jsonLines(json.stdout).at(-1)).toMatchObject({ type: 'result', text: 'hi\n', recoveries: [{ type: 'escalate' }] });
+  expect(jsonLines(json.stdout).at(-1)).toMatchObject({
+    type: 'result',
+    text: 'hi\n',
+    recoveries: [{ type: 'escalate' }],
+  });
 });

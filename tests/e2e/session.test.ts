@@ -38,13 +38,24 @@ test('read-only calls of one reply run together, and their results keep their or
     readOnly: true,
     run: async ({ n }) => `call ${n}${(await (n === 1 ? second.opened : second.open())) ?? ''}`,
   });
-  const a = await agent({ script: steps(together(call('Meet', { n: 1 }), call('Meet', { n: 2 })), echo), worker: { tools: [meet] } });
+  const a = await agent({
+    script: steps(together(call('Meet', { n: 1 }), call('Meet', { n: 2 })), echo),
+    worker: { tools: [meet] },
+  });
   expect((await a.run()).text).toBe('call 1\ncall 2');
 });
 
 test('an unknown tool, bad input and a throwing tool each give an error result', async () => {
-  const boom = defineTool({ name: 'Boom', description: 'Throws.', input: z.object({}), run: () => Promise.reject(new Error('It broke.')) });
-  const a = await agent({ script: steps(together(call('Nope'), call('Read', { file_path: 3 }), call('Boom')), 'Done.'), worker: { tools: [boom] } });
+  const boom = defineTool({
+    name: 'Boom',
+    description: 'Throws.',
+    input: z.object({}),
+    run: () => Promise.reject(new Error('It broke.')),
+  });
+  const a = await agent({
+    script: steps(together(call('Nope'), call('Read', { file_path: 3 }), call('Boom')), 'Done.'),
+    worker: { tools: [boom] },
+  });
   expect((await a.run()).text).toBe('Done.');
   expect(a.requests[1].results).toMatchObject([
     { isError: true, text: expect.stringContaining('no tool named Nope') },
@@ -64,8 +75,14 @@ test('bad input fails the workflow at once and names the field', async () => {
     [{ prompt: 'Hi', outputSchema: { type: 'nothing' } }, 'outputSchema'],
     ['just text', 'expected object'],
   ]) {
-    const running = a.client.temporal.workflow.execute('agentSession', { workflowId: a.id, taskQueue: a.taskQueue, args: [input] });
-    await expect(running).rejects.toMatchObject({ cause: { type: 'InvalidInput', message: expect.stringContaining(field as string) } });
+    const running = a.client.temporal.workflow.execute('agentSession', {
+      workflowId: a.id,
+      taskQueue: a.taskQueue,
+      args: [input],
+    });
+    await expect(running).rejects.toMatchObject({
+      cause: { type: 'InvalidInput', message: expect.stringContaining(field as string) },
+    });
   }
 });
 
@@ -78,7 +95,10 @@ test('the step limit ends a turn, and the session can go on', async () => {
 test('a tool result of 3 MB and a reply of 3 MB each go by reference, once', async () => {
   const long = 'A'.repeat(3_000_000);
   const a = await agent({
-    script: steps(bash('echo x >> count; head -c 3000000 /dev/zero | tr "\\0" y'), { text: long, stream: { chunk: 100_000 } }),
+    script: steps(bash('echo x >> count; head -c 3000000 /dev/zero | tr "\\0" y'), {
+      text: long,
+      stream: { chunk: 100_000 },
+    }),
     endpoint: { countTokens: (text) => Math.ceil(text.length / 1000) },
   });
   expect((await a.run()).text === long).toBe(true);
@@ -87,7 +107,10 @@ test('a tool result of 3 MB and a reply of 3 MB each go by reference, once', asy
 });
 
 test('800 KB of context stays out of history', async () => {
-  const a = await agent({ script: ({ step }) => (step < 10 ? call('LS') : 'Done.'), config: { context: { summariseAt: 900_000, clearing: false } } });
+  const a = await agent({
+    script: ({ step }) => (step < 10 ? call('LS') : 'Done.'),
+    config: { context: { summariseAt: 900_000, clearing: false } },
+  });
   await a.run('x '.repeat(400_000));
   expect(a.requests.at(-1).inputTokens).toBeGreaterThan(200_000);
   expect((await a.handle.describe()).historySize).toBeLessThan(60_000);
@@ -97,14 +120,22 @@ test('the API key reaches neither history, the store, a tool nor the model', asy
   const key = process.env.ANTHROPIC_API_KEY;
   const a = await agent({
     files: { 'leak.txt': `key=${key}\n` },
-    script: steps(bash('env; cat leak.txt'), call('Read', { file_path: 'leak.txt' }), { error: { status: 401, message: `Bad key ${key}` } }),
+    script: steps(bash('env; cat leak.txt'), call('Read', { file_path: 'leak.txt' }), {
+      error: { status: 401, message: `Bad key ${key}` },
+    }),
   });
   expect(await a.fail()).toMatchObject({ error: 'authentication_failed', error_details: 'Bad key [redacted]' });
 
   const stored = readdirSync(a.home, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
-  const history = Buffer.from(proto.temporal.api.history.v1.History.encode(await a.handle.fetchHistory()).finish()).toString();
+  const history = Buffer.from(
+    proto.temporal.api.history.v1.History.encode(await a.handle.fetchHistory()).finish(),
+  ).toString();
   expect(history).toContain('Bad key [redacted]');
-  const everything = [history, ...stored.map((entry) => readFileSync(join(entry.path, entry.name))), a.requests.at(-1).text];
+  const everything = [
+    history,
+    ...stored.map((entry) => readFileSync(join(entry.path, entry.name))),
+    a.requests.at(-1).text,
+  ];
   expect(everything.join()).not.toContain(key);
   expect(a.requests[1].results[0].text).not.toContain('ANTHROPIC');
 });
@@ -112,12 +143,21 @@ test('the API key reaches neither history, the store, a tool nor the model', asy
 test('a bare Temporal client and the temporal CLI can start sessions on `perdure worker`', async () => {
   const c = await cli({ script: ({ lastText }) => `You said: ${lastText}` });
   await c.worker();
-  const example = await c.launch(process.execPath, [inRepository('examples/temporal-client.mjs'), 'Hello', c.queue]).done;
+  const example = await c.launch(process.execPath, [inRepository('examples/temporal-client.mjs'), 'Hello', c.queue])
+    .done;
   expect(example).toMatchObject({ code: 0, stdout: 'You said: Hello\n' });
 
   const { address, binary } = inject('temporal');
   const flags = ['--address', address, '--type', 'agentSession', '--task-queue', c.queue, '--workflow-id', c.id];
-  const viaCli = await c.launch(binary, ['workflow', 'execute', ...flags, '--input', '{"prompt":"Hi"}', '--output', 'json']).done;
+  const viaCli = await c.launch(binary, [
+    'workflow',
+    'execute',
+    ...flags,
+    '--input',
+    '{"prompt":"Hi"}',
+    '--output',
+    'json',
+  ]).done;
   expect(JSON.parse(viaCli.stdout).result.text).toBe('You said: Hi');
   expect(c.exists(`workspaces/${c.id}`)).toBe(true);
 });

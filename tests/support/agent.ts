@@ -15,7 +15,11 @@ export async function agent(options) {
   /** Replaces the worker, perhaps with other settings. */
   async function restart(changes = {}) {
     await stop();
-    const config = { ...here.config, ...changes, worker: { roots: [workspace], drainSeconds: 0, ...here.config.worker } };
+    const config = {
+      ...here.config,
+      ...changes,
+      worker: { roots: [workspace], drainSeconds: 0, ...here.config.worker },
+    };
     const worker = await createWorker({ ...common, config, ...options.worker });
     const running = worker.run();
     stop = () => {
@@ -30,7 +34,8 @@ export async function agent(options) {
   await restart();
 
   const handle = client.temporal.workflow.getHandle(id);
-  const start = (prompt = 'Do the job.', input = {}, more = {}) => client.start({ prompt, workspace, ...input }, { sessionId: id, ...more });
+  const start = (prompt = 'Do the job.', input = {}, more = {}) =>
+    client.start({ prompt, workspace, ...input }, { sessionId: id, ...more });
   const result = () => client.result(id);
   const run = (...args) => start(...args).then(result);
   const until = (isReady) =>
@@ -72,7 +77,10 @@ export async function agent(options) {
     /** Of every run, oldest first. */
     async histories() {
       const histories = [await handle.fetchHistory()];
-      for (let runId; (runId = histories[0].events[0].workflowExecutionStartedEventAttributes.continuedExecutionRunId); ) {
+      for (
+        let runId;
+        (runId = histories[0].events[0].workflowExecutionStartedEventAttributes.continuedExecutionRunId);
+      ) {
         histories.unshift(await client.temporal.workflow.getHandle(id, runId).fetchHistory());
       }
       return histories;

@@ -60,7 +60,10 @@ export async function cli(options = {} as any) {
     start,
     exec: (args: string[], more?) => start(args, more).done,
     async worker(args: string[] = [], more = {} as any) {
-      const worker = start(['worker', '--task-queue', queue, ...args], { ...more, env: { PERDURE_LOG_LEVEL: 'info', ...more.env } });
+      const worker = start(['worker', '--task-queue', queue, ...args], {
+        ...more,
+        env: { PERDURE_LOG_LEVEL: 'info', ...more.env },
+      });
       await worker.said(/The worker is polling/);
       return worker;
     },
@@ -68,4 +71,8 @@ export async function cli(options = {} as any) {
   };
 }
 
-export const jsonLines = (text: string) => text.trim().split('\n').map((line) => JSON.parse(line));
+export const jsonLines = (text: string) =>
+  text
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));

@@ -13,7 +13,14 @@ const DEFAULTS = {
 };
 
 /** What one test has to itself: a workspace, a home and an endpoint, which must see no invalid request. */
-export async function place({ script = [], files = {}, config = {}, endpoint: rules = {}, rejections = 0, env: more = {} }: any) {
+export async function place({
+  script = [],
+  files = {},
+  config = {},
+  endpoint: rules = {},
+  rejections = 0,
+  env: more = {},
+}: any) {
   const [workspace, home] = [scratch(files), scratch()];
   /** The valid ones. */
   const requests = [];

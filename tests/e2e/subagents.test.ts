@@ -1,0 +1,98 @@
+import { expect, test } from 'vitest';
+import { stampOf } from '../../src/host/processes.js';
+import { agent } from '../support/agent.js';
+import { bash, call, echo, GATE, prose, steps, together } from '../support/scripts.js';
+
+const delegate = (prompt: string, more = {}) => call('Agent', { description: `Job ${prompt}`, prompt, ...more });
+const isSubagent = ({ body }) => body.system[0].text.includes('You are a subagent');
+const family = (parent, child) => (request) => (isSubagent(request) ? child : parent)(request);
+const taskOf = ({ body }) => body.messages[0].content[0].text;
+
+test('subagents run in parallel up to the limit, in contexts of their own, and count toward the cost', async () => {
+  const a = await agent({
+    config: { maxParallelSubagents: 2 },
+    script: family(
+      steps(together(delegate('a'), delegate('b'), delegate('c')), echo),
+      steps(
+        (request) => bash(`echo > ${taskOf(request)}; ${GATE}`),
+        delegate('nested'),
+        (request) => `${taskOf(request)}: ${echo(request)}`,
+      ),
+    ),
+  });
+  await a.start();
+  await Promise.all([a.lineIn('a'), a.lineIn('b')]);
+  expect([(await a.client.status(a.id)).subagents.length, a.exists('c')]).toEqual([2, false]);
+  a.write('go');
+
+  const result = await a.result();
+  expect(result.text).toBe(['a', 'b', 'c'].map((task) => `${task}: A subagent cannot start subagents.`).join('\n'));
+  expect([result.steps, result.usage.outputTokens]).toEqual([11, a.endpoint.totals.output_tokens]);
+  expect(a.requests.find(isSubagent).body.tools.map(({ name }) => name)).not.toContain('Agent');
+});
+
+test('a subagent recovers by itself, and its parent sees the answer once', async () => {
+  const a = await agent({
+    script: family(steps(delegate('a'), echo), () => prose(200)),
+    config: { outputLadder: [100, 1000] },
+  });
+  await a.run();
+  expect(a.requests[3].results).toMatchObject([{ text: prose(200) }]);
+});
+
+test("a background subagent outlives its parent's rollovers, and reports to the inbox", async () => {
+  const parent = ({ step, lastText }) => {
+    if (step === 0) return delegate('a', { run_in_background: true });
+    return step < 6 ? call('LS') : step === 6 ? 'Waiting.' : `Heard: ${lastText}`;
+  };
+  const a = await agent({
+    config: { worker: { rolloverEvents: 30 } },
+    script: family(parent, steps(bash(GATE), 'All clear.')),
+  });
+  expect((await a.client.result(await a.start())).text).toBe('Waiting.');
+  await a.until(({ state }) => state === 'awaiting_subagents');
+  expect((await a.histories()).length).toBeGreaterThan(2);
+  a.write('go');
+  expect((await a.result()).text).toBe('Heard: [Report of the background subagent "Job a"]\nAll clear.');
+});
+
+test("a subagent's approval is answered from the root, and it keeps the parent's tighter rules", async () => {
+  const a = await agent({
+    script: family(steps(delegate('a'), echo), steps(together(bash('touch marker'), bash('rm -f x')), echo)),
+  });
+  await a.start('Go.', { permissionMode: 'default', permissions: { deny: ['Bash(rm *)'] } });
+  const { id, session } = await a.approval();
+  expect(session).toContain(`${a.id}.agent`);
+  await a.client.approve(a.id, { id, allow: true });
+  expect((await a.result()).text).toContain('denied by the rule Bash(rm *)');
+  expect([a.exists('marker'), (await a.events('approval_requested')).length]).toEqual([true, 1]);
+});
+
+test.each(['interrupt', 'cancel'])('%s reaches the subagents', async (how) => {
+  const a = await agent({
+    script: family(steps(together(delegate('a', { run_in_background: true }), delegate('b')), 'Done.'), (request) =>
+      bash(`echo $$ > ${taskOf(request)}; sleep 600`),
+    ),
+  });
+  await a.start();
+  const pids = await Promise.all([a.lineIn('a'), a.lineIn('b')]);
+  await (how === 'cancel' ? a.handle.cancel() : a.client.interrupt(a.id));
+  expect((await a.result()).outcome).toBe('interrupted');
+  expect(pids.map((pid) => stampOf(Number(pid)))).toEqual([undefined, undefined]);
+});
+
+test('a subagent that is terminated is reported as failed', async () => {
+  const a = await agent({
+    script: family(steps(delegate('a'), echo), () => ({ text: 'Hm.', stream: { fault: 'hang' } })),
+  });
+  await a.start();
+  await a.requested(2);
+  await a.client.temporal.workflow.getHandle((await a.client.status(a.id)).subagents[0].session).terminate();
+  expect((await a.result()).text).toContain('The subagent failed');
+});
+
+test("subagents share the parent's budget", async () => {
+  const a = await agent({ script: family(steps(together(delegate('a'), delegate('b')), 'Done.'), () => call('LS')) });
+  expect((await a.fail('Go.', { budget: { session: { steps: 8 } } })).error).toBe('budget_exceeded');
+  expect(a.requests.length).toBeLessThan(16);
+});

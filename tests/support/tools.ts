@@ -1,0 +1,44 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { configSchema } from '../../src/config/schema.js';
+import { openStore } from '../../src/store/open-store.js';
+import { Toolbox } from '../../src/tools/toolbox.js';
+import { scratch } from './scratch.js';
+
+/** The worker's tools on a real workspace and store, with no workflow around them. */
+export async function toolsOn(files = {}, settings = {}) {
+  const [workspace, home] = [scratch(files), scratch()];
+  const config = configSchema.parse(settings);
+  const env = { PATH: process.env.PATH };
+  const services = {
+    config,
+    home,
+    env,
+    store: await openStore({ home, namespace: 'default' }),
+    redact: (text) => text,
+  };
+  const toolbox = new Toolbox({ config, projectDir: workspace } as any, [], env);
+  let calls = 0;
+  async function use(name: string, input: object, more = {}) {
+    const tool: any = await toolbox.find(name);
+    const signal = new AbortController().signal;
+    return tool.run(tool.input.parse(input), {
+      session: 's',
+      workspace,
+      services,
+      key: `k${++calls}`,
+      signal,
+      mayRead: () => true,
+      ...more,
+    });
+  }
+  return {
+    workspace,
+    home,
+    services,
+    toolbox,
+    use,
+    text: async (...args: [string, object, object?]) => (await use(...args)).text,
+    bytes: (name: string) => readFileSync(join(workspace, name)),
+  };
+}
