@@ -1,12 +1,33 @@
-// Compiles src/ into dist/, and bundles the workflows ahead of time so that no worker waits for webpack.
+// Builds dist/: the library, the command, and the workflow bundle, so that no worker waits for webpack.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+/** ES modules of many small files. Node takes about a millisecond to load each, which was half of the command's start. */
+const INLINED = ['@anthropic-ai/sdk', 'zod', 'unbash'];
 
 const inRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
+const { dependencies } = JSON.parse(readFileSync(inRoot('package.json'), 'utf8'));
 
 rmSync(inRoot('dist'), { recursive: true, force: true });
 execFileSync(inRoot('node_modules/.bin/tsc'), ['--project', inRoot('tsconfig.json')], { stdio: ['ignore', 2, 2] });
+
+rmSync(inRoot('dist/cli'), { recursive: true });
+await build({
+  entryPoints: [inRoot('src/cli/main.ts')],
+  outdir: inRoot('dist/cli'),
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  external: Object.keys(dependencies).filter((name) => !INLINED.includes(name)),
+  // For the CommonJS among their own dependencies.
+  banner: {
+    js: "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
+  },
+});
 chmodSync(inRoot('dist/cli/main.js'), 0o755);
 
 const { bundleWorkflows, PREBUILT_BUNDLE } = await import('../dist/worker/bundle.js');

@@ -1,17 +1,14 @@
-/** Who does a session's work: a worker in this process, on a queue of its own, or the running workers of a queue. */
-import { stat } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { throughOutages } from '../client/completion.js';
 import { takeOver } from '../client/take-over.js';
-import { requireApiKey } from '../config/credentials.js';
 import { keepServerUp } from '../worker/keep-server.js';
 import { UsageError } from './exit.js';
 import type { SessionFlags } from './flags.js';
+import type { Local } from './local.js';
 import { requireWorker } from './pollers.js';
 import { claimRun, finishRun, privateQueue, type RunPlan, readRun, refuseIfAlive, runFolder } from './run-record.js';
-import { loadSettings, openLocal, openService, runningWorkflowOf, type Service, withTemporal } from './service.js';
-import { permissionConfig } from './session-input.js';
-import { say, warn } from './terminal/print.js';
+import { openService, runningWorkflowOf, type Service, withTemporal } from './service.js';
+import { say } from './terminal/print.js';
 import { quoted } from './terminal/style.js';
 
 export interface Crew {
@@ -37,18 +34,14 @@ export async function sharedCrew(
 }
 
 /** `unfinished` says what to do about a workflow that an earlier worker left running. */
-export async function ownCrew(session: string, plan: RunPlan, unfinished: 'refuse' | 'take over'): Promise<Crew> {
-  const { cwd, root, flags } = plan;
-  const config = { permissions: permissionConfig(flags), worker: { roots: [root] } };
-  const loaded = await loadSettings(flags, { cwd, projectDir: root, bare: flags.bare, flags: config });
-  for (const warning of loaded.warnings) warn(warning);
-  requireApiKey(loaded.config.endpoint);
-
-  // Starting the server and loading the worker's code take about a second each.
-  const [service, { buildWorker }] = await Promise.all([
-    openLocal(flags, loaded).then(withTemporal),
-    import('../worker/worker.js'),
-  ]);
+export async function ownCrew(
+  session: string,
+  plan: RunPlan,
+  local: Local,
+  unfinished: 'refuse' | 'take over',
+): Promise<Crew> {
+  const { loaded } = local;
+  const [service, { buildWorker }] = await Promise.all([withTemporal(local), import('../worker/worker.js')]);
   const taskQueue = privateQueue(session);
   await refuseOthers(service, session, unfinished);
   const earlier = await claimRun(loaded.home, session, plan);
@@ -76,17 +69,6 @@ export async function ownCrew(session: string, plan: RunPlan, unfinished: 'refus
     if (Object.keys({ ...mcpServers, ...hooks }).length > 0) await running;
   };
   return { service, taskQueue, own: true, broken, finish };
-}
-
-export async function planFor(session: string, flags: SessionFlags): Promise<RunPlan> {
-  const cwd = process.cwd();
-  const known = flags.session && !flags.workspace && !flags.freshWorkspace;
-  const stored = known ? await (await openLocal(flags)).store.getSession(session) : undefined;
-  const root = resolve(flags.workspace ?? stored?.workspace ?? cwd);
-  const found = await stat(root).catch(() => undefined);
-  if (!found?.isDirectory())
-    throw new UsageError(`The workspace ${root} is not a folder. Name another with --workspace.`);
-  return { cwd, root, flags };
 }
 
 async function refuseOthers(service: Service, session: string, unfinished: 'refuse' | 'take over'): Promise<void> {

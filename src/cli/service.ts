@@ -1,35 +1,15 @@
-/** What commands work with: the config, the store and, for most, Temporal. */
+/** Temporal, as commands use it. */
 import { type WorkflowExecutionDescription, WorkflowNotFoundError } from '@temporalio/client';
 import { PerdureClient } from '../client/client.js';
-import { type LoadOptions, loadConfig } from '../config/load.js';
-import type { LoadedConfig } from '../config/loaded.js';
-import { temporalNamespace } from '../config/temporal.js';
 import { DEFAULT_TASK_QUEUE } from '../contract/handlers.js';
-import { openStore } from '../store/open-store.js';
-import type { Store } from '../store/store.js';
 import { connectClient, locateTemporal, type TemporalTarget } from '../worker/locate.js';
 import type { ConfigFlags } from './flags.js';
+import { type Local, openLocal } from './local.js';
 import { say } from './terminal/print.js';
-
-export interface Local {
-  loaded: LoadedConfig;
-  store: Store;
-}
 
 export interface Service extends Local {
   target: TemporalTarget;
   client: PerdureClient;
-}
-
-export function loadSettings({ config }: ConfigFlags, options: Partial<LoadOptions> = {}): Promise<LoadedConfig> {
-  return loadConfig({ env: process.env, cwd: process.cwd(), file: config, ...options });
-}
-
-/** Needs neither Temporal nor a worker. */
-export async function openLocal(flags: ConfigFlags, given?: LoadedConfig): Promise<Local> {
-  const loaded = given ?? (await loadSettings(flags, { bare: true }));
-  const namespace = temporalNamespace(process.env);
-  return { loaded, store: await openStore({ home: loaded.home, namespace, url: loaded.config.storeUrl }) };
 }
 
 /** Starts the embedded server, if that is the one to use and it is down. */

@@ -7,7 +7,7 @@ import type { LoadedConfig } from '../config/loaded.js';
 import type { PermissionMode, SessionPermissions, Verdict } from '../contract/permissions.js';
 import { contains, destinationOf } from '../host/paths.js';
 import { catastropheIn, expandHome } from '../policy/permissions/catastrophes.js';
-import { filesReadBy } from '../policy/permissions/read-only.js';
+import { filesMentionedBy, filesReadBy } from '../policy/permissions/read-only.js';
 import { namesTool, parseRule, type Rule } from '../policy/permissions/rules.js';
 import { parseShell, programOf, type Shell } from '../policy/permissions/shell.js';
 import {
@@ -107,7 +107,7 @@ export class Gate {
       // An argument that names no file, such as grep's pattern, reads none.
       const files = read?.flatMap(places).filter((path) => /[*?[]/.test(path) || existsSync(path));
       for (const path of new Set(files)) acts.push(this.#fileAct('read', path));
-      for (const { value } of read ? [] : part.words.slice(1)) mentions.add(value.replace(/^[\w-]+=/, ''));
+      for (const word of read ? [] : filesMentionedBy(part)) mentions.add(word);
     }
     for (const path of [...mentions].filter(couldBePath).slice(0, MOST_MENTIONS).flatMap(places)) {
       acts.push({ ...this.#fileAct('edit', path), mentioned: true });

@@ -1,5 +1,5 @@
-/** Finding Temporal: the operator's, or else the embedded server. This loads nothing of the worker's. */
-import { Client, Connection } from '@temporalio/client';
+/** Finding Temporal: the operator's, or else the embedded server. This loads nothing of Temporal's until it connects. */
+import type { Client } from '@temporalio/client';
 import { perdureHome } from '../config/home.js';
 import { type TemporalSettings, temporalNamespace, temporalSettings } from '../config/temporal.js';
 import type { Environment } from '../host/secrets.js';
@@ -14,14 +14,22 @@ export interface TemporalTarget extends TemporalSettings {
 
 const CONNECT_TIMEOUT_MS = 5000;
 
-export async function locateTemporal(env: Environment, say: (message: string) => void): Promise<TemporalTarget> {
+export async function locateTemporal(
+  env: Environment,
+  say: (message: string) => void,
+  meanwhile?: () => void,
+): Promise<TemporalTarget> {
   const settings = { ...(await temporalSettings(env)), namespace: temporalNamespace(env) };
   const { address } = settings;
-  return { ...settings, ...(address ? { address } : await ensureServer({ home: perdureHome(env), env, say })) };
+  return {
+    ...settings,
+    ...(address ? { address } : await ensureServer({ home: perdureHome(env), env, say, meanwhile })),
+  };
 }
 
 export async function connectClient(target: TemporalTarget): Promise<Client> {
   const { address, apiKey, tls, namespace } = target;
+  const { Client, Connection } = await import('@temporalio/client');
   // gRPC's own backoff reaches two minutes, which would be that long to notice a server that is back.
   const channelArgs = { 'grpc.initial_reconnect_backoff_ms': 200, 'grpc.max_reconnect_backoff_ms': 1000 };
   const connection = Connection.lazy({ address, apiKey, tls, channelArgs, connectTimeout: CONNECT_TIMEOUT_MS });

@@ -13,7 +13,7 @@ test('the demo survives its crash, escalates and downgrades, with no API key', a
 });
 
 test('mistakes exit with 2, and a missing service with 1, each saying what to do', async () => {
-  const c = await cli({ files: { 'bad.json': '{\n  "modle": "x"\n}' } });
+  const c = await cli({ files: { 'bad.json': '{\n  "modle": "x", "version": 1\n}' } });
   const cases: [string[], object, number, string][] = [
     [['run', 'Hi'], { ANTHROPIC_API_KEY: undefined }, 2, 'Set ANTHROPIC_API_KEY'],
     [['run', 'Hi'], { PERDURE_MAX_OUTPUT_TOKENS: '-5' }, 2, 'PERDURE_MAX_OUTPUT_TOKENS'],

@@ -66,10 +66,10 @@ test('an endpoint that refuses clearing is asked once without it, and the sessio
     script: ({ step }) => (step < 8 ? call('Read', { file_path: 'page' }) : 'Done.'),
     endpoint: { contextEditing: false, modelsApi: false },
     config: { context: { clearAt: 5000 } },
-    rejections: 1,
   });
   expect((await a.run()).recoveries).toMatchObject([{ type: 'repair', removed: 'clearing' }]);
   expect((await a.run('More.')).recoveries).toEqual([]);
+  expect(a.endpoint.requests.filter(({ status }) => status === 400)).toHaveLength(1);
 });
 
 test('layer 2 keeps the live request word for word, not the finished one, and compacts once', async () => {

@@ -105,7 +105,7 @@ test.each([
 ])('an output limit is learned from an endpoint that %s', async (_, message, expected) => {
   const script = ({ maxTokens }) => (maxTokens > 4096 ? { error: { status: 400, message } } : 'Done.');
   const models = { local: { maxOutput: message ? 64_000 : 4096 } };
-  const a = await agent({ script, endpoint: { modelsApi: false, models }, rejections: message ? 0 : 1 });
+  const a = await agent({ script, endpoint: { modelsApi: false, models } });
   expect(await a.run('Hi.', { model: 'local' })).toMatchObject({ text: 'Done.', model: 'local' });
   expect(budgets(a)).toEqual(expected);
 });

@@ -199,7 +199,7 @@ test('attachments land where tools can read them, and a name can neither escape 
     { name: 'i.png', data: png(5, 5) },
   ];
   expect((await a.run('Look.', {}, { attachments })).text).toBe('1\tcontent');
-  const folder = `${a.workspace}/.perdure/attachments/[\\w-]+`;
+  const folder = `${a.workspace}/.perdure/attachments/[\\w.-]+`;
   expect(a.requests[0].lastText).toMatch(
     new RegExp(
       `^Look.\nx_ _file:passwd__.txt \\[file:${folder}/x_ _file:passwd__.txt\\]\na.mp3 \\[audio:${folder}/a.mp3\\]\nv.mov \\[video:.*\\]\ni.png \\[file:.*\\]$`,

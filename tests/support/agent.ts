@@ -76,13 +76,12 @@ export async function agent(options) {
     },
     /** Of every run, oldest first. */
     async histories() {
-      const histories = [await handle.fetchHistory()];
-      for (
-        let runId;
-        (runId = histories[0].events[0].workflowExecutionStartedEventAttributes.continuedExecutionRunId);
-      ) {
+      const histories = [];
+      let runId;
+      do {
         histories.unshift(await client.temporal.workflow.getHandle(id, runId).fetchHistory());
-      }
+        runId = histories[0].events[0].workflowExecutionStartedEventAttributes.continuedExecutionRunId;
+      } while (runId);
       return histories;
     },
   };

@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline';
 import { Conversation } from '../conversation.js';
 import type { SessionFlags } from '../flags.js';
+import { prepare } from '../prepare.js';
 import { sessionLine } from '../service.js';
 import { Screen } from '../terminal/screen.js';
 import { dim, harmless, quoted } from '../terminal/style.js';
-import { prepare } from './run.js';
 
 const HELP = `Type while the agent works to steer it. Ctrl-C interrupts the turn; Ctrl-D or /exit leaves.
 /model ID  /compact [what to keep]  /new  /reset  /stop  /help`;

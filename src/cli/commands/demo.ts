@@ -11,6 +11,8 @@ import { type Reply, type ScriptedRequest, startScriptedEndpoint } from '../../t
 import { EXIT } from '../exit.js';
 import { bold, plural } from '../terminal/style.js';
 
+/** The build puts all of the command's code in one folder. */
+const COMMAND = fileURLToPath(new URL('main.js', import.meta.url));
 const TASK = 'Add up the sales for each region and write a report.';
 const FIRST_MODEL = 'claude-opus-5-5';
 const SALES = 'region,amount\nnorth,120\nsouth,80\nnorth,45\neast,200\nsouth,15\n';
@@ -36,7 +38,7 @@ export async function demo(): Promise<number> {
     ANTHROPIC_BASE_URL: endpoint.url,
   };
   const perdure = (...args: string[]): ChildProcess =>
-    spawn(process.execPath, [fileURLToPath(new URL('../main.js', import.meta.url)), ...args], {
+    spawn(process.execPath, [COMMAND, ...args], {
       env,
       stdio: ['ignore', 'inherit', 'inherit'],
     });

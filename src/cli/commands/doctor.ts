@@ -11,7 +11,7 @@ import { installedBinary } from '../../worker/temporal-server/binary.js';
 import { runningServer } from '../../worker/temporal-server/server.js';
 import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
-import { loadSettings, openLocal } from '../service.js';
+import { loadSettings, openLocal } from '../local.js';
 import { say } from '../terminal/print.js';
 import { green, harmless, red, yellow } from '../terminal/style.js';
 

@@ -6,7 +6,8 @@ import { dataOf, forkSession, recordOf, transcriptOf } from '../../client/transc
 import { oneLine } from '../../policy/text.js';
 import { runningServer } from '../../worker/temporal-server/server.js';
 import type { ConfigFlags } from '../flags.js';
-import { openLocal, withTemporal } from '../service.js';
+import { openLocal } from '../local.js';
+import { withTemporal } from '../service.js';
 import { print, printJson, printTable, say, warn } from '../terminal/print.js';
 import { dollars, harmless, quoted } from '../terminal/style.js';
 import { printTranscript } from '../terminal/transcript.js';

@@ -2,12 +2,14 @@ import { resolve } from 'node:path';
 import { noSuchSession } from '../../client/errors.js';
 import { perdureHome } from '../../config/home.js';
 import { finishSignal } from '../../contract/handlers.js';
-import { ownCrew, sharedCrew } from '../crew.js';
+import { sharedCrew } from '../crew.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
 import { endOf, follow } from '../follow.js';
+import { loadSettings, openLocal } from '../local.js';
+import { startOwnWorker } from '../prepare.js';
 import { isPrivateQueue, readRun, refuseIfAlive } from '../run-record.js';
-import { loadSettings, openLocal, runningWorkflowOf, sessionLine, withTemporal } from '../service.js';
+import { runningWorkflowOf, sessionLine, withTemporal } from '../service.js';
 import { printOutcome } from '../terminal/outcome.js';
 import { say } from '../terminal/print.js';
 import { Screen } from '../terminal/screen.js';
@@ -43,7 +45,7 @@ export async function resume(sessionId: string, given: SessionFlags): Promise<nu
   if (!record || !(workflow || record.worker))
     return printOutcome(new Screen(), sessionId, await endOf(service, sessionId), flags);
 
-  const crew = await ownCrew(sessionId, { cwd: record.cwd, root: record.root, flags }, 'take over');
+  const crew = await startOwnWorker(sessionId, { cwd: record.cwd, root: record.root, flags }, 'take over');
   // A chat would otherwise wait for its next message.
   if (workflow)
     await service.client.temporal.workflow

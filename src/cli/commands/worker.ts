@@ -4,7 +4,7 @@ import { keepServerUp } from '../../worker/keep-server.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { EXIT } from '../exit.js';
 import type { ModelFlags, PowerFlags } from '../flags.js';
-import { loadSettings } from '../service.js';
+import { loadSettings } from '../local.js';
 import { permissionConfig, tuningFrom } from '../session-input.js';
 import { say } from '../terminal/print.js';
 

@@ -1,5 +1,5 @@
 /** The commands that need no approval, because they only look. */
-import type { ShellPart } from './shell.js';
+import { programOf, type ShellPart } from './shell.js';
 
 /** Their arguments are never files. */
 const TOUCH_NOTHING = /^(echo|true|false|:|pwd|sleep|seq|whoami|id|uname|which|basename|dirname|tr|exit)$/;
@@ -12,6 +12,8 @@ const READERS_UNLESS: Record<string, RegExp> = {
   sort: /^(-[a-zA-Z]*o|--o|--co)/,
   date: /^(?!\+|-u$|-I)/,
   printf: /^-v/,
+  test: /^-v/,
+  '[': /^-v/,
   git: /^(--output|--ext-diff|--textconv|--open-files|-O)/,
 };
 const GIT_LOOKS = /^(status|log|diff|show|blame|ls-files|rev-parse|shortlog|describe)$/;
@@ -21,6 +23,13 @@ const SAFE_VARIABLE = /^(LANG|LC_\w+|TZ|NO_COLOR|FORCE_COLOR|CI|NODE_ENV|RUST_(L
 
 export function setsOnlySafeVariables({ assigns }: ShellPart): boolean {
   return assigns.every((name) => SAFE_VARIABLE.test(name));
+}
+
+/** The arguments that may name files which the command changes. A script that it runs is not one of them. */
+export function filesMentionedBy(part: ShellPart): string[] {
+  const args = part.words.slice(1).map(({ value }) => value);
+  const runsScript = /^((ba|z|da)?sh|node|python[\d.]*|ruby|source|\.)$/.test(programOf(part));
+  return args.slice(runsScript ? 1 : 0).map((value) => value.replace(/^[\w-]+=/, ''));
 }
 
 /** The arguments that may name files, or undefined if the command may do more than read them. */

@@ -21,6 +21,8 @@ import {
 export interface ServerOptions extends BinaryOptions {
   /** Tried in place of the usual ports. 0 is any free one. */
   ports?: Ports;
+  /** Called while a new server is on its way up. */
+  meanwhile?(): void;
 }
 
 export interface ServerAddress {
@@ -101,6 +103,7 @@ async function start(folder: string, options: ServerOptions): Promise<ServerReco
     const process = await spawnServer(binary, args, folder, options.env.PATH);
     if (process) {
       const record = await writeRecord(folder, { process, ports, state: isNew ? 'creating' : 'starting' });
+      options.meanwhile?.();
       const ready = await awaitReady(folder, record);
       if (ready) {
         options.say(`Started the Temporal server on ${addressOf(ready).address}. "perdure down" stops it.`);

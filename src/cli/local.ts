@@ -1,0 +1,22 @@
+/** What needs neither Temporal nor a worker, and so is quick to load: the config and the store. */
+import { type LoadOptions, loadConfig } from '../config/load.js';
+import type { LoadedConfig } from '../config/loaded.js';
+import { temporalNamespace } from '../config/temporal.js';
+import { openStore } from '../store/open-store.js';
+import type { Store } from '../store/store.js';
+import type { ConfigFlags } from './flags.js';
+
+export interface Local {
+  loaded: LoadedConfig;
+  store: Store;
+}
+
+export function loadSettings({ config }: ConfigFlags, options: Partial<LoadOptions> = {}): Promise<LoadedConfig> {
+  return loadConfig({ env: process.env, cwd: process.cwd(), file: config, ...options });
+}
+
+export async function openLocal(flags: ConfigFlags, given?: LoadedConfig): Promise<Local> {
+  const loaded = given ?? (await loadSettings(flags, { bare: true }));
+  const namespace = temporalNamespace(process.env);
+  return { loaded, store: await openStore({ home: loaded.home, namespace, url: loaded.config.storeUrl }) };
+}
