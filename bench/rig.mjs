@@ -84,7 +84,11 @@ export async function withRig(endpointOptions, work) {
     rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
   };
   const onInterrupt = () => cleanUp().finally(() => process.exit(130));
-  process.once('SIGINT', onInterrupt);
+  const onCrash = (error) => {
+    console.error(error);
+    cleanUp().finally(() => process.exit(1));
+  };
+  process.once('SIGINT', onInterrupt).once('SIGTERM', onInterrupt).once('uncaughtException', onCrash);
   try {
     return await work({
       folder,
@@ -101,7 +105,7 @@ export async function withRig(endpointOptions, work) {
       killServer,
     });
   } finally {
-    process.off('SIGINT', onInterrupt);
+    process.off('SIGINT', onInterrupt).off('SIGTERM', onInterrupt).off('uncaughtException', onCrash);
     await cleanUp();
   }
 }

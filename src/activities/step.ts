@@ -6,8 +6,8 @@ import { StoreError } from '../store/errors.js';
 import { Feed } from './feed.js';
 import type { Services } from './services.js';
 
-/** Cancellation arrives in a heartbeat's reply, so this bounds how long an interrupt takes. */
-export const HEARTBEAT_INTERVAL_MS = 500;
+/** Cancellation arrives in a heartbeat's reply, so this bounds how long an interrupt takes. Each is a write. */
+export const HEARTBEAT_INTERVAL_MS = 1000;
 
 /** One attempt at one activity. */
 export interface Step extends Services {

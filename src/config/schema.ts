@@ -131,7 +131,7 @@ export const configSchema = z.strictObject({
     modelCallsPerSecond: z.number().positive().optional().describe('Model requests that one worker starts a second.'),
     heartbeatSeconds: z
       .number()
-      .min(1)
+      .min(2)
       .default(DEFAULT_HEARTBEAT_SECONDS)
       .describe('A worker that is silent this long counts as dead.'),
     drainSeconds: z.number().nonnegative().default(20).describe('How long SIGTERM lets running work finish.'),

@@ -4,6 +4,7 @@ import { bundleWorkflowCode, DefaultLogger, type WorkflowBundleOption } from '@t
 
 const inDist = (path: string): string => fileURLToPath(new URL(`../../dist/${path}`, import.meta.url));
 
+const WORKFLOWS = inDist('workflows/index.js');
 export const PREBUILT_BUNDLE = inDist('workflow-bundle.js');
 
 type Converters = Pick<DataConverter, 'payloadConverterPath' | 'failureConverterPath'>;
@@ -20,9 +21,14 @@ export async function workflowBundle({
 export async function bundleWorkflows(converters: Converters = {}): Promise<string> {
   const { code } = await bundleWorkflowCode({
     ...converters,
-    workflowsPath: inDist('workflows/index.js'),
-    // Loaded once for all workflows. Each would otherwise pay for its own copy, in time and memory.
-    preloadModules: ['zod'],
+    workflowsPath: WORKFLOWS,
+    // Loaded once for all workflows. Each would otherwise build its own schemas, in about 1 MiB.
+    preloadModules: [WORKFLOWS],
+    // Temporal freezes what a preloaded module exports, and a frozen schema cannot parse. As one module, none is exported.
+    webpackConfigHook: (config) => ({
+      ...config,
+      optimization: { ...config.optimization, concatenateModules: true, usedExports: true, sideEffects: true },
+    }),
     logger: new DefaultLogger('ERROR'),
   });
   return code;

@@ -35,14 +35,17 @@ export interface WorkerPlan extends Omit<Parts, 'temporal'> {
   logFile?: string;
 }
 
-/** How long a workflow task waits for the worker that has the workflow cached, which may be dead. */
-const STICKY_TIMEOUT_MS = 1000;
+/**
+ * How long a workflow task waits for a private queue's worker, which `resume` may be replacing. A shared worker gets
+ * longer: it may only be busy, and each task that is taken from it costs a replay.
+ */
+const OWN_STICKY_TIMEOUT_MS = 1000;
 /** How long activities get to let go, once the drain time is over. */
 const LET_GO_MS = 10_000;
 
 export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
   const { loaded, taskQueue, dataConverter } = plan;
-  const { httpAddress, maxConcurrentActivities, drainSeconds } = loaded.config.worker;
+  const { httpAddress, maxConcurrentActivities, drainSeconds, heartbeatSeconds } = loaded.config.worker;
   const logger = createLogger(loaded, plan.logFile);
   logTemporalTo(logger);
   for (const warning of loaded.warnings) logger.warn(warning);
@@ -82,8 +85,8 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
       workflowBundle: await workflowBundle(dataConverter),
       activities: createActivities(services),
       maxConcurrentActivityTaskExecutions: maxConcurrentActivities,
-      maxHeartbeatThrottleInterval: HEARTBEAT_INTERVAL_MS,
-      stickyQueueScheduleToStartTimeout: STICKY_TIMEOUT_MS,
+      maxHeartbeatThrottleInterval: HEARTBEAT_INTERVAL_MS / 2,
+      stickyQueueScheduleToStartTimeout: plan.alone ? OWN_STICKY_TIMEOUT_MS : heartbeatSeconds * 1000,
       shutdownGraceTime: drainSeconds * 1000,
       shutdownForceTime: drainSeconds * 1000 + LET_GO_MS,
     };

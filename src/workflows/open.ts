@@ -13,7 +13,7 @@ import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.js';
 import { mergeBudget } from '../policy/spend.js';
 import { checkMessage, parsed } from './checks.js';
-import { nextKey, perform, unlessCancelled } from './perform.js';
+import { keyFor, perform, unlessCancelled } from './perform.js';
 import { Session } from './session.js';
 import type { Assignment, State } from './state.js';
 import { openingStatus } from './visibility.js';
@@ -51,9 +51,9 @@ export async function open(
   });
 
   const parent = assignment && { session: assignment.parent, profile: assignment.profile };
-  while (!cancelled) {
+  for (let tries = 1; !cancelled; tries++) {
     scope = new CancellationScope();
-    const request = { key: nextKey(), input, parent, withoutHooks: interrupted || undefined };
+    const request = { key: keyFor(`open${tries}`), input, parent, withoutHooks: interrupted || undefined };
     const placement = {
       heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS,
       hostQueue,

@@ -66,12 +66,9 @@ export async function perform<Name extends ActivityName>(
   }
 }
 
-/** Each workflow has its own copy of this module. */
-let keysGiven = 0;
-
-/** Unique to one request: across rollovers, and across later workflows of the same session. */
-export function nextKey(): string {
-  return `${workflowInfo().runId.slice(-12)}-${++keysGiven}`;
+/** Unique to one request, given a name that is unique in the run: across rollovers, and across later workflows. */
+export function keyFor(name: string | number): string {
+  return `${workflowInfo().runId.slice(-12)}-${name}`;
 }
 
 /** Undefined if `scope` was cancelled before the work had a result. */

@@ -6,7 +6,7 @@ import type { FailureCode, SessionState, TurnEnd } from '../contract/result.js';
 import type { Repair, UserItem } from '../contract/transcript.js';
 import { modelOf } from '../policy/recovery.js';
 import { startJob } from './jobs.js';
-import { type ActivityName, failureText, nextKey, perform, unlessCancelled } from './perform.js';
+import { type ActivityName, failureText, keyFor, perform, unlessCancelled } from './perform.js';
 import type { State } from './state.js';
 import { Display } from './visibility.js';
 
@@ -19,6 +19,7 @@ export class Session {
   cancelled = false;
   #scope?: CancellationScope;
   #asides = 0;
+  #requests = 0;
 
   constructor(readonly state: State) {
     this.display = new Display(state);
@@ -39,7 +40,7 @@ export class Session {
 
   at(): At {
     const { profile, head, totals, turn } = this.state;
-    return { profile, head, key: nextKey(), step: totals.steps + (turn?.calls ? 0 : 1) };
+    return { profile, head, key: keyFor(++this.#requests), step: totals.steps + (turn?.calls ? 0 : 1) };
   }
 
   moveTo({ head, size }: Moved): void {
