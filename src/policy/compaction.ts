@@ -8,6 +8,9 @@ import { droppedNote, liveRequestNote, noteFor, summaryNote } from './prompts.js
 import { endOf, grouped, startOf } from './text.js';
 import { blockTokens, itemTokens, setupTokens, textTokens } from './tokens.js';
 
+/** Tokens. To cut the live request and the open calls below this would free nothing worth having. */
+const NEVER_TOO_LONG = 1000;
+
 export interface Squeeze {
   conversation: Conversation;
   /** The turn whose requests are live. */
@@ -43,8 +46,9 @@ export function withoutOldest(squeeze: Squeeze): Compacted {
   const lead = [...summary, noteFor('notice', turn, droppedNote(historyRef))];
   const from = conversation.items.findLastIndex((item) => isUser(item, 'summary')) + 1;
   const dropped = assemble(squeeze, lead, from, { aim, limit });
-  // Where only protected items are left, they are what is too long.
-  return itemTokens(dropped.items) < before * 0.9 ? dropped : assemble(squeeze, lead, from, { aim, limit: aim });
+  if (itemTokens(dropped.items) < before * 0.9) return dropped;
+  // Only protected items are left, so they are what is too long.
+  return assemble(squeeze, lead, from, { aim, limit: Math.min(limit, Math.max(aim, NEVER_TOO_LONG)) });
 }
 
 /** Drops old messages down to `aim`. What is protected is shortened only past `limit`. */

@@ -32,19 +32,19 @@ export class Conversations {
     throw new StoreError(`The transcript of session ${session} has no beginning.`, true);
   }
 
-  forget(session: string): void {
+  #forget(session: string): void {
     const cached = this.#latest.get(session);
     if (cached) this.#tokens -= weightOf(cached.conversation);
     this.#latest.delete(session);
   }
 
   #remember(session: string, head: string, conversation: Conversation): void {
-    this.forget(session);
+    this.#forget(session);
     this.#latest.set(session, { head, conversation });
     this.#tokens += weightOf(conversation);
     for (const oldest of this.#latest.keys()) {
       if (this.#tokens <= CACHED_TOKENS || oldest === session) break;
-      this.forget(oldest);
+      this.#forget(oldest);
     }
   }
 }

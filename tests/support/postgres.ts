@@ -2,10 +2,10 @@ import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmod, chown, cp, mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
+import { freePort } from './loopback.js';
 
 const run = promisify(execFile);
 const PASSWORD = 'dummy-database-password';
@@ -91,12 +91,4 @@ async function copyBinaries(folder) {
   await run(process.execPath, ['-e', 'import(process.env.SCRIPT).then((script) => script.hydrateSymlinks())'], {
     env: { SCRIPT: script },
   });
-}
-
-async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
-  return port;
 }

@@ -1,8 +1,9 @@
 /** Where commands keep their state, and where they run. */
 import { realpath, stat } from 'node:fs/promises';
-import { join, sep } from 'node:path';
+import { join } from 'node:path';
 import { readSmallFile } from '../../host/atomic-file.js';
 import { fileNameFor } from '../../host/file-name.js';
+import { contains } from '../../host/paths.js';
 import type { ToolScope, ToolServices } from '../tool.js';
 
 export type Installation = Pick<ToolServices, 'home' | 'config'>;
@@ -27,7 +28,7 @@ export async function workingFolder(installation: Installation, { session, works
   const folder = await realFolder(last);
   if (!folder) return workspace;
   const allowed = [workspace, ...(await realFolders(installation.config.permissions.additionalDirectories))];
-  return allowed.some((root) => join(folder, sep).startsWith(join(root, sep))) ? folder : workspace;
+  return allowed.some((root) => contains(root, folder)) ? folder : workspace;
 }
 
 /** Those of the paths that lead to folders, with links resolved. */

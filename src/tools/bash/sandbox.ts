@@ -4,6 +4,7 @@ import { mkdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { errorCode, ifExists } from '../../host/atomic-file.js';
+import { contains } from '../../host/paths.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import type { ToolServices } from '../tool.js';
 import { commandsRoot, realFolders } from './folders.js';
@@ -60,6 +61,6 @@ async function mounts(services: ToolServices, workspace: string): Promise<string
 
 function isWritable(path: string, writable: string[], hidden: string[]): boolean {
   const nearest = (folders: string[]): number =>
-    Math.max(0, ...folders.filter((folder) => `${path}/`.startsWith(join(folder, '/'))).map(({ length }) => length));
+    Math.max(0, ...folders.filter((folder) => contains(folder, path)).map(({ length }) => length));
   return nearest(writable) > 0 && nearest(writable) >= nearest(hidden);
 }

@@ -14,7 +14,7 @@ interface Memory {
 /** Oldest first, since names begin with the time. */
 export async function listMemories(workspace: string): Promise<Memory[]> {
   const memories: Memory[] = [];
-  for (const file of await namesIn(workspace)) {
+  for (const file of await memoryFiles(workspace)) {
     const text = await readOwnText(join(folderOf(workspace), file), workspace).catch(() => undefined);
     if (text?.trim()) memories.push({ file, text: text.trim() });
   }
@@ -26,7 +26,7 @@ export async function saveMemory(workspace: string, key: string, text: string): 
   const folder = folderOf(workspace);
   if (!contains(workspace, destinationOf(folder))) return;
   const ending = `-${fileNameFor(key)}.md`;
-  if ((await namesIn(workspace)).some((name) => name.endsWith(ending))) return;
+  if ((await memoryFiles(workspace)).some((name) => name.endsWith(ending))) return;
   await mkdir(folder, { recursive: true });
   await createFile(join(folder, new Date().toISOString().replace(/\D/g, '') + ending), `${text}\n`, { mode: 'usual' });
 }
@@ -40,7 +40,7 @@ export async function replaceMemories(workspace: string, sources: Memory[], key:
   }
 }
 
-async function namesIn(workspace: string): Promise<string[]> {
+async function memoryFiles(workspace: string): Promise<string[]> {
   return (await readdir(folderOf(workspace)).catch(() => [])).filter((name) => name.endsWith('.md')).sort();
 }
 
