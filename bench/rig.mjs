@@ -72,9 +72,14 @@ export async function withRig(endpointOptions, work) {
     return path;
   }
   const perdure = (args, more) => launch(process.execPath, [inRepository('dist/cli/main.js'), ...args], more);
-  async function worker(queue, config = {}) {
-    const child = perdure(['worker', '--task-queue', queue, '--config', configFile(config)]);
-    await until(() => child.said.includes('The worker is polling'), 'a worker');
+  async function worker(queue, config = {}, more = {}) {
+    const child = perdure(['worker', '--task-queue', queue, '--config', configFile(config)], more);
+    let polling = false;
+    child.stderr.on('data', (text) => {
+      polling ||= text.includes('The worker is polling');
+    });
+    await until(() => polling || child.exitCode !== null, 'a worker');
+    if (!polling) throw new Error(`A worker did not start:\n${child.said}`);
     return child;
   }
   const killServer = async () => process.kill((await runningServer(home)).pid, 'SIGKILL');

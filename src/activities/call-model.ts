@@ -28,7 +28,8 @@ async function obtainReply(request: ModelRequest, step: Step): Promise<ModelRepo
   const { at, model, maxTokens, effort, window, clear, progress } = request;
   const { attempt } = activityInfo();
   const conversation = await step.conversations.at(step.session, at.head);
-  const stored = attempt > 1 ? await storedEntry(step, at.key, 'reply') : undefined;
+  // A first attempt looks too: a worker that was paused may begin it after another has finished the retry.
+  const stored = await storedEntry(step, at.key, 'reply');
   if (stored) return report(stored, conversation, request, step);
 
   // A dead worker could not withdraw its own text. A new request withdraws it too, for readers.

@@ -1,7 +1,8 @@
-import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
+import { commandFolder } from '../../src/tools/bash/folders.js';
 import { bashTools } from '../../src/tools/bash/tools.js';
 import { scratch } from '../support/scratch.js';
 import { bash, GATE, isAlive, PATIENTLY, shellSession } from './bash-harness.js';
@@ -148,6 +149,41 @@ describe('the working folder', () => {
     const { run } = shellSession({ permissions: { additionalDirectories: [extra] } });
     await run(`cd ${extra}`);
     expect((await run('pwd')).text).toBe(`${extra}\n`);
+  });
+});
+
+describe('a command that another host began', () => {
+  const resumedFrom = { host: 'elsewhere', boot: 'another' };
+
+  /** The journal names a pid that is alive here, and means nothing. */
+  function begunElsewhere(sharedWorkspaces: boolean) {
+    const workspace = scratch();
+    const session = shellSession(
+      { worker: { sharedWorkspaces, heartbeatSeconds: 2, roots: [workspace] } },
+      { workspace },
+    );
+    const folder = commandFolder(session.services, session.session, 'call');
+    const write = (name: string, text: string) => appendFileSync(join(folder, name), text);
+    mkdirSync(folder, { recursive: true });
+    write('journal', `started ${process.pid} foreground elsewhere\n`);
+    const result = session.run('touch again', {}, { key: 'call', resumedFrom });
+    return { write, result, ranAgain: () => existsSync(join(workspace, 'again')) };
+  }
+
+  it('is followed on a shared volume for as long as its lease is renewed', async () => {
+    const [alive, silent] = [begunElsewhere(true), begunElsewhere(true)];
+    const renewing = setInterval(() => alive.write('lease', '1'), 200);
+    expect(await silent.result).toMatchObject({ outcome: 'unknown' });
+    alive.write('output.0', 'real\n');
+    alive.write('journal', 'exit 0\nended\n');
+    clearInterval(renewing);
+    expect(await alive.result).toMatchObject({ outcome: 'done', text: 'real\n' });
+    expect([alive.ranAgain(), silent.ranAgain()]).toEqual([false, false]);
+  });
+
+  it('has an unknown outcome without one, as after the restart of a container', async () => {
+    const { result, ranAgain } = begunElsewhere(false);
+    expect([(await result).outcome, ranAgain()]).toEqual(['unknown', false]);
   });
 });
 

@@ -88,7 +88,5 @@ async function copyBinaries(folder) {
   // The package's install script makes its libraries' links, and npm may have skipped it.
   const script = join(folder, 'scripts/hydrate-symlinks.mjs');
   await cp(join(source, 'scripts/hydrate-symlinks.js'), script);
-  await run(process.execPath, ['-e', 'import(process.env.SCRIPT).then((script) => script.hydrateSymlinks())'], {
-    env: { SCRIPT: script },
-  });
+  await run(process.execPath, [script], { cwd: folder });
 }

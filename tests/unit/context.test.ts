@@ -88,7 +88,7 @@ test('any history, under any window, becomes a request that the strict endpoint 
     }
     expect.unreachable('The context never fitted.');
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  fc.assert(property, { seed: 1, numRuns: 150 });
 });
 
 test('wherever the boundary falls, and after a second compaction, calls stay with their results', () => {

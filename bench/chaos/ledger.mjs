@@ -1,0 +1,93 @@
+// The judge. It knows the endpoint's requests, the files on disk and the process table, and runs none of Perdure's code.
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { join } from 'node:path';
+
+const CHECKS = {
+  answers: 'Every session ends with the right answer',
+  results: 'Every call gives the model its real result',
+  effects: 'Every side effect happened once',
+  repeats: 'No stored reply was requested again',
+  invalid: 'The endpoint saw no invalid request',
+  processes: 'No process is left',
+};
+
+function orElse(read, fallback) {
+  try {
+    return read();
+  } catch {
+    return fallback;
+  }
+}
+
+export const childrenOf = (pid) =>
+  orElse(() => readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8'), '')
+    .split(' ')
+    .filter(Boolean);
+
+/** Those that work in the folder or name it, and any of `launchers` that still runs. */
+export function processesLeft(folder, launchers) {
+  return readdirSync('/proc').flatMap((pid) => {
+    const line = orElse(() => readFileSync(`/proc/${pid}/cmdline`, 'utf8'), '').replaceAll('\0', ' ');
+    const cwd = orElse(() => readlinkSync(`/proc/${pid}/cwd`), '');
+    const ours = `${line} ${cwd}`.includes(folder) || (launchers.has(pid) && line.includes('PERDURE_'));
+    return ours ? [`${pid} ${line}`] : [];
+  });
+}
+
+export class Ledger {
+  /** Where the store keeps its sessions. */
+  sessions;
+  /** Names of workers that have just woken from a pause. A request that one was about to send cannot be recalled. */
+  waking = new Set();
+  #counts = new Map();
+  #faults = [];
+  #marks = new Map();
+  #requests = 0;
+
+  count(what, amount = 1) {
+    this.#counts.set(what, this.total(what) + amount);
+  }
+
+  total(what) {
+    return this.#counts.get(what) ?? 0;
+  }
+
+  fault(check, message) {
+    this.#faults.push({ check, message });
+  }
+
+  /** Returns a mark for the reply, by which to find it in the store if the same request comes again. */
+  requested(job, { body, headers }) {
+    const digest = createHash('sha256').update(JSON.stringify(body)).digest('hex');
+    const earlier = this.#marks.get(digest) ?? [];
+    const mark = `mark:${++this.#requests};`;
+    this.#marks.set(digest, [...earlier, mark]);
+    this.count('model requests');
+    if (earlier.length > 0 && this.#isStored(job, earlier)) {
+      if (this.waking.has(headers.worker)) this.count('stale requests of a woken worker');
+      else this.fault('repeats', `${job} asked again for ${earlier.join(' ')}`);
+    }
+    return mark;
+  }
+
+  /** Prints the findings, and returns whether all is well. */
+  report() {
+    console.log([...this.#counts].map(([what, count]) => `${count} ${what}`).join('\n'));
+    for (const [name, promise] of Object.entries(CHECKS)) {
+      const faults = this.#faults.filter(({ check }) => check === name);
+      console.log(faults.length > 0 ? `FAILED ${promise}: ${faults.length} faults` : `ok     ${promise}`);
+      for (const { message } of faults.slice(0, 5)) console.log(`       ${message}`);
+    }
+    return this.#faults.length === 0;
+  }
+
+  #isStored(job, marks) {
+    const folders = readdirSync(this.sessions).filter((name) => name.split('.')[0] === job.split('-')[0]);
+    return folders
+      .flatMap((name) => ['entries', 'claims'].map((kind) => join(this.sessions, name, kind)))
+      .flatMap((folder) => orElse(() => readdirSync(folder), []).map((name) => join(folder, name)))
+      .filter((path) => path.endsWith('.json'))
+      .some((path) => marks.some((mark) => readFileSync(path, 'utf8').includes(mark)));
+  }
+}

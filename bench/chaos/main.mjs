@@ -1,0 +1,66 @@
+// npm run chaos [-- --seed N --sessions N --kills N --server-kills N --pauses N --no-claims]. See docs/benchmarks.md.
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { stopServer } from '../../dist/worker/temporal-server/server.js';
+import { until, withRig } from '../rig.mjs';
+import { startFleet } from './fleet.mjs';
+import { Ledger, processesLeft } from './ledger.mjs';
+import { scriptFor } from './model.mjs';
+import { dice } from './plans.mjs';
+import { checkEffects, runSession } from './session.mjs';
+
+const AT_ONCE = 12;
+const COUNTS = { seed: 1, sessions: 200, kills: 100, 'server-kills': 10, pauses: 5 };
+
+const { values } = parseArgs({
+  options: {
+    ...Object.fromEntries(Object.keys(COUNTS).map((name) => [name, { type: 'string' }])),
+    'no-claims': { type: 'boolean' },
+  },
+});
+const [seed, sessions, ...quotas] = Object.entries(COUNTS).map(([name, usual]) => {
+  if (!/^\d+$/.test(values[name] ?? usual)) throw new Error(`--${name}: expected a whole number.`);
+  return Number(values[name] ?? usual);
+});
+
+const ledger = new Ledger();
+const began = Date.now();
+await withRig({ script: scriptFor(seed, ledger) }, async (rig) => {
+  ledger.sessions = join(rig.home, 'store/default/sessions');
+  const fleet = await startFleet(rig, ledger, { claims: !values['no-claims'] });
+  const havoc = dice(seed, 'havoc');
+  const due = Object.keys(fleet.blows).flatMap((blow, index) => Array(quotas[index]).fill(blow));
+  const jobs = [];
+  let striking = true;
+
+  // Each goes on until the other is done, so every blow falls on live work and every session begins under fire.
+  async function strike() {
+    while (due.length > 0 || jobs.length < sessions) {
+      const [blow = 'worker SIGKILLs'] = due.splice(havoc.below(due.length || 1), 1);
+      await sleep(300 + havoc.below(2500));
+      await fleet.blows[blow](havoc);
+      ledger.count(blow);
+      if (process.stderr.isTTY) process.stderr.write(`${jobs.length} sessions begun, ${due.length} blows to come \r`);
+    }
+    striking = false;
+  }
+  async function work() {
+    while (striking) {
+      jobs.push(`job${jobs.length}`);
+      await runSession(rig, seed, jobs.at(-1), ledger);
+      ledger.count('sessions');
+    }
+  }
+  await Promise.all([strike(), ...Array.from({ length: Math.min(AT_ONCE, sessions) }, work)]);
+
+  await fleet.stop();
+  await stopServer(rig.home);
+  const left = () => processesLeft(rig.folder, fleet.launchers);
+  await until(() => left().length === 0, 'processes to end', 10).catch(() => {});
+  for (const line of left()) ledger.fault('processes', line);
+  for (const job of jobs) checkEffects(rig, seed, job, ledger);
+  for (const message of rig.endpoint.rejections) ledger.fault('invalid', message);
+});
+console.log(`Seed ${seed}, ${Math.round((Date.now() - began) / 1000)} s`);
+process.exit(ledger.report() ? 0 : 1);

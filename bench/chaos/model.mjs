@@ -1,0 +1,70 @@
+// The scripted model. It reads its place in a plan from the request alone, so a retry gets the same step.
+import { planOf, words } from './plans.mjs';
+
+/** Each call adds its number to the job's file, in a way that would show if it happened twice. */
+function callFor(kind, job, index) {
+  const bash = (command) => ({ name: 'Bash', input: { command: `${command}; echo "result ${job} ${index}"` } });
+  const add = `echo ${index} >> ${job}`;
+  switch (kind) {
+    case 'slow':
+      return bash(`${add}; sleep 1`);
+    case 'approval':
+      return bash(`printf '${index}\\n' >> ${job}`);
+    case 'append':
+      return { name: 'Append', input: { file_path: job, content: `${index}\n` } };
+    case 'edit':
+      return { name: 'Edit', input: { file_path: job, old_string: 'EDITS', new_string: `edit ${index} EDITS` } };
+    case 'subagent':
+      return { name: 'Agent', input: { description: 'A part', prompt: `Do <${job}-${index}>.` } };
+    default:
+      return bash(add);
+  }
+}
+
+export function expectedFile(seed, job) {
+  const { steps } = planOf(seed, job);
+  const edits = steps.map(({ kind }, index) => (kind === 'edit' ? `edit ${index} ` : ''));
+  const lines = steps.map(({ kind }, index) => (kind === 'edit' || kind === 'subagent' ? '' : `${index}\n`));
+  return `${edits.join('')}EDITS\n${lines.join('')}`;
+}
+
+export function scriptFor(seed, ledger) {
+  const faultsServed = new Map();
+
+  function checkResult({ text, isError }, job, index) {
+    const { kind } = planOf(seed, job).steps[index];
+    const wanted = kind === 'subagent' ? planOf(seed, `${job}-${index}`).answer : `result ${job} ${index}\n`;
+    const fine = kind === 'append' || kind === 'edit' ? !isError : text === wanted;
+    if (!fine) ledger.fault('results', `${job}, step ${index} (${kind}) got: ${text.slice(0, 200)}`);
+  }
+
+  return (request) => {
+    const job = /Do <(job[\d-]+)>/.exec(request.text)[1];
+    const mark = ledger.requested(job, request);
+    if (request.lastText.includes('Write a summary')) return `A summary, ${mark}.`;
+
+    const { steps, answer } = planOf(seed, job);
+    const thinking = mark;
+    const said = request.body.messages.findLast(({ role }) => role === 'assistant')?.content.at(-1);
+    if (said?.type === 'text') {
+      const tail = said.text.slice(-40);
+      return { thinking, text: answer.slice(answer.indexOf(tail) + tail.length) };
+    }
+    const index = said ? Number(said.id.split('_')[1]) + 1 : 0;
+    if (said) checkResult(request.results[0], job, index - 1);
+    if (index === steps.length) return { thinking, text: answer };
+
+    const { kind, faults } = steps[index];
+    const served = faultsServed.get(`${job} ${index}`) ?? 0;
+    faultsServed.set(`${job} ${index}`, served + 1);
+    if (faults[served]) ledger.count('API errors');
+    return {
+      thinking,
+      // The first rung cuts this reply inside its call.
+      text: kind === 'cut' ? words(140) : 'Next.',
+      calls: [{ id: `call_${index}`, ...callFor(kind, job, index) }],
+      stream: { delayMs: 15, chunk: 400 },
+      ...faults[served],
+    };
+  };
+}

@@ -1,0 +1,36 @@
+import { expect, test } from 'vitest';
+import { agent } from '../support/agent.js';
+import { bash, isSummaryRequest, SONNET } from '../support/scripts.js';
+
+/** `npm run test:long` takes 2,000. */
+const STEPS = Number(process.env.VITEST_LONG_STEPS ?? 600);
+const TASK = 'Append every number to the ledger, in order.';
+
+test(`a turn of ${STEPS} steps behind a 70K window rolls over, keeps its task and runs each command once`, {
+  timeout: STEPS * 800,
+}, async () => {
+  let done = 0;
+  const a = await agent({
+    endpoint: { models: { [SONNET]: { window: 70_000 } }, keepRequests: false },
+    script(request) {
+      a.requests.length = 0;
+      if (isSummaryRequest(request)) return 'A summary that omits the task.';
+      expect([request.text.includes(TASK), request.body.thinking.type]).toEqual([true, 'adaptive']);
+      if (done === STEPS) return 'Done.';
+      return { thinking: 'One more. '.repeat(30), ...bash(`echo ${done++} >> ledger; printf "%02000d" 0`) };
+    },
+  });
+  const { text, steps, recoveries } = await a.run(TASK, { maxSteps: STEPS + 1 });
+  expect([text, steps]).toEqual(['Done.', STEPS + 1]);
+  expect(a.read('ledger')).toBe(Array.from({ length: STEPS }, (_, number) => `${number}\n`).join(''));
+  expect(new Set(recoveries.map(({ layer }) => layer))).toEqual(new Set([2]));
+
+  const runs = (await a.histories()).map(({ events }) => events[0].workflowExecutionStartedEventAttributes);
+  const sizes = await Promise.all(
+    runs.map(async ({ originalExecutionRunId: runId }) => {
+      return (await a.client.temporal.workflow.getHandle(a.id, runId).describe()).historySize;
+    }),
+  );
+  expect(sizes.length).toBeGreaterThan(STEPS / 200);
+  expect(sizes.reduce((sum, size) => sum + size) / STEPS).toBeLessThan(4000);
+});
