@@ -1,4 +1,15 @@
-import type { ScriptedError } from './script.js';
+export interface ScriptedError {
+  status: number;
+  /** Defaults to the type that goes with the status. */
+  type?: string;
+  message?: string;
+  /** Sent as `details.error_code`. */
+  code?: string;
+  headers?: Record<string, string>;
+  details?: object;
+  /** The whole response body, for errors that are not in the API's shape. */
+  body?: string;
+}
 
 const TYPE_BY_STATUS: Record<number, string> = {
   400: 'invalid_request_error',

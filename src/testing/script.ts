@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { reject } from './errors.js';
+import { reject, type ScriptedError } from './errors.js';
 import { type Block, blocksOf, isObject, type RequestBody, type Turn, type Usage } from './wire.js';
 
 /** One reply for each valid request, in order, or a function that decides each reply. */
@@ -24,19 +24,6 @@ export interface DetailedReply {
   /** An HTTP error in place of a message. */
   error?: ScriptedError;
   stream?: StreamOptions;
-}
-
-export interface ScriptedError {
-  status: number;
-  /** Defaults to the type that goes with the status. */
-  type?: string;
-  message?: string;
-  /** Sent as `details.error_code`. */
-  code?: string;
-  headers?: Record<string, string>;
-  details?: object;
-  /** The whole response body, for errors that are not in the API's shape. */
-  body?: string;
 }
 
 export interface StreamOptions {
