@@ -24,7 +24,10 @@ function rowsOf({ properties }, prefix = '') {
     if (field.properties && !field.required) return rowsOf(field, `${prefix}${name}.`);
     const usual = field.default === undefined ? '' : code(field.default);
     const row = `| \`${prefix}${name}\` | ${typeOf(field)} | ${usual} | ${field.description} |`;
-    return [row, ...(field.additionalProperties?.properties ? rowsOf(field.additionalProperties, `${name}.<id>.`) : [])];
+    return [
+      row,
+      ...(field.additionalProperties?.properties ? rowsOf(field.additionalProperties, `${name}.<id>.`) : []),
+    ];
   });
 }
 

@@ -18,7 +18,7 @@ import type { Start, ToolCall } from './tool-call.js';
 /** What hooks made of a call. It is stored while the call waits, so that what runs is what was approved. */
 type Amendments = Pick<Start, 'input' | 'context'>;
 
-export type Clearance =
+type Clearance =
   | ({ kind: 'go' } & Amendments)
   | { kind: 'refuse'; output: ToolOutput; halt?: string }
   | { kind: 'ask'; approval: PendingApproval };

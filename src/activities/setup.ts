@@ -50,9 +50,11 @@ async function discover(
   step: Step,
   workspace: string,
 ): Promise<{ sections: (string | undefined)[]; hasSkills: boolean; warnings: string[] }> {
-  const unusable: string[] = [];
+  const doubts: string[] = [];
   const [instructions, { skills, warnings }, memories] = await Promise.all([
-    readInstructions(workspace).catch((error) => void unusable.push(`Instructions are left out: ${messageOf(error)}.`)),
+    readInstructions(workspace, doubts).catch(
+      (error) => void doubts.push(`Instructions are left out: ${messageOf(error)}.`),
+    ),
     findSkills(workspace, step.home),
     listMemories(workspace),
   ]);
@@ -65,7 +67,7 @@ async function discover(
     ),
     section('Remembered from earlier sessions', endOf(memories.map(({ text }) => text).join('\n'), MEMORY_LIMIT)),
   ];
-  return { sections, hasSkills: skills.length > 0, warnings: [...unusable, ...warnings] };
+  return { sections, hasSkills: skills.length > 0, warnings: [...doubts, ...warnings] };
 }
 
 function paragraphs(texts: (string | undefined)[]): string {

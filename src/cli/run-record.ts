@@ -19,7 +19,7 @@ export interface RunPlan {
   flags: SessionFlags;
 }
 
-export interface RunRecord extends RunPlan {
+interface RunRecord extends RunPlan {
   /** Unset once the session and its background work have finished. */
   worker?: ProcessStamp;
 }

@@ -5,15 +5,18 @@ import { buffer } from 'node:stream/consumers';
 import { checked } from '../client/outgoing.js';
 import type { ConfigInput } from '../config/schema.js';
 import { type SessionInput, sessionInput } from '../contract/input.js';
-import { decodeText } from '../host/text-encoding.js';
+import { decodeText, encodingDoubts } from '../host/text-encoding.js';
 import { messageOf } from '../policy/text.js';
 import { UsageError } from './exit.js';
 import type { ModelFlags, PowerFlags, SessionFlags } from './flags.js';
+import { warn } from './terminal/print.js';
 
 /** The argument, or else standard input. */
 export async function promptFrom(argument: string | undefined): Promise<string> {
   const piped = argument === '-' || (argument === undefined && !process.stdin.isTTY);
-  const text = piped ? decodeText(await buffer(process.stdin))?.text.replaceAll('\r\n', '\n') : (argument ?? '');
+  const text = piped
+    ? textIn('Standard input', await buffer(process.stdin))?.replaceAll('\r\n', '\n')
+    : (argument ?? '');
   if (text === undefined) throw new UsageError('Standard input is not text. Send a binary file with --attach.');
   if (!/\S/.test(text)) throw new UsageError('The prompt is empty. Give it as an argument or on standard input.');
   return text;
@@ -49,8 +52,14 @@ export async function inputFrom(flags: SessionFlags, worker: 'own' | 'shared', i
 
 async function readSchema(path: string): Promise<unknown> {
   try {
-    return JSON.parse(decodeText(await readFile(path))?.text ?? '');
+    return JSON.parse(textIn(path, await readFile(path)) ?? '');
   } catch (error) {
     throw new UsageError(`--schema: cannot read ${path} as JSON: ${messageOf(error)}`);
   }
+}
+
+function textIn(name: string, bytes: Buffer): string | undefined {
+  const decoded = decodeText(bytes);
+  for (const doubt of decoded ? encodingDoubts(name, decoded.encoding) : []) warn(doubt);
+  return decoded?.text;
 }

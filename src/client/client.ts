@@ -42,13 +42,13 @@ export interface Receipt {
   cursor?: string;
 }
 
-export interface StartOptions {
+interface StartOptions {
   sessionId?: string;
   taskQueue?: string;
   attachments?: FileInput[];
 }
 
-export interface SendOptions {
+interface SendOptions {
   /** The input of the workflow, if one has to be started. */
   input?: Omit<SessionInput, 'prompt'>;
   taskQueue?: string;

@@ -7,7 +7,7 @@ import { messageOf, oneLine } from '../policy/text.js';
 import { InputError } from './errors.js';
 import { checked, checkSessionId } from './outgoing.js';
 
-export interface SchedulePlan {
+interface SchedulePlan {
   id: string;
   taskQueue: string;
   input: SessionInput & { prompt: string };
@@ -18,7 +18,7 @@ export interface SchedulePlan {
   session?: string;
 }
 
-export interface ScheduleSummary {
+interface ScheduleSummary {
   id: string;
   when: string;
   prompt: string;

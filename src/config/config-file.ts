@@ -3,7 +3,7 @@ import { access, constants, lstat, readFile, realpath } from 'node:fs/promises';
 import { basename } from 'node:path';
 import type { JsonObject } from '../contract/blocks.js';
 import { createFile, replaceFile } from '../host/atomic-file.js';
-import { encodeText } from '../host/text-encoding.js';
+import { encodeText, encodingDoubts } from '../host/text-encoding.js';
 import { messageOf } from '../policy/text.js';
 import { type Document, readDocument, valuesOf } from './document.js';
 import { foreignSettings } from './foreign-settings.js';
@@ -40,6 +40,7 @@ export async function readConfigFile(path: string): Promise<ConfigFile | undefin
   const warnings = ignored.map(
     ({ path, message }) => `${document.locate(path)}: ${path.join('.')} is ignored: ${message}`,
   );
+  warnings.push(...encodingDoubts(path, document.encoding));
   // A likely misspelling stays in the file, and is reported until it is mended.
   const saves = text !== document.text && !ignored.some((problem) => problem.unknownKey?.near);
   return { document, values, warnings, migrated: saves ? text : undefined };

@@ -2,7 +2,7 @@ import { withoutCredentials } from './credentials.js';
 import { type KeyPath, leaves } from './key-path.js';
 import type { LoadedConfig } from './loaded.js';
 
-export interface EffectiveValue {
+interface EffectiveValue {
   /** Dotted, as in `permissions.defaultMode`. */
   key: string;
   value: unknown;

@@ -7,7 +7,7 @@ import { MANIFEST_NAME } from './hook-folders.js';
 import type { LoadedConfig } from './loaded.js';
 import type { Config, HookHandler } from './schema.js';
 
-export interface ListedHook {
+interface ListedHook {
   name: string;
   event: HookEvent;
   matcher: string;

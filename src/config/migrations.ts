@@ -5,7 +5,7 @@ import type { Problem } from './problems.js';
 import { holdsReference } from './references.js';
 import { commentOut, setValue } from './text-edits.js';
 
-export interface MigrationLog {
+interface MigrationLog {
   /** Tells the user of a setting that has no effect any more. */
   ignored(problem: Problem): void;
   /** Stops the load, and leaves the file alone. */

@@ -2,7 +2,7 @@
 
 export type JsonObject = Record<string, unknown>;
 
-export interface TextBlock {
+interface TextBlock {
   type: 'text';
   text: string;
 }
@@ -24,7 +24,7 @@ export interface CallBlock {
 }
 
 /** Goes back to the API untouched: signed thinking, or the work of a server-side tool. */
-export interface SealedBlock {
+interface SealedBlock {
   type: 'thinking' | 'server';
   raw: JsonObject;
 }

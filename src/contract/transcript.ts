@@ -43,7 +43,7 @@ export interface ResultItem {
 export type Item = UserItem | ReplyItem | ResultItem;
 
 /** What the endpoint reported about a reply. */
-export interface Measurement {
+interface Measurement {
   /** All input, cached or not. */
   promptTokens: number;
   outputTokens: number;

@@ -17,9 +17,9 @@ import { type ReadHook, readOutcome } from './read-outcome.js';
 export type { HookDecision };
 
 /** The session waits for `deciding` handlers. `notifying` ones are those of notify-only events, and `async` ones. */
-export type Lane = 'deciding' | 'notifying';
+type Lane = 'deciding' | 'notifying';
 
-export interface RunContext {
+interface RunContext {
   signal: AbortSignal;
   /** Whether the tool call fits a handler's `if`. Where that cannot be told, the handler runs. */
   matchesRule?(rule: string): Promise<boolean>;

@@ -25,6 +25,12 @@ export function decodeText(content: Uint8Array): DecodedText | undefined {
   return text.includes('\0') ? undefined : { text: encoding.bom ? text.slice(1) : text, encoding };
 }
 
+/** Bytes do not tell one code page from another, so whoever reads the text should know that it rests on a guess. */
+export function encodingDoubts(name: string, { charset }: Encoding): string[] {
+  if (charset !== 'legacy') return [];
+  return [`${name} is not UTF-8, and was read as Windows-1252. If it is in another code page, convert it to UTF-8.`];
+}
+
 /** Throws a RangeError that names a character which the encoding cannot hold. */
 export function encodeText(text: string, { charset, bom }: Encoding): Buffer {
   const marked = bom ? `\ufeff${text}` : text;

@@ -4,7 +4,7 @@ import type { CallBlock, ToolSpec } from '../contract/blocks.js';
 const OPEN = '<function_call>';
 const CLOSE = '</function_call>';
 
-export type Segment =
+type Segment =
   | { type: 'text'; text: string }
   /** `json` is undefined where the text ends before the object does. */
   | { type: 'call'; json: string | undefined };

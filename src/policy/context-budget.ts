@@ -3,7 +3,7 @@ import type { ContextSize } from '../contract/outcomes.js';
 import type { ContextSettings } from '../contract/settings.js';
 import { leastRoom, roomLeft } from './output-budget.js';
 
-export type Fit =
+type Fit =
   /** Ask the endpoint to clear this many of the oldest tool results. */
   | { type: 'send'; clear: number }
   | { type: 'compact'; how: 'summary' | 'summary_or_drop' }

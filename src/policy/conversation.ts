@@ -14,7 +14,7 @@ export interface Conversation {
 }
 
 /** An entry that needs none before it. */
-export type Base = Entry & { kind: 'start' | 'compaction' };
+type Base = Entry & { kind: 'start' | 'compaction' };
 
 const NOTHING_CLEARED = { calls: 0, tokens: 0 };
 

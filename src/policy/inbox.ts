@@ -15,7 +15,7 @@ export interface Inbox {
 export type Command =
   { name: 'model'; model: string } | { name: 'compact'; instructions?: string } | { name: 'new' | 'reset' | 'stop' };
 
-export type Delivery = { messages: InboxMessage[]; command?: Command };
+type Delivery = { messages: InboxMessage[]; command?: Command };
 
 export function emptyInbox(): Inbox {
   return { waiting: [], seen: [] };

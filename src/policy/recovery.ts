@@ -68,7 +68,7 @@ export type NextStep =
 
 export type Prompted = 'continue' | 'split' | 'nudge' | 'reformat';
 
-export interface Decision {
+interface Decision {
   state: RecoveryState;
   step: NextStep;
 }

@@ -5,7 +5,7 @@ import type { SessionEvent } from '../contract/events.js';
 const POLL_MS = 1000;
 
 /** Starts to report the keys of feeds that grow, or no key for "any of them". Returns the way to stop. */
-export type Watch = (wake: (key?: string) => void) => () => void;
+type Watch = (wake: (key?: string) => void) => () => void;
 
 export function malformedCursor(cursor: string): RangeError {
   return new RangeError(

@@ -1,7 +1,7 @@
 import { openFileStore } from './files/file-store.js';
 import type { Store } from './store.js';
 
-export interface StoreLocation {
+interface StoreLocation {
   home: string;
   /** The Temporal namespace. No two share any data. */
   namespace: string;

@@ -5,7 +5,7 @@ import type { Store } from './store.js';
 /** After this long nobody is still reconnecting to a feed. The transcript has all that was final in it. */
 const FEED_LIFETIME_MS = 24 * 60 * 60 * 1000;
 
-export interface PruneOptions {
+interface PruneOptions {
   /** Sessions last updated longer ago than this are old. */
   olderThanMs: number;
   /** Reports the same, and changes nothing. */
@@ -14,7 +14,7 @@ export interface PruneOptions {
   isRunning: (id: string) => Promise<boolean>;
 }
 
-export interface Pruned {
+interface Pruned {
   removed: string[];
   /** Old sessions that stay. `neededBy` is a fork of the session, or the session whose subagent it is. */
   spared: ({ id: string; reason: 'running' } | { id: string; reason: 'needed'; neededBy: string })[];

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 
-export interface ToolContext {
+interface ToolContext {
   sessionId: string;
   /** The session's folder, absolute. */
   workspace: string;

@@ -20,7 +20,7 @@ export function* linesOf(text: string, from = 1): Generator<NumberedLine> {
   }
 }
 
-export interface PageOptions {
+interface PageOptions {
   limit?: number;
   /** Characters to skip in the first line, to go on with one that is longer than a page. */
   column?: number;

@@ -26,7 +26,7 @@ export interface PerdureWorker {
   shutdown(): void;
 }
 
-export interface WorkerPlan extends Omit<Parts, 'temporal'> {
+interface WorkerPlan extends Omit<Parts, 'temporal'> {
   /** A connection of the operator's stays open afterwards. */
   connection: NativeConnection | TemporalTarget;
   /** Unset: the environment's. */

@@ -23,7 +23,7 @@ import { workOnCalls } from './tool-calls.js';
 import { beginTurn, closeTurn, waitForMessage } from './turn.js';
 
 /** What only a workflow may pass, to its next run or to a subagent. */
-export interface Handover {
+interface Handover {
   state?: State;
   assignment?: Assignment;
 }

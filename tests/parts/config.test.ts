@@ -27,9 +27,11 @@ test.each([
   ['UTF-16LE', utf16],
   ['UTF-16BE', (text) => utf16(text).swap16()],
   ['Latin-1', (text) => Buffer.from(text, 'latin1')],
-])('a file saved as %s loads, and is migrated in that form', async (_, save) => {
+])('a file saved as %s loads, and is migrated in that form', async (form, save) => {
   const { load, bytes } = configured(save(CLEAN));
-  expect((await load()).config).toMatchObject({ instructions: 'Grüße', maxSteps: 7 });
+  const { config, warnings } = await load();
+  expect(config).toMatchObject({ instructions: 'Grüße', maxSteps: 7 });
+  expect(warnings.join().includes('read as Windows-1252')).toBe(form === 'Latin-1');
   expect(bytes()).toEqual(save(CLEAN.replace('{', '{\n  "version": 1,')));
 });
 

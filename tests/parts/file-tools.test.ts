@@ -16,9 +16,10 @@ test.each([
   ['UTF-16BE', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
   ['Latin-1', (text) => Buffer.from(text, 'latin1')],
   ['CRLF', (text) => Buffer.from(text.replaceAll('\n', '\r\n'))],
-])('a file in %s reads like a clean one, and keeps its form through every change', async (_, save) => {
+])('a file in %s reads like a clean one, and keeps its form through every change', async (form, save) => {
   const { use, text, bytes } = await toolsOn({ f: save('café\none\ntwo\n') });
-  expect(await text('Read', { file_path: 'f' })).toBe('1\tcafé\n2\tone\n3\ttwo');
+  const [page, notice = ''] = (await text('Read', { file_path: 'f' })).split('\n[');
+  expect([page, notice.includes('Windows-1252')]).toEqual(['1\tcafé\n2\tone\n3\ttwo', form === 'Latin-1']);
   expect(await text('Grep', { pattern: '^one$', output_mode: 'content' })).toBe('f:2:one');
   await use('Edit', { file_path: 'f', old_string: 'one\ntwo', new_string: '1\n$&\n2' });
   await use('Append', { file_path: 'f', content: 'né\n' });

@@ -8,7 +8,7 @@ import { dim, harmless, quoted, yellow } from './style.js';
 
 const PROMPT = 'Allow? [y]es, [a]lways in this session, [n]o and a reason: ';
 
-export interface Asker {
+interface Asker {
   answer(answer: ApprovalAnswer): Promise<void>;
   /** Called when no question is left. */
   done(): void;

@@ -1,7 +1,7 @@
 /** Takes a command line apart into the simple commands that it could run and the files that it redirects. */
 import { type Command, parse, type Redirect, type SyntaxNode, type Word } from 'unbash';
 
-export interface ShellWord {
+interface ShellWord {
   /** Without its quotes. */
   value: string;
   /** `pattern` holds a glob, and `dynamic` something that only the running shell knows. */

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
-import { decodeText } from '../../host/text-encoding.js';
+import { decodeText, encodingDoubts } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
 import { imageBlock, imageTypeOf, isPdf, pdfBlock } from '../media.js';
 import { linesOf, pageOf } from '../page.js';
@@ -40,6 +40,8 @@ export const read: Tool<z.output<typeof input>> = {
       throw new Error(`${path} is a binary file of ${grouped(bytes.length)} bytes. Look into it with Bash.`);
     const empty = decoded.text === '' ? '(The file is empty.)' : `(The file ends before line ${offset}.)`;
     // Before it is cut into pages, which could split a secret.
-    return pageOf(linesOf(services.redact(decoded.text), offset), { limit, column, window, empty });
+    const page = pageOf(linesOf(services.redact(decoded.text), offset), { limit, column, window, empty });
+    const doubts = encodingDoubts('The file', decoded.encoding).map((doubt) => `\n[${doubt}]`);
+    return { ...page, text: page.text + doubts.join('') };
   },
 };

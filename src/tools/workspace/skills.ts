@@ -32,7 +32,7 @@ export async function findSkills(workspace: string, home: string): Promise<{ ski
     for (const name of (await readdir(folder).catch(() => [])).sort()) {
       const path = join(folder, name, 'SKILL.md');
       try {
-        const skill = await readSkill(path, root);
+        const skill = await readSkill(path, root, warnings);
         if (skill && !skills.some((other) => other.name === skill.name)) skills.push(skill);
       } catch (error) {
         warnings.push(`The skill ${path} is left out: ${oneLine(messageOf(error), 300)}`);
@@ -60,8 +60,8 @@ export const skillTool: Tool<{ skill: string }> = {
   },
 };
 
-async function readSkill(path: string, root: string): Promise<Skill | undefined> {
-  const text = await readOwnText(path, root);
+async function readSkill(path: string, root: string, warnings: string[]): Promise<Skill | undefined> {
+  const text = await readOwnText(path, root, warnings);
   if (text === undefined) return undefined;
   const [, header, body = ''] = /^\s*---[ \t]*\n(.*?)\n---[ \t]*(?:\n|$)(.*)$/s.exec(text) ?? [];
   if (header === undefined) throw new Error('it needs a header between two --- lines, with a description.');

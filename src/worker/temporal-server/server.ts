@@ -25,7 +25,7 @@ export interface ServerOptions extends BinaryOptions {
   meanwhile?(): void;
 }
 
-export interface ServerAddress {
+interface ServerAddress {
   address: string;
   uiUrl: string;
 }
