@@ -94,8 +94,10 @@ function delimitedTable(text: string): Table | undefined {
   };
   parse(text, {
     delimiter,
-    record_delimiter: ['\r\n', '\n'],
+    record_delimiter: ['\r\n', '\n', '\r'],
     skip_empty_lines: true,
+    skip_records_with_empty_values: true,
+    ltrim: delimiter !== '\t',
     relax_quotes: true,
     on_record: keep,
   });

@@ -46,6 +46,7 @@ test.each([
   ['JSON Lines', rows.map((row) => JSON.stringify(row)).join('\r\n')],
   ['CSV', delimited(',', '\n')],
   ['CSV', `\ufeff${delimited(';', '\r\n')}\r\n`],
+  ['CSV', `${delimited(', ', '\r')}\r  \r,\r`],
   ['TSV', delimited('\t', '\n')],
 ])('%s is previewed as rows', (format, text) => {
   const lines = previewOf(text, 2000).split('\n');
