@@ -3,11 +3,15 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { historyToJSON } from '@temporalio/common/proto-utils';
 import { Worker } from '@temporalio/worker';
+import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { workflowBundle } from '../../src/worker/bundle.js';
+import { logTemporalTo } from '../../src/worker/logger.js';
 import { agent } from '../support/agent.js';
 import { inRepository } from '../support/cli.js';
 import { bash, call, isSummaryRequest, prose, SONNET, steps } from '../support/scripts.js';
+
+logTemporalTo(pino({ level: 'silent' }));
 
 const FIXTURES = inRepository('tests/fixtures/histories');
 

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, vi } from 'vitest';
-import { runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
+import { ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
 import { place } from './place.js';
 import { PATIENTLY, uniqueId } from './scripts.js';
 
@@ -67,7 +67,11 @@ export async function cli(options = {} as any) {
       await worker.said(/The worker is polling/);
       return worker;
     },
-    killServer: async () => process.kill((await runningServer(home)).pid, 'SIGKILL'),
+    async killServer() {
+      // A server answers a moment before it is recorded as ready.
+      await ensureServer({ home, env, say: () => {} });
+      process.kill((await runningServer(home)).pid, 'SIGKILL');
+    },
   };
 }
 

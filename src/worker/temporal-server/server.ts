@@ -91,7 +91,8 @@ async function start(folder: string, options: ServerOptions): Promise<ServerReco
   const binary = await findTemporalBinary(options);
   const previous = await readRecord(folder);
   // The workers of a server that was killed are still calling its ports.
-  const wanted = previous?.state === 'ready' ? previous.ports : (options.ports ?? USUAL_PORTS);
+  const wanted =
+    previous?.state === 'ready' || previous?.state === 'starting' ? previous.ports : (options.ports ?? USUAL_PORTS);
   const isNew = previous?.state === 'creating' || !(await ifExists(stat(join(folder, DATABASE_FILE))));
   let log = '';
   let knowsNoNews = true;
