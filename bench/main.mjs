@@ -1,5 +1,6 @@
 // npm run bench [-- NAME...]. Prints the table of docs/benchmarks.md.
 import { cpus, totalmem } from 'node:os';
+import { interrupt } from './measures/interrupt.mjs';
 import { longSession } from './measures/long-session.mjs';
 import { memory } from './measures/memory.mjs';
 import { small } from './measures/small.mjs';
@@ -7,7 +8,7 @@ import { start } from './measures/start.mjs';
 import { step } from './measures/step.mjs';
 import { throughput } from './measures/throughput.mjs';
 
-const MEASURES = { step, long: longSession, throughput, start, memory, small };
+const MEASURES = { step, long: longSession, throughput, start, interrupt, memory, small };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);
 if (!names.every((name) => name in MEASURES)) {
   console.error(`Expected any of: ${Object.keys(MEASURES).join(', ')}.`);
