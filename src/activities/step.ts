@@ -7,7 +7,7 @@ import { Feed } from './feed.js';
 import type { Services } from './services.js';
 
 /** Cancellation arrives in a heartbeat's reply, so this bounds how long an interrupt takes. Each is a write. */
-export const HEARTBEAT_INTERVAL_MS = 1000;
+export const HEARTBEAT_INTERVAL_MS = 700;
 
 /** One attempt at one activity. */
 export interface Step extends Services {

@@ -45,6 +45,22 @@ export async function namesIn(folder: string): Promise<string[]> {
   return (await ifExists(() => fs.readdirSync(folder))) ?? [];
 }
 
+/** Returns false, and changes nothing, if at the last moment the file is no longer the one that `seen` describes. */
+export async function replaceIfUnchanged(
+  path: string,
+  seen: fs.Stats | undefined,
+  data: Content,
+  options: WriteOptions,
+): Promise<boolean> {
+  let unchanged = false;
+  await throughDraft(path, data, options, (draft) => {
+    const now = fs.statSync(path, { throwIfNoEntry: false });
+    unchanged = now?.ino === seen?.ino && now?.mtimeMs === seen?.mtimeMs && now?.size === seen?.size;
+    if (unchanged) fs.renameSync(draft, path);
+  });
+  return unchanged;
+}
+
 export async function replaceFile(path: string, data: Content, options: WriteOptions = {}): Promise<void> {
   await throughDraft(path, data, options, fs.renameSync);
 }

@@ -28,6 +28,21 @@ test.each([
   expect(bytes('f')).toEqual(save('été\nnew\n'));
 });
 
+test('changes to one file take turns, and one that is overtaken from outside overwrites nothing', async () => {
+  const { use, bytes, services, workspace } = await toolsOn();
+  await Promise.all(['a', 'b', 'c'].map((content) => use('Append', { file_path: 'f', content })));
+  expect(bytes('f').toString()).toBe('abc');
+
+  // The claim comes between the read and the write.
+  const claim = services.store.claim.bind(services.store);
+  services.store.claim = (...args) => {
+    writeFileSync(join(workspace, 'f'), 'theirs');
+    return claim(...args);
+  };
+  expect((await use('Append', { file_path: 'f', content: 'd' })).outcome).toBe('unknown');
+  expect(bytes('f').toString()).toBe('theirs');
+});
+
 test('an edit of a file with mixed line ends changes no byte outside it', async () => {
   const { use, bytes } = await toolsOn({ f: 'a\r\nb\nc\r\nd\r\ne\n' });
   await use('Edit', { file_path: 'f', old_string: 'c\nd', new_string: 'C\nD' });

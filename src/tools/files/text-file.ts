@@ -3,8 +3,9 @@ import { createHash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { mkdir, readFile, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { ifExists, replaceFile } from '../../host/atomic-file.js';
+import { ifExists, replaceIfUnchanged } from '../../host/atomic-file.js';
 import { destinationOf } from '../../host/paths.js';
+import { thisBoot } from '../../host/processes.js';
 import { type DecodedText, decodeText, encodeText } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
 import type { CallContext, ToolOutput } from '../tool.js';
@@ -33,15 +34,23 @@ export async function readWhole(path: string): Promise<{ bytes: Buffer; stats: S
   return { bytes: await readFile(path), stats };
 }
 
-/** `change` is given the file's text, or undefined where there is no file, and may throw to refuse. */
-export async function changeText(
-  filePath: string,
-  call: CallContext,
-  change: (text: string | undefined) => { text: string; report: string },
-): Promise<ToolOutput> {
-  const { store } = call.services;
+/** It is given the file's text, or undefined where there is no file, and may throw to refuse. */
+type Change = (text: string | undefined) => { text: string; report: string };
+
+/** The last change that was begun, by path. Subagents share a workspace, so theirs take turns. */
+const underWay = new Map<string, Promise<ToolOutput>>();
+
+export function changeText(filePath: string, call: CallContext, change: Change): Promise<ToolOutput> {
   const given = resolve(call.workspace, filePath);
   const path = destinationOf(given);
+  const begin = (): Promise<ToolOutput> => changeOnce(given, path, call, change);
+  const turn = underWay.get(path)?.then(begin, begin) ?? begin();
+  underWay.set(path, turn);
+  return turn.finally(() => underWay.get(path) === turn && underWay.delete(path));
+}
+
+async function changeOnce(given: string, path: string, call: CallContext, change: Change): Promise<ToolOutput> {
+  const { store } = call.services;
   const existing = await readWhole(path);
   const before = hashOf(existing?.bytes);
   const intentKey = `${call.key}.intent`;
@@ -66,12 +75,10 @@ export async function changeText(
 
   call.signal.throwIfAborted();
   await mkdir(dirname(path), { recursive: true });
-  await replaceFile(
-    path,
-    bytes,
-    existing ? { mode: existing.stats.mode & 0o7777, owner: existing.stats } : { mode: 'usual' },
-  );
-  return done(intent);
+  const kept = existing ? { mode: existing.stats.mode & 0o7777, owner: existing.stats } : { mode: 'usual' as const };
+  if (await replaceIfUnchanged(path, existing?.stats, bytes, kept)) return done(intent);
+  // Another process wrote first. It may have been another attempt at this call, so look again as a retry would.
+  return changeOnce(given, path, { ...call, resumedFrom: thisBoot() }, change);
 }
 
 /** Gives `text` the line ends that most lines of `model` have. */
@@ -83,7 +90,7 @@ export function withLineEndsOf(model: string, text: string): string {
 const NEW_FILE: DecodedText['encoding'] = { charset: 'utf-8', bom: false };
 
 function overtaken(path: string): ToolOutput {
-  const text = `The worker stopped during this call, and ${path} has changed since, so the outcome is unknown. Read the file.`;
+  const text = `${path} was changed by something else during this call, so the outcome is unknown. Read the file.`;
   return { outcome: 'unknown', text };
 }
 
