@@ -1,4 +1,5 @@
 /** Waiting for a session's workflow to close. It needs no worker, and outlasts a restart of the server. */
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   ApplicationFailure,
@@ -38,10 +39,13 @@ export async function completionOf(
 
 /** Repeats a call that is safe to repeat, for as long as the server may only be restarting. */
 export async function throughOutages<T>(temporal: Client, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
+  // The SDK adds a listener for each long poll and removes none, and Node would warn of that in any long session.
+  const polls = AbortSignal.any([signal]);
+  setMaxListeners(0, polls);
   for (let downSince: number | undefined; ; await sleep(200, undefined, { signal })) {
     const began = Date.now();
     try {
-      return await temporal.withAbortSignal(signal, call);
+      return await temporal.withAbortSignal(polls, call);
     } catch (error) {
       const cause = error instanceof Error && (error.cause ?? error);
       // A call that lasted this long had reached the server, so this is a new outage.
