@@ -21,8 +21,9 @@ export interface ContextSize {
   /** Tool calls, and how many of the oldest the endpoint is asked to clear. */
   calls: number;
   cleared: number;
-  /** Tokens in the results that are not cleared. */
+  /** Tokens in the results that are not cleared, and in those that are. */
   clearable: number;
+  clearedTokens: number;
 }
 
 /** How long an activity may go on retrying one request before it hands the decision back. */

@@ -53,6 +53,11 @@ export const contextSettings = z.strictObject({
   keepResults: count.default(3).describe('Tool results that a clearing spares.'),
   summariseAt: count.default(150_000).describe('Tokens at which the history is summarised.'),
   summariseShare: share.default(0.75).describe('`summariseAt` is at most this share of the window.'),
+  maxCleared: z
+    .number()
+    .positive()
+    .default(2)
+    .describe('Also summarise once the cleared results come to this many times that threshold.'),
   keepMessages: count.default(4).describe('Messages that a summary leaves as they are.'),
   maxMessages: z.int().min(8).optional().describe('Also summarise at this many messages.'),
   summaryInstructions: z.string().max(16_000).optional().describe('What else a summary must keep.'),

@@ -11,7 +11,7 @@ type Fit =
   | { type: 'hopeless' };
 
 /** The context as the last compaction, or the last failed try at one, left it. */
-export type Floor = Pick<ContextSize, 'tokens' | 'messages'>;
+export type Floor = Pick<ContextSize, 'tokens' | 'messages' | 'clearedTokens'>;
 
 export function planFit(
   size: ContextSize,
@@ -31,7 +31,10 @@ export function planFit(
 
   const tooMany = size.messages >= Math.max(settings.maxMessages ?? Infinity, (floor?.messages ?? 0) + 4);
   const tooLarge = size.tokens >= summaryThreshold(window, settings) && isCompactable(size, window, settings, floor);
-  if (tooMany || tooLarge) return { type: 'compact', how: 'summary' };
+  // A cleared result leaves the window, but is still uploaded with every request.
+  const deadWeight = size.clearedTokens - (floor?.clearedTokens ?? 0);
+  const tooHeavy = deadWeight >= summaryThreshold(window, settings) * settings.maxCleared;
+  if (tooMany || tooLarge || tooHeavy) return { type: 'compact', how: 'summary' };
 
   return { type: 'send', clear: clearing ? size.cleared + (clearMore ? batch : 0) : 0 };
 }

@@ -61,6 +61,7 @@ export function sizeOf({ setup, items, tokens, cleared }: Conversation): Context
     calls: items.reduce((count, item) => count + callsOf(item).length, 0),
     cleared: cleared.calls,
     clearable: itemTokens(results.slice(cleared.calls)),
+    clearedTokens: cleared.tokens,
   };
 }
 

@@ -105,7 +105,7 @@ test('wherever the boundary falls, and after a second compaction, calls stay wit
   }
 });
 
-const SIZE = { fixed: 2000, messages: 50, calls: 20, cleared: 0, clearable: 60_000 };
+const SIZE = { fixed: 2000, messages: 50, calls: 20, cleared: 0, clearable: 60_000, clearedTokens: 0 };
 test.each([
   ['below every threshold', 1_000_000, { tokens: 119_999 }, undefined, { type: 'send', clear: 0 }],
   ['at the first', 1_000_000, { tokens: 120_000 }, undefined, { type: 'send', clear: 17 }],
@@ -113,6 +113,14 @@ test.each([
   ['at the second', 1_000_000, { tokens: 150_000 }, undefined, { how: 'summary' }],
   ['at 75% of a small window', 70_000, { tokens: 52_500 }, undefined, { how: 'summary' }],
   ['just after a compaction that freed nothing', 70_000, { tokens: 56_000 }, { tokens: 55_000 }, { type: 'send' }],
+  ['with much that is cleared', 70_000, { tokens: 9000, clearedTokens: 105_000 }, undefined, { how: 'summary' }],
+  [
+    'if that summary failed',
+    70_000,
+    { tokens: 9000, clearedTokens: 105_000 },
+    { clearedTokens: 105_000 },
+    { type: 'send' },
+  ],
   ['with no room for a reply', 70_000, { tokens: 69_000 }, { tokens: 69_000 }, { how: 'summary_or_drop' }],
   ['with no room beside the tools', 2100, { tokens: 2000 }, undefined, { type: 'hopeless' }],
 ])('the fit %s', (_, window, size, floor, expected) => {
