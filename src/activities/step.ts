@@ -1,6 +1,7 @@
 /** What surrounds every activity: a heartbeat, the session's feed, and failures that are safe to record. */
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
 import type { At, Job } from '../contract/activities.js';
+import { withAnySignal } from '../host/signals.js';
 import { clip, messageOf } from '../policy/text.js';
 import { StoreError } from '../store/errors.js';
 import { Feed } from './feed.js';
@@ -61,17 +62,8 @@ export function invalidInput(message: string): ApplicationFailure {
 }
 
 /** Aborts with the attempt, or as soon as the worker drains. */
-export async function untilDrained<T>(step: Step, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  // Not AbortSignal.any on `draining`: it would hold on to every attempt for the life of the worker.
-  const drained = new AbortController();
-  const letGo = (): void => drained.abort();
-  if (step.draining.aborted) letGo();
-  step.draining.addEventListener('abort', letGo);
-  try {
-    return await work(AbortSignal.any([step.signal, drained.signal]));
-  } finally {
-    step.draining.removeEventListener('abort', letGo);
-  }
+export function untilDrained<T>(step: Step, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  return withAnySignal([step.signal, step.draining], work);
 }
 
 /** No cause or stack goes along: either could hold a secret, or be too large for history. */

@@ -10,6 +10,7 @@ import {
   WorkflowNotFoundError,
 } from '@temporalio/client';
 import type { StopFailure, TurnEnd, TurnResult } from '../contract/result.js';
+import { withAnySignal } from '../host/signals.js';
 import { plainly } from './errors.js';
 
 /** gRPC's UNAVAILABLE. */
@@ -39,13 +40,14 @@ export async function completionOf(
 
 /** Repeats a call that is safe to repeat, for as long as the server may only be restarting. */
 export async function throughOutages<T>(temporal: Client, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
-  // The SDK adds a listener for each long poll and removes none, and Node would warn of that in any long session.
-  const polls = AbortSignal.any([signal]);
-  setMaxListeners(0, polls);
   for (let downSince: number | undefined; ; await sleep(200, undefined, { signal })) {
     const began = Date.now();
     try {
-      return await temporal.withAbortSignal(polls, call);
+      return await withAnySignal([signal], (polls) => {
+        // The SDK adds a listener for each long poll and removes none, and Node would warn of that in any long session.
+        setMaxListeners(0, polls);
+        return temporal.withAbortSignal(polls, call);
+      });
     } catch (error) {
       const cause = error instanceof Error && (error.cause ?? error);
       // A call that lasted this long had reached the server, so this is a new outage.

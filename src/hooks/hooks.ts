@@ -1,10 +1,12 @@
 /** Runs the hooks of an event and adds up what they decide. It knows nothing of Temporal. */
+
 import { type ConfiguredHook, configuredHooks, isEnabled } from '../config/hook-list.js';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
 import type { JsonObject } from '../contract/blocks.js';
 import type { EventBody } from '../contract/events.js';
 import { type FunctionHook, HOOK_EVENTS, type HookEvent, type HookInput, isDeciding } from '../contract/hooks.js';
 import { type Environment, redactDeep, redactor } from '../host/secrets.js';
+import { withAnySignal } from '../host/signals.js';
 import { messageOf, oneLine } from '../policy/text.js';
 import { runCommand } from './command-handler.js';
 import { combine, type HookDecision } from './decision.js';
@@ -137,21 +139,18 @@ async function fitsRule({ rule }: Hook, { matchesRule }: RunContext): Promise<bo
 
 async function withinTimeout(hook: Hook, input: HookInput, outer: AbortSignal): Promise<Outcome> {
   const seconds = timeoutOf(hook);
-  const stop = new AbortController();
-  const abort = (): void => stop.abort();
+  const late = new AbortController();
   // A longer delay would overflow the timer, and fire at once.
-  const timer = setTimeout(abort, Math.min(seconds * 1000, 2 ** 31 - 1));
-  outer.addEventListener('abort', abort);
+  const timer = setTimeout(() => late.abort(), Math.min(seconds * 1000, 2 ** 31 - 1));
   try {
     outer.throwIfAborted();
-    return await hook.start(input, stop.signal);
+    return await withAnySignal([outer, late.signal], (signal) => hook.start(input, signal));
   } catch (error) {
     if (outer.aborted) return { kind: 'failed', message: 'was interrupted' };
-    if (stop.signal.aborted) return { kind: 'timed_out', message: `timed out after ${seconds} s` };
+    if (late.signal.aborted) return { kind: 'timed_out', message: `timed out after ${seconds} s` };
     return { kind: 'failed', message: `failed: ${messageOf(error)}` };
   } finally {
     clearTimeout(timer);
-    outer.removeEventListener('abort', abort);
   }
 }
 

@@ -5,6 +5,7 @@ import type { JsonObject } from '../contract/blocks.js';
 import type { Usage } from '../contract/models.js';
 import type { ModelError } from '../contract/outcomes.js';
 import type { RetrySettings } from '../contract/settings.js';
+import { withAnySignal } from '../host/signals.js';
 import { NO_USAGE } from '../policy/spend.js';
 import { textTokens } from '../policy/tokens.js';
 import type { ModelClient } from './client.js';
@@ -62,17 +63,19 @@ export async function streamReply(
   const watchdog = setTimeout(() => stalled.abort(), stallSeconds * 1000);
   try {
     const body = { ...request.body, stream: true } as unknown as Anthropic.MessageCreateParamsStreaming;
-    const events = await client.messages.create(body, {
-      headers: request.headers,
-      signal: AbortSignal.any([signal, stalled.signal]),
-      maxRetries: 0,
-      timeout: Math.ceil(silenceSeconds * 1000),
-      streamIdleTimeout: Math.ceil(silenceSeconds * 1000),
+    await withAnySignal([signal, stalled.signal], async (either) => {
+      const events = await client.messages.create(body, {
+        headers: request.headers,
+        signal: either,
+        maxRetries: 0,
+        timeout: Math.ceil(silenceSeconds * 1000),
+        streamIdleTimeout: Math.ceil(silenceSeconds * 1000),
+      });
+      for await (const event of events) {
+        watchdog.refresh();
+        gather(reply, event, onDelta);
+      }
     });
-    for await (const event of events) {
-      watchdog.refresh();
-      gather(reply, event, onDelta);
-    }
     if (!reply.stopReason) reply.error = streamError('The stream ended before the reply did.');
   } catch (error) {
     // Once the stop reason has come the reply is whole, whatever then happens to the connection.

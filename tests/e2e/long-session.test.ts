@@ -1,6 +1,7 @@
-import { expect, test } from 'vitest';
+import { queryObjects } from 'node:v8';
+import { expect, test, vi } from 'vitest';
 import { agent } from '../support/agent.js';
-import { bash, isSummaryRequest, SONNET } from '../support/scripts.js';
+import { bash, isSummaryRequest, PATIENTLY, SONNET } from '../support/scripts.js';
 
 /** `npm run test:long` takes 2,000. */
 const STEPS = Number(process.env.VITEST_LONG_STEPS ?? 600);
@@ -20,10 +21,14 @@ test(`a turn of ${STEPS} steps behind a 70K window rolls over, keeps its task an
       return { thinking: 'One more. '.repeat(30), ...bash(`echo ${done++} >> ledger; printf "%02000d" 0`) };
     },
   });
+  const liveSignals = () => queryObjects(AbortSignal, { format: 'count' });
+  const signalsBefore = liveSignals();
   const { text, steps, recoveries } = await a.run(TASK, { maxSteps: STEPS + 1 });
   expect([text, steps]).toEqual(['Done.', STEPS + 1]);
   expect(a.read('ledger')).toBe(Array.from({ length: STEPS }, (_, number) => `${number}\n`).join(''));
   expect(new Set(recoveries.map(({ layer }) => layer))).toEqual(new Set([2]));
+  // A signal that outlives its step keeps that step's work in memory. Finalizers need a turn to let go of theirs.
+  await vi.waitFor(() => expect(liveSignals() - signalsBefore).toBeLessThan(100), PATIENTLY);
 
   const runs = (await a.histories()).map(({ events }) => events[0].workflowExecutionStartedEventAttributes);
   const sizes = await Promise.all(

@@ -1,6 +1,8 @@
 /** One GET, within the operator's limits on addresses, size and time. */
+
 import { lookup } from 'node:dns/promises';
 import type { Config } from '../../config/schema.js';
+import { withAnySignal } from '../../host/signals.js';
 import { mayReach } from '../../policy/addresses.js';
 import { grouped, messageOf } from '../../policy/text.js';
 
@@ -60,7 +62,7 @@ export async function withinSeconds<T>(
 ): Promise<T> {
   const deadline = AbortSignal.timeout(Math.ceil(seconds * 1000));
   try {
-    return await work(AbortSignal.any([outer, deadline]));
+    return await withAnySignal([outer, deadline], work);
   } catch (error) {
     throw deadline.aborted ? new Error(`There was no whole response within ${seconds} s.`) : error;
   }
