@@ -28,6 +28,8 @@ export function serverArguments(folder: string, ports: Ports): string[] {
     // Together these two nearly halve the time of a step.
     ['--sqlite-pragma', 'journal_mode=wal'],
     ['--dynamic-config-value', 'history.transferProcessorMaxPollRPS=1000'],
+    // A timer is otherwise put off for up to a second, and so is the retry of what `resume` takes over.
+    ['--dynamic-config-value', 'history.timerProcessorMaxTimeShift="100ms"'],
     ['--dynamic-config-value', 'frontend.enableServerVersionCheck=false', NO_NEWS_FLAG],
     SEARCH_ATTRIBUTES.flatMap((name) => ['--search-attribute', `${name}=Keyword`]),
   ].flat();
