@@ -6,15 +6,17 @@ import type { Layer } from './layers.js';
 import { ConfigError } from './loaded.js';
 import type { Config } from './schema.js';
 
-const KEY_SETTING = /^(endpoint\.apiKey|web\.braveApiKey)$/;
+const KEY_SETTING = /^(endpoint\.(apiKey|authToken)|web\.braveApiKey)$/;
 const CREDENTIAL_NAME = /auth(?!or($|[-_]))|key|token(?!s)|secret|passw|cookie|credential|signature/i;
 /** Variables that say where and who we are. To hide their values would mangle every path. */
 const PLAIN_VARIABLE = /^(HOME|PATH|PWD|USER|LOGNAME|HOSTNAME|SHELL|LANG|TMPDIR)$|_(HOME|DIR|PATH|FILE)$/;
 const URL_PASSWORD = /(:\/\/[^\s:/?#]*:)([^\s/?#]+)(?=@)|([?&](?:password|token|secret|api_?key|key)=)([^\s&#]+)/gi;
 
-export function requireApiKey({ apiKey }: Config['endpoint']): string {
-  if (!apiKey) throw new ConfigError('No API key. Set ANTHROPIC_API_KEY, or try `perdure demo`, which needs none.');
-  return apiKey;
+/** The API key, or else the bearer token. */
+export function requireApiKey({ apiKey, authToken }: Config['endpoint']): string {
+  const key = apiKey || authToken;
+  if (!key) throw new ConfigError('No API key. Set ANTHROPIC_API_KEY, or try `perdure demo`, which needs none.');
+  return key;
 }
 
 /** Of all layers, since a key that another one overrides is still a key. */

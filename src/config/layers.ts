@@ -20,6 +20,7 @@ export interface Layer {
 /** For each key, the first variable that is set wins. */
 const VARIABLES: Record<string, string[]> = {
   'endpoint.apiKey': ['ANTHROPIC_API_KEY'],
+  'endpoint.authToken': ['ANTHROPIC_AUTH_TOKEN'],
   'endpoint.baseUrl': ['ANTHROPIC_BASE_URL'],
   model: ['PERDURE_MODEL'],
   maxOutputTokens: ['PERDURE_MAX_OUTPUT_TOKENS', 'CLAUDE_CODE_MAX_OUTPUT_TOKENS'],

@@ -12,6 +12,7 @@ const seconds = z.number().positive();
 const texts = z.record(z.string(), z.string());
 const paths = z.array(z.string().min(1)).default([]);
 const rules = z.array(permissionRule).default([]);
+const variableName = z.string().regex(/^[A-Za-z_]\w*$/, 'expected the name of a variable, such as GH_TOKEN');
 const httpUrl = z.url({ protocol: /^https?$/ });
 
 const anyHandler = {
@@ -40,21 +41,28 @@ export const hookHandler = z.discriminatedUnion('type', [
   }),
 ]);
 
+const callLimits = { timeoutSeconds: seconds.optional(), maxTimeoutSeconds: seconds.optional() };
+
 const mcpServer = z.union([
   z.strictObject({
     type: z.literal('stdio').optional(),
     command: z.string().min(1),
     args: z.array(z.string()).optional(),
     env: texts.optional(),
-    timeoutSeconds: seconds.optional(),
+    ...callLimits,
   }),
   z.strictObject({
     type: z.literal('http'),
     url: httpUrl,
     headers: texts.optional(),
-    timeoutSeconds: seconds.optional(),
+    headersHelper: z.string().min(1).optional(),
+    ...callLimits,
   }),
 ]);
+
+const modelSettings = modelFacts.partial().extend({
+  enabled: z.boolean().optional().describe('`false` takes the model out of every chain.'),
+});
 
 function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodPrefault<z.ZodObject<Shape, z.core.$strict>> {
   const object = z.strictObject(shape);
@@ -72,10 +80,11 @@ export const configSchema = z.strictObject({
   maxSteps: tuning.maxSteps.default(1000),
   budget: tuning.budget.default({}),
   instructions: tuning.instructions.optional(),
-  models: z.record(modelId, modelFacts.partial()).default({}).describe('Corrects the catalogue, or adds to it.'),
+  models: z.record(modelId, modelSettings).default({}).describe('Corrects the catalogue, or adds to it.'),
   endpoint: section({
     baseUrl: httpUrl.optional().describe('Where the Messages API is.'),
     apiKey: z.string().optional().describe('Give it as a variable reference.'),
+    authToken: z.string().optional().describe('A bearer token, sent where there is no `apiKey`.'),
     headers: texts.default({}).describe('Sent with every request.'),
   }),
   retry: retrySettings.prefault({}),
@@ -91,6 +100,7 @@ export const configSchema = z.strictObject({
   bash: section({
     maxOutputLength: count.optional().describe("Bash's inline limit, in bytes. Unset: `context.offloadBytes`."),
     maxStoredBytes: z.int().min(65_536).default(16_777_216).describe('The most output of one command kept on disk.'),
+    passEnv: z.array(variableName).default([]).describe('Secret variables that commands get. Results mask them.'),
     sandbox: z.boolean().default(false).describe('Runs commands under bubblewrap.'),
   }),
   web: section({

@@ -47,6 +47,7 @@ const share = z.number().gt(0).lt(1);
 
 export const contextSettings = z.strictObject({
   offloadBytes: z.int().min(1024).default(8192).describe('A larger tool result is stored whole and previewed.'),
+  previewRows: count.max(100).default(5).describe("Sample rows in a stored table's preview."),
   clearAt: count.default(120_000).describe('Tokens at which the endpoint clears old tool results.'),
   clearShare: share.default(0.6).describe('`clearAt` is at most this share of the window.'),
   clearing: z.boolean().default(true).describe('Whether to ask the endpoint to clear at all.'),
