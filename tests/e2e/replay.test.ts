@@ -7,6 +7,7 @@ import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { workflowBundle } from '../../src/worker/bundle.js';
 import { logTemporalTo } from '../../src/worker/logger.js';
+import { RELEASES } from '../parts/release-fixtures.js';
 import { agent } from '../support/agent.js';
 import { inRepository } from '../support/cli.js';
 import { bash, call, isSummaryRequest, prose, SONNET, steps } from '../support/scripts.js';
@@ -32,6 +33,21 @@ test('the recorded histories replay on this build, and one that was tampered wit
 
   const [tampered] = JSON.parse(texts[0].replace('"callModel"', '"summarise"'));
   expect(await replayFailures([tampered])).toEqual([expect.stringMatching(/nondeterminism/i)]);
+});
+
+test.for(RELEASES)('the workflows that were running on $version replay on this build', async ({ path, json }) => {
+  const histories = readdirSync(path('histories')).flatMap((name) => json(`histories/${name}`));
+  expect(histories.map(({ workflowId }) => workflowId)).toEqual(
+    expect.arrayContaining([
+      'in-a-stream',
+      'in-a-command',
+      'at-an-approval',
+      'with-a-subagent',
+      'idle',
+      'after-a-continue-as-new',
+    ]),
+  );
+  expect(await replayFailures(histories)).toEqual([]);
 });
 
 test('a session with recoveries, a subagent, a hook job, a rollover and a pending approval replays', async () => {
