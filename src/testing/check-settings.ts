@@ -1,3 +1,4 @@
+import { checkSchema } from './check-schema.js';
 import { fail, reject } from './errors.js';
 import { type ModelTraits, thinkingIsOn } from './models.js';
 import type { RequestBody, Tool } from './wire.js';
@@ -61,11 +62,7 @@ function checkTools(tools: Tool[]): void {
   for (const [index, { name, input_schema: schema }] of tools.entries()) {
     const path = `tools.${index}.custom`;
     if (!TOOL_NAME.test(name ?? '')) reject(`${path}.name: String should match pattern '${TOOL_NAME.source}'`);
-    if (!schema) continue;
-    if (schema.oneOf || schema.allOf || schema.anyOf) {
-      reject(`${path}.input_schema: input_schema does not support oneOf, allOf, or anyOf at the top level`);
-    }
-    if (schema.type !== 'object') reject(`${path}.input_schema.type: Input should be 'object'`);
+    if (schema) checkSchema(schema, `${path}.input_schema`);
   }
   if (new Set(tools.map((tool) => tool.name)).size < tools.length) reject('tools: Tool names must be unique.');
 }

@@ -5,6 +5,8 @@ const after = (...messages: object[]) => ({ messages: [user('Hi'), ...messages] 
 const answered = (...blocks: unknown[]) => after(assistant(call('a')), user(...blocks));
 const saying = (...blocks: unknown[]) => ({ messages: [user(...blocks)] });
 const budget = (budget_tokens: number) => ({ model: HAIKU_4_5, thinking: { type: 'enabled', budget_tokens } });
+const schema = (input_schema: object) => ({ tools: [tool('a', { input_schema })] });
+const properties = (properties: object) => schema({ type: 'object', properties });
 const system = { role: 'system', content: 'Be brief' };
 const search = { type: 'server_tool_use', id: 'srv', name: 'web_search', input: { query: 'x' } };
 const found = { type: 'web_search_tool_result', tool_use_id: 'srv', content: [] };
@@ -49,6 +51,13 @@ test.each<[string, object]>([
   ['name: String should match pattern', { tools: [tool('a b')] }],
   ['Tool names must be unique', { tools: [tool('a'), tool('a')] }],
   ['oneOf, allOf, or anyOf', { tools: [tool('a', { input_schema: { type: 'object', anyOf: [] } })] }],
+  ['input_schema.type: Field required', schema({})],
+  ['Property keys should match pattern', properties({ 'filter[name]': {} })],
+  ['Property keys should match pattern', properties({ ['a'.repeat(65)]: {} })],
+  ['draft 2020-12', properties({ a: { type: 'text' } })],
+  ['draft 2020-12', properties({ a: { required: true } })],
+  ['draft 2020-12', properties({ a: { items: [{}] } })],
+  ['draft 2020-12', properties({ a: { minimum: 0, exclusiveMinimum: true } })],
   ['cannot be empty if `is_error`', answered(result('a', '', { is_error: true }))],
   ['must be type `text` if `is_error`', answered(result('a', [png(1)], { is_error: true }))],
   ['text content blocks must be non-empty', answered(result('a', [text('')]))],
@@ -79,6 +88,7 @@ test.each<[string, object]>([
 
 test.each<[string, object]>([
   ['results in adjacent user messages', after(assistant(call('a'), call('b')), user(result('b')), user(result('a')))],
+  ['odd keys and keywords below the top', properties({ type: { properties: { 'a[b]': true }, nullable: true } })],
   ['a paused turn', after(assistant('Searching ', search))],
   ['a resumed turn', after(assistant(search), assistant(found, 'Found'), user('Thanks'))],
   ['a server call that waits for a client call', after(assistant(search, call('a')), user(result('a')))],
