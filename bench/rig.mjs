@@ -60,7 +60,8 @@ export async function withRig(endpointOptions, work) {
     child.stdout.on('data', (text) => Object.assign(child, { printed: child.printed + text }));
     child.stderr.on('data', (text) => Object.assign(child, { said: (child.said + text).slice(-20_000) }));
     child.end = () => {
-      child.kill('SIGKILL');
+      // A child that could not be started has no id, and Node would signal id 0, our own group, in its place.
+      if (child.pid !== undefined) child.kill('SIGKILL');
       return child.ended;
     };
     children.push(child);
@@ -82,7 +83,12 @@ export async function withRig(endpointOptions, work) {
     if (!polling) throw new Error(`A worker did not start:\n${child.said}`);
     return child;
   }
-  const killServer = async () => process.kill((await runningServer(home)).pid, 'SIGKILL');
+  async function killServer() {
+    // The record is in the rig's own home, and counts only while the process still has the recorded start time.
+    const server = await runningServer(home);
+    if (!(server?.pid > 1)) throw new Error('The rig has no server to kill.');
+    process.kill(server.pid, 'SIGKILL');
+  }
   const cleanUp = async () => {
     await Promise.all(children.map((child) => child.end()));
     await Promise.all([client.close(), endpoint.close(), stopServer(home)]);

@@ -1,6 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { stampOf } from '../../src/host/processes.js';
 import { cli, inRepository } from '../support/cli.js';
+import { needs } from '../support/needs.js';
 import { bash, GATE, HAIKU, PATIENTLY, steps } from '../support/scripts.js';
 
 const parrot = ({ lastText }) => `Re: ${lastText}`;
@@ -122,7 +123,8 @@ test('chat takes lines from a pipe, a turn each', async () => {
   expect([code, stdout]).toEqual([0, `claude-sonnet-5-5 0 One\nThe model is now ${HAIKU}.\n${HAIKU} 1 Two\n`]);
 });
 
-test('in a terminal, chat shows a status line and asks for approval', async () => {
+test('in a terminal, chat shows a status line and asks for approval', async (context) => {
+  await needs(context, 'script');
   const c = await cli({
     config: { permissions: {} },
     script: steps(bash('touch marker'), bash('touch marker'), 'Touched twice.'),

@@ -1,8 +1,10 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { cli, inRepository } from '../support/cli.js';
+import { needs } from '../support/needs.js';
 import { bash, call, echo, GATE, latch, PATIENTLY, prose, steps } from '../support/scripts.js';
+import { familyOf, killGroups } from '../support/signals.js';
 
 /** Far longer than a test may take, so that waiting one out fails it. */
 const NO_TIMEOUT = { worker: { heartbeatSeconds: 600 } };
@@ -98,16 +100,14 @@ test('a worker killed in mid-ladder resumes at the same rung, with the flags of 
   expect(c.requests.map(({ maxTokens }) => maxTokens)).toEqual([100, 2000, 2000]);
 });
 
-test('a command that vanished with its machine is reported as unknown, and not run again', async () => {
+test('a command that vanished with its machine is reported as unknown, and not run again', async (context) => {
+  await needs(context, '/proc');
   const c = await cli({ config: NO_TIMEOUT, script: steps(SLOW, echo) });
   const run = c.start(['run', '--session', c.id, 'Go.']);
   const pid = await c.lineIn('ledger');
   await run.kill();
   // The supervisor first, so that it records nothing.
-  const fieldsOf = (process) => readFileSync(`/proc/${process}/stat`, 'utf8').split(') ')[1].split(' ').map(Number);
-  const [, supervisor, group] = fieldsOf(pid);
-  process.kill(-fieldsOf(supervisor)[2], 'SIGKILL');
-  if (group !== fieldsOf(process.pid)[2]) await Promise.allSettled([(async () => process.kill(-group, 'SIGKILL'))()]);
+  killGroups([familyOf(Number(pid)).parent, Number(pid)], c.workspace);
 
   expect((await c.exec(['resume', c.id])).stdout).toContain('The outcome is unknown');
   expect(c.read('ledger')).toBe(`${pid}\n`);
@@ -135,7 +135,8 @@ test.each([
   expect(c.read('ledger')).toBe(`${key}\n`.repeat(runs));
 });
 
-test('a StopFailure hook is delivered even if the worker dies first, under the same event id', async () => {
+test('a StopFailure hook is delivered even if the worker dies first, under the same event id', async (context) => {
+  await needs(context, 'jq');
   const command = `jq -r '.event_id + " " + .error' >> seen; ${GATE}; echo done >> finished`;
   const hooks = { StopFailure: [{ hooks: [{ type: 'command', command, timeout: 30 }] }] };
   const c = await cli({ config: { ...NO_TIMEOUT, hooks }, script: () => ({ error: { status: 402 } }) });

@@ -1,22 +1,21 @@
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { expect, inject, onTestFinished, test } from 'vitest';
-import { stampOf } from '../../src/host/processes.js';
+import { isRunning, stampOf } from '../../src/host/processes.js';
 import { ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
 import { scratch } from '../support/scratch.js';
+import { killStamped, serverOf, signalChild } from '../support/signals.js';
 
 const { binary } = inject('temporal');
 
 function newHome(env = {}) {
   const home = scratch();
   const said = [];
-  onTestFinished(async () => {
-    const server = await runningServer(home);
-    if (server) await kill(server.pid);
-  });
+  onTestFinished(() => killServer(home));
   return {
     home,
     said,
@@ -26,9 +25,10 @@ function newHome(env = {}) {
   };
 }
 
-async function kill(pid) {
-  process.kill(pid, 'SIGKILL');
-  await expect.poll(() => stampOf(pid), { timeout: 20_000 }).toBeUndefined();
+async function killServer(home: string): Promise<void> {
+  const stamp = await serverOf(home);
+  killStamped(stamp);
+  if (stamp) await expect.poll(() => isRunning(stamp), { timeout: 20_000 }).toBe(false);
 }
 
 /** With no retries, so that a server which is not ready fails the test. */
@@ -56,7 +56,7 @@ test('commands that start together share one server, which keeps its ports and d
   expect((await fetch(server.uiUrl)).status).toBe(200);
   expect(statSync(join(options.home, 'temporal')).mode & 0o777).toBe(0o700);
 
-  await kill((await runningServer(options.home)).pid);
+  await killServer(options.home);
   expect(await runningServer(options.home)).toBeUndefined();
   expect(await ensureServer(options)).toEqual(server);
   const kept = await withClient(server.address, ({ workflow }) => workflow.getHandle('kept').describe());
@@ -95,9 +95,12 @@ test('a first start that dies is reported with its log, and its half-made databa
 
 test('a recorded pid that now belongs to another process is left alone', async () => {
   const home = scratch({ 'temporal/server.log': '' });
-  const reused = { ...stampOf(process.pid), started: 'long ago' };
+  const other = spawn('sleep', ['600'], { detached: true });
+  onTestFinished(() => void signalChild(other, 'SIGKILL'));
+  const reused = { ...stampOf(other.pid), started: 'long ago' };
   const record = { process: reused, ports: { grpc: 0, ui: 0 }, state: 'ready' };
   writeFileSync(join(home, 'temporal/server.json'), JSON.stringify(record));
   expect(await runningServer(home)).toBeUndefined();
   expect(await stopServer(home)).toBe(false);
+  expect(stampOf(other.pid)).toBeDefined();
 });

@@ -25,7 +25,7 @@ describe('a command', () => {
     ['set -e; false; echo unreached', /^Exit code 1$/],
     ['no-such-program', /^Exit code 127\nbash: (line \d: )?no-such-program: command not found\n$/],
     ['echo "open', /^Exit code [12]\n.*unexpected EOF/],
-    ['kill -KILL 0', /^Exit code 137$/],
+    ['kill -KILL -- -$$', /^Exit code 137$/],
   ])('reports the failure of %s', async (command, text) => {
     expect(await shellSession().run(command)).toMatchObject({ outcome: 'error', text: expect.stringMatching(text) });
   });

@@ -1,9 +1,10 @@
 import { execFile } from 'node:child_process';
-import { appendFileSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeEach, expect, test } from 'vitest';
 import { openStore } from '../../src/store/open-store.js';
+import { needs } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 import { collect, entry, follow, messagesIn, openForTest, record, warnings } from '../support/store-samples.js';
 
@@ -44,7 +45,8 @@ test('a damaged entry or blob fails for good, and is named', async () => {
   await expect(collect(await store.getBlob('s', ref))).rejects.toMatchObject(failure(true, ref));
 });
 
-test.runIf(existsSync('/dev/full'))('a full disk is called that, and is worth a retry', async () => {
+test('a full disk is called that, and is worth a retry', async (context) => {
+  await needs(context, '/dev/full');
   mkdirSync(pathOf('feeds'));
   symlinkSync('/dev/full', pathOf('feeds/s.jsonl'));
   const expected = failure(false, `The disk is full, so ${pathOf('feeds/s.jsonl')}`);

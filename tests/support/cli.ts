@@ -4,9 +4,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, vi } from 'vitest';
-import { ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
+import { ensureServer, stopServer } from '../../src/worker/temporal-server/server.js';
 import { place } from './place.js';
 import { PATIENTLY, uniqueId } from './scripts.js';
+import { killStamped, serverOf, signalChild } from './signals.js';
 
 export const inRepository = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
@@ -42,7 +43,7 @@ export async function cli(options = {} as any) {
           return pattern.exec(output.stdout + output.stderr);
         }, PATIENTLY),
       kill(signal: NodeJS.Signals = 'SIGKILL') {
-        child.kill(signal);
+        signalChild(child, signal);
         return done;
       },
     };
@@ -70,7 +71,9 @@ export async function cli(options = {} as any) {
     async killServer() {
       // A server answers a moment before it is recorded as ready.
       await ensureServer({ home, env, say: () => {} });
-      process.kill((await runningServer(home)).pid, 'SIGKILL');
+      const server = await serverOf(home);
+      expect(server).toBeDefined();
+      killStamped(server);
     },
   };
 }

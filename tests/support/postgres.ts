@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { freePort } from './loopback.js';
+import { signalChild } from './signals.js';
 
 const run = promisify(execFile);
 const PASSWORD = 'dummy-database-password';
@@ -24,7 +25,7 @@ export async function startPostgres() {
   const options = { cwd: folder, env: { LC_ALL: 'C' }, ...(asRoot && { uid: NOBODY, gid: NOBODY }) };
   const port = await freePort();
   let server;
-  const killServer = () => server?.kill('SIGQUIT');
+  const killServer = () => signalChild(server, 'SIGQUIT');
 
   async function initialise() {
     await copyBinaries(folder);
@@ -60,7 +61,7 @@ export async function startPostgres() {
   }
 
   async function pause() {
-    if (server?.kill('SIGINT')) await once(server, 'close');
+    if (signalChild(server, 'SIGINT')) await once(server, 'close');
   }
 
   async function stop() {

@@ -4,7 +4,8 @@ import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findTemporalBinary } from '../../src/worker/temporal-server/binary.js';
-import { ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
+import { ensureServer, stopServer } from '../../src/worker/temporal-server/server.js';
+import { killStamped, serverOf } from './signals.js';
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -30,9 +31,9 @@ export default async function setup(project) {
   }
 
   // Ctrl-C skips the teardown, and does not reach a detached server.
-  const { pid } = await runningServer(home);
+  const stamp = await serverOf(home);
   const abandon = () => {
-    process.kill(pid, 'SIGKILL');
+    killStamped(stamp);
     removeHome();
   };
   process.once('exit', abandon);
