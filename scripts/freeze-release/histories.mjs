@@ -4,7 +4,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { bash, byPrompt, call, delegate } from './replies.mjs';
-import { until } from './rig.mjs';
+import { until } from './until.mjs';
 
 const script = byPrompt({
   'Stream.': [call('LS'), { text: 'This answer never comes to its end.', stream: { chunk: 4, fault: 'pings' } }],

@@ -7,7 +7,7 @@ import { checksums, MANIFEST } from './checksums.mjs';
 import { openRig } from './rig.mjs';
 
 /** Each is a module here, and a folder of the fixtures. */
-const PARTS = ['histories'];
+const PARTS = ['histories', 'stores', 'config', 'types', 'surface'];
 
 function refuse(message) {
   console.error(message);

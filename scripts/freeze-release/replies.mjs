@@ -10,7 +10,7 @@ export function byPrompt(plans) {
     for (const { role, content } of body.messages.toReversed()) {
       if (role === 'assistant') step++;
       else {
-        const texts = typeof content === 'string' ? [content] : content.map((block) => block.text);
+        const texts = typeof content === 'string' ? [content] : content.map((block) => block.text?.split('\n')[0]);
         const plan = plans[texts.findLast((text) => text in plans)];
         if (plan) return plan[Math.min(step, plan.length - 1)];
       }

@@ -5,18 +5,9 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 
 export const writeJson = (path, value) => writeFileSync(path, `${JSON.stringify(value, null, 1)}\n`);
-
-export async function until(check) {
-  for (const deadline = Date.now() + 60_000; Date.now() < deadline; await sleep(50)) {
-    const found = await check();
-    if (found) return found;
-  }
-  throw new Error(`This never came true: ${check}`);
-}
 
 export async function openRig(build) {
   const load = (path) => import(pathToFileURL(join(build, 'dist', path)));
