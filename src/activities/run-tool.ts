@@ -8,6 +8,7 @@ import { clip, messageOf } from '../policy/text.js';
 import { itemTokens } from '../policy/tokens.js';
 import { StoreError } from '../store/errors.js';
 import { agentTool } from '../tools/agent.js';
+import { ignoredFieldNotes, withoutUnknownFields } from '../tools/input.js';
 import type { CallContext, Tool, ToolOutput } from '../tools/tool.js';
 import type { RegisteredTool } from '../tools/toolbox.js';
 import { NOT_RUN } from './abandon-calls.js';
@@ -16,7 +17,15 @@ import { clearCall } from './clear-call.js';
 import { delegate, subagentOutput } from './delegate.js';
 import { gateOf, storedEntry, whileSaving } from './records.js';
 import { type Step, untilDrained } from './step.js';
-import { callsAt, previewOf, type ResultEntry, type Start, storeResult, type ToolCall } from './tool-call.js';
+import {
+  callsAt,
+  knownFiles,
+  previewOf,
+  type ResultEntry,
+  type Start,
+  storeResult,
+  type ToolCall,
+} from './tool-call.js';
 
 /** What a call leaves for the workflow besides its result. Stored first, so that a crash loses neither. */
 interface Aftermath {
@@ -104,7 +113,8 @@ async function carryOut(
   else return { kind: 'delegate', delegation: await delegate(input, call, step) };
 
   const after = await afterCall(call, start, output, step);
-  return { kind: 'finished', ...after, notes: [...(start.context ?? []), ...after.notes], startedAt: start.startedAt };
+  const notes = [...ignoredFieldNotes(tool, input), ...(start.context ?? []), ...after.notes];
+  return { kind: 'finished', ...after, notes, startedAt: start.startedAt };
 }
 
 async function findTool({ block, profile }: ToolCall, step: Step): Promise<RegisteredTool> {
@@ -128,7 +138,8 @@ async function execute(
 
   const gate = gateOf(step, call.profile);
   const run = async (signal: AbortSignal): Promise<ToolOutput> => {
-    const running = tool.run(await tool.input.parseAsync(input), {
+    const given = resumedFrom ? await withoutUnknownFields(tool.input, input) : input;
+    const running = tool.run(await tool.input.parseAsync(given), {
       ...call.scope,
       services: step,
       key: call.at.key,
@@ -137,6 +148,7 @@ async function execute(
       signal,
       onOutput: (text) => step.feed.stream({ type: 'tool_output', callId: call.block.id, text }),
       mayRead: (path) => gate.mayRead(path),
+      knownFiles: () => knownFiles(step, call),
     });
     // A tool that ignores its signal must not hold up an interrupt.
     const aborted = signal.aborted ? Promise.resolve() : once(signal, 'abort');

@@ -51,13 +51,14 @@ async function discover(
   workspace: string,
 ): Promise<{ sections: (string | undefined)[]; hasSkills: boolean; warnings: string[] }> {
   const doubts: string[] = [];
-  const [instructions, { skills, warnings }, memories] = await Promise.all([
+  const [instructions, { skills: all, warnings }, memories] = await Promise.all([
     readInstructions(workspace, doubts).catch(
       (error) => void doubts.push(`Instructions are left out: ${messageOf(error)}.`),
     ),
     findSkills(workspace, step.home),
     listMemories(workspace),
   ]);
+  const skills = all.filter(({ forModel }) => forModel);
   const section = (heading: string, text = ''): string | undefined => (text ? `# ${heading}\n${text}` : undefined);
   const sections = [
     section(`The workspace's instructions (${instructions?.file})`, instructions?.text),

@@ -5,8 +5,10 @@ import type { Entry, Profile } from '../contract/transcript.js';
 import type { Boot } from '../host/processes.js';
 import { callsOf, textOf } from '../policy/conversation.js';
 import { oneLine } from '../policy/text.js';
+import { lineage } from '../store/conversations.js';
 import { releaseCommand } from '../tools/bash/cleanup.js';
-import type { ToolOutput, ToolScope } from '../tools/tool.js';
+import { read } from '../tools/files/read.js';
+import type { FileVersion, ToolOutput, ToolScope } from '../tools/tool.js';
 import { offloaded } from './offloaded.js';
 import { append, profileOf, replyAt } from './records.js';
 import type { Step } from './step.js';
@@ -32,7 +34,7 @@ export interface Start extends Boot {
   abandoned?: true;
 }
 
-export type ResultEntry = Extract<Entry, { kind: 'result' }>;
+export type ResultEntry = Extract<Entry, { kind: 'result' }> & { file?: FileVersion };
 
 export async function callsAt(step: Step, at: At): Promise<ToolCall[]> {
   const [reply, profile] = await Promise.all([replyAt(step, at.head), profileOf(step, at.profile)]);
@@ -44,6 +46,22 @@ export async function callsAt(step: Step, at: At): Promise<ToolCall[]> {
     profile,
     scope,
   }));
+}
+
+/**
+ * The files that earlier calls read or changed, newest first. They come from the transcript, so they hold on any
+ * worker, through a compaction and in a fork, and a subagent has its own.
+ */
+export async function* knownFiles(step: Step, call: ToolCall): AsyncGenerator<FileVersion> {
+  let sameReply = true;
+  for await (const entry of lineage(step.store, step.session, call.after)) {
+    if (entry.kind === 'start') return;
+    sameReply &&= entry.kind === 'result';
+    if (entry.kind !== 'result') continue;
+    const { file, tool }: ResultEntry = entry;
+    // The model wrote this call before it saw what the calls beside it read.
+    if (file && !(sameReply && tool === read.name)) yield file;
+  }
 }
 
 /** Redacts, offloads and stores. Whoever stores first, a retry or an interrupt, gives the call its result. */
@@ -72,7 +90,7 @@ export async function storeResult(
   const entry = await append(
     step,
     { key: call.at.key, head: call.after },
-    { kind: 'result', callId, tool, outcome, content, dataRef },
+    { kind: 'result', callId, tool, outcome, content, dataRef, file: output.file },
   );
   await releaseCommand(step, call.scope, call.at.key);
   const durationMs = Date.now() - startedAt;

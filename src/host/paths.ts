@@ -1,8 +1,21 @@
 import { readlinkSync, realpathSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 
 /** The kernel's limit on links in one path. */
 const MOST_LINKS = 40;
+
+const HOME = /^(~|\$HOME|\$\{HOME\})(?=\/|$)/;
+
+/** The absolute path that a tool's input means. Tools, the permission gate and hooks must all get theirs from here. */
+export function resolveToolPath(workspace: string, path: string): string {
+  return resolve(workspace, expandLeadingHome(path));
+}
+
+/** A leading `~` or `$HOME` is the home folder, as in a shell. `./~` is a file of that name. */
+export function expandLeadingHome(path: string): string {
+  return path.replace(HOME, () => homedir());
+}
 
 /** Whether `path` is `folder` or lies in it. Both are absolute. */
 export function contains(folder: string, path: string): boolean {

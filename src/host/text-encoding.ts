@@ -1,15 +1,20 @@
 /** The one place that turns a file's bytes into text, and back into the same bytes. */
 import { isUtf8 } from 'node:buffer';
+import { decodeWithStrays, encodeWithStrays, type Strays, surveyUtf8 } from './stray-bytes.js';
 
 export interface Encoding {
   /** `legacy` is any other 8-bit text. It is shown as Windows-1252, which maps every byte and so loses none. */
   charset: 'utf-8' | 'utf-16le' | 'utf-16be' | 'legacy';
   bom: boolean;
+  /** Bytes that belong to no character, in text that is otherwise UTF-8. */
+  strays?: Strays;
 }
 
 export interface DecodedText {
-  /** Without the BOM. Line ends are as they were. */
+  /** Without the BOM. Line ends are as they were. A stray byte is U+FFFD. */
   text: string;
+  /** Where there are stray bytes: `text` with each in a form that `encodeText` writes back. It is not for showing. */
+  lossless?: string;
   encoding: Encoding;
 }
 
@@ -21,20 +26,32 @@ export function decodeText(content: Uint8Array): DecodedText | undefined {
   const bytes = Buffer.from(content.buffer, content.byteOffset, content.byteLength);
   const encoding = detect(bytes);
   if (!encoding) return undefined;
-  const text = decode(bytes, encoding.charset);
-  return text.includes('\0') ? undefined : { text: encoding.bom ? text.slice(1) : text, encoding };
+  const text = decode(bytes, encoding).slice(encoding.bom ? 1 : 0);
+  if (text.includes('\0')) return undefined;
+  return encoding.strays ? { text: text.toWellFormed(), lossless: text, encoding } : { text, encoding };
 }
 
 /** Bytes do not tell one code page from another, so whoever reads the text should know that it rests on a guess. */
-export function encodingDoubts(name: string, { charset }: Encoding): string[] {
+export function encodingDoubts(name: string, { charset, strays }: Encoding): string[] {
+  if (strays) {
+    const { count, lines } = strays;
+    const where = `${lines.length > 1 ? 'lines' : 'line'} ${lines.join(', ')}`;
+    const what = count > 1 ? `${count} stray bytes, the first on` : 'a stray byte on';
+    return [`${name} is UTF-8 but for ${what} ${where}, shown as \ufffd.`];
+  }
   if (charset !== 'legacy') return [];
   return [`${name} is not UTF-8, and was read as Windows-1252. If it is in another code page, convert it to UTF-8.`];
 }
 
+/** Lines that end in CR alone, as Excel for Mac still saves them. */
+export function hasCrLineEnds(text: string): boolean {
+  return !text.includes('\n') && text.includes('\r');
+}
+
 /** Throws a RangeError that names a character which the encoding cannot hold. */
-export function encodeText(text: string, { charset, bom }: Encoding): Buffer {
+export function encodeText(text: string, { charset, bom, strays }: Encoding): Buffer {
   const marked = bom ? `\ufeff${text}` : text;
-  if (charset === 'utf-8') return Buffer.from(marked);
+  if (charset === 'utf-8') return strays ? encodeWithStrays(marked) : Buffer.from(marked);
   if (charset === 'utf-16le') return Buffer.from(marked, 'utf16le');
   if (charset === 'utf-16be') return Buffer.from(marked, 'utf16le').swap16();
   const narrowed = text.replace(/[^\0-\xff]/gu, (character) => {
@@ -45,11 +62,16 @@ export function encodeText(text: string, { charset, bom }: Encoding): Buffer {
   return Buffer.from(narrowed, 'latin1');
 }
 
-function decode(bytes: Buffer, charset: Encoding['charset']): string {
-  if (charset === 'utf-8') return bytes.toString();
+function decode(bytes: Buffer, { charset, strays }: Encoding): string {
+  if (charset === 'utf-8') return strays ? decodeWithStrays(bytes) : bytes.toString();
   if (charset === 'utf-16le') return bytes.toString('utf16le');
   if (charset === 'utf-16be') return Buffer.from(bytes).swap16().toString('utf16le');
-  return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
+  const units = Buffer.allocUnsafe(bytes.length * 2);
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at] ?? 0;
+    units.writeUInt16LE(byte >= 0x80 && byte <= 0x9f ? WINDOWS_1252.charCodeAt(byte - 0x80) : byte, at * 2);
+  }
+  return units.toString('utf16le');
 }
 
 function detect(bytes: Buffer): Encoding | undefined {
@@ -61,7 +83,10 @@ function detect(bytes: Buffer): Encoding | undefined {
     if (mostlyZero(bytes, 0)) return { charset: 'utf-16be', bom: false };
   }
   if (bytes.includes(0)) return undefined;
-  return isUtf8(bytes) ? { charset: 'utf-8', bom: start === 'efbbbf' } : { charset: 'legacy', bom: false };
+  const bom = start === 'efbbbf';
+  if (isUtf8(bytes)) return { charset: 'utf-8', bom };
+  const { strays, characters } = surveyUtf8(bytes);
+  return bom || characters >= strays.count ? { charset: 'utf-8', bom, strays } : { charset: 'legacy', bom: false };
 }
 
 /** Unmarked UTF-16 shows itself by the zero in every other byte of its ASCII characters. */

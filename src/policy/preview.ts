@@ -2,7 +2,9 @@
 import { parse } from 'csv-parse/sync';
 import { clip, clipToBytes, endOf, grouped } from './text.js';
 
-const SAMPLE_ROWS = 5;
+const USUAL_ROWS = 5;
+/** Bytes. A row that is cut shorter than this shows nothing. */
+const SHORTEST_ROW = 24;
 const SHOWN_COLUMNS = 50;
 /** Characters. Parsing more would take more memory than a preview is worth. */
 const LARGEST_PARSED = 4_000_000;
@@ -14,18 +16,19 @@ interface Table {
   sample: string[];
 }
 
-/** At most about `bytes` long: a table's shape and first rows, or else both ends of the text. */
-export function previewOf(text: string, bytes: number): string {
-  const table = tableIn(text);
+/** A table's shape and as many of its first rows as fit `asTable`, or else both ends of the text in about `bytes`. */
+export function previewOf(text: string, bytes: number, asTable = { rows: USUAL_ROWS, bytes }): string {
+  const room = Math.floor(asTable.bytes * 0.7);
+  const table = tableIn(text, Math.min(asTable.rows, Math.max(USUAL_ROWS, Math.floor(room / SHORTEST_ROW))));
   if (!table) return bothEnds(text, bytes);
   const { format, rows, columns, sample } = table;
   const more = columns.length > SHOWN_COLUMNS ? `, and ${grouped(columns.length - SHOWN_COLUMNS)} more` : '';
   const names = clipToBytes(columns.slice(0, SHOWN_COLUMNS).join(', '), Math.floor(bytes / 4));
-  const each = Math.floor((bytes * 0.7) / SAMPLE_ROWS);
+  const each = Math.floor(room / sample.length);
   return [
     `${format} with ${grouped(rows)} rows.`,
     ...(columns.length > 0 ? [`Columns: ${names}${more}`] : []),
-    `The first ${sample.length} rows:`,
+    sample.length === 1 ? 'The first row:' : `The first ${sample.length} rows:`,
     ...sample.map((row) => clip(row, Math.max(2, clipToBytes(row, each).length))),
   ].join('\n');
 }
@@ -43,25 +46,25 @@ function bothEnds(text: string, bytes: number): string {
   return `${head.replace(/\n$/, '')}\n[${grouped(left.length)} characters left out: ${lines}]\n${tail}`;
 }
 
-function tableIn(whole: string): Table | undefined {
+function tableIn(whole: string, sampleRows: number): Table | undefined {
   const text = whole.trim();
   if (text.length > LARGEST_PARSED) return undefined;
   try {
-    const table = /^[[{]/.test(text) ? jsonTable(text) : delimitedTable(text);
-    return table && table.rows > SAMPLE_ROWS ? table : undefined;
+    const table = /^[[{]/.test(text) ? jsonTable(text, sampleRows) : delimitedTable(text, sampleRows);
+    return table && table.rows > USUAL_ROWS ? table : undefined;
   } catch {
     return undefined;
   }
 }
 
-function jsonTable(text: string): Table | undefined {
+function jsonTable(text: string, sampleRows: number): Table | undefined {
   const isLines = /^(\{.*\}|\[.*\])\r?\n\s*[[{]/.test(text);
   const lines = isLines ? text.split(/\r?\n/).filter((line) => line.trim() !== '') : [];
   const rows: unknown = isLines ? lines.map((line) => JSON.parse(line)) : JSON.parse(text);
   if (!Array.isArray(rows)) return undefined;
   const columns = new Set<string>();
   for (const row of rows) if (row?.constructor === Object) for (const name of Object.keys(row)) columns.add(name);
-  const sample = isLines ? lines.slice(0, SAMPLE_ROWS) : rows.slice(0, SAMPLE_ROWS).map(exactJson);
+  const sample = isLines ? lines.slice(0, sampleRows) : rows.slice(0, sampleRows).map(exactJson);
   // Parsing rounds a long number, and the model would take the rounded id for the real one.
   if (sample.includes(undefined)) return undefined;
   return {
@@ -82,14 +85,14 @@ function exactJson(row: unknown): string | undefined {
 }
 
 /** Only where every row has the same fields, under a header of distinct names: a log full of commas is not a table. */
-function delimitedTable(text: string): Table | undefined {
+function delimitedTable(text: string, sampleRows: number): Table | undefined {
   const header = /^.*/.exec(text)?.[0] ?? '';
   const [delimiter = ','] = ['\t', ',', ';'].sort((a, b) => header.split(b).length - header.split(a).length);
   if (!header.includes(delimiter)) return undefined;
   const kept: string[][] = [];
   let records = 0;
   const keep = (record: string[]): null => {
-    if (records++ <= SAMPLE_ROWS) kept.push(record);
+    if (records++ <= sampleRows) kept.push(record);
     return null;
   };
   parse(text, {

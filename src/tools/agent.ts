@@ -1,13 +1,17 @@
 import { z } from 'zod';
 import { modelId } from '../contract/models.js';
+import { strictInput } from './input.js';
 import type { Tool } from './tool.js';
 
-export const agentInput = z.object({
-  description: z.string().min(1).describe('A label of a few words'),
-  prompt: z.string().regex(/\S/, 'expected a task'),
-  model: modelId.optional(),
-  run_in_background: z.boolean().optional(),
-});
+export const agentInput = strictInput(
+  {
+    description: z.string().min(1).describe('A label of a few words'),
+    prompt: z.string().regex(/\S/, 'expected a task'),
+    model: modelId.optional(),
+    run_in_background: z.boolean().optional(),
+  },
+  ['subagent_type'],
+);
 
 /** Starts a subagent. Only its name and input are a tool's: the workflow carries it out, as a child workflow. */
 export const agentTool: Omit<Tool<z.infer<typeof agentInput>>, 'run'> = {

@@ -8,7 +8,7 @@ import { fileNameFor } from '../host/file-name.js';
 import { contains, destinationOf } from '../host/paths.js';
 import { messageOf } from '../policy/text.js';
 import { StoreError } from '../store/errors.js';
-import { imageBlock, imageTypeOf } from './media.js';
+import { fitImage, imageTypeOf, isHeic } from './media.js';
 import type { ToolScope, ToolServices } from './tool.js';
 
 const AUDIO = /\.(mp3|wav|m4a|aac|flac|ogg|oga|opus|aiff?)$/i;
@@ -50,7 +50,8 @@ export async function landAttachments(
     landed.tags.push(`${name} [${AUDIO.test(name) ? 'audio' : VIDEO.test(name) ? 'video' : 'file'}:${path}]`);
     try {
       const bytes = (await stat(path)).size <= LARGEST_INSPECTED ? await readFile(path) : undefined;
-      if (bytes && imageTypeOf(bytes)) landed.images.push(imageBlock(bytes));
+      if (bytes && isHeic(bytes)) throw new Error('The model cannot see a HEIC photo. Send it as a JPEG.');
+      if (bytes && imageTypeOf(bytes)) landed.images.push((await fitImage(bytes)).block);
     } catch (error) {
       landed.warnings.push(`${name} is attached as a file only. ${messageOf(error)}`);
     }

@@ -1,7 +1,7 @@
 /** Turning images and PDFs into blocks. What the API would refuse is refused here, before it enters a conversation. */
 import { imageMeta } from 'image-meta';
 import type { MediaBlock } from '../contract/blocks.js';
-import { grouped, messageOf } from '../policy/text.js';
+import { grouped, messageOf, oneLine } from '../policy/text.js';
 
 /** The API's limit once a request holds more than 20 images, which a long session may come to. */
 const LONGEST_SIDE_PX = 2000;
@@ -10,6 +10,7 @@ const LARGEST_IMAGE = 3_750_000;
 /** A request may have 32 MB in all. */
 const LARGEST_PDF = 10_000_000;
 const MOST_PDF_PAGES = 20;
+const JPEG_QUALITY = 85;
 const PIXELS_A_TOKEN = 750;
 const PDF_PAGE_TOKENS = 3000;
 
@@ -29,7 +30,45 @@ export function isPdf(bytes: Buffer): boolean {
   return bytes.toString('latin1', 0, 5) === '%PDF-';
 }
 
-/** Throws an error that names the limit. */
+/** The iPhone's format. The API does not take it, and the image library is built without its codec. */
+export function isHeic(bytes: Buffer): boolean {
+  return /^ftyphe(ic|ix|vc|vx)$/.test(bytes.toString('latin1', 4, 12));
+}
+
+/** An image as the API takes it: upright, and shrunk if it is too large. `change` says what was done to it. */
+export async function fitImage(bytes: Buffer): Promise<{ block: MediaBlock; change?: string }> {
+  const { width = 0, height = 0, orientation = 1 } = sizeOf(bytes);
+  const fits = Math.max(width, height) <= LONGEST_SIDE_PX && bytes.length <= LARGEST_IMAGE;
+  if (!imageTypeOf(bytes) || (fits && orientation <= 1)) return { block: imageBlock(bytes) };
+  try {
+    const copy = await fittedCopy(bytes);
+    const size = sizeOf(copy);
+    // Orientations 5 to 8 lie on their side.
+    const upright = orientation >= 5 ? `${height}×${width}` : `${width}×${height}`;
+    const now = `${size.width}×${size.height}`;
+    return { block: imageBlock(copy), change: now === upright ? undefined : `shrunk from ${upright} to ${now} pixels` };
+  } catch (error) {
+    if (fits) return { block: imageBlock(bytes), change: 'which may not be upright' };
+    throw new Error(
+      `The image has ${width}×${height} pixels, and could not be shrunk: ${oneLine(messageOf(error), 200)}`,
+    );
+  }
+}
+
+async function fittedCopy(bytes: Buffer): Promise<Buffer> {
+  const { default: sharp } = await import('sharp');
+  // Phones write files that draw warnings from the decoder and look right all the same.
+  const image = sharp(bytes, { autoOrient: true, failOn: 'error' }).resize(LONGEST_SIDE_PX, LONGEST_SIDE_PX, {
+    fit: 'inside',
+    withoutEnlargement: true,
+  });
+  // The text in a screenshot stays sharper without JPEG's losses.
+  const lossless = imageTypeOf(bytes) === 'image/jpeg' ? undefined : await image.clone().png().toBuffer();
+  if (lossless && lossless.length <= LARGEST_IMAGE) return lossless;
+  return image.flatten({ background: 'white' }).jpeg({ quality: JPEG_QUALITY }).toBuffer();
+}
+
+/** The image as it is. Throws an error that names the limit. */
 export function imageBlock(bytes: Buffer): MediaBlock {
   const mediaType = imageTypeOf(bytes);
   const { width, height } = sizeOf(bytes);
@@ -80,7 +119,7 @@ export async function pdfBlock(bytes: Buffer, pages?: string): Promise<{ block: 
   };
 }
 
-function sizeOf(bytes: Buffer): { width?: number; height?: number } {
+function sizeOf(bytes: Buffer): { width?: number; height?: number; orientation?: number } {
   try {
     return imageMeta(bytes);
   } catch {

@@ -1,4 +1,5 @@
 /** Showing a long text a page at a time, as `Read` and `ReadData` do. */
+import { hasCrLineEnds } from '../host/text-encoding.js';
 import { grouped, startOf } from '../policy/text.js';
 import type { ToolOutput } from './tool.js';
 
@@ -12,8 +13,9 @@ export interface NumberedLine {
 }
 
 export function* linesOf(text: string, from = 1): Generator<NumberedLine> {
+  const lineEnd = hasCrLineEnds(text) ? '\r' : '\n';
   for (let [start, number] = [0, 1]; start < text.length; number++) {
-    const found = text.indexOf('\n', start);
+    const found = text.indexOf(lineEnd, start);
     const end = found < 0 ? text.length : found;
     if (number >= from) yield { number, text: text.slice(start, end).replace(/\r$/, '') };
     start = end + 1;

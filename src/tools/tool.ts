@@ -24,6 +24,15 @@ export interface ToolScope {
   workspace: string;
 }
 
+/** A file's content as a call found or left it, by hashes. It is stored with the call's result. */
+export interface FileVersion {
+  /** With links resolved, and relative where it is in the workspace, which may move. */
+  path: string;
+  hash: string;
+  /** What the file held before, where the call changed a part and so showed the model nothing of the rest. */
+  from?: string;
+}
+
 export interface CallContext extends ToolScope {
   services: ToolServices;
   /** Unique to this call in the session and the same on every attempt. Safe in a file name. */
@@ -38,6 +47,8 @@ export interface CallContext extends ToolScope {
   onOutput(text: string): void;
   /** For tools that list or search many files: whether the session's permissions let it see this one. */
   mayRead(absolutePath: string): boolean;
+  /** What the model knew of files when it made this call, newest first. It is read only as far as the caller goes. */
+  knownFiles?(): AsyncIterable<FileVersion>;
 }
 
 export interface ToolOutput {
@@ -49,6 +60,8 @@ export interface ToolOutput {
   inlineLimit?: number;
   /** The `tool_response` for hooks, where the tool has a shape for it. */
   response?: JsonObject;
+  /** The file that the call read or changed. */
+  file?: FileVersion;
   /** What the call set going or loaded, for hooks. */
   effect?: { type: 'task_started'; id: string; subject: string } | { type: 'skill_loaded'; name: string; path: string };
 }

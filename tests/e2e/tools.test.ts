@@ -43,6 +43,48 @@ test('the file tools work together, and each call is logged with its duration an
   );
 });
 
+test('a Write over a change from outside is refused on a later worker, until the model has seen the file again', async () => {
+  const [read, write] = [call('Read', { file_path: 'f' }), call('Write', { file_path: 'f', content: 'mine\n' })];
+  const a = await agent({
+    files: { f: 'one\n' },
+    script: [read, 'Read.', write, together(read, write), write, 'Written.'],
+  });
+  await a.run();
+  a.write('f', 'one\ntheirs\n');
+  await a.restart();
+  await a.run('Write it.');
+  const refused = { isError: true, text: expect.stringContaining('changed since you last saw it') };
+  expect(a.requests.slice(3).flatMap(({ results }) => results)).toMatchObject([
+    refused,
+    { text: '1\tone\n2\ttheirs' },
+    refused,
+    { isError: false },
+  ]);
+  expect(a.read('f')).toBe('mine\n');
+});
+
+test('an unknown field stops a change and is named, and a large table shows `context.previewRows` rows', async () => {
+  const a = await agent({
+    files: { f: 'kept' },
+    config: { context: { previewRows: 12 } },
+    script: steps(
+      together(
+        call('Write', { file_path: 'f', content: 'x', append: true }),
+        call('LS', { recursive: true }),
+        bash('echo id,name; seq -f %g,someone 9000'),
+      ),
+      'Done.',
+    ),
+  });
+  await a.run();
+  expect(a.requests[1].results).toMatchObject([
+    { isError: true, text: expect.stringContaining('no field "append"') },
+    { isError: false, text: expect.stringContaining('no field "recursive", and ignored it') },
+    { text: expect.stringContaining('["12","someone"]\n[This is a preview') },
+  ]);
+  expect(a.read('f')).toBe('kept');
+});
+
 test('Bash output reaches watchers while the command still runs', async () => {
   const a = await agent({ script: steps(bash(`echo early; ${GATE}; echo late`), echo) });
   await a.start();

@@ -43,6 +43,13 @@ test('changes to one file take turns, and one that is overtaken from outside ove
   expect(bytes('f').toString()).toBe('theirs');
 });
 
+test('lines that end in CR alone are read, edited and kept', async () => {
+  const { use, text, bytes } = await toolsOn({ f: 'a\rb\rc\r' });
+  expect(await text('Read', { file_path: 'f' })).toBe('1\ta\n2\tb\n3\tc');
+  await use('Edit', { file_path: 'f', old_string: 'a\nb', new_string: 'A\nB' });
+  expect(bytes('f').toString()).toBe('A\rB\rc\r');
+});
+
 test('an edit of a file with mixed line ends changes no byte outside it', async () => {
   const { use, bytes } = await toolsOn({ f: 'a\r\nb\nc\r\nd\r\ne\n' });
   await use('Edit', { file_path: 'f', old_string: 'c\nd', new_string: 'C\nD' });
@@ -146,7 +153,9 @@ test('Glob, Grep and LS find files, and leave out what may not be read', async (
   ])
     utimesSync(join(workspace, name), time, time);
 
-  expect(await text('Glob', { pattern: '**/*.ts' }, rules)).toBe('src/odd:name.ts\nbuilt/out.ts\nsrc/old.ts');
+  expect(await text('Glob', { pattern: '**/*.ts' }, rules)).toBe(
+    'src/odd:name.ts\nsrc/old.ts\nbuilt/out.ts\n[Ignored by .gitignore or the like: the last 1.]',
+  );
   expect(await text('Glob', { pattern: `${workspace}/built/*` })).toBe('built/out.ts');
   expect(await text('Glob', { pattern: '*.py' })).toBe('No files found.');
   expect(await text('Grep', { pattern: 'needle', '-i': true }, rules)).toBe('src/odd:name.ts\nsrc/old.ts');

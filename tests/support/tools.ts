@@ -19,18 +19,22 @@ export async function toolsOn(files = {}, settings = {}) {
   };
   const toolbox = new Toolbox({ config, projectDir: workspace } as any, [], env);
   let calls = 0;
+  const known = [];
   async function use(name: string, input: object, more = {}) {
     const tool: any = await toolbox.find(name);
     const signal = new AbortController().signal;
-    return tool.run(tool.input.parse(input), {
+    const output = await tool.run(tool.input.parse(input), {
       session: 's',
       workspace,
       services,
       key: `k${++calls}`,
       signal,
       mayRead: () => true,
+      knownFiles: () => known,
       ...more,
     });
+    if (output.file) known.unshift(output.file);
+    return output;
   }
   return {
     workspace,

@@ -54,6 +54,11 @@ test.each([
   expect(lines.slice(3).map((line) => /n\d/.exec(line)[0])).toEqual(['n0', 'n1', 'n2', 'n3', 'n4']);
 });
 
+test.each([1, 20, 100])('a preview shows %i rows when asked to', (count) => {
+  for (const text of [delimited(',', '\n'), JSON.stringify(rows)])
+    expect(previewOf(text, 2000, { rows: count, bytes: 8000 }).match(/"n\d+"/g)).toHaveLength(count);
+});
+
 test('a log full of commas is previewed by its two ends', () => {
   const log = rows.map(({ id }) => `12:00:01,${id} started`).join('\n');
   const [head, tail] = ['12:00:01,0 started\n12:00:01,1 started\n', '12:00:01,1199 started'];

@@ -8,8 +8,9 @@ import { endCommand } from './command.js';
 import { commandFolder } from './folders.js';
 import { isBackground, isOver, type Journal, readJournal } from './journal.js';
 import { observe } from './observe.js';
-import { endOffset, readPieces, textOf, wholeCharacters } from './output.js';
+import { endOffset, readPieces, wholeCharacters } from './output.js';
 import { report, verdictOn } from './result.js';
+import { shownOutput } from './shown-output.js';
 
 export async function readBackgroundCommand(id: string, call: CallContext): Promise<ToolOutput> {
   const folder = await findCommand(call.services, call, id);
@@ -53,8 +54,9 @@ async function newOutput(folder: string, journal: Journal, { key, services }: Ca
   const kept = await readPieces(folder, from);
   const pieces = isOver(journal) ? kept : wholeCharacters(kept);
   await appendFile(log, `${endOffset(pieces, from)} ${key}\n`, { mode: 0o600 });
+  const { text, remarks } = shownOutput(pieces, from, services);
   return {
-    text: report(verdictOn(journal).headline, textOf(pieces, from) || '(no new output)', journal),
+    text: report(verdictOn(journal).headline, text || '(no new output)', journal, remarks),
     inlineLimit: services.config.bash.maxOutputLength,
   };
 }

@@ -33,15 +33,20 @@ export async function readPieces(folder: string, from = 0, limit = Number.POSITI
 }
 
 /** Valid text, whatever the bytes were, that says where and how much was left out. */
-export function textOf(pieces: Piece[], from = 0): string {
+export function textOf(pieces: Piece[], from = 0, decode = rawText): string {
   let text = '';
   let position = from;
   for (const { offset, bytes } of pieces) {
     if (offset > position) text += `\n[${grouped(offset - position)} bytes of output left out]\n`;
-    text += withoutNuls(bytes).toString();
+    text += decode(bytes);
     position = offset + bytes.length;
   }
   return text;
+}
+
+/** As UTF-8, with its control codes. */
+export function rawText(bytes: Buffer): string {
+  return withoutNuls(bytes).toString();
 }
 
 export function endOffset(pieces: Piece[], from: number): number {

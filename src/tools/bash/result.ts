@@ -3,7 +3,8 @@ import type { CallOutcome } from '../../contract/events.js';
 import { endOf, startOf } from '../../policy/text.js';
 import type { ToolOutput, ToolServices } from '../tool.js';
 import { has, isOver, type Journal, readJournal } from './journal.js';
-import { readPieces, textOf } from './output.js';
+import { readPieces } from './output.js';
+import { shownOutput } from './shown-output.js';
 
 /** Characters of output in a hook's `tool_response`: Claude Code's default for reading a command's output back. */
 const RESPONSE_LENGTH = 30_000;
@@ -16,13 +17,13 @@ interface Verdict {
 }
 
 export async function resultOf(folder: string, journal: Journal, services: ToolServices): Promise<ToolOutput> {
-  const output = textOf(await readPieces(folder));
+  const { text: output, remarks } = shownOutput(await readPieces(folder), 0, services);
   // An attempt that wakes late must not pass off the deleted output as empty.
   if (has((await readJournal(folder)) ?? {}, 'released')) {
     return { outcome: 'unknown', text: 'An earlier attempt has reported the result of this command.' };
   }
   const { outcome, headline } = verdictOn(journal);
-  const text = report(outcome === 'done' ? '' : headline, output, journal);
+  const text = report(outcome === 'done' ? '' : headline, output, journal, remarks);
   return {
     outcome,
     text: text || '(no output)',
@@ -58,8 +59,9 @@ export function verdictOn(journal: Journal): Verdict {
   return { outcome: exit === '0' ? 'done' : 'error', headline: `Exit code ${exit}` };
 }
 
-export function report(headline: string, output: string, journal: Journal): string {
+export function report(headline: string, output: string, journal: Journal, onOutput: string[]): string {
   const remarks = [
+    ...onOutput,
     has(journal, 'swept') &&
       !has(journal, 'stopped', 'timeout') &&
       '[Processes that outlived the shell were ended. To keep one, use run_in_background, without "&".]',

@@ -1,6 +1,7 @@
 /** `Bash`, `BashOutput` and `KillShell`, with Claude Code's names and fields. */
 import { z } from 'zod';
 import { oneLine } from '../../policy/text.js';
+import { strictInput } from '../input.js';
 import type { Tool } from '../tool.js';
 import { killBackgroundCommand, readBackgroundCommand } from './background.js';
 import { runInBackground, runInForeground, stopCommand } from './command.js';
@@ -11,19 +12,23 @@ const FOREGROUND = { defaultMs: 120_000, maxMs: 600_000 };
 /** Long enough for a server or a slow build, and still an end to one that is forgotten. */
 const BACKGROUND = { defaultMs: 2 * 3_600_000, maxMs: 24 * 3_600_000 };
 
-const bashInput = z.object({
-  command: z
-    .string()
-    .min(1)
-    .refine((command) => !command.includes('\0'), 'A command cannot hold a NUL character.'),
-  timeout: z
-    .number()
-    .positive()
-    .optional()
-    .describe('In ms. Default 120000, max 600000; in the background 2 h, max 24 h'),
-  description: z.string().optional().describe('What it does, in a few words'),
-  run_in_background: z.boolean().optional().describe('Return an ID at once and keep running'),
-});
+const bashInput = strictInput(
+  {
+    command: z
+      .string()
+      .min(1)
+      .refine((command) => !command.includes('\0'), 'A command cannot hold a NUL character.'),
+    timeout: z
+      .number()
+      .positive()
+      .optional()
+      .describe('In ms. Default 120000, max 600000; in the background 2 h, max 24 h'),
+    description: z.string().optional().describe('What it does, in a few words'),
+    run_in_background: z.boolean().optional().describe('Return an ID at once and keep running'),
+  },
+  // The sandbox is the operator's, so this field changes nothing.
+  ['dangerouslyDisableSandbox'],
+);
 
 const bash: Tool<z.output<typeof bashInput>> = {
   name: 'Bash',
@@ -61,7 +66,7 @@ const bashOutput: Tool<{ bash_id: string }> = {
 const killShell: Tool<{ shell_id: string }> = {
   name: 'KillShell',
   description: 'Stops a background command and returns its unread output.',
-  input: z.object({ shell_id: z.string() }),
+  input: strictInput({ shell_id: z.string() }),
   parallel: false,
   replaySafe: true,
   access: () => ({ kind: 'session' }),

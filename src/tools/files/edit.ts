@@ -1,8 +1,14 @@
 import { z } from 'zod';
-import type { Tool } from '../tool.js';
-import { changeText, withLineEndsOf } from './text-file.js';
+import { resolveToolPath } from '../../host/paths.js';
+import { withStraysOf } from '../../host/stray-bytes.js';
+import { strictInput } from '../input.js';
+import type { CallContext, Tool } from '../tool.js';
+import { MASK } from './losses.js';
+import { nearLines } from './near-match.js';
+import { fileAccess, notFound } from './paths.js';
+import { type Changed, changeText, withLineEndsOf } from './text-file.js';
 
-const input = z.object({
+const input = strictInput({
   file_path: z.string().min(1),
   old_string: z.string(),
   new_string: z.string(),
@@ -18,19 +24,22 @@ export const edit: Tool<Input> = {
   input,
   parallel: false,
   replaySafe: true,
-  access: ({ file_path: path }) => ({ kind: 'edit', path }),
-  run: (given, call) => changeText(given.file_path, call, (text) => edited(text, given)),
+  access: ({ file_path }, scope) => fileAccess('edit', file_path, scope),
+  run: (given, call) => changeText(given.file_path, call, { apply: (text) => edited(text, given, call) }),
 };
 
-function edited(text: string | undefined, given: Input): { text: string; report: string } {
+async function edited(text: string | undefined, given: Input, call: CallContext): Promise<Changed> {
   const { file_path: path, old_string: old, new_string: replacement } = given;
   if (old === '' && !text) return { text: replacement, report: `Created ${path}.` };
-  if (text === undefined) throw new Error(`${path} does not exist.`);
+  if (text === undefined) throw await notFound(resolveToolPath(call.workspace, path), call);
   if (old === '') throw new Error('old_string is empty. To replace the whole file, use Write.');
   if (old === replacement) throw new Error('old_string and new_string are the same.');
 
-  const spans = spansOf(old, text);
-  if (spans.length === 0) throw new Error(`old_string is not in ${path}. Read the file and copy the text exactly.`);
+  // As Read shows it, which is with U+FFFD for a stray byte.
+  const shown = text.toWellFormed();
+  const spans = spansOf(old, shown);
+  if (spans.length === 0)
+    throw new Error(`old_string is not in ${path}. ${adviceOn(old, call.services.redact(shown))}`);
   if (spans.length > 1 && !given.replace_all) {
     throw new Error(`old_string is in ${path} ${spans.length} times. Add lines around it, or set replace_all.`);
   }
@@ -39,16 +48,25 @@ function edited(text: string | undefined, given: Input): { text: string; report:
   let position = 0;
   for (const [start, end] of spans) {
     const found = text.slice(start, end);
-    result += text.slice(position, start) + (found.includes('\n') ? withLineEndsOf(found, replacement) : inFileStyle);
+    const styled = found.includes('\n') ? withLineEndsOf(found, replacement) : inFileStyle;
+    result += text.slice(position, start) + withStraysOf(found, styled);
     position = end;
   }
   const report = `Edited ${path}${spans.length > 1 ? ` in ${spans.length} places` : ''}.`;
   return { text: result + text.slice(position), report };
 }
 
+/** Why `wanted` was not found in a file that the model sees as `masked`. */
+function adviceOn(wanted: string, masked: string): string {
+  if (wanted.includes(MASK) && spansOf(wanted, masked).length > 0)
+    return `Where you see ${MASK}, the file holds a secret. Match only text before it or after it.`;
+  const near = nearLines(masked, wanted);
+  return near ? `Copy the text exactly. The nearest match is:\n${near}` : 'Read the file and copy the text exactly.';
+}
+
 /** Where `wanted` stands in `text`, whichever line ends either has: Read does not show them. */
 function spansOf(wanted: string, text: string): [start: number, end: number][] {
-  const [needle, plain] = [wanted.replaceAll('\r\n', '\n'), text.replaceAll('\r\n', '\n')];
+  const [needle, plain] = [withLineEndsOf(text, wanted).replaceAll('\r\n', '\n'), text.replaceAll('\r\n', '\n')];
   let [seen, position] = [0, 0];
   const inText = (offset: number): number => {
     for (; seen < offset; seen++) position += text.startsWith('\r\n', position) ? 2 : 1;

@@ -1,11 +1,12 @@
-import { resolve } from 'node:path';
 import { z } from 'zod';
+import { resolveToolPath } from '../../host/paths.js';
 import { decodeText, encodingDoubts } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
-import { imageBlock, imageTypeOf, isPdf, pdfBlock } from '../media.js';
+import { fitImage, imageTypeOf, isHeic, isPdf, pdfBlock } from '../media.js';
 import { linesOf, pageOf } from '../page.js';
 import type { Tool } from '../tool.js';
-import { readWhole } from './text-file.js';
+import { fileAccess, notFound } from './paths.js';
+import { readWhole, versionOf } from './text-file.js';
 
 const input = z.object({
   file_path: z.string().min(1),
@@ -25,12 +26,17 @@ export const read: Tool<z.output<typeof input>> = {
   input,
   parallel: true,
   replaySafe: true,
-  access: ({ file_path: path }) => ({ kind: 'read', path }),
-  async run({ file_path, offset = 1, limit, column, pages }, { workspace, window, services }) {
-    const path = resolve(workspace, file_path);
+  access: ({ file_path }, scope) => fileAccess('read', file_path, scope),
+  async run({ file_path, offset = 1, limit, column, pages }, call) {
+    const { workspace, window, services } = call;
+    const path = resolveToolPath(workspace, file_path);
     const { bytes } = (await readWhole(path)) ?? {};
-    if (!bytes) throw new Error(`${path} does not exist.`);
-    if (imageTypeOf(bytes)) return { text: `The image ${path}:`, media: [imageBlock(bytes)] };
+    if (!bytes) throw await notFound(path, call);
+    if (imageTypeOf(bytes)) {
+      const { block, change } = await fitImage(bytes);
+      return { text: `The image ${path}${change ? `, ${change}` : ''}:`, media: [block] };
+    }
+    if (isHeic(bytes)) throw new Error(`${path} is a HEIC photo. Convert it to JPEG, as with heif-convert or sips.`);
     if (isPdf(bytes)) {
       const { block, about } = await pdfBlock(bytes, pages);
       return { text: `The PDF ${path}, ${about}:`, media: [block] };
@@ -42,6 +48,6 @@ export const read: Tool<z.output<typeof input>> = {
     // Before it is cut into pages, which could split a secret.
     const page = pageOf(linesOf(services.redact(decoded.text), offset), { limit, column, window, empty });
     const doubts = encodingDoubts('The file', decoded.encoding).map((doubt) => `\n[${doubt}]`);
-    return { ...page, text: page.text + doubts.join('') };
+    return { ...page, text: page.text + doubts.join(''), file: versionOf(path, bytes, workspace) };
   },
 };

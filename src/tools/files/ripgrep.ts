@@ -1,9 +1,11 @@
 import { execFile } from 'node:child_process';
 import { stat } from 'node:fs/promises';
-import { dirname, relative, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { ifExists } from '../../host/atomic-file.js';
-import { contains, destinationOf } from '../../host/paths.js';
+import { destinationOf, resolveToolPath } from '../../host/paths.js';
+import { oneLine } from '../../policy/text.js';
 import type { CallContext } from '../tool.js';
+import { notFound } from './paths.js';
 
 const TIMEOUT_MS = 60_000;
 const MOST_OUTPUT = 16 * 1024 * 1024;
@@ -17,20 +19,18 @@ export interface Search {
 }
 
 /** Runs ripgrep on a file or a folder. Names in the output end in NUL, since a name can hold anything else. */
-export async function ripgrep(
-  args: string[],
-  path: string,
-  { workspace, services, signal }: CallContext,
-): Promise<Search> {
-  const target = destinationOf(resolve(workspace, path));
+export async function ripgrep(args: string[], path: string, call: CallContext): Promise<Search> {
+  const { workspace, services, signal } = call;
+  const target = destinationOf(resolveToolPath(workspace, path));
   const stats = await ifExists(stat(target));
-  if (!stats) throw new Error(`${target} does not exist.`);
+  if (!stats) throw await notFound(target, call);
   // Globs count from the working folder.
   const cwd = stats.isDirectory() ? target : dirname(target);
   const words = [
     '--no-config',
     '--null',
     '--hidden',
+    '--no-require-git',
     ...args,
     '--glob=!.git/',
     '--',
@@ -46,13 +46,19 @@ export async function ripgrep(
       // Exit code 1 means no match. With 2, some files may still have been searched.
       const failed =
         error && error.code !== 1 && !cut && output === '' && !complaint.includes('No files were searched');
+      if (error?.code === 2 && output !== '') notes.push(`[Not all could be searched: ${oneLine(complaint, 300)}]`);
       if (failed) fail(new Error(complaint.trim() || error.message));
       else done({ output, notes, locate: (name) => resolve(cwd, name) });
     });
   });
 }
 
-/** Relative where that is shorter. */
-export function shownPath(path: string, workspace: string): string {
-  return contains(workspace, path) ? relative(workspace, path) : path;
+/** For a search that only names files: those that the session may read. */
+export async function filesFound(
+  args: string[],
+  path: string,
+  call: CallContext,
+): Promise<{ paths: string[]; notes: string[] }> {
+  const { output, locate, notes } = await ripgrep(args, path, call);
+  return { paths: output.split('\0').slice(0, -1).map(locate).filter(call.mayRead), notes };
 }

@@ -2,13 +2,15 @@
 import { createHash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { mkdir, readFile, stat } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
+import { dirname } from 'node:path';
 import { ifExists, replaceIfUnchanged } from '../../host/atomic-file.js';
-import { destinationOf } from '../../host/paths.js';
+import { destinationOf, resolveToolPath } from '../../host/paths.js';
 import { thisBoot } from '../../host/processes.js';
-import { type DecodedText, decodeText, encodeText } from '../../host/text-encoding.js';
+import { type DecodedText, decodeText, encodeText, hasCrLineEnds } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
-import type { CallContext, ToolOutput } from '../tool.js';
+import type { CallContext, FileVersion, ToolOutput } from '../tool.js';
+import { addsMask, MASK, requireSecretsKept, requireSeen, requireUnabbreviated } from './losses.js';
+import { nearName, requireExpanded, shownPath } from './paths.js';
 
 /** A file tool holds the whole file in memory. */
 const LARGEST_FILE = 64 * 1024 * 1024;
@@ -34,14 +36,29 @@ export async function readWhole(path: string): Promise<{ bytes: Buffer; stats: S
   return { bytes: await readFile(path), stats };
 }
 
-/** It is given the file's text, or undefined where there is no file, and may throw to refuse. */
-type Change = (text: string | undefined) => { text: string; report: string };
+/** For the result of a call that showed the model these bytes. */
+export function versionOf(path: string, bytes: Buffer | undefined, workspace: string): FileVersion {
+  return { path: shownPath(destinationOf(path), workspace), hash: hashOf(bytes) };
+}
+
+interface Change {
+  /** The new text owes nothing to the file as it is now. */
+  replacesAll?: boolean;
+  /** It is given the file's lossless text, or undefined where there is no file, and may throw to refuse. */
+  apply(text: string | undefined): Changed | Promise<Changed>;
+}
+
+export interface Changed {
+  text: string;
+  report: string;
+}
 
 /** The last change that was begun, by path. Subagents share a workspace, so theirs take turns. */
 const underWay = new Map<string, Promise<ToolOutput>>();
 
-export function changeText(filePath: string, call: CallContext, change: Change): Promise<ToolOutput> {
-  const given = resolve(call.workspace, filePath);
+export async function changeText(filePath: string, call: CallContext, change: Change): Promise<ToolOutput> {
+  requireExpanded(filePath, call.workspace);
+  const given = resolveToolPath(call.workspace, filePath);
   const path = destinationOf(given);
   const begin = (): Promise<ToolOutput> => changeOnce(given, path, call, change);
   const turn = underWay.get(path)?.then(begin, begin) ?? begin();
@@ -52,9 +69,18 @@ export function changeText(filePath: string, call: CallContext, change: Change):
 async function changeOnce(given: string, path: string, call: CallContext, change: Change): Promise<ToolOutput> {
   const { store } = call.services;
   const existing = await readWhole(path);
-  const before = hashOf(existing?.bytes);
+  const found = versionOf(path, existing?.bytes, call.workspace);
+  const before = found.hash;
   const intentKey = `${call.key}.intent`;
-  const done = ({ report }: Intent): ToolOutput => ({ text: report, response: { filePath: given, success: true } });
+  const done = (made: Intent): ToolOutput => ({
+    text: made.report,
+    response: { filePath: given, success: true },
+    file: {
+      path: found.path,
+      hash: made.after,
+      from: change.replacesAll || made.before === ABSENT ? undefined : made.before,
+    },
+  });
 
   const earlier = call.resumedFrom && (await store.getClaim<Intent>(call.session, intentKey));
   if (earlier?.after === before) return done(earlier);
@@ -63,12 +89,23 @@ async function changeOnce(given: string, path: string, call: CallContext, change
   const decoded = existing && decodeText(existing.bytes);
   if (existing && !decoded) throw new Error(`${given} is not a text file, so it was left alone.`);
   if (existing && !(existing.stats.mode & 0o222)) throw new Error(`${given} is read-only, so it was left alone.`);
-  const { text, report } = change(decoded?.text);
+  const old = decoded?.lossless ?? decoded?.text;
+  const { text, report } = await change.apply(old);
   const bytes = encodeText(text, decoded?.encoding ?? NEW_FILE);
+  const after = hashOf(bytes);
+  if (old && after !== before) {
+    if (change.replacesAll) await requireSeen(found, given, call);
+    requireSecretsKept(old, text, given, call.services);
+    requireUnabbreviated(old, text, given);
+  }
+  const remarks = [
+    ...(existing ? lostByReplacing(existing.stats) : [await nearName(given, call)]),
+    addsMask(old ?? '', text) && `${MASK} was written as it stands, not as any secret that it hid from you.`,
+  ];
   const { value: intent } = await store.claim<Intent>(call.session, intentKey, {
     before,
-    after: hashOf(bytes),
-    report,
+    after,
+    report: call.services.redact([report, ...remarks].filter(Boolean).join('\n')),
   });
   // Another attempt was first, and this one has read what that one wrote.
   if (intent.before !== before) return intent.after === before ? done(intent) : overtaken(given);
@@ -81,12 +118,28 @@ async function changeOnce(given: string, path: string, call: CallContext, change
   return changeOnce(given, path, { ...call, resumedFrom: thisBoot() }, change);
 }
 
+/**
+ * An atomic write makes a new file. Writing in place would keep these things, but a crash could tear the file, and a
+ * hard link may lead out of the workspace, as into a package manager's store.
+ */
+function lostByReplacing({ nlink, uid }: Stats): (string | false)[] {
+  const user = process.geteuid?.() ?? 0;
+  return [
+    nlink > 1 &&
+      `The file had ${nlink - 1} other hard link${nlink > 2 ? 's' : ''}. Only this name has the new text: any other ` +
+        'keeps the old, and is now a separate file. If they must stay one, link them again with ln -f.',
+    user !== 0 && user !== uid && `The file belonged to user ${uid}, and now belongs to user ${user}.`,
+  ];
+}
+
 /** Gives `text` the line ends that most lines of `model` have. */
 export function withLineEndsOf(model: string, text: string): string {
+  if (hasCrLineEnds(model)) return text.replace(/\r?\n/g, '\r');
   const count = (pattern: RegExp): number => model.match(pattern)?.length ?? 0;
   return count(/\r\n/g) > count(/(?<!\r)\n/g) ? text.replace(/\r?\n/g, '\r\n') : text;
 }
 
+const ABSENT = 'absent';
 const NEW_FILE: DecodedText['encoding'] = { charset: 'utf-8', bom: false };
 
 function overtaken(path: string): ToolOutput {
@@ -95,5 +148,5 @@ function overtaken(path: string): ToolOutput {
 }
 
 function hashOf(bytes: Buffer | undefined): string {
-  return bytes ? createHash('sha256').update(bytes).digest('hex') : 'absent';
+  return bytes ? createHash('sha256').update(bytes).digest('hex') : ABSENT;
 }

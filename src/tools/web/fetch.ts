@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { decodeText } from '../../host/text-encoding.js';
+import { decodeText, encodingDoubts } from '../../host/text-encoding.js';
 import { clip } from '../../policy/text.js';
-import { imageBlock, imageTypeOf, isPdf, pdfBlock } from '../media.js';
+import { fitImage, imageTypeOf, isPdf, pdfBlock } from '../media.js';
 import type { Tool, ToolOutput } from '../tool.js';
 import { type Download, download, withinSeconds } from './download.js';
 
@@ -34,27 +34,33 @@ export const webFetch: Tool<{ url: string }> = {
 };
 
 async function outputOf({ status, contentType, bytes }: Download, url: URL): Promise<ToolOutput> {
-  if (status < 400 && imageTypeOf(bytes)) return { text: `The image ${url}:`, media: [imageBlock(bytes)] };
+  if (status < 400 && imageTypeOf(bytes)) {
+    const { block, change } = await fitImage(bytes);
+    return { text: `The image ${url}${change ? `, ${change}` : ''}:`, media: [block] };
+  }
   if (status < 400 && isPdf(bytes)) return { text: `The PDF ${url}:`, media: [(await pdfBlock(bytes)).block] };
-  let text = decode(bytes, contentType);
-  if (text === undefined) throw new Error(`${url} is not text, but ${contentType || 'binary data'}.`);
+  const decoded = decode(bytes, contentType);
+  if (!decoded) throw new Error(`${url} is not text, but ${contentType || 'binary data'}.`);
+  let { text } = decoded;
   if (/html/i.test(contentType) || /^\s*<(!doctype html|html)/i.test(text)) {
     const { NodeHtmlMarkdown } = await import('node-html-markdown');
     text = NodeHtmlMarkdown.translate(text.replace(/^\s*<!doctype[^>]*>/i, ''));
   }
   if (status >= 400) return { outcome: 'error', text: `HTTP ${status} from ${url}\n${clip(text, 2000)}` };
-  return { text, inlineLimit: INLINE_BYTES };
+  return { text: text + decoded.doubts.map((doubt) => `\n[${doubt}]`).join(''), inlineLimit: INLINE_BYTES };
 }
 
 /** By the charset that the server or the page names. */
-function decode(bytes: Buffer, contentType: string): string | undefined {
-  const charset = /charset=["']?([\w-]+)/i.exec(`${contentType} ${bytes.toString('latin1', 0, 1024)}`)?.[1];
+function decode(bytes: Buffer, contentType: string): { text: string; doubts: string[] } | undefined {
   const detected = decodeText(bytes);
-  if (!charset || detected?.encoding.charset !== 'legacy' || /^(utf|windows-1252|iso-8859-1$)/i.test(charset))
-    return detected?.text;
+  if (!detected) return undefined;
+  const guess = { text: detected.text, doubts: encodingDoubts('The page', detected.encoding) };
+  const charset = /charset=["']?([\w-]+)/i.exec(`${contentType} ${bytes.toString('latin1', 0, 1024)}`)?.[1];
+  if (!charset || guess.doubts.length === 0 || /^utf/i.test(charset)) return guess;
+  if (/^(windows-1252|iso-8859-1)$/i.test(charset)) return detected.encoding.strays ? guess : { ...guess, doubts: [] };
   try {
-    return new TextDecoder(charset).decode(bytes);
+    return { text: new TextDecoder(charset).decode(bytes), doubts: [] };
   } catch {
-    return detected.text;
+    return guess;
   }
 }

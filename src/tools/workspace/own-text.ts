@@ -11,7 +11,11 @@ const LARGEST = 1_000_000;
  */
 export async function readOwnText(path: string, root: string, warnings: string[] = []): Promise<string | undefined> {
   const real = await realpath(path).catch(() => undefined);
-  if (real === undefined || !contains(root, real)) return undefined;
+  if (real === undefined) return undefined;
+  if (!contains(root, real)) {
+    warnings.push(`${path} is left out: it is a link that leads out of ${root}.`);
+    return undefined;
+  }
   const stats = await stat(real);
   if (!stats.isFile()) return undefined;
   if (stats.size > LARGEST) throw new Error(`${path} is larger than ${grouped(LARGEST)} bytes`);

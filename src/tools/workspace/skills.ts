@@ -2,10 +2,10 @@
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
-import { describeIssues } from '../../contract/input.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import type { Tool } from '../tool.js';
 import { readOwnText } from './own-text.js';
+import { readHeader } from './skill-header.js';
 
 const IN_WORKSPACE = ['.perdure/skills', '.agents/skills', '.claude/skills', 'skills'];
 const INLINE_BYTES = 100_000;
@@ -15,9 +15,10 @@ interface Skill {
   description: string;
   path: string;
   body: string;
+  /** Who may load it. */
+  forModel: boolean;
+  forPerson: boolean;
 }
-
-const frontMatter = z.object({ name: z.coerce.string().optional(), description: z.string() });
 
 /** Of two with one name, the workspace's stands. */
 export async function findSkills(workspace: string, home: string): Promise<{ skills: Skill[]; warnings: string[] }> {
@@ -52,25 +53,36 @@ export const skillTool: Tool<{ skill: string }> = {
   async run({ skill: name }, { workspace, services }) {
     const { skills } = await findSkills(workspace, services.home);
     const skill = skills.find((candidate) => candidate.name === name);
-    if (!skill)
-      throw new Error(`There is no such skill. There are: ${skills.map((one) => one.name).join(', ') || 'none'}.`);
-    const { path, body } = skill;
-    const text = `The skill's files are in ${dirname(path)}.\n\n${body}`;
-    return { text, inlineLimit: INLINE_BYTES, effect: { type: 'skill_loaded', name, path } };
+    if (!skill) {
+      const names = skills.filter(({ forModel }) => forModel).map((one) => one.name);
+      throw new Error(`There is no such skill. There are: ${names.join(', ') || 'none'}.`);
+    }
+    if (!skill.forModel) throw new Error(`Only a person can load this skill, by a message that starts with /${name}.`);
+    return { text: textOf(skill), inlineLimit: INLINE_BYTES, effect: { type: 'skill_loaded', name, path: skill.path } };
   },
 };
+
+/** The skill that a person's message loads by starting with `/name`. */
+export async function skillNamedIn(
+  message: string,
+  workspace: string,
+  home: string,
+): Promise<{ name: string; path: string; text: string } | undefined> {
+  const name = /^\s*\/([^\s/]+)(?:\s|$)/.exec(message)?.[1];
+  if (name === undefined) return undefined;
+  const skill = (await findSkills(workspace, home)).skills.find((one) => one.name === name && one.forPerson);
+  return skill && { name, path: skill.path, text: textOf(skill) };
+}
+
+function textOf({ path, body }: Skill): string {
+  return `The skill's files are in ${dirname(path)}.\n\n${body}`;
+}
 
 async function readSkill(path: string, root: string, warnings: string[]): Promise<Skill | undefined> {
   const text = await readOwnText(path, root, warnings);
   if (text === undefined) return undefined;
   const [, header, body = ''] = /^\s*---[ \t]*\n(.*?)\n---[ \t]*(?:\n|$)(.*)$/s.exec(text) ?? [];
   if (header === undefined) throw new Error('it needs a header between two --- lines, with a description.');
-  const { parseDocument } = await import('yaml');
-  const document = parseDocument(header);
-  // Descriptions often hold a bare colon, which YAML does not allow.
-  const loose = Object.fromEntries([...header.matchAll(/^(\w+): *(.+)$/gm)].map(([, key, value]) => [key, value]));
-  const { data, error } = frontMatter.safeParse(document.errors.length > 0 ? loose : document.toJS());
-  if (error) throw new Error(describeIssues(error));
-  const name = oneLine(data.name ?? basename(dirname(path)), 64);
-  return { name, description: oneLine(data.description, 1024), path, body: body.trim() };
+  const { name = basename(dirname(path)), description, ...who } = await readHeader(header);
+  return { name: oneLine(name, 64), description: oneLine(description, 1024), path, body: body.trim(), ...who };
 }
