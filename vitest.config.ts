@@ -6,6 +6,7 @@ export default defineConfig({
   test: {
     // Much of an end-to-end test is waiting, so more files than cores run at once.
     maxWorkers: 3,
+    // The time limits only catch a hang. Beside other load, a test can take ten times as long as alone.
     projects: [
       // Pure functions.
       { test: { name: 'unit', include: ['tests/unit/**/*.test.ts'], setupFiles, testTimeout: 30_000 } },
@@ -15,8 +16,8 @@ export default defineConfig({
           name: 'parts',
           include: ['tests/parts/**/*.test.ts'],
           setupFiles,
-          testTimeout: 60_000,
-          hookTimeout: 60_000,
+          testTimeout: 120_000,
+          hookTimeout: 120_000,
         },
       },
       // The built product on a real Temporal server.
@@ -26,8 +27,8 @@ export default defineConfig({
           include: ['tests/e2e/**/*.test.ts'],
           setupFiles,
           globalSetup: ['tests/support/temporal-setup.ts'],
-          testTimeout: 120_000,
-          hookTimeout: 60_000,
+          testTimeout: 300_000,
+          hookTimeout: 120_000,
         },
       },
     ],
