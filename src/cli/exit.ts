@@ -1,4 +1,4 @@
-export const EXIT = { ok: 0, failed: 1, usage: 2, interrupted: 130 } as const;
+export const EXIT = { ok: 0, failed: 1, usage: 2, interrupted: 130, brokenPipe: 141 } as const;
 
 /** A mistake on the command line. */
 export class UsageError extends Error {

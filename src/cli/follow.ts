@@ -8,6 +8,7 @@ import { messageOf } from '../policy/text.js';
 import type { Crew } from './crew.js';
 import { EXIT } from './exit.js';
 import type { OutputFlags } from './flags.js';
+import { whenOutputFails } from './output.js';
 import { hasWorker, noWorker } from './pollers.js';
 import { runningWorkflowOf, type Service } from './service.js';
 import { Approvals } from './terminal/approvals.js';
@@ -58,6 +59,11 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
     const end = await endOf(service, messageId === undefined ? sessionId : receipt);
     progress.answerShown();
     screen.close();
+    // The turn is over, so its notifications are still delivered.
+    whenOutputFails((code) => {
+      if (code === EXIT.failed)
+        screen.write(harmless(`The result is kept. To print it: perdure resume ${quoted(sessionId)}`));
+    });
     const code = printOutcome(screen, sessionId, end, options);
     if (code !== EXIT.ok && crew?.own) screen.write(goOnHint(sessionId));
     ctrlC.leaveNext();
@@ -86,7 +92,7 @@ export async function showWaiting({ client }: Service, sessionId: string, approv
   for (const approval of status?.pendingApprovals ?? []) approvals.add(approval);
 }
 
-/** The first interrupts the turn, and the second leaves. So does SIGTERM: the session is safe in Temporal. */
+/** The first interrupts the turn, and the second leaves. So do SIGTERM and lost output: the session is safe in Temporal. */
 export class CtrlC {
   #leaves = false;
 
@@ -96,6 +102,7 @@ export class CtrlC {
       screen.write(harmless(`Left the session as it is. To take it up again: perdure resume ${quoted(sessionId)}`));
       process.exit(code);
     };
+    whenOutputFails(leave);
     process.on('SIGTERM', () => leave(143));
     process.on('SIGINT', () => {
       if (whenIdle?.()) return;

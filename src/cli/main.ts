@@ -1,12 +1,13 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { EXIT, exitCodeFor } from './exit.js';
+import { outliveTerminal } from './hangup.js';
+import { exitWhenFlushed, watchOutput } from './output.js';
 import { createProgram } from './program.js';
 import { harmless, red } from './terminal/style.js';
 
-// A reader such as `head` may close the pipe early.
-process.stdout.on('error', () => process.exit(EXIT.ok));
-process.stderr.on('error', () => {});
+outliveTerminal();
+watchOutput();
 
 try {
   await createProgram().parseAsync();
@@ -19,7 +20,4 @@ try {
 }
 
 // Open connections, or a tool of the operator's that never returns, must not keep the command alive.
-await Promise.all(
-  [process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))),
-);
-process.exit();
+await exitWhenFlushed();

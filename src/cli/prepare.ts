@@ -20,11 +20,13 @@ export async function prepare(
   const sessionId = checkSessionId(flags.session ?? newSessionId());
   const { taskQueue } = flags;
   const worker = taskQueue === undefined ? 'own' : 'shared';
-  await inputFrom(flags, worker, true);
+  const input = await inputFrom(flags, worker, true);
   const crew = await (taskQueue === undefined
     ? startOwnWorker(sessionId, await planFor(sessionId, flags), unfinished)
     : (await import('./crew.js')).sharedCrew(sessionId, taskQueue, flags));
-  return { sessionId, crew, input: await inputFrom(flags, worker, !(await crew.service.store.getSession(sessionId))) };
+  // A session that exists keeps its workspace unless one is named.
+  if (flags.workspace === undefined && (await crew.service.store.getSession(sessionId))) delete input.workspace;
+  return { sessionId, crew, input };
 }
 
 export async function startOwnWorker(

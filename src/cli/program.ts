@@ -10,7 +10,8 @@ Examples:
   $ git diff | perdure generate --model claude-opus-5-5
   $ perdure resume 3f9a1c20b7de
 
-Exit codes: 0 answered, 1 StopFailure or no service, 2 bad usage or config, 130 interrupted.`;
+Exit codes: 0 answered, 1 StopFailure, no service or lost output, 2 bad usage or config,
+130 interrupted, 141 the reader closed the pipe.`;
 
 const HAND_OVER = 'hand the session to the running workers of this queue';
 const QUEUE = 'the task queue (default: perdure)';
@@ -40,6 +41,7 @@ function addWorking(program: Command): void {
         'Run a task to its end',
         'run "Fix the failing tests"',
         'run --session nightly < task.md',
+        'run "Explain this" < build.log',
       ),
     ),
   )

@@ -13,7 +13,7 @@ import {
   sendUpdate,
   statusQuery,
 } from '../contract/handlers.js';
-import { type ApprovalAnswer, approvalAnswer, type SessionInput, sessionInput } from '../contract/input.js';
+import { type ApprovalAnswer, approvalAnswer, type SessionInput } from '../contract/input.js';
 import type { SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import { asSummary } from '../policy/labels.js';
@@ -21,10 +21,11 @@ import { getText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
 import { completionOf } from './completion.js';
-import { InputError, noSuchSession, plainly, StopFailureError } from './errors.js';
+import { EndedError, InputError, noSuchSession, plainly, StopFailureError } from './errors.js';
 import { listSessions, type SessionSummary } from './listing.js';
 import {
   checked,
+  checkedInput,
   checkSessionId,
   type FileInput,
   type Message,
@@ -40,6 +41,8 @@ export interface Receipt {
   messageId?: string;
   /** The place in the session's events from which the message's own follow. */
   cursor?: string;
+  /** The workflow run that accepted it. */
+  runId?: string;
 }
 
 interface StartOptions {
@@ -75,7 +78,7 @@ export class PerdureClient {
   /** Fails if the session is running. One that is not goes on with its stored conversation. */
   async start(input: SessionInput, options: StartOptions = {}): Promise<Receipt> {
     const { sessionId = newSessionId(), taskQueue, attachments = [] } = options;
-    const { prompt, ...rest } = checked(sessionInput, input);
+    const { prompt, ...rest } = checkedInput(input);
     if (prompt === undefined && attachments.length > 0) throw new InputError('Attachments need a prompt.');
     if (prompt !== undefined && (attachments.length > 0 || !travelsInline(prompt))) {
       return this.#send(sessionId, { text: prompt, attachments }, { input: rest, taskQueue }, 'FAIL');
@@ -83,7 +86,7 @@ export class PerdureClient {
     const start = this.#startOptions(sessionId, input, prompt, taskQueue);
     const cursor = await this.#store.feedEnd(sessionId);
     const { firstExecutionRunId } = await this.temporal.workflow.start(SESSION_WORKFLOW, start);
-    return { sessionId, messageId: prompt && promptId(firstExecutionRunId), cursor };
+    return { sessionId, messageId: prompt && promptId(firstExecutionRunId), cursor, runId: firstExecutionRunId };
   }
 
   /** Create-or-send. It returns once a worker has put the message in the session's inbox. */
@@ -93,20 +96,16 @@ export class PerdureClient {
 
   /**
    * For a receipt, the result of the turn that takes up its message. For an id, the session's last, once its workflow
-   * has completed. The text is whole, however long. Throws `StopFailureError` if that turn failed.
+   * has completed. The text is whole, however long. Throws `StopFailureError` if that turn failed, and an
+   * `Error` if the workflow closed before any turn answered the message.
    */
   async result(of: string | Receipt, { signal }: { signal?: AbortSignal } = {}): Promise<TurnResult> {
-    const { sessionId, messageId, cursor }: Receipt = typeof of === 'string' ? { sessionId: of } : of;
-    let end: TurnEnd | undefined;
-    if (messageId !== undefined) {
-      for await (const event of this.events(sessionId, { cursor, signal })) {
-        if (event.type === 'turn_end' && event.messageIds.includes(messageId)) end = event.end;
-        if (end) break;
-      }
-    }
-    end ??= await completionOf(this.temporal, sessionId, signal ?? new AbortController().signal);
-    end ??= await lastTurnEnd(this.#store, sessionId, (await recordOf(this.#store, sessionId)).head);
-    if (!end) throw new InputError(`Session ${sessionId} has not had a turn yet. Send it a message.`);
+    const receipt: Receipt = typeof of === 'string' ? { sessionId: of } : of;
+    const { sessionId } = receipt;
+    const waiting = signal ?? new AbortController().signal;
+    const end = await (receipt.messageId === undefined
+      ? this.#lastEnd(sessionId, waiting)
+      : this.#endFor(receipt, receipt.messageId, waiting));
 
     const { truncated: _, textRef, ...rest } = end;
     const whole = textRef && (await getText(this.#store, sessionId, textRef));
@@ -115,23 +114,11 @@ export class PerdureClient {
   }
 
   /** The session's events after `cursor`, or from its beginning, until its workflow closes or `signal` aborts. */
-  async *events(
+  events(
     sessionId: string,
     { cursor, signal }: { cursor?: string; signal?: AbortSignal } = {},
   ): AsyncGenerator<SessionEvent> {
-    const over = new AbortController();
-    const follow = signal ? AbortSignal.any([signal, over.signal]) : over.signal;
-    const stop = (): void => over.abort();
-    completionOf(this.temporal, sessionId, follow).then(stop, stop);
-    const seen = new Set<string>();
-    try {
-      for await (const event of this.#store.readFeed(sessionId, { cursor, follow })) {
-        if (event.id !== undefined && seen.size === seen.add(event.id).size) continue;
-        yield event;
-      }
-    } finally {
-      stop();
-    }
+    return this.#events({ sessionId, cursor }, signal);
   }
 
   /** Needs a worker on the session's queue. */
@@ -177,13 +164,56 @@ export class PerdureClient {
     if (this.#ownsConnection) await this.temporal.connection.close();
   }
 
+  async *#events({ sessionId, cursor, runId }: Receipt, signal?: AbortSignal): AsyncGenerator<SessionEvent> {
+    const over = new AbortController();
+    const follow = signal ? AbortSignal.any([signal, over.signal]) : over.signal;
+    const stop = (): void => over.abort();
+    completionOf(this.temporal, sessionId, follow, runId).then(stop, stop);
+    const seen = new Set<string>();
+    try {
+      for await (const event of this.#store.readFeed(sessionId, { cursor, follow })) {
+        if (event.id !== undefined && seen.size === seen.add(event.id).size) continue;
+        yield event;
+      }
+    } finally {
+      stop();
+    }
+  }
+
+  async #lastEnd(sessionId: string, signal: AbortSignal): Promise<TurnEnd> {
+    const end =
+      (await completionOf(this.temporal, sessionId, signal)) ??
+      (await lastTurnEnd(this.#store, sessionId, (await recordOf(this.#store, sessionId)).head));
+    if (!end) throw new InputError(`Session ${sessionId} has not had a turn yet. Send it a message.`);
+    return end;
+  }
+
+  /** Only a turn that names the message counts. The session's last result may be the answer to another. */
+  async #endFor(receipt: Receipt, messageId: string, signal: AbortSignal): Promise<TurnEnd> {
+    const { sessionId, runId } = receipt;
+    for await (const event of this.#events(receipt, signal)) {
+      if (event.type === 'turn_end' && event.messageIds.includes(messageId)) return event.end;
+    }
+    const unanswered = `No turn answered the message ${messageId}.`;
+    // A workflow that failed says why, as it does at a bad workspace.
+    await completionOf(this.temporal, sessionId, signal, runId).catch((error: unknown) => {
+      throw error instanceof EndedError ? new Error(`${unanswered} ${error.message}`, { cause: error.cause }) : error;
+    });
+    // Old events are pruned. The record still says which message the last finished turn took up.
+    const { head, messageIds, state } = await recordOf(this.#store, sessionId);
+    const wasLast = messageIds.at(-1) === messageId && ['answered', 'interrupted', 'failed'].includes(state);
+    const end = wasLast && (await lastTurnEnd(this.#store, sessionId, head));
+    if (end) return end;
+    throw new Error(`${unanswered} The workflow of session ${sessionId} closed first, or its events were pruned.`);
+  }
+
   async #send(
     sessionId: string,
     given: Message,
     { input = {}, taskQueue }: SendOptions,
     ifRunning: 'FAIL' | 'USE_EXISTING',
   ): Promise<Receipt> {
-    const start = this.#startOptions(sessionId, checked(sessionInput, input), given.text, taskQueue);
+    const start = this.#startOptions(sessionId, checkedInput(input), given.text, taskQueue);
     const message = await prepareMessage(this.#store, sessionId, given);
     // A repeat may belong to a turn that is long over, so its receipt has no cursor.
     const feedEnd = await this.#store.feedEnd(sessionId);
@@ -192,12 +222,13 @@ export class PerdureClient {
       ...start,
       workflowIdConflictPolicy: ifRunning,
     });
-    await this.temporal.workflow
-      .executeUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation })
+    const runId = await this.temporal.workflow
+      .startUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation, waitForStage: 'ACCEPTED' })
+      .then((update) => update.result().then(() => update.workflowRunId))
       .catch((error) => {
         throw plainly(error);
       });
-    return { sessionId, messageId: message.id, cursor: repeat ? undefined : feedEnd };
+    return { sessionId, messageId: message.id, cursor: repeat ? undefined : feedEnd, runId };
   }
 
   #startOptions(

@@ -11,27 +11,31 @@ import {
 } from '@temporalio/client';
 import type { StopFailure, TurnEnd, TurnResult } from '../contract/result.js';
 import { withAnySignal } from '../host/signals.js';
-import { plainly } from './errors.js';
+import { EndedError, plainly } from './errors.js';
 
 /** gRPC's UNAVAILABLE. */
 const UNAVAILABLE = 14;
 const PATIENCE_MS = 60_000;
 
-/** Undefined where only the store can say: the workflow was cancelled, or Temporal no longer has it. */
+/**
+ * Of the latest workflow, or of the run `runId` and those that continue it. Undefined where only the store can say: the
+ * workflow was cancelled, or Temporal no longer has it.
+ */
 export async function completionOf(
   temporal: Client,
   workflowId: string,
   signal: AbortSignal,
+  runId?: string,
 ): Promise<TurnEnd | undefined> {
   try {
-    return await throughOutages(temporal, signal, () => temporal.workflow.getHandle(workflowId).result());
+    return await throughOutages(temporal, signal, () => temporal.workflow.getHandle(workflowId, runId).result());
   } catch (error) {
     if (error instanceof WorkflowNotFoundError) return undefined;
     if (!(error instanceof WorkflowFailedError)) throw error;
     const { cause } = error;
     if (cause instanceof CancelledFailure) return undefined;
     if (!(cause instanceof ApplicationFailure))
-      throw new Error(`Session ${workflowId} was ended from outside: ${cause?.message}`, { cause });
+      throw new EndedError(`Session ${workflowId} was ended from outside: ${cause?.message}`, { cause });
     if (cause.type !== 'StopFailure') throw plainly(error);
     const [failure, spent] = cause.details as [StopFailure, Omit<TurnResult, 'outcome' | 'text'>];
     return { outcome: 'failed', text: '', ...spent, failure };

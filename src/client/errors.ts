@@ -21,6 +21,9 @@ export class InputError extends Error {
   override name = 'InputError';
 }
 
+/** A workflow was terminated, or timed out. */
+export class EndedError extends Error {}
+
 export function noSuchSession(id: string): InputError {
   return new InputError(`There is no session ${JSON.stringify(id)}. \`perdure list\` shows those that exist.`);
 }

@@ -4,8 +4,19 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import type { z } from 'zod';
-import { type Attachment, describeIssues, type MessageInput, messageInput } from '../contract/input.js';
-import { clip, messageOf } from '../policy/text.js';
+import {
+  type Attachment,
+  depthProblem,
+  describeIssues,
+  INLINE_TEXT_LIMIT,
+  MESSAGE_LIMIT,
+  type MessageInput,
+  MOST_ATTACHMENTS,
+  messageInput,
+  type SessionInput,
+  sessionInput,
+} from '../contract/input.js';
+import { clip, encodedBytes, grouped, messageOf } from '../policy/text.js';
 import { putText } from '../store/blobs.js';
 import type { Store } from '../store/store.js';
 import { InputError } from './errors.js';
@@ -32,6 +43,19 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
   return data;
 }
 
+/** Refuses what Temporal could not carry. A long prompt does not count, unless it cannot go through the store. */
+export function checkedInput(given: unknown, prompt: 'by reference' | 'inline' = 'by reference'): SessionInput {
+  const input = checked(sessionInput, given);
+  const tooDeep = depthProblem(input);
+  if (tooDeep) throw new InputError(tooDeep);
+  const carried = prompt === 'inline' ? input : { ...input, prompt: undefined };
+  if (encodedBytes(carried) <= INLINE_TEXT_LIMIT) return input;
+  const [largest] = Object.entries(carried).sort(([, a], [, b]) => encodedBytes(b ?? 0) - encodedBytes(a ?? 0));
+  throw new InputError(
+    `${largest?.[0]}: too large. A session's input is limited to ${grouped(INLINE_TEXT_LIMIT)} bytes.`,
+  );
+}
+
 export function checkSessionId(id: string): string {
   if (/^[^\p{Cc}\p{Cs}]+$/u.test(id) && id.trim() === id && Buffer.byteLength(id) <= 200) return id;
   throw new InputError('A session id is 1 to 200 bytes, with no control characters and no space at either end.');
@@ -47,6 +71,12 @@ export async function prepareMessage(
   { id = randomUUID(), attachments = [], ...rest }: Message,
 ): Promise<MessageInput> {
   const message = checked(messageInput, { id, ...rest });
+  if (Buffer.byteLength(message.text) > MESSAGE_LIMIT) {
+    throw new InputError(`text: too large. A message is limited to ${grouped(MESSAGE_LIMIT)} bytes.`);
+  }
+  if (attachments.length > MOST_ATTACHMENTS) {
+    throw new InputError(`attachments: too many. A message is limited to ${MOST_ATTACHMENTS}.`);
+  }
   const stored: Attachment[] = [];
   for (const file of attachments) stored.push(await putFile(store, session, file));
   if (stored.length > 0) message.attachments = stored;

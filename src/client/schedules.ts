@@ -1,11 +1,12 @@
 /** Sessions on Temporal Schedules. */
 import { type Client, ScheduleAlreadyRunning, ScheduleNotFoundError, type ScheduleSpec } from '@temporalio/client';
 import { SCHEDULED_MESSAGE_WORKFLOW, SESSION_WORKFLOW } from '../contract/handlers.js';
-import { type SessionInput, sessionInput } from '../contract/input.js';
+import type { SessionInput } from '../contract/input.js';
 import { asSummary } from '../policy/labels.js';
 import { messageOf, oneLine } from '../policy/text.js';
+import { clockChangeWarnings } from './clock-changes.js';
 import { InputError } from './errors.js';
-import { checked, checkSessionId } from './outgoing.js';
+import { checkedInput, checkSessionId } from './outgoing.js';
 
 interface SchedulePlan {
   id: string;
@@ -29,11 +30,12 @@ interface ScheduleSummary {
 /** gRPC's INVALID_ARGUMENT. */
 const INVALID_ARGUMENT = 3;
 
+/** Returns warnings about runs that will not happen as written. */
 export async function createSchedule(
   temporal: Client,
   { id, taskQueue, input, spec, when, session }: SchedulePlan,
-): Promise<void> {
-  checked(sessionInput, input);
+): Promise<string[]> {
+  checkedInput(input, 'inline');
   const workflow =
     session === undefined
       ? { workflowType: SESSION_WORKFLOW, args: [{ mode: 'heartbeat', ...input }] }
@@ -54,6 +56,18 @@ export async function createSchedule(
     if (cause.code === INVALID_ARGUMENT || error instanceof TypeError)
       throw new InputError(`Temporal refused the schedule: ${messageOf(error)}`);
     throw error;
+  }
+  return warningsAbout(temporal, id);
+}
+
+/** It asks the server what it made of the timetable, so no second reading of a cron line can differ from that. */
+async function warningsAbout(temporal: Client, id: string): Promise<string[]> {
+  try {
+    const { spec, info } = await temporal.schedule.getHandle(id).describe();
+    if (info.nextActionTimes.length === 0) return ['No date fits this timetable, so it will never run.'];
+    return spec.timezone ? clockChangeWarnings(spec.calendars ?? [], spec.timezone, Date.now()) : [];
+  } catch (error) {
+    return [`The timetable could not be checked: ${messageOf(error)}`];
   }
 }
 

@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 import type { JsonObject } from '../contract/blocks.js';
 import { createFile, replaceFile } from '../host/atomic-file.js';
 import { encodeText, encodingDoubts } from '../host/text-encoding.js';
-import { messageOf } from '../policy/text.js';
+import { grouped, messageOf } from '../policy/text.js';
 import { type Document, readDocument, valuesOf } from './document.js';
 import { foreignSettings } from './foreign-settings.js';
 import { CONFIG_NAME } from './home.js';
@@ -16,6 +16,9 @@ import { holdsReference } from './references.js';
 import { CONFIG_VERSION, configSchema } from './schema.js';
 import { commentOut, setValue } from './text-edits.js';
 import { extendTrust } from './trust-record.js';
+
+/** Each is a warning, and an edit that reads the whole text again. */
+const MOST_IGNORED = 200;
 
 export interface ConfigFile {
   document: Document;
@@ -82,6 +85,12 @@ function migrate(document: Document): { text: string; ignored: Problem[] } {
   }
   text = setValue(text, ['version'], CONFIG_VERSION);
   const foreign = from === 0 ? foreignSettings(valuesOf(text)) : [];
+  const count = ignored.length + foreign.length;
+  if (count > MOST_IGNORED) {
+    throw new ConfigError(
+      `${document.path}: ${grouped(count)} settings mean nothing to Perdure, and at most ${MOST_IGNORED} are passed over. Is this the right file?`,
+    );
+  }
   // Keys go first, then items from the last to the first: each path is still right when its turn comes.
   const isItem = ({ path }: Problem): boolean => typeof path.at(-1) === 'number';
   for (const { path } of [...foreign.filter((problem) => !isItem(problem)), ...foreign.filter(isItem).reverse()]) {

@@ -1,15 +1,27 @@
-/** Reading a JSON file as people save it, and saying where in it a value stands. */
+/** The one reader of the JSON files that people write: reading one as they save it, and saying where in it a value stands. */
 import { readFile, stat } from 'node:fs/promises';
-import { findNodeAtLocation, type Node, type ParseError, parse, parseTree, printParseErrorCode } from 'jsonc-parser';
+import {
+  findNodeAtLocation,
+  type Node,
+  type ParseErrorCode,
+  parse,
+  parseTree,
+  printParseErrorCode,
+  visit,
+} from 'jsonc-parser';
 import type { JsonObject } from '../contract/blocks.js';
+import { DEPTH_LIMIT } from '../contract/input.js';
 import { ifExists } from '../host/atomic-file.js';
 import { decodeText, type Encoding } from '../host/text-encoding.js';
-import { messageOf } from '../policy/text.js';
+import { grouped, messageOf } from '../policy/text.js';
 import type { KeyPath } from './key-path.js';
 import { ConfigError } from './loaded.js';
 
 /** Ten times the longest value that the schema allows. */
-const MAX_BYTES = 1_048_576;
+export const MAX_FILE_BYTES = 1_048_576;
+export const TOO_LARGE = 'it is larger than 1 MB.';
+/** Keys and list items in a file of settings. Each is checked, and may be looked up among all known keys. */
+const MAX_SETTINGS = 10_000;
 
 const SYNTAX_ERRORS: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = {
   InvalidSymbol: 'expected JSON, with keys and text in straight double quotes',
@@ -41,11 +53,28 @@ export async function readDocument(path: string): Promise<Document | undefined> 
     throw new ConfigError(`Cannot read ${path}: ${messageOf(error)}`);
   });
   if (!file) return undefined;
-  const decoded = decodeText(file.bytes);
+  const { size, ...json } = parseJson(path, file.bytes, '{ "version": 1 }');
+  if (size > MAX_SETTINGS) {
+    throw new ConfigError(
+      `${path}: expected at most ${grouped(MAX_SETTINGS)} keys and list items, found ${grouped(size)}.`,
+    );
+  }
+  return { path, ...file, ...json };
+}
+
+/** Throws unless the bytes hold one well-formed object, as `example` is. `size` counts its keys and list items. */
+export function parseJson(
+  path: string,
+  bytes: Buffer,
+  example: string,
+): Pick<Document, 'text' | 'encoding' | 'locate'> & { size: number } {
+  const decoded = decodeText(bytes);
   if (!decoded) throw new ConfigError(`${path}: expected JSON text, found binary data.`);
   const at = (offset: number): string => `${path}:${decoded.text.slice(0, offset).split(/\r\n?|\n/).length}`;
-  const tree = checkedTree(decoded.text, at);
-  return { path, ...file, ...decoded, locate: (keys) => at(offsetOf(tree, keys)) };
+  const tree = wellFormedTree(decoded.text, at);
+  if (tree?.type !== 'object') throw new ConfigError(`${at(0)}: expected an object, such as ${example}.`);
+  checkKeys(tree, at);
+  return { ...decoded, size: sizeOf(tree), locate: (keys) => at(offsetOf(tree, keys)) };
 }
 
 export function valuesOf(text: string): JsonObject {
@@ -56,24 +85,30 @@ async function readSmallFile(path: string): Promise<{ bytes: Buffer; mode: numbe
   const stats = await ifExists(stat(path));
   if (!stats) return undefined;
   if (!stats.isFile()) throw new Error('it is not a regular file.');
-  if (stats.size > MAX_BYTES) throw new Error('it is larger than 1 MB.');
+  if (stats.size > MAX_FILE_BYTES) throw new Error(TOO_LARGE);
   return { bytes: await readFile(path), mode: stats.mode & 0o777 };
 }
 
-function checkedTree(text: string, at: (offset: number) => string): Node {
-  const errors: ParseError[] = [];
-  try {
-    const tree = parseTree(text, errors, { allowTrailingComma: true });
-    if (errors[0]) {
-      const code = printParseErrorCode(errors[0].error);
-      throw new ConfigError(`${at(errors[0].offset)}: ${SYNTAX_ERRORS[code] ?? `expected valid JSON (${code})`}.`);
+function wellFormedTree(text: string, at: (offset: number) => string): Node | undefined {
+  let depth = 0;
+  const open = (offset: number): void => {
+    if (++depth > DEPTH_LIMIT) {
+      throw new ConfigError(`${at(offset)}: the values are nested too deeply. The limit is ${DEPTH_LIMIT} levels.`);
     }
-    if (tree?.type !== 'object') throw new ConfigError(`${at(0)}: expected an object, such as { "version": 1 }.`);
-    checkKeys(tree, at);
-    return tree;
-  } catch (error) {
-    throw error instanceof RangeError ? new ConfigError(`${at(0)}: the values are nested too deeply.`) : error;
-  }
+  };
+  const close = (): void => void depth--;
+  const onError = (error: ParseErrorCode, offset: number): never => {
+    const code = printParseErrorCode(error);
+    throw new ConfigError(`${at(offset)}: ${SYNTAX_ERRORS[code] ?? `expected valid JSON (${code})`}.`);
+  };
+  // This pass stops at the first fault, before the parser's recursion can overflow the stack.
+  const visitor = { onObjectBegin: open, onArrayBegin: open, onObjectEnd: close, onArrayEnd: close, onError };
+  visit(text, visitor, { allowTrailingComma: true });
+  return parseTree(text, [], { allowTrailingComma: true });
+}
+
+function sizeOf({ type, children = [] }: Node): number {
+  return children.reduce((sum, child) => sum + sizeOf(child), type === 'property' ? 0 : children.length);
 }
 
 /** Of two keys with one name JSON keeps the last, which would silently drop a first list of deny rules. */

@@ -1,5 +1,6 @@
 /** Turns the schema's complaints into messages that name the place and what was expected. */
 import { z } from 'zod';
+import { clip } from '../policy/text.js';
 import { isObject, type KeyPath, mapStrings, valueAt } from './key-path.js';
 import { ConfigError } from './loaded.js';
 
@@ -24,9 +25,11 @@ export function problemsIn(schema: z.ZodType, values: unknown): Problem[] {
 
 export function refuse(problems: Problem[], locate: (path: KeyPath) => string): void {
   if (problems.length === 0) return;
-  const lines = problems.map(({ path, message }) => `${locate(path)}: ${path.join('.')}: ${message}`);
-  const rest = lines.length > MOST_SHOWN ? [`… and ${lines.length - MOST_SHOWN} more.`] : [];
-  throw new ConfigError([...lines.slice(0, MOST_SHOWN), ...rest].join('\n'));
+  const lines = problems
+    .slice(0, MOST_SHOWN)
+    .map(({ path, message }) => `${locate(path)}: ${clip(path.join('.'), 200)}: ${message}`);
+  const rest = problems.length > MOST_SHOWN ? [`… and ${problems.length - MOST_SHOWN} more.`] : [];
+  throw new ConfigError([...lines, ...rest].join('\n'));
 }
 
 function explain(issue: z.core.$ZodIssue, outer: KeyPath, shape: JsonSchema, values: unknown): Problem[] {
@@ -67,9 +70,11 @@ function keysAt(shape: JsonSchema | boolean | undefined, path: KeyPath): string[
 
 function nearest(key: string, known: string[]): string | undefined {
   const plain = (name: string): string => name.toLowerCase().replace(/[-_ ]/g, '').slice(0, 100);
+  const [typed, most] = [plain(key), key.length > 3 ? 2 : 1];
   return known
-    .map((name) => ({ name, distance: editDistance(plain(key), plain(name)) }))
-    .filter(({ distance }) => distance <= (key.length > 3 ? 2 : 1))
+    .filter((name) => Math.abs(plain(name).length - typed.length) <= most)
+    .map((name) => ({ name, distance: editDistance(typed, plain(name)) }))
+    .filter(({ distance }) => distance <= most)
     .sort((a, b) => a.distance - b.distance)[0]?.name;
 }
 

@@ -24,7 +24,8 @@ export function expandReferences(
   const unset: Problem[] = [];
   const values = mapStrings(written, (text, path) => {
     if (EXPANDED_LATER.test(path.join('.'))) return text;
-    return text.replace(REFERENCE, (whole, escaped: string, name: string, fallback?: string) => {
+    const closed = upToLastBrace(text);
+    const expanded = closed.replace(REFERENCE, (whole, escaped: string, name: string, fallback?: string) => {
       if (escaped) return whole.slice(1);
       const value = Object.hasOwn(env, name) ? env[name] : undefined;
       if (value) references.push({ path, name, value });
@@ -33,6 +34,7 @@ export function expandReferences(
       }
       return value || (fallback ?? '');
     });
+    return expanded + text.slice(closed.length);
   });
   refuse(unset, locate);
   return { values, references };
@@ -40,5 +42,10 @@ export function expandReferences(
 
 /** Whether any string in `value` reads a variable. */
 export function holdsReference(value: unknown): boolean {
-  return [...(JSON.stringify(value) ?? '').matchAll(REFERENCE)].some(([, escaped]) => !escaped);
+  return [...upToLastBrace(JSON.stringify(value) ?? '').matchAll(REFERENCE)].some(([, escaped]) => !escaped);
+}
+
+/** No reference ends after it. To search on from each default that is never closed would take quadratic time. */
+function upToLastBrace(text: string): string {
+  return text.slice(0, text.lastIndexOf('}') + 1);
 }

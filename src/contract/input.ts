@@ -6,6 +6,14 @@ import { budget, tuning } from './settings.js';
 /** Encoded bytes. Half of Temporal's payload limit, which a rollover shares with the session's other state. */
 export const INLINE_TEXT_LIMIT = 1_000_000;
 
+/** Bytes of one message's text, where it goes through the store. No request to the API may be larger. */
+export const MESSAGE_LIMIT = 32_000_000;
+
+/** Levels of objects and lists. Code that walks JSON recurses, and a few thousand levels overflow its stack. */
+export const DEPTH_LIMIT = 100;
+
+export const MOST_ATTACHMENTS = 100;
+
 export const dataRef = z.string().regex(/^data_[0-9a-f]{24}$/, 'expected a data_ref, such as data_ and 24 hex digits');
 
 const id = z.string().regex(/^[ -~]{1,200}$/, 'expected 1 to 200 printable ASCII characters');
@@ -21,7 +29,7 @@ export const messageInput = z.strictObject({
   text,
   /** The whole text, in the store, where it is too large to travel inline. `text` is then its start. */
   textRef: dataRef.optional(),
-  attachments: z.array(attachment).max(100).optional(),
+  attachments: z.array(attachment).max(MOST_ATTACHMENTS).optional(),
   /** During a turn, `steer` (the default) joins it at the next step and `queue` waits for the next turn. */
   delivery: z.enum(['steer', 'queue']).optional(),
   /** Replaces the limits that it names, from now on. */
@@ -65,6 +73,17 @@ export const approvalAnswer = z.strictObject({
 });
 
 export type ApprovalAnswer = z.infer<typeof approvalAnswer>;
+
+/** Names the field that is nested too deeply, if one is. It is safe on any value, even one that holds itself. */
+export function depthProblem(input: object): string | undefined {
+  const field = Object.entries(input).find(([, value]) => isDeeperThan(DEPTH_LIMIT, value))?.[0];
+  return field && `${field}: nested too deeply. The limit is ${DEPTH_LIMIT} levels.`;
+}
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((item) => isDeeperThan(levels - 1, item));
+}
 
 /** Names each bad field: `maxOutputTokens: Too small: expected number to be >0`. */
 export function describeIssues(error: z.ZodError): string {

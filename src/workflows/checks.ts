@@ -1,7 +1,7 @@
 /** Parsing what callers send. A mistake fails the workflow or the update at once: it never leaves a task retrying. */
-import { ApplicationFailure } from '@temporalio/workflow';
+import { ApplicationFailure, patched } from '@temporalio/workflow';
 import type { z } from 'zod';
-import { describeIssues, INLINE_TEXT_LIMIT, type MessageInput, messageInput } from '../contract/input.js';
+import { depthProblem, describeIssues, INLINE_TEXT_LIMIT, type MessageInput, messageInput } from '../contract/input.js';
 import { modelId } from '../contract/models.js';
 import { hasRoomFor, type Inbox, parseCommand } from '../policy/inbox.js';
 import { encodedBytes, grouped } from '../policy/text.js';
@@ -9,6 +9,9 @@ import { encodedBytes, grouped } from '../policy/text.js';
 export function parsed<T extends object>(schema: z.ZodType<T>, given: unknown): T {
   const { data, error } = schema.safeParse(given);
   if (error) throw invalid(describeIssues(error));
+  // Only a session's input can be this deep, so an update's validator, which may not call `patched`, never does.
+  const tooDeep = depthProblem(data);
+  if (tooDeep && patched('input-depth-limit')) throw invalid(tooDeep);
   if (encodedBytes(data) <= INLINE_TEXT_LIMIT) return data;
   const [largest] = Object.entries(data).sort(([, a], [, b]) => encodedBytes(b ?? 0) - encodedBytes(a ?? 0));
   throw invalid(

@@ -197,10 +197,11 @@ test('schedules run heartbeats or one conversation, and can be paused, resumed a
 test('init, config and doctor show each value with its source, and no secret', async () => {
   const c = await cli({ env: { CLAUDE_CODE_MAX_OUTPUT_TOKENS: '500000', BASH_MAX_OUTPUT_LENGTH: '9000' } });
   expect([(await c.exec(['init'])).code, (await c.exec(['init'])).code]).toEqual([0, 2]);
-  const [config, doctor, keyless] = await Promise.all([
+  const [config, doctor, keyless, bearer] = await Promise.all([
     c.exec(['config']),
     c.exec(['doctor']),
     c.exec(['doctor'], { env: { ANTHROPIC_API_KEY: undefined } }),
+    c.exec(['doctor'], { env: { ANTHROPIC_API_KEY: undefined, ANTHROPIC_AUTH_TOKEN: 'dummy-bearer-token' } }),
   ]);
   expect(config.stdout).toMatch(/maxOutputTokens +500000 +CLAUDE_CODE_MAX_OUTPUT_TOKENS/);
   expect(doctor.code).toBe(0);
@@ -209,4 +210,5 @@ test('init, config and doctor show each value with its source, and no secret', a
   );
   expect(config.stdout + doctor.stdout).not.toContain(c.env.ANTHROPIC_API_KEY);
   expect(keyless).toMatchObject({ code: 1, stdout: expect.stringMatching(/fail +Credentials/) });
+  expect(bearer).toMatchObject({ code: 0, stdout: expect.stringContaining('token is present (ANTHROPIC_AUTH_TOKEN)') });
 });

@@ -1,8 +1,8 @@
-import { createInterface } from 'node:readline';
 import { Conversation } from '../conversation.js';
 import type { SessionFlags } from '../flags.js';
 import { prepare } from '../prepare.js';
 import { sessionLine } from '../service.js';
+import { linesOf } from '../standard-input.js';
 import { Screen } from '../terminal/screen.js';
 import { dim, harmless, quoted } from '../terminal/style.js';
 
@@ -41,7 +41,7 @@ function typed(screen: Screen, conversation: Conversation): Promise<void> {
 
 /** Each line is a turn of its own. */
 async function piped(conversation: Conversation): Promise<void> {
-  for await (const line of createInterface({ input: process.stdin, crlfDelay: Infinity })) {
+  for await (const line of linesOf(process.stdin)) {
     if (/^\/(exit|quit)$/.test(line.trim())) return;
     if (line.trim() !== '') await conversation.say(line.trim());
   }

@@ -76,20 +76,19 @@ async function store(loaded: LoadedConfig): Promise<Finding[]> {
 }
 
 async function credentials(loaded: LoadedConfig): Promise<Finding[]> {
-  createModelClient(loaded.config.endpoint);
+  const { endpoint } = loaded.config;
+  createModelClient(endpoint);
+  const [kind, key] = endpoint.apiKey ? ['an API key', 'endpoint.apiKey'] : ['a bearer token', 'endpoint.authToken'];
   return [
-    ['ok', 'Credentials', `an API key is present (${loaded.sources['endpoint.apiKey']})`],
-    [
-      'ok',
-      'Endpoint',
-      loaded.config.endpoint.baseUrl ? setting(loaded, 'endpoint.baseUrl') : "Anthropic's API (default)",
-    ],
+    ['ok', 'Credentials', `${kind} is present (${loaded.sources[key]})`],
+    ['ok', 'Endpoint', endpoint.baseUrl ? setting(loaded, 'endpoint.baseUrl') : "Anthropic's API (default)"],
   ];
 }
 
 async function models(loaded: LoadedConfig): Promise<Finding[]> {
   const { model, fallbackModels, maxOutputTokens: pinned, outputLadder, endpoint } = loaded.config;
-  const catalogue = new Catalogue(loaded.config.models, endpoint.apiKey ? createModelClient(endpoint) : undefined);
+  const client = endpoint.apiKey || endpoint.authToken ? createModelClient(endpoint) : undefined;
+  const catalogue = new Catalogue(loaded.config.models, client);
   const ladder = pinned === undefined ? outputLadder : [pinned];
   const findings: Finding[] = [
     ['ok', 'Model', setting(loaded, 'model')],

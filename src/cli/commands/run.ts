@@ -2,7 +2,7 @@ import type { SessionInput } from '../../contract/input.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
 import { prepare } from '../prepare.js';
-import { promptFrom } from '../session-input.js';
+import { promptFrom } from '../standard-input.js';
 import { say } from '../terminal/print.js';
 import { quoted } from '../terminal/style.js';
 

@@ -6,7 +6,8 @@ import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { UsageError } from '../exit.js';
 import { duration, type SessionFlags } from '../flags.js';
 import { hasWorker, noWorker } from '../pollers.js';
-import { inputFrom, promptFrom } from '../session-input.js';
+import { inputFrom } from '../session-input.js';
+import { promptFrom } from '../standard-input.js';
 import { printJson, printTable, say, warn } from '../terminal/print.js';
 
 interface ScheduleFlags extends SessionFlags {
@@ -20,8 +21,9 @@ export async function create(id: string, argument: string | undefined, flags: Sc
   const input = { ...(await inputFrom(flags, 'shared', true)), prompt: await promptFrom(argument) };
   const { taskQueue = DEFAULT_TASK_QUEUE, session } = flags;
   const temporal = await connect();
-  await createSchedule(temporal, { id, taskQueue, input, session, ...timetable });
+  const warnings = await createSchedule(temporal, { id, taskQueue, input, session, ...timetable });
   say(`Created the schedule ${id}: ${timetable.when}.`);
+  for (const warning of warnings) warn(warning);
   if (!(await hasWorker(temporal, taskQueue))) warn(noWorker(taskQueue, id));
 }
 
@@ -55,6 +57,7 @@ function timetableOf({ cron, every, timeZone }: ScheduleFlags): { spec: Schedule
   if (cron !== undefined)
     return { spec: { cronExpressions: [cron], timezone: timeZone }, when: `${cron} (${timeZone ?? 'UTC'})` };
   if (every === undefined) throw new UsageError('Say when, with --cron "0 7 * * *" or --every 30m.');
+  if (timeZone !== undefined) warn('--time-zone has no effect with --every. Use --cron for a time of day.');
   return { spec: { intervals: [{ every: duration(every) }] }, when: `every ${every}` };
 }
 

@@ -5,7 +5,8 @@ import type { SessionFlags } from '../flags.js';
 import { follow } from '../follow.js';
 import { requireWorker } from '../pollers.js';
 import { openService, runningWorkflowOf } from '../service.js';
-import { inputFrom, promptFrom } from '../session-input.js';
+import { inputFrom } from '../session-input.js';
+import { promptFrom } from '../standard-input.js';
 import { say, warn } from '../terminal/print.js';
 import { quoted } from '../terminal/style.js';
 

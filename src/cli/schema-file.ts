@@ -1,0 +1,22 @@
+/** The file behind `--schema`. It is read as a config file is, but may also be a pipe, as in `<(…)`. */
+import { createReadStream } from 'node:fs';
+import { MAX_FILE_BYTES, parseJson, TOO_LARGE, valuesOf } from '../config/document.js';
+import type { JsonObject } from '../contract/blocks.js';
+import { encodingDoubts } from '../host/text-encoding.js';
+import { schemaDoubts } from '../policy/schema-doubts.js';
+import { messageOf } from '../policy/text.js';
+import { UsageError } from './exit.js';
+import { readAtMost } from './standard-input.js';
+import { warn } from './terminal/print.js';
+
+export async function readSchema(path: string): Promise<JsonObject> {
+  const unreadable = (reason: string): UsageError => new UsageError(`--schema: cannot read ${path}: ${reason}`);
+  const bytes = await readAtMost(createReadStream(path), MAX_FILE_BYTES).catch((error: unknown) => {
+    throw unreadable(messageOf(error));
+  });
+  if (!bytes) throw unreadable(TOO_LARGE);
+  const { text, encoding } = parseJson(path, bytes, '{ "type": "object" }');
+  const schema = valuesOf(text);
+  for (const doubt of [...encodingDoubts(path, encoding), ...schemaDoubts(path, schema)]) warn(doubt);
+  return schema;
+}

@@ -1,0 +1,48 @@
+import { expect, test } from 'vitest';
+import { createSchedule } from '../../src/client/schedules.js';
+import { openStore } from '../../src/store/open-store.js';
+import { agent } from '../support/agent.js';
+import { bash, uniqueId } from '../support/scripts.js';
+
+test("a message that no turn answered never gets another's answer", async () => {
+  const a = await agent({ config: { permissions: {} }, script: [bash('touch marker'), 'For B.'] });
+  const first = await a.send('A.');
+  await a.approval();
+  await a.handle.terminate();
+  const second = await a.send('B.', { idleTimeout: 600 });
+  expect((await a.client.result(second)).text).toBe('For B.');
+  // The second workflow is still open.
+  await expect(a.client.result(first)).rejects.toThrow(/No turn answered.*ended from outside/);
+
+  await a.handle.signal('finish');
+  await a.result();
+  await expect(a.client.result({ ...first, runId: undefined })).rejects.toThrow('No turn answered');
+
+  const store = await openStore({ home: a.home, namespace: 'default' });
+  await store.dropFeed(a.id).finally(() => store.close());
+  expect((await a.client.result(second)).text).toBe('For B.');
+});
+
+test('a schema that is nested too deeply fails the workflow at once, from any Temporal client', async () => {
+  const a = await agent({});
+  const outputSchema = JSON.parse(`${'{"not":'.repeat(1000)}{}${'}'.repeat(1000)}`);
+  const options = { workflowId: a.id, taskQueue: a.taskQueue, args: [{ prompt: 'Go.', outputSchema }] };
+  await expect(a.client.temporal.workflow.execute('agentSession', options)).rejects.toMatchObject({
+    cause: { type: 'InvalidInput', message: 'outputSchema: nested too deeply. The limit is 100 levels.' },
+  });
+});
+
+test('a new schedule warns of runs that will not happen', async () => {
+  const { client, taskQueue } = await agent({});
+  async function warningsFor(when: string, timezone?: string): Promise<string> {
+    const id = uniqueId();
+    const plan = { id, taskQueue, input: { prompt: 'Go.' }, when, spec: { cronExpressions: [when], timezone } };
+    const warnings = await createSchedule(client.temporal, plan);
+    await client.temporal.schedule.getHandle(id).delete();
+    return warnings.join('\n');
+  }
+  expect(await warningsFor('30 2 * * *', 'Europe/Oslo')).toContain('skip 02:30');
+  expect(await warningsFor('CRON_TZ=America/New_York 30 2 * * SUN')).toContain('skip 02:30');
+  expect(await warningsFor('30 2 * * 1-5', 'Europe/Oslo')).toBe('');
+  expect(await warningsFor('0 7 30 2 *')).toContain('never run');
+});
