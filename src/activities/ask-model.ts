@@ -7,7 +7,7 @@ import type { Spend } from '../contract/models.js';
 import type { Allowance, ModelError } from '../contract/outcomes.js';
 import { type Reply, readReply } from '../model/reply.js';
 import { buildRequest, type Question } from '../model/request.js';
-import { type Listener, type Streamed, streamReply } from '../model/stream.js';
+import { contextTokens, type Listener, type Streamed, streamReply } from '../model/stream.js';
 import { callsOf, textOf } from '../policy/conversation.js';
 import { noteFor } from '../policy/prompts.js';
 import { retryDelayMs } from '../policy/retry.js';
@@ -106,7 +106,7 @@ async function request(
   );
   const spend = {
     usage: streamed.usage,
-    costUsd: costOf(streamed.usage, facts.price) + streamed.webSearches * WEB_SEARCH_USD,
+    costUsd: costOf(streamed.usage, facts.price, contextTokens(streamed)) + streamed.webSearches * WEB_SEARCH_USD,
   };
   const takenIds = new Set(items.flatMap(callsOf).map(({ id }) => id));
   const asked = { maxTokens, window: facts.window, protocol: facts.toolProtocol, key, takenIds };

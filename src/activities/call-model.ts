@@ -1,18 +1,19 @@
 import { activityInfo } from '@temporalio/activity';
 import type { ModelReport, ModelRequest, ReplyReport } from '../contract/activities.js';
-import type { ReplyBlock } from '../contract/blocks.js';
 import type { Entry } from '../contract/transcript.js';
 import { redactDeep } from '../host/secrets.js';
 import { openServerCalls } from '../model/messages.js';
-import { type Conversation, callsOf, extend, sizeOf, textOf } from '../policy/conversation.js';
+import { requestTokens } from '../model/stream.js';
+import { type Conversation, callsOf, extend, sizeOf, textOf, usesEagerInput } from '../policy/conversation.js';
 import { looksCut } from '../policy/join-parts.js';
 import { callLabel } from '../policy/labels.js';
-import { promptTokens } from '../policy/spend.js';
+import { malformedCallResult } from '../policy/prompts.js';
 import { oneLine } from '../policy/text.js';
 import { checkAnswer } from './answer-schema.js';
 import { askModel } from './ask-model.js';
 import { append, joinedText, profileOf, storedEntry, whileSaving } from './records.js';
 import type { Step } from './step.js';
+import { callsAt, storeResult } from './tool-call.js';
 
 type ReplyEntry = Extract<Entry, { kind: 'reply' }>;
 
@@ -40,7 +41,8 @@ async function obtainReply(request: ModelRequest, step: Step): Promise<ModelRepo
 
   const { setup, items } = conversation;
   const facts = { ...(await step.catalogue.facts(model)), window };
-  const question = { model, facts, setup, items, maxTokens, effort, clear };
+  const eagerInput = usesEagerInput(conversation);
+  const question = { model, facts, setup, items, maxTokens, effort, clear, eagerInput };
   const answer = await askModel(step, at.key, question, request.allowance, (kind, text) =>
     step.feed.stream({ type: 'delta', stream, kind, text }),
   );
@@ -52,16 +54,20 @@ async function obtainReply(request: ModelRequest, step: Step): Promise<ModelRepo
     kind: 'reply',
     step: at.step,
     model,
-    // Asked to go on, a model may find that it had finished after all.
-    end: reply.end === 'empty' && request.parts.length > 0 ? 'answer' : reply.end,
-    content: reply.content.map((block): ReplyBlock => ('raw' in block ? block : redactDeep(block, step.redact))),
+    // A model that adds nothing, however often it is asked, may have finished just at the limit.
+    end: reply.end === 'empty' && request.parts.length > 0 && !request.mayAskAgain ? 'answer' : reply.end,
+    // A call is stored as it was written, since it runs from here. Its copies are masked where they leave.
+    content: reply.content.map((block) =>
+      block.type === 'text' ? { ...block, text: step.redact(block.text) } : block,
+    ),
     measured: {
-      promptTokens: promptTokens(streamed.usage),
+      promptTokens: requestTokens(streamed),
       outputTokens: streamed.usage.outputTokens,
       clearedCalls: clear,
       clearedTokens: streamed.clearedTokens,
       hitWindow: reply.hitWindow,
       oddStop: reply.oddStop,
+      eagerInput,
     },
     spend,
   });
@@ -85,14 +91,16 @@ async function report(
     step.feed.emit({ type: 'message', step: entry.step, model, text }, id);
   }
 
+  if (callsOf(entry).some(({ malformed }) => malformed)) await refuseMalformed(entry, request, step);
+
   const calls = callsOf(entry).map((call, index) => ({
-    label: index < LABELLED_CALLS ? callLabel(call) : call.name.slice(0, 32),
+    label: index < LABELLED_CALLS ? callLabel(redactDeep(call, step.redact)) : call.name.slice(0, 32),
     parallel: before.setup.tools.some((tool) => tool.name === call.name && tool.parallel),
   }));
   return {
     kind: 'reply',
     end,
-    preview: oneLine(textOf(entry.content), 200),
+    preview: oneLine(step.redact(textOf(entry.content)), 200),
     ...(calls.length > 0 && { calls }),
     ...(openServerCalls([entry]).length > 0 && { serverBusy: true }),
     ...verdict,
@@ -104,9 +112,19 @@ async function report(
   };
 }
 
+/** A call that has its result is never begun, so no hook, rule or tool meets input that the model did not mean. */
+async function refuseMalformed({ id }: ReplyEntry, { at }: ModelRequest, step: Step): Promise<void> {
+  for (const call of await callsAt(step, { ...at, head: id })) {
+    const { id: callId, name: tool, malformed } = call.block;
+    if (!malformed) continue;
+    step.feed.emit({ type: 'tool_start', callId, tool, label: tool, input: {} }, `${call.at.key}.start`);
+    await storeResult(step, call, { outcome: 'error', text: malformedCallResult });
+  }
+}
+
 async function inspectAnswer(
   text: string,
-  { measured }: ReplyEntry,
+  entry: ReplyEntry,
   { at }: ModelRequest,
   step: Step,
 ): Promise<Pick<ReplyReport, 'invalid' | 'review' | 'warning'>> {
@@ -116,8 +134,13 @@ async function inspectAnswer(
 
   const event = parent === undefined ? 'Stop' : 'SubagentStop';
   const review = step.hooks.has(event, 'deciding') || step.hooks.has(event, 'notifying');
-  const doubt = measured.oddStop
-    ? `the endpoint gave the unknown stop reason "${measured.oddStop}"`
-    : looksCut(text) && 'it ends inside a code fence';
+  const doubt = doubtAbout(text, entry);
   return { ...(review && { review }), ...(doubt && { warning: `The answer may be cut: ${doubt}.` }) };
+}
+
+function doubtAbout(text: string, { measured, content }: ReplyEntry): string | undefined {
+  if (measured.oddStop) return `the endpoint gave the unknown stop reason "${measured.oddStop}"`;
+  if (!/\S/.test(textOf(content)))
+    return 'it reached the output limit, and the model added nothing when asked to go on';
+  return looksCut(text) ? 'it ends inside a code fence' : undefined;
 }

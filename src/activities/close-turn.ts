@@ -2,13 +2,15 @@ import type { At, CloseRequest, ReportOf, RequestOf } from '../contract/activiti
 import { INLINE_TEXT_LIMIT } from '../contract/input.js';
 import type { TurnEnd, TurnResult } from '../contract/result.js';
 import type { Profile } from '../contract/transcript.js';
+import { resolveModel } from '../policy/model-names.js';
 import { earlyEndNote, noteFor } from '../policy/prompts.js';
+import { blocksOfTurn, sourcesOf } from '../policy/sources.js';
 import { clip, clipToBytes, encodedBytes } from '../policy/text.js';
 import { putText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
 import { checkAnswer } from './answer-schema.js';
 import { queueJob } from './job-queue.js';
-import { append, joinedText, movedTo, profileOf, saveProgress } from './records.js';
+import { append, joinedText, movedTo, profileOf, replyAt, saveProgress } from './records.js';
 import { SessionHooks, SUBAGENT_TYPE } from './session-hooks.js';
 import type { Step } from './step.js';
 
@@ -61,12 +63,9 @@ export async function lastTurn({ at }: RequestOf<'lastTurn'>, step: Step): Promi
   return { end: await lastTurnEnd(step.store, step.session, at.head) };
 }
 
-async function endOf(
-  replyText: string,
-  { ending, summary, parts }: CloseRequest,
-  profile: Profile,
-  step: Step,
-): Promise<TurnEnd> {
+async function endOf(replyText: string, request: CloseRequest, profile: Profile, step: Step): Promise<TurnEnd> {
+  const { ending, parts } = request;
+  const summary = await withSources(request, step);
   const { text, ...overflow } = await inline(
     ending.outcome === 'answered' ? (ending.text ?? replyText) : replyText,
     step,
@@ -87,6 +86,21 @@ async function endOf(
   };
 }
 
+async function withSources(
+  { at, parts, progress, summary }: CloseRequest,
+  step: Step,
+): Promise<CloseRequest['summary'] & Pick<TurnResult, 'sources'>> {
+  const answer = await Promise.all(parts.map((id) => replyAt(step, id)));
+  const { items } = await step.conversations.at(step.session, at.head);
+  const blocks = [...answer.flatMap(({ content }) => content), ...blocksOfTurn(items, progress.turns)];
+  const { sources, leftOut } = sourcesOf(blocks, step.redact);
+  if (sources.length === 0) return summary;
+  if (leftOut === 0) return { ...summary, sources };
+  const warning = `The result lists ${sources.length} of ${sources.length + leftOut} sources. The transcript has them all.`;
+  step.feed.emit({ type: 'warning', message: warning }, `${at.key}.sources`);
+  return { ...summary, sources, warnings: [...(summary.warnings ?? []), warning] };
+}
+
 async function inline(text: string, step: Step): Promise<Pick<TurnResult, 'text' | 'truncated' | 'textRef'>> {
   if (encodedBytes(text) <= INLINE_TEXT_LIMIT + 2) return { text };
   return {
@@ -98,7 +112,9 @@ async function inline(text: string, step: Step): Promise<Pick<TurnResult, 'text'
 
 async function queuePostTurnWork(at: At, sessionModel: string, { input }: Profile, step: Step): Promise<void> {
   if (input.bare || (input.mode ?? 'agent') !== 'agent') return;
-  const { suggest, memory, model = sessionModel } = step.config.postTurn;
+  const { suggest, memory, model: named = sessionModel } = step.config.postTurn;
+  const wanted = resolveModel(named, sessionModel);
+  const model = step.catalogue.isEnabled(wanted) ? wanted : sessionModel;
   if (suggest) step.jobs.push(await queueJob(step, at, 'Suggest a next prompt', { kind: 'suggest', model }));
   if (memory) step.jobs.push(await queueJob(step, at, 'Save memories', { kind: 'remember', model }));
 }

@@ -3,7 +3,7 @@ import type { CompactRequest, Moved, SummaryReport, SummaryRequest } from '../co
 import type { Spend } from '../contract/models.js';
 import type { Entry, Profile } from '../contract/transcript.js';
 import { type Compacted, type Squeeze, withoutOldest, withSummary } from '../policy/compaction.js';
-import { textOf } from '../policy/conversation.js';
+import { textOf, withoutRefused } from '../policy/conversation.js';
 import { historyText } from '../policy/history-text.js';
 import { NO_SPEND } from '../policy/spend.js';
 import { clip } from '../policy/text.js';
@@ -54,10 +54,10 @@ async function store(
   const old = await step.conversations.at(step.session, at.head);
   const historyRef = await putText(step.store, step.session, historyText(old.items));
   // The cache and the signatures are lost anyway, so this is the moment to take up changed tools and instructions.
-  const setup = await buildSetup(step, profile);
+  const setup = withoutRefused(await buildSetup(step, profile), old.refused);
   const counted = tokens + setupTokens(setup) - setupTokens(old.setup);
   const compacted = compact({ conversation: { ...old, setup }, turn, window, tokens: counted, historyRef });
-  return append(step, at, { kind: 'compaction', layer, setup, ...compacted, spend });
+  return append(step, at, { kind: 'compaction', layer, setup, ...compacted, spend, refused: old.refused });
 }
 
 async function makeKnown(

@@ -44,7 +44,8 @@ export async function replyAt(step: Step, id: string): Promise<Extract<Entry, { 
 /** The text of a reply that may have come in parts. */
 export async function joinedText(step: Step, parts: string[]): Promise<string> {
   const replies = await Promise.all(parts.map((id) => replyAt(step, id)));
-  return joinParts(replies.map(({ content }) => textOf(content)));
+  // A secret may lie across two blocks or two parts.
+  return step.redact(joinParts(replies.map(({ content }) => textOf(content))));
 }
 
 export async function movedTo(step: Step, head: string): Promise<Moved> {

@@ -2,7 +2,7 @@
 import type { SummaryRequest } from '../contract/activities.js';
 import type { Question } from '../model/request.js';
 import { calibration } from '../policy/compaction.js';
-import type { Conversation } from '../policy/conversation.js';
+import { type Conversation, usesEagerInput } from '../policy/conversation.js';
 import { historyText, splitText } from '../policy/history-text.js';
 import { roomLeft } from '../policy/output-budget.js';
 import { noteFor, summaryPrompt } from '../policy/prompts.js';
@@ -16,7 +16,10 @@ const SUMMARY_TOKENS = 16_384;
 /** Rounds of summarising the summaries of parts. Each shrinks the text at least threefold. */
 const MERGE_ROUNDS = 6;
 
-type Ask = (name: string, content: Pick<Question, 'setup' | 'items' | 'clear' | 'maxTokens'>) => Promise<TextAnswer>;
+type Ask = (
+  name: string,
+  content: Pick<Question, 'setup' | 'items' | 'clear' | 'maxTokens' | 'eagerInput'>,
+) => Promise<TextAnswer>;
 
 export async function writeSummary(request: SummaryRequest, step: Step): Promise<TextAnswer> {
   const { at, model, effort, window, allowance } = request;
@@ -43,16 +46,23 @@ export async function writeSummary(request: SummaryRequest, step: Step): Promise
 
 /** The session's own request with one more message, so that it is read from the cache. */
 async function inPlace(
-  { setup, items, cleared }: Conversation,
+  conversation: Conversation,
   prompt: string,
   { window, tokens, maxOutput, turn }: SummaryRequest,
   ask: Ask,
 ): Promise<TextAnswer | undefined> {
+  const { setup, items, cleared } = conversation;
   const wanted = Math.min(SUMMARY_TOKENS, maxOutput);
   const room = roomLeft(window, tokens + textTokens(prompt));
   if (room < Math.min(wanted, window / 10)) return undefined;
   const question = noteFor('notice', turn, prompt);
-  return ask('whole', { setup, items: [...items, question], clear: cleared.calls, maxTokens: Math.min(wanted, room) });
+  return ask('whole', {
+    setup,
+    items: [...items, question],
+    clear: cleared.calls,
+    maxTokens: Math.min(wanted, room),
+    eagerInput: usesEagerInput(conversation),
+  });
 }
 
 /** The history as text, with no tools on offer: piece by piece, and then the pieces' summaries together. */

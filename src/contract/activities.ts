@@ -105,6 +105,8 @@ export interface ModelRequest {
   clear: number;
   /** Cut replies that this one continues. */
   parts: string[];
+  /** Whether an empty continuation can still be asked for again. If not, `parts` are the answer, with a warning. */
+  mayAskAgain?: boolean;
   allowance: Allowance;
 }
 

@@ -7,6 +7,11 @@ interface TextBlock {
   text: string;
 }
 
+interface HasExtra {
+  /** The block's other fields, such as `citations`. They go back to the API as they came. */
+  extra?: JsonObject;
+}
+
 export interface MediaBlock {
   type: 'image' | 'document';
   mediaType: string;
@@ -16,14 +21,16 @@ export interface MediaBlock {
   tokens: number;
 }
 
-export interface CallBlock {
+export interface CallBlock extends HasExtra {
   type: 'tool_use';
   id: string;
   name: string;
   input: JsonObject;
+  /** The model wrote no JSON object. `input` wraps what it wrote, and the call never runs. */
+  malformed?: true;
 }
 
-/** Goes back to the API untouched: signed thinking, or the work of a server-side tool. */
+/** Goes back to the API untouched: signed thinking, the work of a server-side tool, or a block of an unknown type. */
 interface SealedBlock {
   type: 'thinking' | 'server';
   raw: JsonObject;
@@ -33,7 +40,7 @@ interface SealedBlock {
 export type InputBlock = TextBlock | MediaBlock;
 
 /** What a model can say. */
-export type ReplyBlock = TextBlock | CallBlock | SealedBlock;
+export type ReplyBlock = (TextBlock & HasExtra) | CallBlock | SealedBlock;
 
 /** A tool as the model is told of it. */
 export interface ToolSpec {

@@ -1,5 +1,5 @@
 /** What activities tell the workflow about a model request and the context. Policy decides from these alone. */
-import type { FailureCode } from './result.js';
+import type { FailureCode, Feature } from './result.js';
 
 /** Why a request gave no reply, sorted by what could mend it. */
 export type ModelError = { message: string } & (
@@ -7,8 +7,9 @@ export type ModelError = { message: string } & (
   | { type: 'model_gone' }
   | { type: 'max_tokens_too_high'; limit?: number }
   | { type: 'too_long'; tokens?: number; window?: number }
-  | { type: 'bad_block'; block: 'thinking' | 'media'; positions?: number[] }
+  | { type: 'bad_block'; block: 'thinking' | 'media' | 'extras'; positions?: number[] }
   | { type: 'clearing_refused' }
+  | { type: 'feature_refused'; feature: Feature }
   | { type: 'fatal'; code: FailureCode }
 );
 

@@ -26,6 +26,9 @@ export interface StopFailure {
   last_assistant_message: string;
 }
 
+/** What a request asks for that an endpoint may lack, and that a session can do without. */
+export type Feature = 'web_search' | 'eager_input';
+
 /** One thing that the session did to keep going. */
 export type Recovery =
   | { type: 'escalate'; model: string; from: number; to: number }
@@ -33,8 +36,16 @@ export type Recovery =
   | { type: 'lower_effort'; model: string }
   | { type: 'downgrade'; from: string; to: string; reason: FailureCode }
   | { type: 'learn_limit'; model: string; limit: 'maxOutput' | 'window'; tokens: number }
-  | { type: 'repair'; model: string; removed: 'thinking' | 'media' | 'clearing' }
+  | { type: 'repair'; model: string; removed: 'thinking' | 'media' | 'clearing' | 'extras' | Feature }
   | { type: 'compact'; layer: 2 | 3; before: number; after: number };
+
+/** A page or document that the model cited. */
+export interface Source {
+  url?: string;
+  title?: string;
+  /** The start of the first passage that was cited from it. */
+  citedText?: string;
+}
 
 export interface TurnResult {
   outcome: 'answered' | 'interrupted';
@@ -44,6 +55,8 @@ export interface TurnResult {
   textRef?: string;
   /** The validated answer, where the session has an `outputSchema`. */
   output?: unknown;
+  /** What the turn's replies cite, each once, the answer's own first. At most 50, in 32 KB. */
+  sources?: Source[];
   /** The model that spoke last. */
   model: string;
   /** Usage and cost count abandoned attempts, summaries and subagents. */

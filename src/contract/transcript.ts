@@ -6,7 +6,7 @@ import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
 import type { CallOutcome } from './events.js';
 import type { SessionInput } from './input.js';
 import type { Spend } from './models.js';
-import type { Totals, TurnEnd } from './result.js';
+import type { Feature, Totals, TurnEnd } from './result.js';
 import type { Budget } from './settings.js';
 
 export interface UserItem {
@@ -17,7 +17,7 @@ export interface UserItem {
   content: InputBlock[];
 }
 
-/** How a reply ended. One that was cut keeps only its text. */
+/** How a reply ended. One that was cut keeps no call and no thinking. */
 export type ReplyEnd = 'answer' | 'calls' | 'paused' | 'empty' | 'refusal' | 'cut_text' | 'cut_call' | 'cut_thinking';
 
 export interface ReplyItem {
@@ -44,7 +44,7 @@ export type Item = UserItem | ReplyItem | ResultItem;
 
 /** What the endpoint reported about a reply. */
 interface Measurement {
-  /** All input, cached or not. */
+  /** The size of the request, cached or not, before any server-side tool added to it. 0 if it is not known. */
   promptTokens: number;
   outputTokens: number;
   /** Tool results that the request asked the endpoint to clear, and the tokens that this freed. */
@@ -54,12 +54,17 @@ interface Measurement {
   hitWindow: boolean;
   /** A stop reason that Perdure does not know. */
   oddStop?: string;
+  /** The request asked for calls' input to be streamed as it is written. */
+  eagerInput?: boolean;
 }
 
-/** Removes, for good, blocks that the API refused: media by their positions among all media, or every one. */
+/**
+ * Removes, for good, what the API refused. Media go by their positions among all media, or all at once. `extras` are
+ * the fields and blocks of replies that Perdure only passes back.
+ */
 export interface Repair {
   kind: 'repair';
-  removed: 'thinking' | 'media';
+  removed: 'thinking' | 'media' | 'extras' | Feature;
   positions?: number[];
 }
 
@@ -72,7 +77,7 @@ export type EntryBody =
   | (ReplyItem & { measured: Measurement; spend: Spend })
   | ResultItem
   /** Replaces all that the model saw before. */
-  | { kind: 'compaction'; layer: 2 | 3; setup: Setup; items: Item[]; tokens: number; spend: Spend }
+  | { kind: 'compaction'; layer: 2 | 3; setup: Setup; items: Item[]; tokens: number; spend: Spend; refused?: Feature[] }
   | Repair
   | { kind: 'turn_end'; turn: number; end: TurnEnd };
 

@@ -75,7 +75,9 @@ function messageOf(entry: Entry): Message['message'] | undefined {
 
 function apiBlock(block: InputBlock | ReplyBlock): unknown {
   if ('raw' in block) return block.raw;
-  if (!('data' in block)) return block;
+  if (block.type === 'text') return { type: 'text', text: block.text, ...('extra' in block && block.extra) };
+  if (block.type === 'tool_use')
+    return { type: 'tool_use', id: block.id, name: block.name, input: block.input, ...block.extra };
   return { type: block.type, source: { type: 'base64', media_type: block.mediaType, data: block.data } };
 }
 

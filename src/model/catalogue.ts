@@ -3,11 +3,10 @@ import { z } from 'zod';
 import type { Config } from '../config/schema.js';
 import type { ModelChain } from '../contract/activities.js';
 import { EFFORTS, type ModelFacts } from '../contract/models.js';
+import { ALIASES, resolveModel, splitModelId } from '../policy/model-names.js';
 import type { ModelClient } from './client.js';
 
-const OPUS = 'claude-opus-5-5';
-const SONNET = 'claude-sonnet-5-5';
-const HAIKU = 'claude-haiku-5-5';
+const { fable: FABLE, opus: OPUS, sonnet: SONNET, haiku: HAIKU } = ALIASES;
 
 const CURRENT = {
   window: 1_000_000,
@@ -24,7 +23,7 @@ function price(input: number, output: number, cacheRead: number): NonNullable<Mo
 }
 
 const KNOWN: Record<string, Partial<ModelFacts>> = {
-  'claude-fable-5-2': { ...CURRENT, price: price(8, 40, 0.2), fallback: OPUS },
+  [FABLE]: { ...CURRENT, price: price(8, 40, 0.2), fallback: OPUS },
   [OPUS]: { ...CURRENT, price: price(4, 20, 0.2), fallback: SONNET },
   [SONNET]: { ...CURRENT, price: price(2, 10, 0.1), fallback: HAIKU },
   [HAIKU]: { ...CURRENT, price: { ...price(0.1, 0.5, 0.01), longPrompt: { over: 100_000, factor: 5 } } },
@@ -76,32 +75,46 @@ export class Catalogue {
     private readonly client?: Pick<ModelClient, 'models'>,
   ) {}
 
-  async facts(id: string): Promise<ModelFacts> {
+  async facts(name: string): Promise<ModelFacts> {
+    const id = resolveModel(name);
     const reported = this.#reported.get(id) ?? this.#lookUp(id);
     this.#reported.set(id, reported);
-    return { ...UNKNOWN, ...builtIn(id), ...(await reported), ...this.overrides[id] };
+    return { ...UNKNOWN, ...builtIn(id), ...(await reported), ...this.#configured(id).facts };
   }
 
   /** Whether anything but the careful defaults describes the model. */
-  async knows(id: string): Promise<boolean> {
+  async knows(name: string): Promise<boolean> {
+    const id = resolveModel(name);
     await this.facts(id);
-    return Object.keys({ ...builtIn(id), ...(await this.#reported.get(id)), ...this.overrides[id] }).length > 0;
+    return Object.keys({ ...builtIn(id), ...(await this.#reported.get(id)), ...this.#configured(id).facts }).length > 0;
   }
 
-  /** `model`, then `fallbacks` or else the catalogue's own, each once. */
+  isEnabled(name: string): boolean {
+    return this.#configured(resolveModel(name)).enabled;
+  }
+
+  /** `model`, then `fallbacks` or else the catalogue's own, each once. It is empty if all of them are disabled. */
   async chain(model: string, fallbacks?: string[]): Promise<ModelChain> {
-    const ids = new Set([model, ...(fallbacks ?? [])]);
+    const ids = new Set([model, ...(fallbacks ?? [])].map((name) => resolveModel(name, model)));
     // A set's iterator also visits what is added on the way, and a cycle adds nothing.
     for (const id of fallbacks ? [] : ids) {
-      const next = this.overrides[id]?.fallback ?? builtIn(id)?.fallback;
-      if (next) ids.add(next);
+      const next = this.#configured(id).facts.fallback ?? builtIn(id)?.fallback;
+      if (next) ids.add(resolveModel(next, id));
     }
+    const enabled = [...ids].filter((id) => this.isEnabled(id));
     return Promise.all(
-      [...ids].map(async (id) => {
+      enabled.map(async (id) => {
         const { window, maxOutput, clearing, thinking, efforts } = await this.facts(id);
         return { id, window, maxOutput, clearing, thinks: thinking === 'budget' || efforts.includes('low') };
       }),
     );
+  }
+
+  /** The entry under the model's id, laid over any under its alias. */
+  #configured(id: string): { enabled: boolean; facts: Partial<ModelFacts> } {
+    const aliased = Object.entries(this.overrides).filter(([name]) => name !== id && resolveModel(name, id) === id);
+    const { enabled = true, ...facts } = { ...aliased.at(-1)?.[1], ...this.overrides[id] };
+    return { enabled, facts };
   }
 
   async #lookUp(id: string): Promise<Partial<ModelFacts>> {
@@ -117,8 +130,7 @@ export class Catalogue {
 
 /** Also knows a model by its dated id, and by the ids that cloud platforms give it. */
 function builtIn(id: string): Partial<ModelFacts> | undefined {
-  const [, platform = '', name = ''] =
-    /^(.*?)(claude-[a-z]+-\d(?:-\d)?)(?:[-@]\d{8})?(?:-v\d+(?::\d+)?)?$/.exec(id) ?? [];
+  const { platform = '', name = '' } = splitModelId(id) ?? {};
   const facts = KNOWN[name.replace('mythos', 'fable')];
   return facts && { ...facts, clearing: true, fallback: facts.fallback && platform + facts.fallback };
 }

@@ -1,117 +1,56 @@
-/** Sorts a failed request by what could mend it. Wording is unstable, so status, type and code come first. */
-import { z } from 'zod';
+/** Sorts a failed request by what could mend it. Wording is unstable, so status, type, code and path come first. */
 import type { ModelError } from '../contract/outcomes.js';
 import type { FailureCode } from '../contract/result.js';
-import { clip, messageOf } from '../policy/text.js';
-import type { ApiBlock, ApiMessage } from './messages.js';
+import { type ErrorFacts, factsOf } from './error-facts.js';
+import { mendable, refusesSearch } from './mendable.js';
 import type { ApiRequest } from './request.js';
 
-const lenient = <T extends z.ZodType>(schema: T): z.ZodCatch<z.ZodOptional<T>> => schema.optional().catch(undefined);
-
-/** By shape rather than by class: an operator's own client may come from another copy of the SDK. */
-const sdkError = z.object({
-  status: lenient(z.number()),
-  type: lenient(z.string()),
-  errorCode: lenient(z.string()),
-  apiMessage: lenient(z.string()),
-  details: lenient(z.object({ paths: z.array(z.string()) })),
-  headers: lenient(z.instanceof(Headers)),
-});
-
-type Facts = z.infer<typeof sdkError>;
-
-/** An error event inside a 200 stream has a type but no status. */
-const STATUS_OF_TYPE: Record<string, number> = {
-  invalid_request_error: 400,
-  authentication_error: 401,
-  billing_error: 402,
-  permission_error: 403,
-  not_found_error: 404,
-  request_too_large: 413,
-  rate_limit_error: 429,
-  overloaded_error: 529,
-};
+const CLOUD_CREDENTIAL_TYPES = ['expiredtoken', 'unrecognizedclient', 'invalidsignature', 'incompletesignature'];
+const CLOUD_CREDENTIALS =
+  /\bsecurity token\b|\bbearer token has expired\b|\bsignature (we calculated|expired)\b|\bOAuth 2 access token\b/i;
+const NO_FUNDS = /spend[_ ]limit|\busage limits\b|\bcredit balance\b/i;
+const ON_HOLD = /\b(account|organi[sz]ation)( \S+){0,4} (on hold|disabled|suspended)\b/i;
+/** Cloud platforms and gateways say this with a 400 or a 403. */
+const NO_SUCH_MODEL =
+  /\bmodel identifier is invalid\b|\b(invalid|unknown) model\b|\bmodel_not_found\b|\bmodel( \S+)? (was |is )?(not found|does not exist)\b|\baccess to the model\b|\bon-demand throughput\b|\bend of its life\b/i;
+/** Statuses below 500 that another try may get past. 424 is Bedrock's for a failure inside the model. */
+const PASSING = [408, 409, 424, 429];
 
 export function streamError(message: string): ModelError {
   return { type: 'transient', code: 'server_error', retry: true, message };
 }
 
 export function classifyError(error: unknown, request: ApiRequest): ModelError {
-  const facts: Partial<Facts> = sdkError.safeParse(error).data ?? {};
-  const status = facts.status ?? STATUS_OF_TYPE[facts.type ?? ''];
-  const cause = error instanceof Error && error.cause ? ` (${rootCause(error)})` : '';
-  const message = clip(facts.apiMessage ?? messageOf(error) + cause, 2000);
-  const said = `${facts.errorCode ?? ''} ${message}`;
-  const fatal = (code: FailureCode): ModelError => ({ type: 'fatal', code, message });
+  const facts = factsOf(error);
+  const { status, type, message, words, paths, headers } = facts;
+  const refused = status !== undefined && status >= 400 && status < 500 && !PASSING.includes(status);
 
-  if (status === undefined && /credential/i.test(`${error?.constructor?.name} ${message}`))
-    return fatal('cloud_credential_error');
-  if (status === 402 || /spend_limit|spend limit|usage limits|credit balance/i.test(said))
-    return fatal('billing_error');
-  if (/(account|organi[sz]ation).*(on hold|disabled|suspended)/i.test(said)) return fatal('account_on_hold');
-  if (status === 401 || status === 403)
-    return fatal(/oauth.*organi[sz]ation/i.test(said) ? 'oauth_org_not_allowed' : 'authentication_failed');
-  if (status === 404) return { type: 'model_gone', message: `${request.body.model} was not found: ${message}` };
+  // An organisation that has turned search off is neither on hold nor short of a permission.
+  if (refused && refusesSearch(facts, request)) return { type: 'feature_refused', feature: 'web_search', message };
+  const account = paths.length === 0 ? accountFailure(facts) : undefined;
+  if (account) return { type: 'fatal', code: account, message };
+  if (status === 404 || (refused && paths.length === 0 && NO_SUCH_MODEL.test(words)))
+    return { type: 'model_gone', message: `${request.body.model} was not found: ${message}` };
+  if (status === 401 || status === 403) {
+    const code = /\boauth\b.*\borgani[sz]ation/i.test(words) ? 'oauth_org_not_allowed' : 'authentication_failed';
+    return { type: 'fatal', code, message };
+  }
   if (status === 413) return { type: 'too_long', message };
-  if (status !== undefined && status >= 400 && status < 500 && ![408, 409, 429].includes(status)) {
-    return mendable(said, message, facts, request) ?? fatal('invalid_request');
-  }
-  const code =
-    status === 429 ? 'rate_limit' : status === 529 || facts.type === 'overloaded_error' ? 'overloaded' : 'server_error';
-  const retry = facts.headers?.get('x-should-retry') !== 'false';
-  return { type: 'transient', code, retry, retryAfterMs: retryAfterMs(facts.headers), message };
+  if (refused) return mendable(facts, request) ?? { type: 'fatal', code: 'invalid_request', message };
+
+  const overloaded = status === 529 || type === 'overloaded_error' || type === 'serviceunavailable';
+  const code = status === 429 ? 'rate_limit' : overloaded ? 'overloaded' : 'server_error';
+  const retry = headers?.get('x-should-retry') !== 'false';
+  return { type: 'transient', code, retry, retryAfterMs: retryAfterMs(headers), message };
 }
 
-/** The 400s that a changed request avoids. */
-function mendable(said: string, message: string, facts: Partial<Facts>, { body }: ApiRequest): ModelError | undefined {
-  const numbers = (pattern: RegExp): (number | undefined)[] =>
-    pattern
-      .exec(said.replace(/(?<=\d),(?=\d{3})/g, ''))
-      ?.slice(1)
-      .map((digits) => Number(digits) || undefined) ?? [];
-
-  if (body.context_management && /context[_-]management|anthropic-beta|clear_tool_uses/i.test(said)) {
-    return { type: 'clearing_refused', message };
-  }
-  if (
-    /(prompt|input) is too long|context (size|limit|length|window)|context_length|_limit_exceeded/i.test(said) &&
-    !/document_text/.test(said)
-  ) {
-    const [window, tokens] = numbers(/maximum context length is (\d+)\D*(\d+)?/);
-    const [used = tokens, limit = window] = numbers(/(\d+)(?: tokens| \+ \d+)? > (\d+)/);
-    const [requested = used, available = limit] = numbers(/\((\d+) tokens\)\D*\((\d+) tokens\)/);
-    return { type: 'too_long', tokens: requested, window: available, message };
-  }
-  if (/signature|thinking.*cannot be modified|final block.*thinking/i.test(said))
-    return { type: 'bad_block', block: 'thinking', message };
-  if (/max_tokens/.test(said) && !/budget_tokens/.test(said)) {
-    const [limit] = numbers(
-      /(?:>|<=|at most|(?:less than or )?equal to|maximum(?: value)?(?: of| is)?|range.*\[\d+,) ?`?(\d+)/,
-    );
-    return { type: 'max_tokens_too_high', limit, message };
-  }
-  const media = mediaPaths(body.messages);
-  if (media.length > 0 && /image|media|pdf|document/i.test(said)) {
-    const named = (facts.details?.paths ?? [message]).map((path) => `${path.replace(/\.tool_result/g, '')}.`);
-    const positions = media.flatMap((path, position) =>
-      named.some((name) => name.includes(path) && /\D/.test(name.charAt(name.indexOf(path) + path.length)))
-        ? [position]
-        : [],
-    );
-    return { type: 'bad_block', block: 'media', positions: positions.length > 0 ? positions : undefined, message };
-  }
-  return undefined;
-}
-
-/** Where each image and document stands, in the API's notation. */
-function mediaPaths(messages: ApiMessage[]): string[] {
-  const within = (blocks: ApiBlock[], path: string): string[] =>
-    blocks.flatMap((block, index) => {
-      const here = `${path}.content.${index}`;
-      if (block.type === 'image' || block.type === 'document') return [here];
-      return block.type === 'tool_result' && Array.isArray(block.content) ? within(block.content, here) : [];
-    });
-  return messages.flatMap(({ content }, index) => within(content, `messages.${index}`));
+function accountFailure({ status, type, words }: ErrorFacts): FailureCode | undefined {
+  if (CLOUD_CREDENTIAL_TYPES.includes(type)) return 'cloud_credential_error';
+  if (status === undefined) return /credential/i.test(`${type} ${words}`) ? 'cloud_credential_error' : undefined;
+  if (status >= 500) return undefined;
+  if ((status === 401 || status === 403) && CLOUD_CREDENTIALS.test(words)) return 'cloud_credential_error';
+  if (status === 402 || NO_FUNDS.test(words)) return 'billing_error';
+  return ON_HOLD.test(words) ? 'account_on_hold' : undefined;
 }
 
 function retryAfterMs(headers: Headers | undefined): number | undefined {
@@ -122,8 +61,4 @@ function retryAfterMs(headers: Headers | undefined): number | undefined {
     Date.parse(after) - Date.now(),
   ];
   return delays.find((delay) => delay >= 0 && Number.isFinite(delay));
-}
-
-function rootCause(error: Error): string {
-  return error.cause instanceof Error ? rootCause(error.cause) : error.message;
 }

@@ -95,9 +95,16 @@ function resultBlock(result: ResultItem, protocol: Protocol): ApiBlock[] {
 }
 
 function replyBlock(block: ReplyBlock, protocol: Protocol): ApiBlock[] {
+  if (protocol === 'native') return [asSent(block)];
   if (block.type === 'text') return textBlock(block.text);
-  if (block.type === 'tool_use') return protocol === 'native' ? [{ ...block }] : textBlock(callAsText(block));
-  return protocol === 'native' ? [{ ...block.raw, type: String(block.raw.type) }] : [];
+  return block.type === 'tool_use' ? textBlock(callAsText(block)) : [];
+}
+
+/** A reply's block in the API's own shape, with every field that it came with. */
+function asSent(block: ReplyBlock): ApiBlock {
+  if (block.type === 'text') return { type: 'text', text: block.text.toWellFormed(), ...block.extra };
+  if (block.type !== 'tool_use') return { ...block.raw, type: String(block.raw.type) };
+  return { type: 'tool_use', id: block.id, name: block.name, input: block.input, ...block.extra };
 }
 
 function inputBlock(block: InputBlock): ApiBlock[] {
@@ -110,5 +117,5 @@ function textBlock(text: string): ApiBlock[] {
 }
 
 function isServerCall(block: JsonObject): boolean {
-  return block.type === 'server_tool_use';
+  return String(block.type).endsWith('_tool_use');
 }

@@ -15,10 +15,12 @@ export interface Question {
   effort?: Effort;
   /** Oldest tool results that the endpoint should clear. */
   clear?: number;
+  /** Whether to ask for calls' input as it is written. Without, a long value arrives only once it is whole. */
+  eagerInput?: boolean;
 }
 
 export interface ApiRequest {
-  body: JsonObject & { model: string; max_tokens: number; messages: ApiMessage[] };
+  body: JsonObject & { model: string; max_tokens: number; messages: ApiMessage[]; tools?: JsonObject[] };
   headers: Record<string, string>;
 }
 
@@ -26,12 +28,18 @@ const CACHED = { cache_control: { type: 'ephemeral' } };
 /** The API's least thinking budget. */
 const LEAST_THINKING = 1024;
 
-export function buildRequest({ model, facts, setup, items, maxTokens, effort, clear = 0 }: Question): ApiRequest {
+export function buildRequest(question: Question): ApiRequest {
+  const { model, facts, setup, items, maxTokens, effort, clear = 0, eagerInput } = question;
   const native = facts.toolProtocol === 'native';
   const system =
     native || setup.tools.length === 0 ? setup.system : `${setup.system}\n\n${protocolInstructions(setup.tools)}`;
   const tools = [
-    ...setup.tools.map(({ name, description, inputSchema }) => ({ name, description, input_schema: inputSchema })),
+    ...setup.tools.map(({ name, description, inputSchema }) => ({
+      name,
+      description,
+      input_schema: inputSchema,
+      ...(eagerInput && { eager_input_streaming: true }),
+    })),
     ...setup.serverTools,
   ];
   const level = effort && nearestEffort(effort, facts.efforts);
@@ -49,6 +57,10 @@ export function buildRequest({ model, facts, setup, items, maxTokens, effort, cl
     },
     headers: clearing ? { 'anthropic-beta': 'context-management-2025-06-27' } : {},
   };
+}
+
+export function asksForEagerInput({ body }: ApiRequest): boolean {
+  return body.tools?.some((tool) => tool.eager_input_streaming) ?? false;
 }
 
 /** Marks the end of this request and of the last one, which a long reply could put beyond the cache's look-back. */

@@ -6,7 +6,7 @@ const CLOSE = '</function_call>';
 
 type Segment =
   | { type: 'text'; text: string }
-  /** `json` is undefined where the text ends before the object does. */
+  /** `json` is undefined where the text ends before the call does. */
   | { type: 'call'; json: string | undefined };
 
 export function protocolInstructions(tools: ToolSpec[]): string {
@@ -29,7 +29,9 @@ export function splitCalls(text: string): Segment[] {
   let position = 0;
   for (let match = opening.exec(text); match; match = opening.exec(text)) {
     segments.push({ type: 'text', text: text.slice(position, match.index) });
-    const end = endOfObject(text, opening.lastIndex);
+    // A closing tag at the very end shows that the model finished, even if its braces do not match.
+    const closedAt = text.trimEnd().endsWith(CLOSE) ? text.indexOf(CLOSE, opening.lastIndex) : undefined;
+    const end = endOfObject(text, opening.lastIndex) ?? closedAt;
     segments.push({ type: 'call', json: end === undefined ? undefined : text.slice(opening.lastIndex, end) });
     if (end === undefined) return segments;
     const closing = /(?:\s*```)?(?:\s*<\/function_call>)?/y;
@@ -41,7 +43,7 @@ export function splitCalls(text: string): Segment[] {
 }
 
 /** Counts braces outside strings, so a tag or a brace inside a value ends nothing. */
-function endOfObject(text: string, start: number): number | undefined {
+export function endOfObject(text: string, start: number): number | undefined {
   let depth = 0;
   let inString = false;
   for (let index = start; index < text.length; index++) {

@@ -3,7 +3,7 @@ import type { InputBlock, JsonObject, ReplyBlock } from '../contract/blocks.js';
 import type { ContextSettings } from '../contract/settings.js';
 import type { Item, UserItem } from '../contract/transcript.js';
 import { summaryThreshold } from './context-budget.js';
-import { type Conversation, startsMessage, withoutThinking } from './conversation.js';
+import { type Conversation, startsMessage, withoutExtraFields, withoutThinking } from './conversation.js';
 import { droppedNote, liveRequestNote, noteFor, summaryNote } from './prompts.js';
 import { endOf, grouped, startOf } from './text.js';
 import { blockTokens, itemTokens, setupTokens, textTokens } from './tokens.js';
@@ -79,8 +79,9 @@ function assemble(
   const live = items.slice(0, start).filter(isLive);
   const heading = live.length > 0 ? [noteFor('notice', turn, liveRequestNote)] : [];
   const kept = shortenToFit([...lead, ...heading, ...live, ...items.slice(start)], limit, isLive);
+  const lostSearches = serverBlocks(kept) < serverBlocks(items);
   return {
-    items: kept,
+    items: lostSearches ? withoutExtraFields(kept) : kept,
     tokens: Math.ceil((setupTokens(conversation.setup) + itemTokens(kept)) * calibration(squeeze)),
   };
 }
@@ -139,6 +140,10 @@ function inEstimates(squeeze: Squeeze, tokens: number): number {
 export function calibration({ conversation, tokens }: Pick<Squeeze, 'conversation' | 'tokens'>): number {
   const estimate = setupTokens(conversation.setup) + itemTokens(conversation.items);
   return Math.min(4, Math.max(1, tokens / estimate));
+}
+
+function serverBlocks(items: Item[]): number {
+  return items.reduce((sum, { content }) => sum + content.filter(({ type }) => type === 'server').length, 0);
 }
 
 function isUser(item: Item, origin: UserItem['origin']): item is UserItem {

@@ -1,8 +1,9 @@
 /** What the model sees, folded from the transcript's entries. */
 import type { CallBlock, InputBlock, ReplyBlock, Setup } from '../contract/blocks.js';
 import type { ContextSize } from '../contract/outcomes.js';
+import type { Feature } from '../contract/result.js';
 import type { Entry, Item, Repair } from '../contract/transcript.js';
-import { itemTokens, setupTokens } from './tokens.js';
+import { blockTokens, itemTokens, setupTokens } from './tokens.js';
 
 export interface Conversation {
   setup: Setup;
@@ -11,6 +12,10 @@ export interface Conversation {
   tokens: number;
   /** Oldest tool results that the last request had the endpoint clear, and the tokens that this freed. */
   cleared: { calls: number; tokens: number };
+  /** What the endpoint has refused. It is not asked for again until a new conversation begins. */
+  refused?: Feature[];
+  /** A reply was made without eager input. To ask for it now would change the tools, which signatures cover. */
+  bufferedInput?: boolean;
 }
 
 /** An entry that needs none before it. */
@@ -25,7 +30,7 @@ export function isBase(entry: Entry): entry is Base {
 export function conversationFrom(base: Base): Conversation {
   const { setup } = base;
   if (base.kind === 'start') return { setup, items: [], tokens: setupTokens(setup), cleared: NOTHING_CLEARED };
-  return { setup, items: base.items, tokens: base.tokens, cleared: NOTHING_CLEARED };
+  return { setup, items: base.items, tokens: base.tokens, cleared: NOTHING_CLEARED, refused: base.refused };
 }
 
 export function extend(conversation: Conversation, entry: Entry): Conversation {
@@ -38,18 +43,34 @@ export function extend(conversation: Conversation, entry: Entry): Conversation {
     case 'result':
       return { ...conversation, items: [...items, entry], tokens: tokens + itemTokens([entry]) };
     case 'reply': {
-      const { promptTokens, outputTokens, clearedCalls, clearedTokens } = entry.measured;
+      const { promptTokens, outputTokens, clearedCalls, clearedTokens, eagerInput } = entry.measured;
+      const found = entry.content.filter((block) => block.type === 'server' && 'tool_use_id' in block.raw);
+      const foundTokens = found.reduce((sum, block) => sum + blockTokens(block), 0);
       // Some endpoints report no usage. The estimate then runs on.
-      const counted = (promptTokens || tokens) + (outputTokens || itemTokens([entry]));
+      const counted = (promptTokens || tokens) + (outputTokens ? outputTokens + foundTokens : itemTokens([entry]));
       const cleared = { calls: clearedCalls, tokens: clearedTokens };
-      return { ...conversation, items: [...items, entry], tokens: counted, cleared };
+      return { ...conversation, items: [...items, entry], tokens: counted, cleared, bufferedInput: !eagerInput };
     }
-    case 'repair':
-      return { ...conversation, items: repaired(items, entry) };
+    case 'repair': {
+      const { removed } = entry;
+      const mended = { ...conversation, items: repaired(items, entry) };
+      if (removed !== 'web_search' && removed !== 'eager_input') return mended;
+      const refused = [...(conversation.refused ?? []), removed];
+      return { ...mended, refused, setup: withoutRefused(conversation.setup, refused) };
+    }
     case 'fork':
     case 'turn_end':
       return conversation;
   }
+}
+
+export function usesEagerInput({ refused, bufferedInput }: Conversation): boolean {
+  return !bufferedInput && !refused?.includes('eager_input');
+}
+
+export function withoutRefused(setup: Setup, refused: Feature[] = []): Setup {
+  if (!refused.includes('web_search')) return setup;
+  return { ...setup, serverTools: setup.serverTools.filter(({ name }) => name !== 'web_search') };
 }
 
 export function sizeOf({ setup, items, tokens, cleared }: Conversation): ContextSize {
@@ -85,8 +106,19 @@ export function withoutThinking(items: readonly Item[]): Item[] {
   );
 }
 
+/** Without the fields that Perdure only passes back. Citations are among them, and need the searches that they cite. */
+export function withoutExtraFields(items: readonly Item[]): Item[] {
+  const plain = (block: ReplyBlock): ReplyBlock => ('extra' in block ? { ...block, extra: undefined } : block);
+  return items.map((item) => (item.kind === 'reply' ? { ...item, content: item.content.map(plain) } : item));
+}
+
 function repaired(items: readonly Item[], { removed, positions }: Repair): Item[] {
-  if (removed === 'thinking') return withoutThinking(items);
+  if (removed === 'thinking' || removed === 'eager_input') return withoutThinking(items);
+  if (removed === 'extras' || removed === 'web_search') {
+    return withoutExtraFields(items).map((item) =>
+      item.kind === 'reply' ? { ...item, content: item.content.filter((block) => !('raw' in block)) } : item,
+    );
+  }
   let position = 0;
   const replace = (block: InputBlock): InputBlock => {
     if (block.type === 'text') return block;

@@ -1,6 +1,6 @@
 /** One-line descriptions, for the Temporal UI, logs and the terminal alike. */
 import type { CallBlock } from '../contract/blocks.js';
-import type { Recovery } from '../contract/result.js';
+import type { Recovery, Source } from '../contract/result.js';
 import { grouped, oneLine } from './text.js';
 
 /** The input field that says most about a call, for Claude Code's tools and those like them. */
@@ -32,10 +32,14 @@ export function recoveryLabel(recovery: Recovery): string {
     case 'learn_limit':
       return `Learn ${recovery.limit === 'window' ? 'a window' : 'an output limit'} of ${grouped(recovery.tokens)} tokens`;
     case 'repair':
-      return `The API refused ${recovery.removed}: go on without`;
+      return `The API refused ${recovery.removed.replace('_', ' ')}: go on without`;
     case 'compact':
       return `${recovery.layer === 2 ? 'Summarised' : 'Dropped old history'}: ${grouped(recovery.before)} → ${grouped(recovery.after)} tokens`;
   }
+}
+
+export function sourceLabel({ title, url, citedText }: Source): string {
+  return [title, url].filter(Boolean).join(' · ') || `"${citedText}"`;
 }
 
 /** Makes text inert where Temporal renders Markdown. */

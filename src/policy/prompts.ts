@@ -21,6 +21,12 @@ export function recoveryPrompt(type: Prompted, invalid?: string): string {
   }
 }
 
+/** After an empty continuation. The plain nudge would invite a fresh answer, which would be joined to the cut one. */
+export const continueAgainPrompt = `You added nothing, and your answer is still unfinished. ${recoveryPrompt('continue')}`;
+
+export const malformedCallResult =
+  'The input of this call is not a valid JSON object, so it did not run. Make the call again, with every string quoted and escaped. If the input is long, send it in smaller pieces.';
+
 export function schemaPrompt(schema: JsonObject): string {
   return `Your final answer must be one JSON value, with no text around it, that satisfies this JSON Schema:\n${JSON.stringify(schema)}`;
 }

@@ -8,7 +8,7 @@ import type { ModelChain } from '../contract/activities.js';
 import type { ModelError } from '../contract/outcomes.js';
 import type { FailureCode, Recovery } from '../contract/result.js';
 import type { Ladder } from '../contract/settings.js';
-import type { ReplyEnd } from '../contract/transcript.js';
+import type { Repair, ReplyEnd } from '../contract/transcript.js';
 import { leastRoom, maxTokensFor, roomLeft, rungTokens } from './output-budget.js';
 import { grouped } from './text.js';
 
@@ -25,11 +25,16 @@ export const REMEDIES = {
   lowerLimit: 8,
   stripThinking: 1,
   stripMedia: 2,
+  stripExtras: 1,
   stopClearing: 1,
+  /** One for each feature. */
+  dropFeature: 2,
 } as const;
 
 type Remedy = keyof typeof REMEDIES;
 type Model = ModelChain[number];
+
+const STRIP = { thinking: 'stripThinking', media: 'stripMedia', extras: 'stripExtras' } as const;
 
 export interface RecoveryState {
   /** The session's models, with the limits that the endpoint has taught us. */
@@ -63,7 +68,7 @@ export type NextStep =
   | { type: 'tell'; keepReply: boolean; recovery: Extract<Recovery, { type: Prompted }> }
   /** Shrink the context: by a summary, by dropping history where that fails, or by dropping at once. */
   | { type: 'compact'; how: 'summary' | 'summary_or_drop' | 'drop'; recovery?: Recovery }
-  | { type: 'repair'; removed: 'thinking' | 'media'; positions?: number[]; recovery: Recovery }
+  | { type: 'repair'; removed: Repair['removed']; positions?: number[]; recovery: Recovery }
   | { type: 'fail'; error: FailureCode; details: string };
 
 export type Prompted = 'continue' | 'split' | 'nudge' | 'reformat';
@@ -113,6 +118,10 @@ export function modelOf({ chain, position }: RecoveryState): Model {
 
 export function hasFallback({ chain, position }: RecoveryState): boolean {
   return position + 1 < chain.length;
+}
+
+export function mayNudge({ used }: RecoveryState): boolean {
+  return (used.nudge ?? 0) < REMEDIES.nudge;
 }
 
 /** The one place where output recovery calls for compaction. */
@@ -169,12 +178,17 @@ function afterError(state: RecoveryState, error: ModelError, attempt: Attempt): 
       const recovery: Recovery = { type: 'repair', model: id, removed: 'clearing' };
       return use({ ...state, chain }, 'stopClearing', { type: 'resend', recovery }) ?? fail('invalid_request');
     }
+    case 'feature_refused': {
+      const removed = error.feature;
+      const step: NextStep = { type: 'repair', removed, recovery: { type: 'repair', model: id, removed } };
+      return use(state, 'dropFeature', step) ?? fail('invalid_request');
+    }
     case 'bad_block': {
       const removed = error.block;
       // If removing the named media did not help, all of it goes.
       const positions = state.used.stripMedia ? undefined : error.positions;
       const step: NextStep = { type: 'repair', removed, positions, recovery: { type: 'repair', model: id, removed } };
-      return use(state, removed === 'media' ? 'stripMedia' : 'stripThinking', step) ?? fail('invalid_request');
+      return use(state, STRIP[removed], step) ?? fail('invalid_request');
     }
   }
 }

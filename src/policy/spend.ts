@@ -30,10 +30,11 @@ export function promptTokens(usage: Usage): number {
   return usage.inputTokens + usage.cacheReadTokens + usage.cacheWriteTokens;
 }
 
-export function costOf(usage: Usage, price: ModelFacts['price']): number {
+/** `prompt` decides the rate. It is less than the usage where that sums several passes over the context. */
+export function costOf(usage: Usage, price: ModelFacts['price'], prompt = promptTokens(usage)): number {
   if (!price) return 0;
   const { input, output, cacheRead = input, cacheWrite = input, longPrompt } = price;
-  const factor = longPrompt && promptTokens(usage) > longPrompt.over ? longPrompt.factor : 1;
+  const factor = longPrompt && prompt > longPrompt.over ? longPrompt.factor : 1;
   const perMillion =
     usage.inputTokens * input +
     usage.outputTokens * output +

@@ -7,6 +7,7 @@ import { type AppliedEdit, applyEdits, checkEdits, refuseContextEditing } from '
 import { fail } from './errors.js';
 import { checkMedia } from './media.js';
 import { findModel, type Models, type ModelTraits } from './models.js';
+import type { Novelties } from './novelties.js';
 import { type Part, promptOf, totalTokens } from './prompt.js';
 import { checkMarkers } from './prompt-cache.js';
 import { type Sign, verifyThinking } from './signatures.js';
@@ -16,6 +17,9 @@ import { type RequestBody, type Turn, turnsOf } from './wire.js';
 export interface Rules {
   models: Models;
   contextEditing: boolean;
+  eagerInput?: boolean;
+  webSearch?: boolean;
+  novelties?: Novelties;
   foreignThinking: 'drop' | 'reject';
   countTokens: CountTokens;
 }
@@ -33,15 +37,16 @@ export interface Admitted {
 
 /** Does all that the API does before the model runs. Throws an `HttpError` where the API would answer with one. */
 export function admit(body: unknown, headers: IncomingHttpHeaders, rules: Rules): Admitted {
-  checkShape(body);
+  checkShape(body, rules.novelties);
   const model = findModel(rules.models, body.model);
   const betas = String(headers['anthropic-beta'] ?? '').split(/\s*,\s*/);
   if (!rules.contextEditing) refuseContextEditing(body, betas);
+  refuseTools(body, rules);
   checkSettings(body, model, betas);
   checkEdits(body, model, betas);
 
   const turns = turnsOf(body.messages);
-  checkContent(body, turns, model);
+  checkContent(body, turns, model, rules.novelties);
   checkPairing(turns);
   checkMedia(turns, model);
 
@@ -52,4 +57,13 @@ export function admit(body: unknown, headers: IncomingHttpHeaders, rules: Rules)
   const inputTokens = totalTokens(parts);
   if (inputTokens > model.window) fail(400, `prompt is too long: ${inputTokens} tokens > ${model.window} maximum`);
   return { body, model, turns, parts, inputTokens, appliedEdits: applied, sign };
+}
+
+function refuseTools({ tools }: RequestBody, { eagerInput = true, webSearch = true }: Rules): void {
+  for (const [index, tool] of (tools ?? []).entries()) {
+    if (!eagerInput && 'eager_input_streaming' in tool)
+      fail(400, `tools.${index}.custom.eager_input_streaming: Extra inputs are not permitted`);
+    if (!webSearch && tool.type?.startsWith('web_search'))
+      fail(400, 'Web search is not enabled for this organization.');
+  }
 }

@@ -1,6 +1,7 @@
 import { isServerResult } from './check-shape.js';
 import { reject } from './errors.js';
 import { type ModelTraits, thinkingIsOn } from './models.js';
+import type { Novelties } from './novelties.js';
 import { blocksOf, isThinking, type Placed, place, type RequestBody, type Turn } from './wire.js';
 
 /** The API's limit on one request. */
@@ -14,7 +15,7 @@ const BLOCK_TYPES = {
 };
 
 /** Checks what each message holds, and the order of the roles. */
-export function checkContent(body: RequestBody, turns: Turn[], model: ModelTraits): void {
+export function checkContent(body: RequestBody, turns: Turn[], model: ModelTraits, novelties?: Novelties): void {
   const { messages } = body;
   if (messages.length === 0) reject('messages: at least one message is required');
   if (messages.length > MAX_MESSAGES) reject(`messages: List should have at most ${MAX_MESSAGES} items`);
@@ -28,7 +29,9 @@ export function checkContent(body: RequestBody, turns: Turn[], model: ModelTrait
 
   for (const placed of place(body.system, 'system')) checkBlock(placed, 'system');
   for (const [index, { role, path, blocks }] of turns.entries()) {
-    for (const placed of blocks) checkBlock(placed, role);
+    for (const placed of blocks) {
+      if (role !== 'assistant' || !novelties?.hasType(placed.block.type)) checkBlock(placed, role);
+    }
     const last = blocks.at(-1)?.block;
     if (last && isThinking(last)) reject(`${path}: The final block in an assistant message cannot be \`thinking\`.`);
     if (role !== 'system') continue;

@@ -1,4 +1,5 @@
 import { reject } from './errors.js';
+import type { Novelties } from './novelties.js';
 import { type Block, isObject, type RequestBody } from './wire.js';
 
 type Kind = 'string' | 'integer' | 'boolean' | 'object' | 'list' | 'string or list';
@@ -84,7 +85,7 @@ export function parseJson(raw: string): unknown {
 }
 
 /** Refuses missing, mistyped and unknown fields. */
-export function checkShape(json: unknown): asserts json is RequestBody {
+export function checkShape(json: unknown, novelties?: Novelties): asserts json is RequestBody {
   checkFields(json, BODY, '');
   const { system, tools, thinking, messages } = json as RequestBody;
   if (thinking) checkFields(thinking, thinking.type === 'enabled' ? BUDGETED_THINKING : THINKING, 'thinking.');
@@ -97,21 +98,27 @@ export function checkShape(json: unknown): asserts json is RequestBody {
     if (!['user', 'assistant', 'system'].includes(message.role)) {
       reject(`messages.${index}.role: Input should be 'user', 'assistant' or 'system'`);
     }
-    checkBlocks(message.content, `messages.${index}.content`);
+    checkBlocks(message.content, `messages.${index}.content`, message.role === 'assistant' ? novelties : undefined);
   }
+}
+
+/** Undefined for a type that the endpoint does not know. */
+export function fieldsOf(type: string): string[] | undefined {
+  const shape = BLOCKS.get(type);
+  return shape && Object.keys({ ...shape.required, ...shape.optional });
 }
 
 export function isServerResult(block: Block): boolean {
   return block.type.endsWith('_tool_result');
 }
 
-function checkBlocks(content: string | Block[] | undefined, path: string): void {
+function checkBlocks(content: string | Block[] | undefined, path: string, novelties?: Novelties): void {
   if (!Array.isArray(content)) return;
   for (const [index, block] of content.entries()) {
     if (typeof block?.type !== 'string') reject(`${path}.${index}.type: Field required`);
-    if (isServerResult(block)) continue;
+    if (isServerResult(block) || novelties?.hasType(block.type)) continue;
     const shape = BLOCKS.get(block.type) ?? reject(`${path}.${index}: Input tag '${block.type}' is not a block type`);
-    checkFields(block, shape, `${path}.${index}.${block.type}.`);
+    checkFields(novelties?.without(block) ?? block, shape, `${path}.${index}.${block.type}.`);
     checkBlocks(block.content, `${path}.${index}.content`);
   }
 }

@@ -1,10 +1,10 @@
-import { randomUUID } from 'node:crypto';
 import type { Admitted } from './admit.js';
 import { thinkingIsOn } from './models.js';
 import type { InputUsage } from './prompt-cache.js';
 import type { DetailedReply } from './script.js';
+import { citationOf, searchBlocks, withLaterPasses } from './searches.js';
 import { blockTokens, type CountTokens, cutToTokens, streamedText } from './tokens.js';
-import type { Block, Usage } from './wire.js';
+import { type Block, type Usage, uniqueId } from './wire.js';
 
 /** A block of a reply, as far as the model got with it. */
 export interface Output {
@@ -21,6 +21,8 @@ export interface Generated {
   outputs: Output[];
   stop: { stop_reason: string; stop_sequence: null; stop_details: object | null };
   usage: Usage;
+  /** What `message_start` reports: the first pass alone, where server-side searches led to more. */
+  openingUsage: Usage;
   /** Fields of betas, which a stream carries in `message_delta`. */
   extras: object;
 }
@@ -33,7 +35,10 @@ export function generate(reply: DetailedReply, request: Admitted, input: InputUs
   const { outputs, wasCut } = emit(scriptedBlocks(reply, request), Math.min(cap, room), count);
 
   const cutReason = room < cap ? 'model_context_window_exceeded' : 'max_tokens';
-  const wholeReason = outputs.some(({ block }) => block.type === 'tool_use') ? 'tool_use' : 'end_turn';
+  const restReason = outputs.at(-1)?.block.type === 'server_tool_use' ? 'pause_turn' : 'end_turn';
+  const wholeReason = outputs.some(({ block }) => block.type === 'tool_use') ? 'tool_use' : restReason;
+  const billed = withLaterPasses(input, outputs, count);
+  const usage = usageOf(outputs, billed, reply.usage);
   const reason = reply.stopReason ?? (wasCut ? cutReason : wholeReason);
   return {
     head: { id: uniqueId('msg'), type: 'message', role: 'assistant', model: body.model },
@@ -43,7 +48,8 @@ export function generate(reply: DetailedReply, request: Admitted, input: InputUs
       stop_sequence: null,
       stop_details: reason === 'refusal' ? { type: 'refusal', category: null, explanation: null } : null,
     },
-    usage: usageOf(outputs, input, reply.usage),
+    usage,
+    openingUsage: billed === input ? usage : usageOf([], input),
     extras: body.context_management ? { context_management: { applied_edits: appliedEdits } } : {},
   };
 }
@@ -52,16 +58,17 @@ export function wholeMessage({ head, outputs, stop, usage, extras }: Generated):
   return { ...head, content: outputs.map(({ block }) => block), ...stop, usage, ...extras };
 }
 
-export function uniqueId(prefix: string): string {
-  return `${prefix}_${randomUUID().replaceAll('-', '')}`;
-}
-
-function scriptedBlocks({ blocks, thinking, text, calls = [] }: DetailedReply, { body, model }: Admitted): Block[] {
+function scriptedBlocks(reply: DetailedReply, { body, model, turns }: Admitted): Block[] {
+  const { blocks, thinking, text, calls = [], searches = [], citations } = reply;
   if (blocks) return blocks as Block[];
+  const { resumed, fresh, open } = searchBlocks(searches, turns);
   return [
+    ...resumed,
     ...(thinking !== undefined && thinkingIsOn(body, model) ? [{ type: 'thinking', thinking }] : []),
-    ...(text ? [{ type: 'text', text }] : []),
+    ...fresh,
+    ...(text ? [{ type: 'text', text, ...(citations && { citations: citations.map(citationOf) }) }] : []),
     ...calls.map(({ name, input, id = uniqueId('toolu') }) => ({ type: 'tool_use', id, name, input })),
+    ...open,
   ];
 }
 

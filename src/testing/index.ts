@@ -3,12 +3,13 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import type { AddressInfo } from 'node:net';
 import type { Rules } from './admit.js';
 import { asHttpError, fail } from './errors.js';
-import { uniqueId } from './generate.js';
 import { requireKey, sendError, sendJson } from './http.js';
 import { MessagesApi, type RecordedRequest, type Totals } from './messages-api.js';
 import { type ModelTraits, modelInfo, modelList, modelTable } from './models.js';
+import { Novelties } from './novelties.js';
 import type { Script } from './script.js';
 import { defaultCountTokens } from './tokens.js';
+import { uniqueId } from './wire.js';
 
 export type { RecordedRequest } from './messages-api.js';
 export type { Reply, Script, ScriptedRequest } from './script.js';
@@ -21,6 +22,10 @@ export interface ScriptedEndpointOptions {
   modelsApi?: boolean;
   /** False answers 400 to the context editing beta. */
   contextEditing?: boolean;
+  /** False answers 400 to `eager_input_streaming`, as some gateways do. */
+  eagerInput?: boolean;
+  /** False answers 400 to the web search tool, as for an organisation that has turned it off. */
+  webSearch?: boolean;
   /** What happens to thinking blocks that another model signed. The API drops them, which is the default. */
   foreignThinking?: 'drop' | 'reject';
   /** By default four ASCII characters make a token, and every other character is one. */
@@ -53,6 +58,9 @@ export async function startScriptedEndpoint(options: ScriptedEndpointOptions): P
   const rules: Rules = {
     models: modelTable(options.models),
     contextEditing: options.contextEditing ?? true,
+    eagerInput: options.eagerInput,
+    webSearch: options.webSearch,
+    novelties: new Novelties(),
     foreignThinking: options.foreignThinking ?? 'drop',
     countTokens: options.countTokens ?? defaultCountTokens,
   };

@@ -72,10 +72,11 @@ export class MessagesApi {
     if (reply.error) throw new HttpError(reply.error);
 
     const generated = generate(reply, admitted, this.cache.use(parts, body, model, at), this.rules.countTokens);
+    for (const { block } of generated.outputs) this.rules.novelties?.note(block);
     record.status = 200;
     record.usage = generated.usage;
     this.addToTotals(generated.usage);
-    if (body.stream) await streamReply(response, generated, reply.stream ?? {});
+    if (body.stream) await streamReply(response, generated, reply.stream ?? {}, body.tools ?? []);
     else sendJson(response, wholeMessage(generated));
   }
 

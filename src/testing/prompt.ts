@@ -16,7 +16,8 @@ export function promptOf(body: RequestBody, turns: Turn[], count: CountTokens): 
   for (const [index, tool] of (body.tools ?? []).entries()) {
     if (tool.defer_loading) continue;
     const { cache_control, ...definition } = tool;
-    const block = { type: 'tool', text: JSON.stringify(definition), cache_control };
+    const { eager_input_streaming: _, ...read } = definition;
+    const block = { type: 'tool', text: JSON.stringify(read), cache_control };
     const path = `tools.${index}`;
     parts.push({ section: 'tools', block, path, tokens: count(block.text), identity: canonical(definition) });
   }

@@ -12,8 +12,13 @@ export interface DetailedReply {
   /** Sent only when the request has thinking on. */
   thinking?: string;
   text?: string;
-  calls?: { name: string; input: object; id?: string }[];
-  /** Raw content blocks, in place of `thinking`, `text` and `calls`. */
+  /** A string as `input` is streamed as it stands, valid JSON or not. */
+  calls?: { name: string; input: object | string; id?: string }[];
+  /** Server-side web searches, before the text. One with no `results` is left open, and pauses the turn. */
+  searches?: { query: string; results?: Page[] }[];
+  /** What `text` cites. */
+  citations?: Page[];
+  /** Raw content blocks, in place of all the fields above. */
   blocks?: object[];
   /** Reported whatever the content is, in any spelling. */
   stopReason?: string;
@@ -26,11 +31,19 @@ export interface DetailedReply {
   stream?: StreamOptions;
 }
 
+export interface Page {
+  url: string;
+  title?: string;
+  text?: string;
+}
+
 export interface StreamOptions {
   /** The pause between events. */
   delayMs?: number;
   /** Characters in each delta. */
   chunk?: number;
+  /** How long a call's input is held back, with only pings, unless its tool has `eager_input_streaming`. */
+  bufferMs?: number;
   /** Events sent before the fault. By default it strikes half way through the deltas. */
   afterEvents?: number;
   fault?: 'drop' | 'close' | 'hang' | 'pings' | 'overloaded' | 'no_message_stop';

@@ -4,6 +4,7 @@ import { errorBody } from './errors.js';
 import type { Generated, Output } from './generate.js';
 import type { StreamOptions } from './script.js';
 import { isLowSurrogate } from './tokens.js';
+import type { Tool } from './wire.js';
 
 /** Large enough that a reply of megabytes takes few events. */
 const MAX_CHUNK_CHARACTERS = 65_536;
@@ -17,25 +18,28 @@ interface StreamEvent {
 }
 
 /** Sends a reply as server-sent events. Resolves when there is no more to send, or the client has gone. */
-export async function streamReply(response: ServerResponse, reply: Generated, options: StreamOptions): Promise<void> {
+export async function streamReply(
+  response: ServerResponse,
+  reply: Generated,
+  options: StreamOptions,
+  tools: Tool[],
+): Promise<void> {
   const all = eventsOf(reply, options.chunk);
-  const frames = all.slice(0, eventsBeforeFault(all, options)).map(frame);
+  const events = all.slice(0, eventsBeforeFault(all, options));
+  const frames = events.map(frame);
   response.writeHead(200, { 'content-type': 'text/event-stream; charset=utf-8', 'cache-control': 'no-cache' });
-  for (const [index, text] of (options.delayMs ? frames : [frames.join('')]).entries()) {
-    if (index > 0) await pause(options.delayMs);
+  for (const [index, text] of (options.delayMs || options.bufferMs ? frames : [frames.join('')]).entries()) {
+    if (index > 0 && options.delayMs) await pause(options.delayMs);
     if (response.destroyed) return;
     response.write(text);
+    if (options.bufferMs && opensBufferedCall(events[index], tools)) await pingFor(options.bufferMs, response);
   }
 
   switch (options.fault) {
     case 'hang':
       return;
     case 'pings':
-      while (!response.destroyed) {
-        response.write(frame({ type: 'ping' }));
-        await pause(options.delayMs || PING_INTERVAL_MS);
-      }
-      return;
+      return pingFor(Infinity, response, options.delayMs || PING_INTERVAL_MS);
     case 'drop':
       await pause(DROP_DELAY_MS);
       response.destroy();
@@ -48,6 +52,17 @@ export async function streamReply(response: ServerResponse, reply: Generated, op
   }
 }
 
+function opensBufferedCall(event: StreamEvent | undefined, tools: Tool[]): boolean {
+  const block = event?.content_block as Output['block'] | undefined;
+  return block?.type === 'tool_use' && !tools.find(({ name }) => name === block.name)?.eager_input_streaming;
+}
+
+async function pingFor(ms: number, response: ServerResponse, interval = PING_INTERVAL_MS): Promise<void> {
+  for (const end = Date.now() + ms; Date.now() < end && !response.destroyed; await pause(interval)) {
+    response.write(frame({ type: 'ping' }));
+  }
+}
+
 function eventsBeforeFault(events: StreamEvent[], { fault, afterEvents }: StreamOptions): number {
   if (!fault) return events.length;
   if (fault === 'no_message_stop') return events.length - 1;
@@ -55,10 +70,13 @@ function eventsBeforeFault(events: StreamEvent[], { fault, afterEvents }: Stream
   return afterEvents ?? (deltas[Math.ceil(deltas.length / 2) - 1] ?? 0) + 1;
 }
 
-function eventsOf({ head, outputs, stop, usage, extras }: Generated, chunk: number | undefined): StreamEvent[] {
+function eventsOf(
+  { head, outputs, stop, usage, openingUsage, extras }: Generated,
+  chunk: number | undefined,
+): StreamEvent[] {
   const start = { ...head, content: [], stop_reason: null, stop_sequence: null, stop_details: null };
   return [
-    { type: 'message_start', message: { ...start, usage: { ...usage, output_tokens: 0 } } },
+    { type: 'message_start', message: { ...start, usage: { ...openingUsage, output_tokens: 0 } } },
     ...outputs.flatMap((output, index) => blockEvents(output, chunk).map((event) => ({ ...event, index }))),
     { type: 'message_delta', delta: stop, usage, ...extras },
     { type: 'message_stop' },
@@ -75,7 +93,11 @@ function blockEvents({ block, streamed, cut }: Output, chunk: number | undefined
   const deltas = (type: string, field: string): object[] =>
     split(streamed, chunk).map((piece) => ({ type, [field]: piece }));
 
-  if (block.type === 'text') return events({ text: '' }, deltas('text_delta', 'text'));
+  if (block.type === 'text') {
+    const cited = Array.isArray(block.citations) ? block.citations : undefined;
+    const citations = cited?.map((citation) => ({ type: 'citations_delta', citation })) ?? [];
+    return events({ text: '', ...(cited && { citations: [] }) }, [...citations, ...deltas('text_delta', 'text')]);
+  }
   if (block.type !== 'thinking') return events({ input: {} }, deltas('input_json_delta', 'partial_json'), !cut);
   const signature = block.signature ? [{ type: 'signature_delta', signature: block.signature }] : [];
   return events({ thinking: '', signature: '' }, [...deltas('thinking_delta', 'thinking'), ...signature]);

@@ -27,7 +27,8 @@ export function blockTokens(block: Block, count: CountTokens): number {
 export function streamedText(block: Block): string | undefined {
   if (block.type === 'text') return block.text ?? '';
   if (block.type === 'thinking') return block.thinking ?? '';
-  if (block.type === 'tool_use' || block.type === 'server_tool_use') return JSON.stringify(block.input ?? {});
+  if (block.type === 'tool_use' || block.type === 'server_tool_use')
+    return typeof block.input === 'string' ? block.input : JSON.stringify(block.input ?? {});
   return undefined;
 }
 

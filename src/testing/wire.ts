@@ -1,4 +1,5 @@
 /** The Messages API's shapes, as far as the endpoint reads them. */
+import { randomUUID } from 'node:crypto';
 
 export interface CacheControl {
   type: string;
@@ -111,4 +112,8 @@ export function isThinking(block: Block): boolean {
 
 export function isObject(value: unknown): boolean {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function uniqueId(prefix: string): string {
+  return `${prefix}_${randomUUID().replaceAll('-', '')}`;
 }

@@ -9,9 +9,12 @@ export async function acceptReply(session: Session, turn: Turn, reply: ReplyRepo
   session.moveTo(reply);
   state.totals = { ...state.totals, steps: state.totals.steps + 1 };
   turn.steps++;
-  turn.midReply = reply.end === 'paused' || reply.serverBusy === true;
+  turn.paused = reply.end === 'paused' || reply.serverBusy === true;
+  turn.midReply = turn.paused;
   turn.calls = reply.calls?.map((call) => ({ ...call, stage: { name: 'due' } }));
-  turn.parts = reply.end === 'answer' ? [...turn.parts, reply.head] : [];
+  // A pause in a continued answer does not lose its beginning.
+  const goesOn = reply.end === 'paused' && turn.parts.length > 0;
+  turn.parts = reply.end === 'answer' || goesOn ? [...turn.parts, reply.head] : [];
   if (reply.end !== 'answer' || turn.ending) return;
 
   if (reply.review && !(await passesStopHooks(session, turn))) return;

@@ -1,5 +1,6 @@
 /** Messages that are for Perdure, not for the model. */
 import type { Command } from '../policy/inbox.js';
+import { resolveModel } from '../policy/model-names.js';
 import { grouped } from '../policy/text.js';
 import { summarise } from './compaction.js';
 import type { Session } from './session.js';
@@ -39,14 +40,22 @@ export async function startOver(session: Session): Promise<void> {
   session.state.floor = undefined;
 }
 
-async function switchModel(session: Session, model: string): Promise<string> {
+async function switchModel(session: Session, name: string): Promise<string> {
   const { state } = session;
   const from = session.model.id;
+  const wanted = resolveModel(name, from);
   const described = await session.perform(
     'describeModel',
-    { model, fallbackModels: state.settings.fallbackModels },
-    model,
+    { model: wanted, fallbackModels: state.settings.fallbackModels },
+    wanted,
   );
+  // A recorded chain may begin with the name itself, from before that name was an alias.
+  const model = described.chain[0]?.id;
+  if (model !== wanted && model !== name) {
+    const refusal = `${wanted} is disabled under "models" in the config, so the model is still ${from}.`;
+    await session.warn(refusal);
+    return refusal;
+  }
   const chain = described.chain.map((facts) => ({ ...facts, clearing: facts.clearing && !state.clearingRefused }));
   state.settings.model = model;
   state.recovery = { ...state.recovery, chain, position: 0, used: {} };

@@ -1,4 +1,5 @@
 /** One pass toward the next reply: take up steering, check the limits, fit the context, ask, and apply the decision. */
+import { patched } from '@temporalio/workflow';
 import type { ModelReport, ReplyReport } from '../contract/activities.js';
 import type { EventBody } from '../contract/events.js';
 import type { Recovery } from '../contract/result.js';
@@ -7,8 +8,8 @@ import { isCompactable, planFit } from '../policy/context-budget.js';
 import { nextDelivery } from '../policy/inbox.js';
 import { recoveryLabel } from '../policy/labels.js';
 import { maxTokensFor } from '../policy/output-budget.js';
-import { noteFor, recoveryPrompt } from '../policy/prompts.js';
-import { decide, hasFallback, type NextStep } from '../policy/recovery.js';
+import { continueAgainPrompt, noteFor, recoveryPrompt } from '../policy/prompts.js';
+import { decide, hasFallback, mayNudge, type NextStep } from '../policy/recovery.js';
 import { allowanceFor } from '../policy/retry.js';
 import { addSpend } from '../policy/spend.js';
 import { grouped } from '../policy/text.js';
@@ -41,6 +42,9 @@ export async function takeStep(session: Session, turn: Turn): Promise<void> {
   const { id, window } = session.model;
   const fit = planFit(size, session.model, settings.context, floor);
   if (fit.type === 'send') return askModel(session, turn, fit.clear);
+  // A summary can wait for the end of a pause. Only a window with no room left cannot.
+  if (fit.type === 'compact' && fit.how === 'summary' && turn.paused && patched('no-summary-in-a-pause'))
+    return askModel(session, turn, session.model.clearing && settings.context.clearing ? size.cleared : 0);
   if (fit.type === 'compact') return fit.how === 'summary' ? compact(session, turn, fit.how) : squeeze(session, turn);
   session.fail(
     'context_overflow',
@@ -62,6 +66,7 @@ async function askModel(session: Session, turn: Turn, clear: number): Promise<vo
     window: model.window,
     clear,
     parts: turn.parts,
+    mayAskAgain: turn.parts.length > 0 ? mayNudge(state.recovery) : undefined,
     allowance: allowanceFor(retry, hasFallback(state.recovery)),
   };
   const clearing = clear > state.size.cleared ? ` · clear ${grouped(clear)} old results` : '';
@@ -83,6 +88,8 @@ async function askModel(session: Session, turn: Turn, clear: number): Promise<vo
   if (turn.ending && step.type !== 'accept') return;
   state.recovery = recovery;
   await apply(session, turn, step, report.kind === 'reply' ? report : undefined);
+  if (report.kind === 'error' && step.type === 'repair' && step.removed === 'web_search')
+    await session.warn(`Web search is off for this conversation. The endpoint said: ${report.error.message}`);
 }
 
 async function apply(session: Session, turn: Turn, step: NextStep, reply: ReplyReport | undefined): Promise<void> {
@@ -107,8 +114,10 @@ async function apply(session: Session, turn: Turn, step: NextStep, reply: ReplyR
         turn.parts = continues ? [...turn.parts, reply.head] : [];
         turn.midReply = continues;
       }
-      const text = recoveryPrompt(step.recovery.type, reply?.invalid);
-      return announce(step.recovery, noteFor(continues ? 'continue' : 'notice', session.state.turns, text));
+      turn.paused = false;
+      const again = step.recovery.type === 'nudge' && turn.parts.length > 0;
+      const text = again ? continueAgainPrompt : recoveryPrompt(step.recovery.type, reply?.invalid);
+      return announce(step.recovery, noteFor(continues || again ? 'continue' : 'notice', session.state.turns, text));
     }
     case 'repair':
       return announce(step.recovery, { kind: 'repair', removed: step.removed, positions: step.positions });

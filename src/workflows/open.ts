@@ -11,6 +11,7 @@ import { interruptSignal, promptId, sendUpdate, statusQuery } from '../contract/
 import { type SessionInput, sessionInput } from '../contract/input.js';
 import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.js';
+import { resolveModel } from '../policy/model-names.js';
 import { mergeBudget } from '../policy/spend.js';
 import { checkMessage, parsed } from './checks.js';
 import { keyFor, perform, unlessCancelled } from './perform.js';
@@ -67,12 +68,24 @@ export async function open(
     ).catch(unwrap);
     if (report?.kind === 'elsewhere') hostQueue = report.queue;
     if (report?.kind !== 'open') continue;
+    const warning = checkChain(report);
     const session = new Session(firstState(report, input, inbox, assignment));
+    // Messages still go to the opening inbox, so nothing may be awaited here.
+    if (warning) session.aside(() => session.warn(warning));
     if (interrupted && session.state.inbox.waiting.length > 0) session.state.interruptNext = true;
     session.startJobs(report.jobs ?? []);
     return session;
   }
   throw new CancelledFailure('The session was cancelled.');
+}
+
+/** Throws if no model is left. Returns a warning if the session's own is disabled. */
+function checkChain({ chain, settings: { model } }: Open): string | undefined {
+  const first = chain[0]?.id;
+  if (first === model || first === resolveModel(model)) return undefined;
+  const disabled = `${resolveModel(model)} is disabled under "models" in the config`;
+  if (first) return `${disabled}, so the session uses ${first}.`;
+  throw ApplicationFailure.nonRetryable(`model: ${disabled}, and has no fallback that is enabled.`, 'InvalidInput');
 }
 
 /** The workflow fails with the activity's own words, such as the field that is wrong. */

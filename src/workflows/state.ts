@@ -65,6 +65,8 @@ export interface Turn {
   parts: string[];
   /** The model is in mid-sentence or mid-search, so steering must wait. */
   midReply: boolean;
+  /** The API has paused the reply for a server-side tool, and needs the conversation back as it was. */
+  paused?: boolean;
   /** Compactions since the last request that the window forced. */
   squeezes: number;
   stopBlocks: number;

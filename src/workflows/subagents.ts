@@ -1,8 +1,10 @@
 /** A parent's side of its subagents. They are abandoned children, so that they outlive its continue-as-new. */
+
 import { condition, getExternalWorkflowHandle, startChild, workflowInfo } from '@temporalio/workflow';
 import type { SubagentEnd } from '../contract/activities.js';
 import { interruptSignal, SESSION_WORKFLOW } from '../contract/handlers.js';
 import { asSummary } from '../policy/labels.js';
+import { resolveModel } from '../policy/model-names.js';
 import { addTotals, NO_TOTALS, remaining } from '../policy/spend.js';
 import { announceRequest } from './approvals.js';
 import { isWithinBudget, spentSoFar } from './budget.js';
@@ -36,7 +38,10 @@ export async function startSubagent(session: Session, call: Call): Promise<void>
   try {
     const child = await startChild(SESSION_WORKFLOW, {
       workflowId: id,
-      args: [{ model, budget: { turn: left, session: left } }, { assignment }],
+      args: [
+        { model: resolveModel(model, state.settings.model), budget: { turn: left, session: left } },
+        { assignment },
+      ],
       staticSummary: asSummary(label),
       parentClosePolicy: 'ABANDON',
       workflowTaskTimeout: workflowInfo().taskTimeoutMs,

@@ -78,7 +78,7 @@ test.each([
   expect(trace(outcomes, setting)).toEqual(expected);
 });
 
-test('any sequence of outcomes ends a step within 33 requests a model, plus the rungs above the first', () => {
+test('any sequence of outcomes ends a step within 36 requests a model, plus the rungs above the first', () => {
   const size = fc.integer({ min: 1, max: 200_000 });
   const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });
   const flag = fc.boolean();
@@ -89,18 +89,19 @@ test('any sequence of outcomes ends a step within 33 requests a model, plus the 
     fc.constant(reply('answer', { invalid: 'No.' })),
     fc.record({ limit: maybe(size) }).map((more) => error('max_tokens_too_high', more)),
     fc.record({ tokens: maybe(size), window: maybe(size) }).map((more) => error('too_long', more)),
-    fc.constantFrom('thinking', 'media').map((block) => error('bad_block', { block })),
+    fc.constantFrom('thinking', 'media', 'extras').map((block) => error('bad_block', { block })),
+    fc.constantFrom('web_search', 'eager_input').map((feature) => error('feature_refused', { feature })),
     fc.constantFrom(error('clearing_refused'), error('model_gone'), error('transient', { code: 'overloaded' })),
   );
   const event = fc.record({ outcome, contextTokens: size, compactable: flag, lowestEffort: flag });
   const chains = fc.array(fc.record({ window: size, maxOutput: size }), { minLength: 1, maxLength: 4 });
   const ladders = fc.uniqueArray(size, { minLength: 1, maxLength: 6 }).map((rungs) => rungs.sort((a, b) => a - b));
-  expect(Object.values(REMEDIES).reduce((sum, count) => sum + count) + 1).toBe(33);
+  expect(Object.values(REMEDIES).reduce((sum, count) => sum + count) + 1).toBe(36);
 
   const property = fc.property(chains, ladders, fc.infiniteStream(event), (limits, ladder, events) => {
     let state = { chain: limits.map((more, index) => model(`m${index}`, more)), position: 0, rung: 0, used: {} };
     for (let requests = 1; ; requests++) {
-      expect(requests).toBeLessThanOrEqual(33 * limits.length + ladder.length - 1);
+      expect(requests).toBeLessThanOrEqual(36 * limits.length + ladder.length - 1);
       // An adversary: of ten outcomes it picks one that keeps the step alive, on the same model if it can.
       const decisions = Array.from({ length: 10 }, () => {
         const { outcome, ...attempt } = events.next().value;

@@ -1,7 +1,8 @@
 /** Printing how a turn ended. Standard output gets the answer, or JSON, and nothing else. */
 import type { FailureCode, TurnEnd } from '../../contract/result.js';
+import { sourceLabel } from '../../policy/labels.js';
 import { promptTokens } from '../../policy/spend.js';
-import { grouped } from '../../policy/text.js';
+import { grouped, oneLine } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';
 import type { Screen } from './screen.js';
@@ -27,6 +28,7 @@ export function printOutcome(
   } else if (end.outcome === 'answered') {
     const answer = end.output === undefined ? harmless(end.text).replace(/\n$/, '') : harmlessJson(end.output, 2);
     screen.write(answer, process.stdout);
+    for (const line of sourceLines(end)) screen.write(harmless(line));
   }
 
   if (end.outcome === 'failed') {
@@ -38,6 +40,11 @@ export function printOutcome(
     screen.write(yellow(harmless(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
   if (end.steps > 0 || end.costUsd > 0) screen.write(dim(spendLine(end)));
   return { answered: EXIT.ok, failed: EXIT.failed, interrupted: EXIT.interrupted }[end.outcome];
+}
+
+export function sourceLines({ sources = [] }: TurnEnd): string[] {
+  if (sources.length === 0) return [];
+  return ['Sources:', ...sources.map((source, index) => `  ${index + 1}. ${oneLine(sourceLabel(source), 2500)}`)];
 }
 
 export function spendLine({ model, steps, usage, costUsd }: TurnEnd): string {

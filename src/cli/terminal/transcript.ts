@@ -5,7 +5,7 @@ import { callsOf, textOf } from '../../policy/conversation.js';
 import { joinParts } from '../../policy/join-parts.js';
 import { callLabel, recoveryLabel } from '../../policy/labels.js';
 import { clip, grouped } from '../../policy/text.js';
-import { spendLine } from './outcome.js';
+import { sourceLines, spendLine } from './outcome.js';
 import { bold, cyan, dim, dollars, harmless, type Paint, plural, red, yellow } from './style.js';
 
 const RESULT_LINES = 8;
@@ -68,6 +68,7 @@ function printRest(entry: Entry): void {
 }
 
 function printEnd(turn: number, end: TurnEnd): void {
+  for (const text of sourceLines(end)) line(text);
   line(`\nTurn ${turn} ${end.outcome} · ${spendLine(end)}`, dim);
   for (const recovery of end.recoveries) line(`↻ ${recoveryLabel(recovery)}`, yellow);
   for (const warning of end.warnings ?? []) line(`Warning: ${warning}`, yellow);
