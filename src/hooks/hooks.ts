@@ -45,7 +45,7 @@ export class Hooks {
   readonly #hooks: Hook[];
   readonly #redact: (text: string) => string;
 
-  /** `env` is given to commands. `headerEnv` is what `allowedEnvVars` may read. */
+  /** `env` is given to commands. `headerEnv` names the proxies, and is what `allowedEnvVars` may read. */
   constructor(loaded: LoadedConfig, env: Record<string, string>, functions: FunctionHook[], headerEnv: Environment) {
     this.#hooks = [
       ...configuredHooks(loaded).map((hook) => fromConfig(hook, env, headerEnv)),

@@ -1,11 +1,20 @@
 /** Posts the event to an `http` hook. Redirects are not followed: they could carry its headers to another host. */
 import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
 import type { HookHandler } from '../config/schema.js';
 import type { HookInput } from '../contract/hooks.js';
+import { createDispatcher, NO_TIMEOUTS, proxyFor } from '../host/proxy.js';
 import type { Environment } from '../host/secrets.js';
 import { answered, MAX_OUTPUT_BYTES, type Outcome, TOO_LONG } from './outcome.js';
 
 type HttpHandler = Extract<HookHandler, { type: 'http' }>;
+
+interface Post {
+  method: 'POST';
+  headers: Record<string, string>;
+  body: string;
+  signal: AbortSignal;
+}
 
 /** Throws if the server cannot be reached, and on abort. */
 export async function postEvent(
@@ -14,17 +23,42 @@ export async function postEvent(
   { env, signal }: { env: Environment; signal: AbortSignal },
 ): Promise<Outcome> {
   const url = new URL(handler.url);
-  // Not `fetch`, which gives up on a silent server after 300 s, whatever the hook's timeout.
-  const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
   const headers = { 'content-type': 'application/json', ...expandedHeaders(handler, env) };
+  const post: Post = { method: 'POST', headers, body: JSON.stringify(input), signal };
+  return proxyFor(url, env) ? postByProxy(url, post, env) : postDirectly(url, post);
+}
+
+/** Not by `fetch`, which gives up on a silent server after 300 s, whatever the hook's timeout. */
+async function postDirectly(url: URL, { body, ...options }: Post): Promise<Outcome> {
+  const { request } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
   const response = await new Promise<IncomingMessage>((resolve, reject) => {
-    request(url, { method: 'POST', headers, signal, agent: false }, resolve)
+    request(url, { ...options, agent: false }, resolve)
       .on('error', reject)
-      .end(JSON.stringify(input));
+      .end(body);
   });
-  const status = response.statusCode ?? 0;
+  return outcomeOf(response.statusCode ?? 0, response);
+}
+
+async function postByProxy(url: URL, post: Post, env: Environment): Promise<Outcome> {
+  const headers = new Headers(post.headers);
+  // Node's own client makes this of a password in the URL.
+  if (url.username && !headers.has('authorization')) {
+    const pair = Buffer.from(decodeURIComponent(`${url.username}:${url.password}`));
+    headers.set('authorization', `Basic ${pair.toString('base64')}`);
+  }
+  const dispatcher = await createDispatcher(env, NO_TIMEOUTS);
+  try {
+    const target = { origin: url.origin, path: url.pathname + url.search };
+    const { statusCode, body } = await dispatcher.request({ ...post, ...target, headers: Object.fromEntries(headers) });
+    return await outcomeOf(statusCode, body);
+  } finally {
+    await dispatcher.destroy();
+  }
+}
+
+async function outcomeOf(status: number, response: Readable): Promise<Outcome> {
   if (status < 200 || status > 299) {
-    response.destroy();
+    response.on('error', () => {}).destroy();
     return { kind: 'failed', message: `answered with HTTP status ${status}` };
   }
   const chunks: Buffer[] = [];

@@ -1,6 +1,8 @@
 import Anthropic from '@anthropic-ai/sdk';
 import { requireApiKey } from '../config/credentials.js';
 import type { Config } from '../config/schema.js';
+import { proxiedFetch } from '../host/proxy.js';
+import type { Environment } from '../host/secrets.js';
 
 /** The part of an Anthropic client that Perdure uses. The Bedrock, Vertex and Foundry clients have it too. */
 export interface ModelClient {
@@ -8,15 +10,17 @@ export interface ModelClient {
   models?: Pick<Anthropic['models'], 'retrieve'>;
 }
 
-export function createModelClient(endpoint: Config['endpoint']): ModelClient {
-  const { baseUrl, headers } = endpoint;
+/** `env` names the proxies. */
+export function createModelClient(endpoint: Config['endpoint'], env: Environment = process.env): ModelClient {
+  const { baseUrl = 'https://api.anthropic.com', apiKey, headers } = endpoint;
   // Without a key of its own the SDK would search profiles on disk, and bill whichever account it found.
-  const apiKey = requireApiKey(endpoint);
+  const credential = requireApiKey(endpoint);
   return new Anthropic({
-    apiKey,
-    baseURL: baseUrl ?? 'https://api.anthropic.com',
-    // The SDK sends the key as a bearer token. Some compatible servers read only this header.
-    defaultHeaders: { 'x-api-key': apiKey, ...headers },
+    ...(apiKey ? { apiKey } : { authToken: credential }),
+    baseURL: baseUrl,
+    // The SDK sends either as a bearer token. Some compatible servers read a key only from this header.
+    defaultHeaders: { ...(apiKey && { 'x-api-key': apiKey }), ...headers },
+    fetch: proxiedFetch(baseUrl, env),
     logLevel: 'off',
     openTelemetry: false,
   });

@@ -2,6 +2,7 @@
 import type { Client } from '@temporalio/client';
 import { perdureHome } from '../config/home.js';
 import { type TemporalSettings, temporalNamespace, temporalSettings } from '../config/temporal.js';
+import { isLoopback } from '../host/proxy.js';
 import type { Environment } from '../host/secrets.js';
 import { ensureServer } from './temporal-server/server.js';
 
@@ -30,8 +31,13 @@ export async function locateTemporal(
 export async function connectClient(target: TemporalTarget): Promise<Client> {
   const { address, apiKey, tls, namespace } = target;
   const { Client, Connection } = await import('@temporalio/client');
-  // gRPC's own backoff reaches two minutes, which would be that long to notice a server that is back.
-  const channelArgs = { 'grpc.initial_reconnect_backoff_ms': 200, 'grpc.max_reconnect_backoff_ms': 1000 };
+  const channelArgs = {
+    // gRPC's own backoff reaches two minutes, which would be that long to notice a server that is back.
+    'grpc.initial_reconnect_backoff_ms': 200,
+    'grpc.max_reconnect_backoff_ms': 1000,
+    // It would otherwise dial even this machine through the process's proxy. The worker's native client never does.
+    'grpc.enable_http_proxy': isLoopback(address.replace(/:\d+$/, '')) ? 0 : 1,
+  };
   const connection = Connection.lazy({ address, apiKey, tls, channelArgs, connectTimeout: CONNECT_TIMEOUT_MS });
   try {
     await connection.ensureConnected();

@@ -1,7 +1,10 @@
 /** One GET, within the operator's limits on addresses, size and time. */
 
+import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
 import type { Config } from '../../config/schema.js';
+import { createDispatcher, proxyFor } from '../../host/proxy.js';
+import type { Environment } from '../../host/secrets.js';
 import { withAnySignal } from '../../host/signals.js';
 import { mayReach } from '../../policy/addresses.js';
 import { grouped, messageOf } from '../../policy/text.js';
@@ -14,18 +17,20 @@ export interface Download {
   bytes: Buffer;
 }
 
-export async function download(url: URL, limits: Config['web'], signal: AbortSignal): Promise<Download> {
-  if (!/^https?:$/.test(url.protocol)) throw new Error(`Only http and https can be fetched, not ${url.protocol}`);
-  const host = url.hostname.replace(/^\[|\]$/g, '');
-  const addresses = await lookup(host, { all: true });
-  const refused = addresses.find(({ address }) => !mayReach(host, address, limits.allowedPrivateHosts));
-  if (refused) {
-    throw new Error(`${host} is the private address ${refused.address}. web.allowedPrivateHosts can allow it.`);
-  }
+/** `env` names the proxies. */
+export type WebSettings = Config['web'] & { env?: Environment };
 
-  const { Agent, fetch } = await import('undici');
-  // It connects to the addresses that were checked: a second lookup could give others.
-  const dispatcher = new Agent({
+/** Names that only a private network resolves. */
+const PRIVATE_NAME = /^[^.]+\.?$|\.(localhost|localdomain|local|internal|intranet|corp|lan|home|home\.arpa|svc)\.?$/i;
+
+export async function download(url: URL, limits: WebSettings, signal: AbortSignal): Promise<Download> {
+  if (!/^https?:$/.test(url.protocol)) throw new Error(`Only http and https can be fetched, not ${url.protocol}`);
+  const { env = {}, allowedPrivateHosts } = limits;
+  const addresses = await checkedAddresses(url, allowedPrivateHosts, proxyFor(url, env) !== undefined);
+
+  const { fetch } = await import('undici');
+  // Without a proxy it connects to the addresses that were checked: a second lookup could give others.
+  const dispatcher = await createDispatcher(env, {
     connect: { autoSelectFamily: true, lookup: (_host, _options, found) => found(null, addresses) },
   });
   try {
@@ -41,6 +46,21 @@ export async function download(url: URL, limits: Config['web'], signal: AbortSig
   } finally {
     await dispatcher.destroy();
   }
+}
+
+/** Throws if the host is private. A machine behind a proxy often resolves no outside name, and then the name must do. */
+async function checkedAddresses(url: URL, allowed: string[], proxied: boolean): Promise<LookupAddress[]> {
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const addresses = await lookup(host, { all: true }).catch((error): LookupAddress[] => {
+    if (!proxied) throw error;
+    if (!PRIVATE_NAME.test(host) || allowed.some((entry) => entry.toLowerCase() === host)) return [];
+    throw new Error(`${host} is a private name. web.allowedPrivateHosts can allow it.`);
+  });
+  const refused = addresses.find(({ address }) => !mayReach(host, address, allowed));
+  if (refused) {
+    throw new Error(`${host} is the private address ${refused.address}. web.allowedPrivateHosts can allow it.`);
+  }
+  return addresses;
 }
 
 /** Counts what arrives after decompression, whatever the headers claim. */

@@ -3,8 +3,10 @@ import { z } from 'zod';
 import { ConfigError } from '../../config/loaded.js';
 import type { Config } from '../../config/schema.js';
 import type { JsonObject } from '../../contract/blocks.js';
+import { type Fetch, proxiedFetch } from '../../host/proxy.js';
+import type { Environment } from '../../host/secrets.js';
 import type { Tool } from '../tool.js';
-import { withinSeconds } from './download.js';
+import { type WebSettings, withinSeconds } from './download.js';
 import { webFetch } from './fetch.js';
 
 /** The version that every platform has, and that needs no code execution. */
@@ -16,17 +18,37 @@ const braveAnswer = z.object({
     .optional(),
 });
 
-export function webTools({ web, endpoint }: Config): { tools: Tool[]; serverTools: JsonObject[] } {
-  // Compatible servers tend to refuse a request that names a server tool.
-  const firstParty = !endpoint.baseUrl || new URL(endpoint.baseUrl).hostname === 'api.anthropic.com';
+export function webTools(
+  { web, endpoint }: Config,
+  env: Environment = {},
+  ownClient = false,
+): { tools: Tool[]; serverTools: JsonObject[] } {
+  // Cloud platforms and compatible servers tend to refuse a request that names a server tool.
+  const firstParty = !ownClient && (!endpoint.baseUrl || new URL(endpoint.baseUrl).hostname === 'api.anthropic.com');
   const automatic = web.braveApiKey ? 'brave' : firstParty ? 'anthropic' : 'off';
   const provider = web.search === 'auto' ? automatic : web.search;
-  if (provider !== 'brave') return { tools: [webFetch], serverTools: provider === 'off' ? [] : [ANTHROPIC_SEARCH] };
+  const fetcher = webFetchIn(env);
+  if (provider !== 'brave') return { tools: [fetcher], serverTools: provider === 'off' ? [] : [ANTHROPIC_SEARCH] };
   if (!web.braveApiKey) throw new ConfigError('web.search is "brave", so web.braveApiKey is needed.');
-  return { tools: [webFetch, braveSearch(web, web.braveApiKey)], serverTools: [] };
+  return { tools: [fetcher, braveSearch(web, web.braveApiKey, proxiedFetch(web.braveUrl, env))], serverTools: [] };
 }
 
-function braveSearch({ braveUrl, timeoutSeconds }: Config['web'], key: string): Tool<{ query: string }> {
+/** `WebFetch` hands its settings to `download`, which finds the proxies among them. */
+function webFetchIn(env: Environment): typeof webFetch {
+  return {
+    ...webFetch,
+    run(input, call) {
+      const web: WebSettings = { ...call.services.config.web, env };
+      return webFetch.run(input, { ...call, services: { ...call.services, config: { ...call.services.config, web } } });
+    },
+  };
+}
+
+function braveSearch(
+  { braveUrl, timeoutSeconds }: Config['web'],
+  key: string,
+  send: Fetch = fetch,
+): Tool<{ query: string }> {
   return {
     name: 'WebSearch',
     description: 'Searches the web, and gives titles, URLs and snippets.',
@@ -40,7 +62,7 @@ function braveSearch({ braveUrl, timeoutSeconds }: Config['web'], key: string): 
         url.searchParams.set('q', query);
         url.searchParams.set('text_decorations', 'false');
         const headers = { accept: 'application/json', 'x-subscription-token': key };
-        const response = await fetch(url, { headers, signal, redirect: 'error' });
+        const response = await send(url, { headers, signal, redirect: 'error' });
         if (!response.ok) throw new Error(`Brave Search answered HTTP ${response.status}.`);
         const results = braveAnswer.parse(await response.json()).web?.results ?? [];
         const entries = results.map((result) => `${result.title}\n${result.url}\n${result.description}`);

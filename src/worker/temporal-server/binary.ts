@@ -1,4 +1,6 @@
 /** Finding the Temporal CLI, which holds the server and its UI, or fetching it once for all of a user's homes. */
+import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 import { access, chmod, constants, mkdir, mkdtemp, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
 import { errorCode } from '../../host/atomic-file.js';
@@ -92,6 +94,7 @@ async function install(source: Source, binary: string, env: Environment): Promis
   const draft = await mkdtemp(join(cache, DRAFT_PREFIX));
   try {
     const fetched = await source.fetchInto(draft);
+    await checkDigest(fetched, env.PERDURE_TEMPORAL_SHA256?.toLowerCase() || source.sha256);
     await chmod(fetched, 0o755);
     const version = (await run(fetched, ['--version'], draft, env)).trim();
     if (!version.split(/\s/).includes(TEMPORAL_VERSION)) throw new Error(`it gave "${version}"`);
@@ -103,6 +106,15 @@ async function install(source: Source, binary: string, env: Environment): Promis
     const drafts = (await readdir(cache)).filter((name) => name.startsWith(DRAFT_PREFIX));
     await Promise.all(drafts.map((name) => rm(join(cache, name), { recursive: true, force: true })));
   }
+}
+
+/** It comes before the program's first run. */
+async function checkDigest(path: string, expected: string | undefined): Promise<void> {
+  if (!expected) return;
+  const hash = createHash('sha256');
+  for await (const chunk of createReadStream(path)) hash.update(chunk);
+  const found = hash.digest('hex');
+  if (found !== expected) throw new Error(`its SHA-256 checksum is ${found}, not the pinned ${expected}`);
 }
 
 async function isProgram(path: string): Promise<boolean> {
