@@ -11,7 +11,7 @@ import { ConfigError } from './loaded.js';
 /** Each is hashed at every load. */
 const MOST_FOLDER_ENTRIES = 5000;
 
-const COMMAND_KEY = /^((hooks\.\w+\.\d+\.hooks\.\d+|mcpServers\..+)\.)?(command|args\.\d+)$/;
+const COMMAND_KEY = /^((hooks\.\w+\.\d+\.hooks\.\d+|mcpServers\..+)\.)?(command|headersHelper|args\.\d+)$/;
 const SCRIPT_NAME = /\.(sh|bash|zsh|fish|[cm]?[jt]s|py|rb|pl|php|lua|go|jar|awk|jq)$/;
 const INTERPRETER = /^(\.|source|(ba|z|da)?sh|node|deno|bun|tsx|python[\d.]*|ruby|perl|php)$/;
 const SHELL_WORD = /(?:"[^"]*"|'[^']*'|\\.|[^\s"'\\;&|()<>`])+|[;&|>\n]/g;

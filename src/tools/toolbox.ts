@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
 import type { JsonObject, ToolSpec } from '../contract/blocks.js';
+import type { Environment } from '../host/secrets.js';
 import { agentTool } from './agent.js';
 import { bashTools } from './bash/tools.js';
 import { customTool } from './custom.js';
@@ -14,26 +15,41 @@ import { skillTool } from './workspace/skills.js';
 
 export type RegisteredTool = Tool | typeof agentTool;
 
+interface Surroundings {
+  /** The worker's whole environment, which names the proxies. */
+  workerEnv?: Environment;
+  /** The operator gave a model client, so the config does not say where requests go. */
+  ownClient?: boolean;
+}
+
 /** Every tool that a worker has: the built-in ones, the operator's and those of MCP servers. */
 export class Toolbox {
   readonly serverTools: JsonObject[];
   readonly #local = new Map<string, RegisteredTool>();
   readonly #mcp: McpServers;
 
-  constructor(loaded: LoadedConfig, definitions: ToolDefinition[], env: Record<string, string>) {
-    const web = webTools(loaded.config);
+  constructor(
+    loaded: LoadedConfig,
+    definitions: ToolDefinition[],
+    env: Record<string, string>,
+    { workerEnv = env, ownClient = false }: Surroundings = {},
+  ) {
+    const web = webTools(loaded.config, workerEnv, ownClient);
     const builtIn = [...bashTools, ...fileTools, readData, ...web.tools, skillTool, agentTool];
     for (const tool of [...builtIn, ...definitions.map(customTool)]) {
       if (this.#local.has(tool.name)) throw new ConfigError(`Two tools are named ${tool.name}. Rename one.`);
       this.#local.set(tool.name, tool);
     }
     this.serverTools = web.serverTools;
-    this.#mcp = new McpServers(loaded, env);
+    this.#mcp = new McpServers(loaded, env, workerEnv);
   }
 
   async list(): Promise<{ specs: ToolSpec[]; warnings: string[] }> {
     const { tools, warnings } = await this.#mcp.list();
     const remote = tools.filter(({ name }) => !this.#local.has(name));
+    for (const { name } of tools.filter((tool) => !remote.includes(tool))) {
+      warnings.push(`The MCP tool ${name} is left out: one of this worker's own tools has that name.`);
+    }
     return { specs: [...this.#local.values(), ...remote].map(specOf), warnings };
   }
 

@@ -32,9 +32,10 @@ export async function assemble(parts: Parts, telemetry: Telemetry, draining: Abo
   const { loaded, temporal, taskQueue } = parts;
   const { config, home, secrets } = loaded;
   const env = childEnvironment(parts.env, secrets);
-  const model = parts.anthropic ?? createModelClient(config.endpoint);
+  const model = parts.anthropic ?? createModelClient(config.endpoint, parts.env);
   const hooks = new Hooks(loaded, env, parts.hooks ?? [], parts.env);
-  const toolbox = new Toolbox(loaded, [...(parts.tools ?? []), ...(await loadToolModules(config.toolModules))], env);
+  const definitions = [...(parts.tools ?? []), ...(await loadToolModules(config.toolModules))];
+  const toolbox = new Toolbox(loaded, definitions, env, { workerEnv: parts.env, ownClient: Boolean(parts.anthropic) });
   const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
   // Workers that share a file store are on one machine, and so see the same workspaces too.
   const hostBound = config.storeUrl !== undefined && !config.worker.sharedWorkspaces && !parts.alone;

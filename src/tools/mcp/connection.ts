@@ -1,89 +1,137 @@
-/** One MCP server. It connects when it is needed, and again after it has died or hung. */
-import { Client } from '@modelcontextprotocol/sdk/client/index.js';
-import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
-import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
-import { type CallToolResult, ErrorCode, McpError, type Tool } from '@modelcontextprotocol/sdk/types.js';
+/** One MCP server. It connects when it is needed, and again once it has died, frozen or forgotten our session. */
+import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import type { McpServerConfig } from '../../config/schema.js';
 import type { JsonObject } from '../../contract/blocks.js';
-import { endOf, messageOf, oneLine } from '../../policy/text.js';
+import { createFetch, type Fetch } from '../../host/proxy.js';
+import type { Environment } from '../../host/secrets.js';
+import { clip, messageOf, oneLine } from '../../policy/text.js';
+import { HeadersHelper } from './headers-helper.js';
+import { httpTransport, statusOf } from './http-transport.js';
+import { CONNECT_SECONDS, type Limits, Session } from './session.js';
+import { StdioTransport } from './stdio-transport.js';
 
-const CALL_SECONDS = 120;
-const CONNECT_SECONDS = 30;
+const SILENT_SECONDS = 120;
+const TOTAL_SECONDS = 3600;
+const PROBE_SECONDS = 10;
 const MOST_PAGES = 100;
 
+export interface Place {
+  cwd: string;
+  /** For child processes. */
+  env: Record<string, string>;
+  /** Names the proxies. */
+  workerEnv: Environment;
+}
+
 export class Connection {
-  #client?: Promise<Client>;
-  #closing: Promise<unknown> = Promise.resolve();
-  /** The end of what the server printed, which often says why it died. */
-  #complaint = '';
+  #current?: Session;
+  /** The current one, and those that still have requests open. */
+  readonly #sessions = new Set<Session>();
+  readonly #fetch: Fetch;
+  readonly #helper?: HeadersHelper;
 
   constructor(
+    name: string,
     private readonly config: McpServerConfig,
-    private readonly place: { cwd: string; env: Record<string, string> },
-  ) {}
-
-  listTools(): Promise<Tool[]> {
-    return this.#using(undefined, async (client) => {
-      const tools: Tool[] = [];
-      let cursor: string | undefined;
-      for (let page = 0; page === 0 || (cursor && page < MOST_PAGES); page++) {
-        const listed = await client.listTools({ cursor }, { timeout: CONNECT_SECONDS * 1000 });
-        tools.push(...listed.tools);
-        cursor = listed.nextCursor;
-      }
-      return tools;
-    });
+    private readonly place: Place,
+  ) {
+    this.#fetch = createFetch(place.workerEnv);
+    if (config.type === 'http' && config.headersHelper) {
+      const env = { ...place.env, CLAUDE_CODE_MCP_SERVER_NAME: name, CLAUDE_CODE_MCP_SERVER_URL: config.url };
+      this.#helper = new HeadersHelper(config.headersHelper, { cwd: place.cwd, env });
+    }
   }
 
-  call(name: string, input: JsonObject, signal: AbortSignal): Promise<CallToolResult> {
-    const timeout = (this.config.timeoutSeconds ?? CALL_SECONDS) * 1000;
-    return this.#using(
-      signal,
-      (client) =>
-        client.callTool({ name, arguments: input }, undefined, { signal, timeout }) as Promise<CallToolResult>,
-    );
+  /** The entries as they came, for the caller to judge one by one. `whole` is false if the pages never ended. */
+  async listTools(): Promise<{ entries: unknown[]; whole: boolean }> {
+    const pages: unknown[][] = [];
+    const cursors = new Set<unknown>();
+    const limits = { silentSeconds: CONNECT_SECONDS, totalSeconds: CONNECT_SECONDS };
+    const deadline = Date.now() + 2 * CONNECT_SECONDS * 1000;
+    let cursor: unknown;
+    do {
+      cursors.add(cursor);
+      const { tools, nextCursor } = await this.#request('tools/list', cursor ? { cursor } : {}, limits);
+      if (!Array.isArray(tools)) throw new Error('Its answer holds no list of tools.');
+      pages.push(tools);
+      cursor = nextCursor;
+    } while (cursor && !cursors.has(cursor) && pages.length < MOST_PAGES && Date.now() < deadline);
+    return { entries: pages.flat(), whole: !cursor };
+  }
+
+  call(name: string, input: JsonObject, signal: AbortSignal): Promise<JsonObject> {
+    const { timeoutSeconds: silentSeconds = SILENT_SECONDS, maxTimeoutSeconds } = this.config;
+    const totalSeconds = maxTimeoutSeconds ?? Math.max(TOTAL_SECONDS, silentSeconds);
+    return this.#request('tools/call', { name, arguments: input }, { silentSeconds, totalSeconds, signal });
+  }
+
+  /** Masks what the headers helper gave, which the worker's other masks know nothing of. */
+  redact(text: string): string {
+    return this.#helper?.redact(text) ?? text;
   }
 
   async close(): Promise<void> {
-    this.#drop(this.#client);
-    await this.#closing;
+    await Promise.all([...this.#sessions].map((session) => session.close()));
   }
 
-  async #using<T>(signal: AbortSignal | undefined, work: (client: Client) => Promise<T>): Promise<T> {
-    this.#client ??= this.#connect();
-    const client = this.#client;
-    try {
-      return await work(await client);
-    } catch (error) {
-      const broken = [ErrorCode.ConnectionClosed, ErrorCode.RequestTimeout];
-      if (signal?.aborted || (error instanceof McpError && !broken.includes(error.code))) throw error;
-      this.#drop(client);
-      throw new Error([messageOf(error), oneLine(this.#complaint, 500)].filter(Boolean).join('. It printed: '));
+  async #request(method: 'tools/list' | 'tools/call', params: JsonObject, limits: Limits): Promise<JsonObject> {
+    for (let attempt = 1; ; attempt++) {
+      const session = await this.#session(limits);
+      try {
+        return await session.request(method, params, limits);
+      } catch (error) {
+        if (limits.signal?.aborted) throw error;
+        const expired = hasExpired(session, error);
+        if (expired) session.retire();
+        // The server refused the request unread, so repeating it repeats no work.
+        if (!expired || attempt > 1) throw new Error(this.#explain(error, session));
+      }
     }
   }
 
-  async #connect(): Promise<Client> {
+  async #session({ silentSeconds, signal }: Limits): Promise<Session> {
+    const last = this.#current;
+    if (last?.doubted && !last.retired && last.openRequests === 0) {
+      // One call that hangs is no reason to lose the server's state. A server that answers nothing at all is.
+      const seconds = Math.min(silentSeconds, PROBE_SECONDS);
+      await last.request('tools/list', {}, { silentSeconds: seconds, totalSeconds: seconds, signal }).catch(() => {});
+      if (last.doubted && !signal?.aborted) last.retire();
+    }
+    if (this.#current && !this.#current.retired) return this.#current;
+    const session: Session = new Session(this.#transport(), () => this.#sessions.delete(session));
+    this.#sessions.add(session);
+    this.#current = session;
+    return session;
+  }
+
+  #transport(): Transport {
     const { config, place } = this;
-    const client = new Client({ name: 'perdure', version: '1' });
-    this.#complaint = '';
-    const transport =
-      config.type === 'http'
-        ? new StreamableHTTPClientTransport(new URL(config.url), { requestInit: { headers: config.headers } })
-        : new StdioClientTransport({ ...config, cwd: place.cwd, env: { ...place.env, ...config.env }, stderr: 'pipe' });
-    if (transport instanceof StdioClientTransport) {
-      transport.stderr?.on('data', (chunk) => {
-        this.#complaint = endOf(this.#complaint + chunk, 500);
-      });
+    if (config.type !== 'http') {
+      return new StdioTransport({ ...config, cwd: place.cwd, env: { ...place.env, ...config.env } });
     }
-    await client.connect(transport, { timeout: CONNECT_SECONDS * 1000 });
-    const connected = this.#client;
-    client.onclose = () => this.#drop(connected);
-    return client;
+    this.#helper?.forget();
+    return httpTransport(config, this.#fetch, this.#helper);
   }
 
-  #drop(client: Promise<Client> | undefined): void {
-    if (!client || client !== this.#client) return;
-    this.#client = undefined;
-    this.#closing = Promise.allSettled([this.#closing, client.then((open) => open.close())]);
+  #explain(error: unknown, { transport, retired }: Session): string {
+    const status = statusOf(error);
+    if (status === 401) {
+      const remedy = this.#helper
+        ? 'It refused the headers from its headersHelper, also after a new run.'
+        : 'Give its entry in mcpServers `headers`, or a `headersHelper`: a command that prints them as JSON.';
+      return `HTTP 401: sign-in is needed. ${remedy}`;
+    }
+    // By itself, fetch says only "fetch failed".
+    const reason = error instanceof TypeError && error.cause ? error.cause : error;
+    const said = clip(this.redact(messageOf(reason)), 2000);
+    if (status) return `HTTP ${status}: ${said.replace(/^Streamable HTTP error: Error POSTing to endpoint: /, '')}`;
+    const complaint = retired && transport instanceof StdioTransport ? oneLine(transport.complaint, 500) : '';
+    return complaint ? `${said}. It printed: ${complaint}` : said;
   }
+}
+
+/** The protocol says 404. Servers that follow the SDK's examples say 400. */
+function hasExpired({ transport }: Session, error: unknown): boolean {
+  const status = transport.sessionId === undefined ? undefined : statusOf(error);
+  return status === 404 || (status === 400 && /session|not initiali[sz]ed/i.test(messageOf(error)));
 }
