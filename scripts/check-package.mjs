@@ -1,11 +1,12 @@
 // Installs the package outside the clone, from `npm pack` and from git (the last commit), and uses it as a user would.
 import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { findTemporalBinary } from '../dist/worker/temporal-server/binary.js';
+import { ensureServer } from '../dist/worker/temporal-server/server.js';
 
 const PROGRAM = `
 import { connect, createWorker, defineTool, type TurnResult } from 'perdure';
@@ -18,25 +19,63 @@ const wrong: TurnResult['outcome'] = endpoint.url;
 console.log(wrong, connect.name, createWorker.name, defineTool.name);
 `;
 
+/** What the project in `examples/own-sdks.ts` depends on. Each is another version than Perdure's. */
+const OWN_COPIES = [
+  'zod@4.1.9',
+  'zod3@npm:zod@3.25.76',
+  '@temporalio/client@1.24.0',
+  '@temporalio/worker@1.24.0',
+  '@anthropic-ai/sdk@1.22.0',
+];
+
 const root = fileURLToPath(new URL('..', import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), 'perdure-package-'));
 const names = Object.keys(process.env).filter((name) => !/^(ANTHROPIC|CLAUDE|TEMPORAL)_/.test(name));
 // Installing needs the user's npm and pip settings. The product gets none of them.
 const outer = Object.fromEntries(names.map((name) => [name, process.env[name]]));
+const COMPILER_OPTIONS = [
+  '--strict',
+  '--skipLibCheck',
+  '--module',
+  'nodenext',
+  '--target',
+  'es2022',
+  '--types',
+  'node',
+];
 const run = async (cwd, env, program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
 
-async function check(name, source, binary) {
+/** Makes a project with these dependencies, and compiles its program. */
+async function project(name, dependencies, program, binary) {
   const cwd = join(folder, name);
   mkdirSync(cwd);
   writeFileSync(join(cwd, 'package.json'), '{ "private": true, "type": "module" }');
-  writeFileSync(join(cwd, 'program.ts'), PROGRAM);
-  await run(cwd, outer, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source, '@types/node@20');
+  writeFileSync(join(cwd, 'program.ts'), program);
+  const flags = ['--prefer-offline', '--no-audit', '--no-fund', '--save-exact'];
+  await run(cwd, outer, 'npm', 'install', ...flags, ...dependencies, '@types/node@20');
 
   const env = { PATH: process.env.PATH, HOME: cwd, PERDURE_TEMPORAL_BIN: binary };
-  const options = ['--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2022', '--types', 'node'];
-  await run(cwd, env, join(root, 'node_modules/.bin/tsc'), ...options, 'program.ts');
-  await run(cwd, env, process.execPath, 'program.js');
+  await run(cwd, env, join(root, 'node_modules/.bin/tsc'), ...COMPILER_OPTIONS, 'program.ts');
   const perdure = (command) => run(cwd, env, join(cwd, 'node_modules/.bin/perdure'), command);
+  return { cwd, env, perdure };
+}
+
+async function checkOwnCopies(source, binary) {
+  const program = readFileSync(join(root, 'examples/own-sdks.ts'), 'utf8');
+  const { cwd, env, perdure } = await project('own-copies', [source, ...OWN_COPIES], program, binary);
+  const { address } = await ensureServer({
+    home: join(cwd, '.perdure'),
+    env,
+    say: () => {},
+    ports: { grpc: 0, ui: 0 },
+  });
+  await run(cwd, env, process.execPath, 'program.js', address).finally(() => perdure('down'));
+  console.log('A project with its own zod, Temporal and Anthropic SDKs compiles and runs.');
+}
+
+async function check(name, source, binary) {
+  const { cwd, env, perdure } = await project(name, [source], PROGRAM, binary);
+  await run(cwd, env, process.execPath, 'program.js');
   const answer = await perdure('demo').finally(() => perdure('down'));
   if (!answer.includes('east')) throw new Error(`From ${name}, the demo answered: ${answer}`);
   console.log(`From ${name}: the demo runs, and both exports import with their types.`);
@@ -46,7 +85,10 @@ try {
   const binary = await findTemporalBinary({ home: folder, env: outer, say: console.error });
   const packed = await run(root, outer, 'npm', 'pack', '--silent', '--pack-destination', folder);
   const sources = { pack: join(folder, packed.trim().split('\n').at(-1)), git: `git+${pathToFileURL(root)}` };
-  const outcomes = await Promise.allSettled(Object.entries(sources).map((entry) => check(...entry, binary)));
+  const outcomes = await Promise.allSettled([
+    ...Object.entries(sources).map((entry) => check(...entry, binary)),
+    checkOwnCopies(sources.pack, binary),
+  ]);
   for (const { reason } of outcomes) if (reason) throw reason;
 } finally {
   rmSync(folder, { recursive: true, force: true, maxRetries: 5 });

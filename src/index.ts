@@ -2,6 +2,7 @@
 import type { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
 import type { NativeConnection } from '@temporalio/worker';
+import type { z } from 'zod';
 import { PerdureClient } from './client/client.js';
 import { loadConfig } from './config/load.js';
 import type { ConfigInput } from './config/schema.js';
@@ -39,7 +40,7 @@ export interface ConnectOptions extends CommonOptions {
 }
 
 export interface WorkerOptions extends CommonOptions {
-  tools?: ToolDefinition[];
+  tools?: ToolDefinition<z.ZodType>[];
   hooks?: FunctionHook[];
   /** An Anthropic client of your own: for Bedrock, Vertex, Foundry or a gateway. */
   anthropic?: ModelClient;
@@ -50,9 +51,27 @@ export interface WorkerOptions extends CommonOptions {
   dataConverter?: DataConverter;
 }
 
+/**
+ * The shapes by which objects from a project's own copies of the SDKs are known. The classes have private members, so
+ * one copy's would not pass for another's.
+ */
+interface OwnCopies {
+  temporal: { options: { namespace: string }; connection: object; workflow: object; schedule: object };
+  tools: ToolDefinition[];
+  anthropic: { messages: { create: object }; models?: object };
+  connection: { workflowService: object; setMetadata: object };
+  dataConverter: Omit<DataConverter, 'externalStorage'> & { externalStorage?: object };
+}
+
+/** Options whose objects may come from any copy of their SDK. */
+export type AnyCopy<Options> = {
+  [Key in keyof Options]: Options[Key] | (Key extends keyof OwnCopies ? OwnCopies[Key] : never);
+};
+
 const say = (message: string): void => console.error(message);
 
-export async function connect(options: ConnectOptions = {}): Promise<PerdureClient> {
+export async function connect(given: AnyCopy<ConnectOptions> = {}): Promise<PerdureClient> {
+  const options = given as ConnectOptions;
   const { env = process.env, taskQueue = DEFAULT_TASK_QUEUE } = options;
   const { home, config } = await loadConfig({
     env,
@@ -66,7 +85,8 @@ export async function connect(options: ConnectOptions = {}): Promise<PerdureClie
   return new PerdureClient(temporal, { store, taskQueue, ownsConnection: !options.temporal });
 }
 
-export async function createWorker(options: WorkerOptions = {}): Promise<PerdureWorker> {
+export async function createWorker(given: AnyCopy<WorkerOptions> = {}): Promise<PerdureWorker> {
+  const options = given as WorkerOptions;
   const { env = process.env, taskQueue = DEFAULT_TASK_QUEUE } = options;
   const loaded = await loadConfig({ env, cwd: process.cwd(), file: options.configFile, flags: options.config });
   const { buildWorker } = await import('./worker/worker.js');

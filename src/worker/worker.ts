@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
-import { NativeConnection, Worker } from '@temporalio/worker';
+import { NativeConnection, type Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createActivities } from '../activities/activities.js';
 import type { Services } from '../activities/services.js';
@@ -15,6 +15,7 @@ import type { TemporalTarget } from './locate.js';
 import { createLogger, logTemporalTo } from './logger.js';
 import { serveRoutes } from './routes.js';
 import { createTelemetry } from './telemetry.js';
+import { workerClassOf } from './worker-class.js';
 
 export interface PerdureWorker {
   readonly taskQueue: string;
@@ -47,7 +48,8 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
   const { loaded, taskQueue, dataConverter } = plan;
   const { httpAddress, maxConcurrentActivities, drainSeconds, heartbeatSeconds } = loaded.config.worker;
   const logger = createLogger(loaded, plan.logFile);
-  logTemporalTo(logger);
+  // A connection of the operator's has its runtime already. One more, with nothing to do, would never end.
+  if (!('workflowService' in plan.connection)) logTemporalTo(logger);
   for (const warning of loaded.warnings) logger.warn(warning);
 
   const cleanUps: (() => unknown)[] = [];
@@ -56,7 +58,7 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
   };
   try {
     const connection =
-      plan.connection instanceof NativeConnection ? plan.connection : await NativeConnection.connect(plan.connection);
+      'workflowService' in plan.connection ? plan.connection : await NativeConnection.connect(plan.connection);
     if (connection !== plan.connection) cleanUps.push(() => connection.close());
     const { namespace = temporalNamespace(plan.env) } = plan;
     const temporal = new Client({ connection, namespace, dataConverter });
@@ -92,7 +94,7 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
     };
     const { hostQueue } = services;
     for (const queue of hostQueue ? [taskQueue, hostQueue] : [taskQueue])
-      workers.push(await Worker.create({ ...options, taskQueue: queue }));
+      workers.push(await workerClassOf(connection).create({ ...options, taskQueue: queue }));
 
     const run = (): Promise<void> => poll(workers, services, logger, draining).finally(release);
     return { taskQueue, hostQueue, run, shutdown: () => draining.abort() };
