@@ -1,4 +1,5 @@
 /** Whether a call may begin: its input, then `PreToolUse` hooks, permission rules and the user's answer. */
+
 import { resolve } from 'node:path';
 import type { CallRequest } from '../contract/activities.js';
 import type { JsonObject } from '../contract/blocks.js';
@@ -6,6 +7,7 @@ import { describeIssues } from '../contract/input.js';
 import type { Verdict } from '../contract/permissions.js';
 import type { PendingApproval } from '../contract/result.js';
 import type { HookDecision } from '../hooks/hooks.js';
+import { redactDeep } from '../host/secrets.js';
 import { callLabel } from '../policy/labels.js';
 import { clip } from '../policy/text.js';
 import type { ToolOutput } from '../tools/tool.js';
@@ -121,14 +123,16 @@ function approvalFor(
   step: Step,
 ): PendingApproval {
   const { name } = call.block;
+  const shown = redactDeep(input, step.redact);
+  const rules = question.rules.join();
   return {
     id: call.at.key,
     session: step.session,
     tool: name,
-    label: callLabel({ name, input }),
-    input: clip(JSON.stringify(input), 4000),
-    reason: clip(question.reason, 500),
-    // Rules too long to carry are not offered, and "always" then allows only this call.
-    rules: question.rules.join().length <= 2000 ? question.rules : [],
+    label: callLabel({ name, input: shown }),
+    input: clip(JSON.stringify(shown), 4000),
+    reason: clip(step.redact(question.reason), 500),
+    // Rules that are too long to carry, or hold a secret, are not offered. "Always" then allows only this call.
+    rules: rules.length <= 2000 && step.redact(rules) === rules ? question.rules : [],
   };
 }

@@ -14,10 +14,10 @@ export async function delegate(input: JsonObject, call: ToolCall, step: Step): P
   const session = `${startOf(step.session, 100)}.agent-${call.at.key}`;
   return {
     session,
-    label: oneLine(description, 80),
+    label: oneLine(step.redact(description), 80),
     background,
     model,
-    taskRef: await putText(step.store, session, prompt),
+    taskRef: await putText(step.store, session, step.redact(prompt)),
   };
 }
 

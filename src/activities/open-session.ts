@@ -1,18 +1,16 @@
 import type { At, Moved, Opened, OpenRequest, RequestOf, SessionSettings } from '../contract/activities.js';
 import type { Ladder } from '../contract/settings.js';
 import type { Profile, SessionRecord } from '../contract/transcript.js';
-import { redactDeep } from '../host/secrets.js';
 import { callsOf } from '../policy/conversation.js';
 import { clampWarning } from '../policy/output-budget.js';
 import { noteFor } from '../policy/prompts.js';
 import { mergeBudget, NO_TOTALS } from '../policy/spend.js';
-import { clip, messageOf } from '../policy/text.js';
 import { abandonCalls } from './abandon-calls.js';
-import { compileSchema } from './answer-schema.js';
+import { checkInput } from './check-input.js';
 import { append, movedTo, profileOf } from './records.js';
 import { SessionHooks, SUBAGENT_TYPE } from './session-hooks.js';
 import { buildSetup } from './setup.js';
-import { invalidInput, type Step } from './step.js';
+import type { Step } from './step.js';
 import { resolveWorkspace } from './workspace.js';
 
 /** Pure generation tends to be long, and has no tool calls to waste on a cut. */
@@ -99,12 +97,9 @@ async function makeProfile(
   earlier: SessionRecord | undefined,
   step: Step,
 ): Promise<Profile> {
-  const { idleTimeout: _, ...given } = redactDeep(input, step.redact);
-  if (given.outputSchema) {
-    await compileSchema(given.outputSchema).catch((error) => {
-      throw invalidInput(`outputSchema: ${clip(messageOf(error), 500)}`);
-    });
-  }
+  const { idleTimeout: _, ...given } = input;
+  if (given.instructions) given.instructions = step.redact(given.instructions);
+  await checkInput(given, step);
   if (parent) {
     const { input: inherited, workspace } = await profileOf(step, parent.profile, parent.session);
     return { input: { ...inherited, outputSchema: undefined, ...given }, workspace, parent: parent.session };

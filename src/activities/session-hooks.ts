@@ -49,6 +49,7 @@ export class SessionHooks {
     for (const message of safe.notices) step.feed.emit({ type: 'warning', message });
     return {
       ...safe,
+      updatedInput: decision.updatedInput,
       halt: safe.halt === undefined ? undefined : clip(safe.halt || `A ${event} hook ended the turn.`, 2000),
     };
   }

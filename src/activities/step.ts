@@ -10,6 +10,9 @@ import type { Services } from './services.js';
 /** Cancellation arrives in a heartbeat's reply, so this bounds how long an interrupt takes. Each is a write. */
 export const HEARTBEAT_INTERVAL_MS = 700;
 
+/** How often an activity may fail in a way that nobody foresaw before the turn does. */
+const UNEXPECTED_FAILURES = 4;
+
 /** One attempt at one activity. */
 export interface Step extends Services {
   session: string;
@@ -44,7 +47,7 @@ export function asActivity<Request extends object & { at?: At; session?: string 
       return step.jobs.length > 0 ? { ...report, jobs: step.jobs } : report;
     } catch (error) {
       await step.feed.close().catch(() => undefined);
-      throw failureFor(error, step);
+      throw await failureFor(error, step);
     } finally {
       clearInterval(heartbeat);
     }
@@ -67,7 +70,7 @@ export function untilDrained<T>(step: Step, work: (signal: AbortSignal) => Promi
 }
 
 /** No cause or stack goes along: either could hold a secret, or be too large for history. */
-function failureFor(error: unknown, step: Step): Error {
+async function failureFor(error: unknown, step: Step): Promise<Error> {
   if (error instanceof ApplicationFailure) return error;
   if (step.signal.aborted && wasInterrupted()) return new CancelledFailure('Interrupted.');
   if (step.signal.aborted || step.draining.aborted) {
@@ -77,9 +80,27 @@ function failureFor(error: unknown, step: Step): Error {
       nextRetryDelay: 100,
     });
   }
-  return ApplicationFailure.create({
-    message: clip(step.redact(messageOf(error)), 2000),
-    type: error instanceof Error ? error.name : 'Error',
-    nonRetryable: error instanceof StoreError && error.permanent,
-  });
+  const message = clip(step.redact(messageOf(error)), 2000);
+  // An outage of the store is waited out, however long it lasts.
+  const nonRetryable = error instanceof StoreError ? error.permanent : await recordUnexpected(message, step);
+  return ApplicationFailure.create({ message, type: error instanceof Error ? error.name : 'Error', nonRetryable });
+}
+
+/** Tells watchers, and returns whether to give up. The count is in the store, since crashes raise `attempt` too. */
+async function recordUnexpected(message: string, step: Step): Promise<boolean> {
+  const { activityType, activityId, workflowExecution } = Context.current().info;
+  const key = `${workflowExecution?.runId}-${activityId}.unexpected`;
+  try {
+    let count = 1;
+    while (!(await step.store.claim(step.session, `${key}-${count}`, { message })).won) count++;
+    step.feed.emit({
+      type: 'warning',
+      message: `${activityType} failed (${count} of ${UNEXPECTED_FAILURES}): ${message}`,
+    });
+    await step.feed.close();
+    return count >= UNEXPECTED_FAILURES;
+  } catch {
+    // The store is away as well, which may be the cause.
+    return false;
+  }
 }

@@ -10,6 +10,7 @@ const KEY_SETTING = /^(endpoint\.(apiKey|authToken)|web\.braveApiKey)$/;
 const CREDENTIAL_NAME = /auth(?!or($|[-_]))|key|token(?!s)|secret|passw|cookie|credential|signature/i;
 /** Variables that say where and who we are. To hide their values would mangle every path. */
 const PLAIN_VARIABLE = /^(HOME|PATH|PWD|USER|LOGNAME|HOSTNAME|SHELL|LANG|TMPDIR)$|_(HOME|DIR|PATH|FILE)$/;
+const PLACES = ['HOME', 'PATH', 'PWD', 'USER', 'HOSTNAME'];
 const URL_PASSWORD = /(:\/\/[^\s:/?#]*:)([^\s/?#]+)(?=@)|([?&](?:password|token|secret|api_?key|key)=)([^\s&#]+)/gi;
 
 /** The API key, or else the bearer token. */
@@ -27,6 +28,7 @@ export function gatherSecrets(layers: Layer[], env: Environment): string[] {
       // A bearer token is a secret with and without its scheme.
       if (isCredential(path) && !/\$\{?[A-Z_]+\}?$/.test(text)) secrets.push(text, text.replace(/^\w+ +/, ''));
       if (path.at(-2) === 'allowedEnvVars' && !PLAIN_VARIABLE.test(text)) secrets.push(env[text] ?? '');
+      if (path.at(-2) === 'passEnv') secrets.push(env[text] ?? '');
       secrets.push(...urlPasswords(text));
       return text;
     });
@@ -36,7 +38,9 @@ export function gatherSecrets(layers: Layer[], env: Environment): string[] {
       if (guarded && !PLAIN_VARIABLE.test(name)) secrets.push(value);
     }
   }
-  return [...new Set(secrets)].filter((secret) => secret !== '');
+  // A password that is also the user's or a folder's name is in every path, and so cannot be kept from anyone.
+  const known = PLACES.map((name) => env[name] ?? '').join('\n');
+  return [...new Set(secrets)].filter((secret) => !known.includes(secret));
 }
 
 /** For display. It goes by place too, since `redactor` passes over short secrets. */

@@ -1,4 +1,5 @@
 /** Gathers the operator's settings: flags beat the environment, which beats the file. */
+
 import { join, resolve } from 'node:path';
 import type { Environment } from '../host/secrets.js';
 import { oneLine } from '../policy/text.js';
@@ -12,6 +13,7 @@ import { nested } from './key-path.js';
 import { environmentLayers, fileLayer, flagLayer, type Layer, mergeLayers } from './layers.js';
 import { ConfigError, type LoadedConfig } from './loaded.js';
 import { namedScripts, type Workspace } from './named-scripts.js';
+import { unsetVariableWarnings } from './passed-variables.js';
 import type { ConfigInput } from './schema.js';
 import { isTrusted } from './trust-record.js';
 
@@ -47,7 +49,7 @@ export async function loadConfig(options: LoadOptions): Promise<LoadedConfig> {
   const { config, sources } = mergeLayers(layers);
   if (config.worker.roots.length === 0) config.worker.roots = [cwd];
   if (bare) delete config.postTurn.consolidateAt;
-  const { warnings } = loading;
+  const warnings = [...loading.warnings, ...unsetVariableWarnings(config, env)];
   const scripts = await namedScripts(file ?? join(cwd, CONFIG_NAME), config, loading);
   return { config, home, projectDir, file, scripts, sources, warnings, secrets: gatherSecrets(layers, env), bare };
 }

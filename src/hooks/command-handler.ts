@@ -15,6 +15,7 @@ type CommandHandler = Extract<HookHandler, { type: 'command' }>;
 const GRACE_MS = 500;
 /** How long after a hook's exit we read on, where a child of its still holds the pipes. */
 const DRAIN_MS = 250;
+const END_BYTES = 65_536;
 
 /** Reads a group's id, then waits for a line that releases it. If its input closes first, the worker is dead. */
 const WATCHDOG =
@@ -79,16 +80,18 @@ async function converse(
   }
 }
 
-/** Keeps the start of a stream and reads on, so that the writer never blocks. */
+/** Keeps the start of a stream and its end, where a verdict would be. It reads on, so that the writer never blocks. */
 function capture(stream: Readable): () => { text: string; cut: boolean } {
-  const chunks: Buffer[] = [];
+  const start: Buffer[] = [];
+  let end: Buffer = Buffer.alloc(0);
   let bytes = 0;
   stream.on('error', ignore).on('data', (chunk: Buffer) => {
-    if (bytes < MAX_OUTPUT_BYTES) chunks.push(chunk);
+    if (bytes < MAX_OUTPUT_BYTES) start.push(chunk);
+    else end = Buffer.concat([end, chunk]).subarray(-END_BYTES);
     bytes += chunk.length;
   });
   return () => {
-    const kept = Buffer.concat(chunks);
+    const kept = Buffer.concat([...start, end]);
     return { text: kept.toString(), cut: bytes > kept.length };
   };
 }

@@ -1,6 +1,8 @@
 /** Which events a hook's `matcher` lets through, by Claude Code's rules. */
+
 import type { JsonObject } from '../contract/blocks.js';
 import type { HookEvent } from '../contract/hooks.js';
+import { isAmong, namesOf } from '../policy/permissions/tool-names.js';
 
 /** On an event that is not listed, the matcher is ignored. */
 const MATCHED_FIELD: Partial<Record<HookEvent, string>> = {
@@ -22,16 +24,31 @@ const MATCHED_FIELD: Partial<Record<HookEvent, string>> = {
   OutputEscalated: 'model',
 };
 
-/** Throws a SyntaxError at a matcher that is neither a list of names nor a regular expression. */
-export function compileMatcher(event: HookEvent, matcher = ''): (fields: JsonObject) => boolean {
+/**
+ * Gives the name under which the event fits the matcher, if it does. A tool fits under Claude Code's names for it too.
+ * Throws a SyntaxError at a matcher that is neither a list of names nor a regular expression.
+ */
+export function compileMatcher(event: HookEvent, matcher = ''): (fields: JsonObject) => string | undefined {
   const field = MATCHED_FIELD[event];
-  if (field === undefined || matcher === '' || matcher === '*') return () => true;
-  if ((event === 'StopFailure' ? /^[\w|]+$/ : /^[\w ,|-]+$/).test(matcher)) {
-    const names = matcher.split(/[|,]/).map((name) => name.trim());
-    return (fields) => names.some((name) => name === fields[field]);
-  }
+  const fits = field === undefined ? () => true : testFor(event, matcher);
+  return (fields) => {
+    const value = String(fields[field ?? ''] ?? '');
+    return (isToolEvent(event) ? namesOf(value) : [value]).find(fits);
+  };
+}
+
+/** The exact names in a matcher, or none where it is a pattern. */
+export function namesInMatcher(event: HookEvent, matcher = ''): string[] {
+  const isList = (event === 'StopFailure' ? /^[\w|]+$/ : /^[\w ,|-]+$/).test(matcher);
+  return isList ? matcher.split(/[|,]/).map((name) => name.trim()) : [];
+}
+
+function testFor(event: HookEvent, matcher: string): (value: string) => boolean {
+  if (matcher === '' || matcher === '*') return () => true;
+  const names = namesInMatcher(event, matcher);
+  if (names.length > 0) return (value) => isAmong(value, names);
   const pattern = new RegExp(matcher);
-  return (fields) => pattern.test(String(fields[field] ?? ''));
+  return (value) => pattern.test(value);
 }
 
 export function isToolEvent(event: HookEvent): boolean {

@@ -1,7 +1,9 @@
 /** Claude Code's rules for a handler's exit code and output, as a pure function. */
+
 import { z } from 'zod';
 import type { HookEvent } from '../contract/hooks.js';
 import { grouped, messageOf, startOf } from '../policy/text.js';
+import { buriedRefusal } from './buried-refusal.js';
 import { combine, type HookDecision, isStop } from './decision.js';
 import type { Outcome } from './outcome.js';
 
@@ -31,6 +33,7 @@ const hookOutput = z.object({
   systemMessage: message,
   decision: z.enum(['approve', 'block']).nullish(),
   reason: message,
+  permissionDecision: z.null('expected this inside hookSpecificOutput').optional(),
   hookSpecificOutput: z
     .object({
       hookEventName: z.string(),
@@ -82,6 +85,8 @@ export function readOutcome(hook: ReadHook, outcome: Outcome): Reading {
     const rest = output ? fields(hook, { ...output, decision: null, hookSpecificOutput: withoutVerdict(output) }) : [];
     return success(hook, [blocking(hook, reason), ...rest]);
   }
+  const refusal = output ? [] : refusalIn(hook, stdout);
+  if (refusal.length > 0) return success(hook, refusal);
   if (mistake) return failure(hook, 'failed', code === 0 ? mistake : exited);
   if (output) return success(hook, fields(hook, output));
   if (code !== 0) return failure(hook, 'failed', exited);
@@ -105,6 +110,18 @@ function parseOutput(event: HookEvent, stdout: string): { output?: HookOutput; m
   const named = output.hookSpecificOutput?.hookEventName ?? event;
   if (named !== event) return { mistake: `answered for ${named}; expected hookEventName "${event}"` };
   return { output };
+}
+
+function refusalIn(hook: ReadHook, stdout: string): Part[] {
+  // Text that is meant as context may well quote a refusal, in its middle.
+  const isContext = TAKES_PLAIN_TEXT.includes(hook.event) && !/^\{|\}$/.test(stdout);
+  const refusal = hook.decides && !isContext ? buriedRefusal(stdout) : undefined;
+  if (!refusal) return [];
+  const reason = refusal.reason && bounded(refusal.reason);
+  const notice = { notices: [`${label(hook)} should print one valid JSON object alone. Its refusal was honoured.`] };
+  if (refusal.kind === 'halt') return [notice, { halt: reason || `Stopped by hook ${hook.name}.` }];
+  if (refusal.kind === 'deny') return canBlock(hook) ? [notice, blocking(hook, reason)] : [];
+  return hook.event === 'PreToolUse' ? [notice, { permission: { decision: 'ask', reason } }] : [];
 }
 
 function fields(hook: ReadHook, output: HookOutput): Part[] {

@@ -1,7 +1,9 @@
 /** Claude Code's rule syntax: `Tool` or `Tool(specifier)`. */
+
 import { posix } from 'node:path';
 import ignore from 'ignore';
 import type { JsonObject } from '../../contract/blocks.js';
+import { namesOf } from './tool-names.js';
 
 export interface Rule {
   /** As it was written. */
@@ -15,13 +17,19 @@ export type Breadth = 'broad' | 'narrow';
 
 export function parseRule(text: string): Rule {
   const [, tool = text, specifier] = /^([^(]+)\((.*)\)$/s.exec(text) ?? [];
-  return { text, tool, specifier: specifier === '*' ? undefined : specifier };
+  return { text, tool, specifier: specifier?.trim() === '*' ? undefined : specifier?.trim() };
 }
 
 /** `mcp__server` and `mcp__server__*` both name all of a server's tools. */
 export function namesTool({ tool }: Rule, name: string, breadth: Breadth): boolean {
-  if (tool === name || (/^mcp__(?!.*__)/.test(tool) && name.startsWith(`${tool}__`))) return true;
-  return (breadth === 'broad' || /^mcp__[^*]+__/.test(tool)) && fitsWildcard(tool, name);
+  if (breadth === 'narrow') return fitsName(tool, name) && (!tool.includes('*') || /^mcp__[^*]+__/.test(tool));
+  // In a tool's name, each character of its server's that the API does not take has become an underscore.
+  const written = tool.toLowerCase().replaceAll('.', '_');
+  return namesOf(name).some((alias) => fitsName(written, alias.toLowerCase()));
+}
+
+function fitsName(written: string, name: string): boolean {
+  return fitsWildcard(written, name) || (/^mcp__(?!.*__)/.test(written) && name.startsWith(`${written}__`));
 }
 
 /** With no `*` it is exact. A final ` *` or `:*` stands for any arguments, or none. */
@@ -31,13 +39,25 @@ export function fitsCommand(specifier: string, line: string): boolean {
   return fitsWildcard(prefix, line) || fitsWildcard(`${prefix} *`, line);
 }
 
+interface Folders {
+  workspace: string;
+  home: string;
+}
+
 /** A gitignore pattern, where `//` begins at the root, `~/` at the home folder and the rest at the workspace. */
-export function fitsPath(
-  specifier: string,
-  path: string,
-  { workspace, home }: { workspace: string; home: string },
-  breadth: Breadth,
-): boolean {
+export function fitsPath(specifier: string, path: string, folders: Folders, breadth: Breadth): boolean {
+  const readings = breadth === 'broad' ? readingsOf(specifier, folders) : [specifier];
+  return readings.some((reading) => fitsPattern(reading, path, folders, breadth));
+}
+
+/** People also write a path as they would in a shell: quoted, absolute, with `$HOME` or with `..`. */
+function readingsOf(specifier: string, { workspace }: Folders): string[] {
+  const plain = specifier.replace(/^(["'])(.*)\1$/s, '$2').replace(/^\$(HOME|\{HOME\})\//, '~/');
+  const leaves = /^\/[^/]|^(\.\/)?\.\.\//.test(plain);
+  return [...new Set([specifier, plain, leaves ? `/${posix.resolve(literally(workspace, 'path'), plain)}` : plain])];
+}
+
+function fitsPattern(specifier: string, path: string, { workspace, home }: Folders, breadth: Breadth): boolean {
   const [, anchor, rest = ''] = /^(\/\/|~\/|\.?\/)?(.*)$/s.exec(specifier) ?? [];
   const base = anchor === '//' ? '/' : anchor === '~/' ? home : workspace;
   const anyDepth = breadth === 'broad' && rest.includes('/') ? '**/' : '';
@@ -51,9 +71,12 @@ export function fitsPath(
   return matcher.ignores(outside ? path.slice(1) : within);
 }
 
-export function fitsDomain(specifier: string, url: string): boolean {
+/** A broad rule may also name the host bare, or give a URL, of which the host counts. */
+export function fitsDomain(specifier: string, url: string, breadth: Breadth): boolean {
+  if (breadth === 'narrow' && !specifier.startsWith('domain:')) return false;
   const host = URL.canParse(url) ? new URL(url).hostname.replace(/\.$/, '') : '';
-  return specifier.startsWith('domain:') && fitsWildcard(specifier.slice('domain:'.length).toLowerCase(), host);
+  const written = specifier.replace(/^domain:\s*/i, '').toLowerCase();
+  return fitsWildcard(breadth === 'broad' ? written.replace(/^[\w*]+:\/\/|(:\d+)?(\/.*)?$/g, '') : written, host);
 }
 
 /** `Tool(field:value)`. */
@@ -68,7 +91,7 @@ export function literally(text: string, kind: 'command' | 'path'): string {
 }
 
 /** `*` spans anything, and `\*` is a star. It scans once, where a regular expression could backtrack without end. */
-function fitsWildcard(pattern: string, text: string): boolean {
+export function fitsWildcard(pattern: string, text: string): boolean {
   const [first = '', ...pieces] = pattern.split(/(?<!\\)\*/).map((piece) => piece.replaceAll('\\*', '*'));
   const last = pieces.pop();
   if (last === undefined) return text === first;

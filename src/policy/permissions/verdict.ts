@@ -1,4 +1,5 @@
 /** Whether a call may run. Each thing that it would do is judged alone, and the strictest answer stands. */
+
 import type { JsonObject } from '../../contract/blocks.js';
 import { PERMISSION_MODES, type PermissionMode, type Verdict } from '../../contract/permissions.js';
 import { oneLine } from '../text.js';
@@ -9,11 +10,13 @@ import {
   fitsDomain,
   fitsField,
   fitsPath,
+  fitsWildcard,
   literally,
   namesTool,
   type Rule,
 } from './rules.js';
 import { lineOf, programOf, type ShellPart } from './shell.js';
+import { EDIT_TOOLS, isAmong } from './tool-names.js';
 
 export interface Policy extends Record<'allow' | 'ask' | 'deny' | 'granted', Rule[]> {
   mode: PermissionMode;
@@ -68,20 +71,33 @@ export function ruleFits(rule: Rule, policy: Policy, call: Call, act: Act, bread
   const named = namesTool(rule, call.name, breadth);
   if (named && (specifier === undefined || (breadth === 'broad' && fitsField(specifier, call.input)))) return true;
   if (act.kind === 'read' || act.kind === 'edit') {
-    // What may not be read may not be edited either.
-    const family = act.kind === 'read' ? ['Read'] : breadth === 'broad' && specifier ? ['Edit', 'Read'] : ['Edit'];
-    if (!family.includes(rule.tool) && !(named && call.name !== 'Bash')) return false;
+    if (!coversFamily(rule, act.kind, breadth) && !(named && call.name !== 'Bash')) return false;
     if (specifier === undefined) return !act.mentioned;
     const fits = (path: string): boolean => fitsPath(specifier, path, policy, breadth);
     return breadth === 'broad' ? act.paths.some(fits) : act.paths.every(fits);
   }
   if (!named || specifier === undefined) return false;
-  if (act.kind === 'fetch') return fitsDomain(specifier, act.url);
+  if (act.kind === 'fetch') return fitsDomain(specifier, act.url, breadth);
+  if (breadth === 'broad' && fitsWhole(specifier, call)) return true;
   if (act.kind !== 'command') return false;
   const line = lineOf(act.part);
   if (breadth === 'narrow') return setsOnlySafeVariables(act.part) && fitsCommand(specifier, line);
   const byName = programOf(act.part) + line.slice(act.part.words[0]?.value.length);
   return fitsCommand(specifier, line) || fitsCommand(specifier, byName);
+}
+
+/** `Read` and `Edit` rules stand for all tools that read or write. What may not be read may not be edited either. */
+function coversFamily({ tool, specifier }: Rule, kind: FileAct['kind'], breadth: Breadth): boolean {
+  const head = kind === 'read' ? 'Read' : 'Edit';
+  if (breadth === 'narrow') return tool === head;
+  return isAmong(tool, kind === 'edit' && specifier ? ['Read', ...EDIT_TOOLS] : [head]);
+}
+
+/** For `Bash(curl * | sh)`, which no single part of a command can fit, and for `Skill(name)` and `Agent(type)`. */
+function fitsWhole(specifier: string, { name, input }: Call): boolean {
+  if (name === 'Bash') return fitsCommand(specifier, String(input.command).trim());
+  if (name === 'Skill') return fitsCommand(specifier, String(input.skill));
+  return name === 'Agent' && fitsWildcard(specifier, String(input.subagent_type ?? 'general-purpose'));
 }
 
 function judgeAct(policy: Policy, call: Call, act: Act): Verdict {
