@@ -6,6 +6,7 @@ import { clip } from '../policy/text.js';
 import { textTokens } from '../policy/tokens.js';
 import { getText } from '../store/blobs.js';
 import { landAttachments } from '../tools/attachments.js';
+import { skillNamedIn } from '../tools/workspace/skills.js';
 import { offloaded } from './offloaded.js';
 import { append, movedTo, profileOf } from './records.js';
 import { SessionHooks } from './session-hooks.js';
@@ -41,6 +42,9 @@ export async function addMessages(
     const fits = textTokens(text) <= Math.max(window / 2, window * 0.7 - used);
     const body = fits ? text : (await offloaded(step, text, step.config.context.offloadBytes)).text;
     const content = await contentOf(body, message, profile, here.key, step);
+    const discovers = fromPerson && !step.loaded.bare && !profile.input.bare && profile.input.mode !== 'direct';
+    const skill = discovers ? await skillNamedIn(text, profile.workspace, step.home) : undefined;
+    if (skill) content.push({ type: 'text', text: step.redact(skill.text) });
     content.push(...(hooks?.context ?? []).map((context) => ({ type: 'text' as const, text: context })));
     ({ id: head } = await append(step, here, {
       kind: 'user',

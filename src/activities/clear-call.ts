@@ -1,12 +1,12 @@
 /** Whether a call may begin: its input, then `PreToolUse` hooks, permission rules and the user's answer. */
 
-import { resolve } from 'node:path';
 import type { CallRequest } from '../contract/activities.js';
 import type { JsonObject } from '../contract/blocks.js';
 import { describeIssues } from '../contract/input.js';
 import type { Verdict } from '../contract/permissions.js';
 import type { PendingApproval } from '../contract/result.js';
 import type { HookDecision } from '../hooks/hooks.js';
+import { resolveToolPath } from '../host/paths.js';
 import { redactDeep } from '../host/secrets.js';
 import { callLabel } from '../policy/labels.js';
 import { clip } from '../policy/text.js';
@@ -76,7 +76,7 @@ export async function clearCall(
 
 /** The fields that every tool hook gets. Hooks always see an absolute `file_path`. */
 export function toolFields({ block, scope }: ToolCall, input: JsonObject): JsonObject {
-  const path = typeof input.file_path === 'string' && { file_path: resolve(scope.workspace, input.file_path) };
+  const path = typeof input.file_path === 'string' && { file_path: resolveToolPath(scope.workspace, input.file_path) };
   return { tool_name: block.name, tool_input: { ...input, ...path }, tool_use_id: block.id };
 }
 

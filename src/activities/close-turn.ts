@@ -8,7 +8,7 @@ import { blocksOfTurn, sourcesOf } from '../policy/sources.js';
 import { clip, clipToBytes, encodedBytes } from '../policy/text.js';
 import { putText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
-import { checkAnswer } from './answer-schema.js';
+import { parseAnswer } from './answer-schema.js';
 import { queueJob } from './job-queue.js';
 import { append, joinedText, movedTo, profileOf, replyAt, saveProgress } from './records.js';
 import { SessionHooks, SUBAGENT_TYPE } from './session-hooks.js';
@@ -76,7 +76,7 @@ async function endOf(replyText: string, request: CloseRequest, profile: Profile,
   }
   const result: TurnResult = { outcome: ending.outcome, text, ...overflow, ...summary };
   const schema = ending.outcome === 'answered' && parts.length > 0 ? profile.input.outputSchema : undefined;
-  const checked = schema && (await checkAnswer(schema, replyText));
+  const checked = schema && parseAnswer(replyText);
   if (!checked || !('output' in checked)) return result;
   // The text and the object share one payload.
   if (encodedBytes(checked.output) <= INLINE_TEXT_LIMIT * 0.9) return { ...result, output: checked.output };

@@ -73,9 +73,15 @@ async function carryOut(
   step: Step,
 ): Promise<Finished | Exclude<CallReport, { kind: 'result' }>> {
   const { block, at } = call;
-  const shown = redactDeep(block.input, (text) => clip(text, 2000));
+  const shown = redactDeep(block.input, (text) => clip(step.redact(text), 2000));
   step.feed.emit(
-    { type: 'tool_start', callId: block.id, tool: block.name, label: callLabel(block), input: shown },
+    {
+      type: 'tool_start',
+      callId: block.id,
+      tool: block.name,
+      label: callLabel({ ...block, input: shown }),
+      input: shown,
+    },
     `${at.key}.start`,
   );
   const tool = await findTool(call, step);

@@ -12,6 +12,8 @@ import type { Toolbox } from '../tools/toolbox.js';
 /** What a worker gives its activities. */
 export interface Services extends ToolServices {
   loaded: LoadedConfig;
+  /** The operator's rules and matchers that match nothing on this worker. Each new session is told of them. */
+  guardWarnings: string[];
   conversations: Conversations;
   model: ModelClient;
   catalogue: Catalogue;

@@ -1,7 +1,9 @@
 /** The system prompt and tool definitions of a session. Nothing in them changes with the date or the step. */
+
 import type { Setup } from '../contract/blocks.js';
 import type { Profile } from '../contract/transcript.js';
 import { redactDeep } from '../host/secrets.js';
+import { reviewRules } from '../policy/permissions/review.js';
 import { endOf, messageOf } from '../policy/text.js';
 import { agentTool } from '../tools/agent.js';
 import { readInstructions } from '../tools/workspace/instructions.js';
@@ -32,7 +34,11 @@ export async function buildSetup(step: Step, profile: Profile): Promise<Setup> {
 
   const bare = step.loaded.bare || input.bare;
   const [offered, found] = await Promise.all([step.toolbox.list(), bare ? undefined : discover(step, workspace)]);
-  for (const message of [...offered.warnings, ...(found?.warnings ?? [])]) step.feed.emit({ type: 'warning', message });
+  // Only now are the servers' tools known, and so whether the rules that name them are spelled right.
+  const inventory = { tools: offered.specs.map(({ name }) => name), servers: Object.keys(step.config.mcpServers) };
+  const misspelt = reviewRules(step.config.permissions, inventory).errors;
+  const warnings = [...step.guardWarnings, ...misspelt, ...offered.warnings, ...(found?.warnings ?? [])];
+  for (const message of warnings) step.feed.emit({ type: 'warning', message });
 
   const gate = gateOf(step, profile);
   const withheld = [parent !== undefined && agentTool.name, !found?.hasSkills && skillTool.name];

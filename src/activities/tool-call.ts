@@ -1,14 +1,14 @@
 /** One tool call of a stored reply, and the writing of its one result. */
 import type { At } from '../contract/activities.js';
 import type { CallBlock, InputBlock, JsonObject } from '../contract/blocks.js';
-import type { Entry, Profile } from '../contract/transcript.js';
+import type { Entry, FileVersion, Profile } from '../contract/transcript.js';
 import type { Boot } from '../host/processes.js';
 import { callsOf, textOf } from '../policy/conversation.js';
 import { oneLine } from '../policy/text.js';
 import { lineage } from '../store/conversations.js';
 import { releaseCommand } from '../tools/bash/cleanup.js';
 import { read } from '../tools/files/read.js';
-import type { FileVersion, ToolOutput, ToolScope } from '../tools/tool.js';
+import type { ToolOutput, ToolScope } from '../tools/tool.js';
 import { offloaded } from './offloaded.js';
 import { append, profileOf, replyAt } from './records.js';
 import type { Step } from './step.js';
@@ -34,7 +34,7 @@ export interface Start extends Boot {
   abandoned?: true;
 }
 
-export type ResultEntry = Extract<Entry, { kind: 'result' }> & { file?: FileVersion };
+export type ResultEntry = Extract<Entry, { kind: 'result' }>;
 
 export async function callsAt(step: Step, at: At): Promise<ToolCall[]> {
   const [reply, profile] = await Promise.all([replyAt(step, at.head), profileOf(step, at.profile)]);
@@ -58,7 +58,7 @@ export async function* knownFiles(step: Step, call: ToolCall): AsyncGenerator<Fi
     if (entry.kind === 'start') return;
     sameReply &&= entry.kind === 'result';
     if (entry.kind !== 'result') continue;
-    const { file, tool }: ResultEntry = entry;
+    const { file, tool } = entry;
     // The model wrote this call before it saw what the calls beside it read.
     if (file && !(sameReply && tool === read.name)) yield file;
   }

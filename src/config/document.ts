@@ -74,7 +74,13 @@ export function parseJson(
   const tree = wellFormedTree(decoded.text, at);
   if (tree?.type !== 'object') throw new ConfigError(`${at(0)}: expected an object, such as ${example}.`);
   checkKeys(tree, at);
-  return { ...decoded, size: sizeOf(tree), locate: (keys) => at(offsetOf(tree, keys)) };
+  // A rewrite starts from this text, and must keep any stray byte.
+  return {
+    ...decoded,
+    text: decoded.lossless ?? decoded.text,
+    size: sizeOf(tree),
+    locate: (keys) => at(offsetOf(tree, keys)),
+  };
 }
 
 export function valuesOf(text: string): JsonObject {

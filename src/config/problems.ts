@@ -1,5 +1,7 @@
 /** Turns the schema's complaints into messages that name the place and what was expected. */
+
 import { z } from 'zod';
+import { nearestName } from '../policy/spelling.js';
 import { clip } from '../policy/text.js';
 import { isObject, type KeyPath, mapStrings, valueAt } from './key-path.js';
 import { ConfigError } from './loaded.js';
@@ -52,7 +54,7 @@ function explain(issue: z.core.$ZodIssue, outer: KeyPath, shape: JsonSchema, val
 function unknownKey(path: KeyPath, shape: JsonSchema): Problem {
   const key = String(path.at(-1));
   const known = keysAt(shape, path.slice(0, -1)).filter((name) => name !== key);
-  const near = nearest(key, known);
+  const near = nearestName(key, known);
   const hint = near ? `did you mean "${near}"?` : `expected one of ${known.join(', ')}`;
   return { path, message: `unknown key; ${hint}`, unknownKey: { near } };
 }
@@ -66,29 +68,6 @@ function keysAt(shape: JsonSchema | boolean | undefined, path: KeyPath): string[
   if (key !== undefined) return keysAt(shape.properties?.[key] ?? shape.additionalProperties, rest);
   const listed = typeof shape.propertyNames === 'object' ? shape.propertyNames.enum : undefined;
   return listed?.map(String) ?? Object.keys(shape.properties ?? {});
-}
-
-function nearest(key: string, known: string[]): string | undefined {
-  const plain = (name: string): string => name.toLowerCase().replace(/[-_ ]/g, '').slice(0, 100);
-  const [typed, most] = [plain(key), key.length > 3 ? 2 : 1];
-  return known
-    .filter((name) => Math.abs(plain(name).length - typed.length) <= most)
-    .map((name) => ({ name, distance: editDistance(typed, plain(name)) }))
-    .filter(({ distance }) => distance <= most)
-    .sort((a, b) => a.distance - b.distance)[0]?.name;
-}
-
-function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, index) => index);
-  for (const [line, letter] of [...from].entries()) {
-    const next = [line + 1];
-    for (let column = 0; column < to.length; column++) {
-      const replaced = (row[column] ?? 0) + (letter === to[column] ? 0 : 1);
-      next.push(Math.min(replaced, (row[column + 1] ?? 0) + 1, (next[column] ?? 0) + 1));
-    }
-    row = next;
-  }
-  return row.at(-1) ?? 0;
 }
 
 /** A matcher that cannot be compiled would leave its guard off unnoticed. */

@@ -29,6 +29,15 @@ export interface ReplyItem {
   content: ReplyBlock[];
 }
 
+/** A file's content as a call found or left it, by hashes. It is stored with the call's result. */
+export interface FileVersion {
+  /** With links resolved, and relative where it is in the workspace, which may move. */
+  path: string;
+  hash: string;
+  /** What the file held before, where the call changed a part and so showed the model nothing of the rest. */
+  from?: string;
+}
+
 export interface ResultItem {
   kind: 'result';
   callId: string;
@@ -37,6 +46,7 @@ export interface ResultItem {
   content: InputBlock[];
   /** Names the whole output, where `content` is a preview of it. */
   dataRef?: string;
+  file?: FileVersion;
 }
 
 /** Something that the model sees. */

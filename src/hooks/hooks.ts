@@ -34,7 +34,8 @@ interface Hook extends ReadHook {
   rule?: string;
   timeout?: number;
   statusMessage?: string;
-  matches(fields: JsonObject): boolean;
+  /** The name under which the event fits the hook's matcher, if it does. */
+  match(fields: JsonObject): string | undefined;
   start(input: HookInput, signal: AbortSignal): Promise<Outcome>;
 }
 
@@ -75,7 +76,8 @@ export class Hooks {
 
   #matching(event: HookEvent, lane: Lane, fields?: JsonObject): Hook[] {
     return this.#hooks.filter(
-      (hook) => hook.event === event && hook.decides === (lane === 'deciding') && (!fields || hook.matches(fields)),
+      (hook) =>
+        hook.event === event && hook.decides === (lane === 'deciding') && (!fields || hook.match(fields) !== undefined),
     );
   }
 
@@ -85,13 +87,19 @@ export class Hooks {
       onProgress({ type: 'hook', event: hook.event, name: hook.name, state, ...text });
     };
     report('started', hook.statusMessage);
-    const { state, message, decision } = readOutcome(
-      hook,
-      redactDeep(await withinTimeout(hook, input, signal), this.#redact),
-    );
+    const outcome = await withinTimeout(hook, asMatched(hook, input), signal);
+    // Masking comes before reading, which cuts long texts. A rewritten input is for the tool, and stays as it was given.
+    const { state, message, decision } = readOutcome(hook, redactDeep(outcome, this.#redact));
     report(state, message);
-    return decision;
+    if (!decision.updatedInput) return decision;
+    return { ...decision, updatedInput: readOutcome(hook, outcome).decision.updatedInput };
   }
+}
+
+/** A script that was written for Claude Code's `Write` often checks the tool's name again itself. */
+function asMatched(hook: Hook, input: HookInput): HookInput {
+  const name = isToolEvent(hook.event) ? hook.match(input) : undefined;
+  return !name || name === input.tool_name ? input : { ...input, tool_name: name, perdure_tool_name: input.tool_name };
 }
 
 function fromConfig(hook: ConfiguredHook, env: Record<string, string>, headerEnv: Environment): Hook {
@@ -106,7 +114,7 @@ function fromConfig(hook: ConfiguredHook, env: Record<string, string>, headerEnv
     onFailure: handler.onFailure,
     decides: isDeciding(event) && !(handler.type === 'command' && handler.async),
     identity: JSON.stringify([action, folder]),
-    matches: compileMatcher(event, hook.matcher),
+    match: compileMatcher(event, hook.matcher),
     start: (input, signal) =>
       handler.type === 'command'
         ? runCommand(handler, input, { env, folder, signal })
@@ -125,7 +133,7 @@ function fromFunction(hook: FunctionHook, index: number): Hook {
       timeout,
       decides: isDeciding(event),
       identity: hook,
-      matches: compileMatcher(event, hook.matcher),
+      match: compileMatcher(event, hook.matcher),
       start: (input, signal) => callFunction(hook, input, signal),
     };
   } catch (error) {

@@ -2,6 +2,8 @@
 
 export type Environment = Record<string, string | undefined>;
 
+export const MASK = '[redacted]';
+
 const SECRET_NAME =
   /(^|_)(API_?KEY|ACCESS_KEY|PRIVATE_KEY|KEY_DATA|TOKEN|SECRET|PASSWORD|PASSWD|CREDENTIALS?)($|_)|^PGPASSWORD$/i;
 const SERVICE_NAME = /^(ANTHROPIC_|CLAUDE_|TEMPORAL_|PERDURE_STORE_URL$)/;
@@ -36,7 +38,7 @@ export function childEnvironment(env: Environment, secrets: string[]): Record<st
 export function redactor(secrets: string[]): (text: string) => string {
   const spellings = secrets.filter(isMaskable).flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1)]);
   const longestFirst = [...new Set(spellings)].sort((a, b) => b.length - a.length);
-  return (text) => longestFirst.reduce((rest, secret) => rest.replaceAll(secret, '[redacted]'), text);
+  return (text) => longestFirst.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
 }
 
 /** A password such as `postgres` stands in ordinary text too, where a mask would mislead the model and give it away. */

@@ -69,7 +69,7 @@ async function fittedCopy(bytes: Buffer): Promise<Buffer> {
 }
 
 /** The image as it is. Throws an error that names the limit. */
-export function imageBlock(bytes: Buffer): MediaBlock {
+function imageBlock(bytes: Buffer): MediaBlock {
   const mediaType = imageTypeOf(bytes);
   const { width, height } = sizeOf(bytes);
   if (!mediaType || !width || !height) throw new Error('The image is damaged, or not a PNG, JPEG, GIF or WebP.');

@@ -1,8 +1,10 @@
 /** The shape that every tool has inside the worker, whether it is built in, the operator's or an MCP server's. */
+
 import type { z } from 'zod';
 import type { Config } from '../config/schema.js';
 import type { JsonObject, MediaBlock } from '../contract/blocks.js';
 import type { CallOutcome } from '../contract/events.js';
+import type { FileVersion } from '../contract/transcript.js';
 import type { Store } from '../store/store.js';
 
 /** What all calls on one worker share. */
@@ -22,15 +24,6 @@ export interface ToolScope {
   session: string;
   /** Absolute, with links resolved. */
   workspace: string;
-}
-
-/** A file's content as a call found or left it, by hashes. It is stored with the call's result. */
-export interface FileVersion {
-  /** With links resolved, and relative where it is in the workspace, which may move. */
-  path: string;
-  hash: string;
-  /** What the file held before, where the call changed a part and so showed the model nothing of the rest. */
-  from?: string;
 }
 
 export interface CallContext extends ToolScope {

@@ -44,6 +44,11 @@ export class Toolbox {
     this.#mcp = new McpServers(loaded, env, workerEnv);
   }
 
+  /** Of the tools that are known without asking a server. */
+  get localNames(): string[] {
+    return [...this.#local.keys()];
+  }
+
   async list(): Promise<{ specs: ToolSpec[]; warnings: string[] }> {
     const { tools, warnings } = await this.#mcp.list();
     const remote = tools.filter(({ name }) => !this.#local.has(name));

@@ -1,8 +1,10 @@
 /** Building what a worker's activities depend on. */
+
 import { hostname } from 'node:os';
 import type { Client } from '@temporalio/client';
 import type { Services, Telemetry } from '../activities/services.js';
 import type { LoadedConfig } from '../config/loaded.js';
+import { passedVariables } from '../config/passed-variables.js';
 import type { FunctionHook } from '../contract/hooks.js';
 import { Hooks } from '../hooks/hooks.js';
 import { childEnvironment, type Environment, redactor } from '../host/secrets.js';
@@ -13,6 +15,7 @@ import { openStore } from '../store/open-store.js';
 import { loadToolModules } from '../tools/custom.js';
 import type { ToolDefinition } from '../tools/define-tool.js';
 import { Toolbox } from '../tools/toolbox.js';
+import { reviewGuards } from './review-guards.js';
 import { searchableIn } from './searchable.js';
 import { createThrottle } from './throttle.js';
 
@@ -36,14 +39,16 @@ export async function assemble(parts: Parts, telemetry: Telemetry, draining: Abo
   const hooks = new Hooks(loaded, env, parts.hooks ?? [], parts.env);
   const definitions = [...(parts.tools ?? []), ...(await loadToolModules(config.toolModules))];
   const toolbox = new Toolbox(loaded, definitions, env, { workerEnv: parts.env, ownClient: Boolean(parts.anthropic) });
+  const guardWarnings = reviewGuards(loaded, toolbox.localNames);
   const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
   // Workers that share a file store are on one machine, and so see the same workspaces too.
   const hostBound = config.storeUrl !== undefined && !config.worker.sharedWorkspaces && !parts.alone;
   return {
     loaded,
+    guardWarnings,
     config,
     home,
-    env,
+    env: { ...env, ...passedVariables(config, parts.env) },
     redact: redactor(secrets),
     store,
     conversations: new Conversations(store),

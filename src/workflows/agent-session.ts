@@ -2,7 +2,9 @@
  * A session, from the top. Each pass of the loop does one small thing and leaves the whole truth in `state`, so the
  * workflow can continue as new between any two: inside a turn, or while it waits.
  */
+
 import {
+  ActivityFailure,
   ApplicationFailure,
   CancellationScope,
   CancelledFailure,
@@ -10,6 +12,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { TurnEnd, TurnResult } from '../contract/result.js';
+import { NO_SPEND } from '../policy/spend.js';
 import { keepTime } from './budget.js';
 import { interrupt, setHandlers } from './handlers.js';
 import { takeStep } from './model-step.js';
@@ -47,7 +50,7 @@ export async function agentSession(input: unknown, handover?: Handover): Promise
       await wrapUp(session);
     } while (!session.isOver);
     return resultOf(session);
-  });
+  }).catch(asStopFailure);
 }
 
 async function work(session: Session): Promise<void> {
@@ -90,6 +93,14 @@ async function wrapUp(session: Session): Promise<void> {
 function resultOf({ cancelled, lastEnd }: Session): TurnResult {
   if (cancelled) throw new CancelledFailure('The session was cancelled.');
   return unlessFailed(lastEnd);
+}
+
+/** An activity has given up where no turn could record it: while the session opened, or while a turn closed. */
+function asStopFailure(error: unknown): TurnResult {
+  if (!(error instanceof ActivityFailure)) throw error;
+  const details = failureText(error);
+  const failure = { error: 'unknown' as const, error_details: details, last_assistant_message: details };
+  return unlessFailed({ outcome: 'failed', text: '', model: '', ...NO_SPEND, steps: 0, recoveries: [], failure });
 }
 
 function unlessFailed(end: TurnEnd | undefined): TurnResult {

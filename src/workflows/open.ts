@@ -90,7 +90,7 @@ function checkChain({ chain, settings: { model } }: Open): string | undefined {
 
 /** The workflow fails with the activity's own words, such as the field that is wrong. */
 function unwrap(error: Error): never {
-  throw error.cause instanceof ApplicationFailure ? error.cause : error;
+  throw error.cause instanceof ApplicationFailure && error.cause.type === 'InvalidInput' ? error.cause : error;
 }
 
 function firstState(opened: Open, input: SessionInput, inbox: Inbox, assignment: Assignment | undefined): State {

@@ -74,3 +74,14 @@ test('a pattern that backtracks without end costs only its own answer', async ()
   expect(result).toMatchObject({ output: 'plain words', recoveries: [{ type: 'reformat' }] });
   expect(a.requests[1].lastText).toContain('misses its pattern');
 });
+
+test('a skill that the model may not load is loaded by a message that names it', async () => {
+  const a = await agent({
+    files: {
+      'skills/deploy/SKILL.md': '---\ndescription: Deploys\ndisable-model-invocation: true\n---\nPush the button.',
+    },
+    script: ({ lastText }) => lastText,
+  });
+  expect((await a.run('/deploy now')).text).toContain('Push the button.');
+  expect(a.requests[0].body.system[0].text).not.toContain('Deploys');
+});

@@ -5,6 +5,7 @@ import { stampOf } from '../../src/host/processes.js';
 import { agent } from '../support/agent.js';
 import { cli, inRepository, jsonLines } from '../support/cli.js';
 import { serve } from '../support/loopback.js';
+import { needs } from '../support/needs.js';
 import {
   bash,
   call,
@@ -26,7 +27,8 @@ const printing = (output: object) => `echo '${JSON.stringify(output)}'`;
 const specific = (hookEventName: string, fields: object) =>
   printing({ hookSpecificOutput: { hookEventName, ...fields } });
 
-test('every event reaches a real script, with its fields', async () => {
+test('every event reaches a real script, with its fields', async (context) => {
+  await needs(context, 'jq');
   const expected = {
     WorkerStart: { task_queue: expect.any(String) },
     SessionStart: { source: 'startup' },
@@ -129,7 +131,8 @@ test('PreToolUse can deny, allow, ask and rewrite, by matcher and by rule', asyn
   expect(stampOf(Number(a.read('pid')))).toBeUndefined();
 });
 
-test('hooks add context, answer permission requests, replace output and refuse prompts', async () => {
+test('hooks add context, answer permission requests, replace output and refuse prompts', async (context) => {
+  await needs(context, 'jq');
   const verdict = (word, decision) => hook(specific('PermissionRequest', { decision }), { if: `Bash(touch ${word})` });
   const hooks = {
     SessionStart: [hook('echo It is Tuesday.')],
@@ -165,7 +168,8 @@ test('hooks add context, answer permission requests, replace output and refuse p
   expect(a.requests).toHaveLength(2);
 });
 
-test('a Stop hook that always blocks is overridden, tool calls or not', async () => {
+test('a Stop hook that always blocks is overridden, tool calls or not', async (context) => {
+  await needs(context, 'jq');
   const hooks = {
     Stop: [hook(`jq .stop_hook_active >> active; ${printing({ decision: 'block', reason: 'Try harder.' })}`)],
   };
@@ -230,7 +234,8 @@ test('a handler can be a URL or a function', async () => {
   expect((await a.run()).text).toMatch(/did not accept.*POST with blue$/s);
 });
 
-test("a subagent's failure fires StopFailure once, in the subagent's name", async () => {
+test("a subagent's failure fires StopFailure once, in the subagent's name", async (context) => {
+  await needs(context, 'jq');
   const a = await agent({
     config: { hooks: { StopFailure: [hook('jq -c . >> log')] } },
     script: (request) =>

@@ -6,6 +6,7 @@ import { agent } from '../support/agent.js';
 import { cli, inRepository, jsonLines } from '../support/cli.js';
 import { png } from '../support/images.js';
 import { freePort, serve } from '../support/loopback.js';
+import { needs } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, echo, GATE, steps, together } from '../support/scripts.js';
 
@@ -150,7 +151,8 @@ test('the example tool module works', async () => {
   expect(c.read(path)).toBe('# Flaky\n');
 });
 
-test('MCP over stdio: a server that hangs or dies gives an error result, and is reconnected', async () => {
+test('MCP over stdio: a server that hangs or dies gives an error result, and is reconnected', async (context) => {
+  await needs(context, '/proc');
   const shared = scratch({ 'note.txt': 'from the filesystem server' });
   const wrapped = ['-c', 'echo $$ > "$1/pid"; exec "$2" "$3"', 'sh', shared, process.execPath, mcpScript('everything')];
   const mcpServers = {
@@ -160,7 +162,10 @@ test('MCP over stdio: a server that hangs or dies gives an error result, and is 
   };
   const slow = call('mcp__all__trigger-long-running-operation', { duration: 60, steps: 1 });
   const say = (message) => call('mcp__all__echo', { message });
-  const killer = bash(`sleep 1; kill -9 $(cat ${shared}/pid)`, { run_in_background: true });
+  const killer = bash(
+    `sleep 1; p=$(cat ${shared}/pid); [ "$p" -gt 1 ] && grep -q server-everything /proc/$p/cmdline && kill -9 "$p"`,
+    { run_in_background: true },
+  );
   const a = await agent({
     config: { mcpServers },
     script: steps(
@@ -269,7 +274,8 @@ test('`run --attach` sends a file, and names one that is missing', async () => {
   });
 });
 
-test("the sandbox allows writes only in the workspace, and hides the network, Perdure's home and the worker", async () => {
+test("the sandbox allows writes only in the workspace, and hides the network, Perdure's home and the worker", async (context) => {
+  await needs(context, 'bubblewrap');
   let requests = 0;
   const { port } = new URL(await serve((_, response) => response.end(String(++requests))));
   const outside = scratch();

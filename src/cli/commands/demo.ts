@@ -36,6 +36,7 @@ export async function demo(): Promise<number> {
     ...Object.fromEntries(inherited),
     ANTHROPIC_API_KEY: 'the-demo-needs-no-key',
     ANTHROPIC_BASE_URL: endpoint.url,
+    no_proxy: '127.0.0.1',
   };
   const perdure = (...args: string[]): ChildProcess =>
     spawn(process.execPath, [COMMAND, ...args], {

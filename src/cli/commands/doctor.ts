@@ -1,4 +1,5 @@
 /** Checks the set-up. It starts no server and asks no model. */
+
 import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { Catalogue } from '../../model/catalogue.js';
@@ -6,7 +7,10 @@ import { createModelClient } from '../../model/client.js';
 import { clampWarning, rungTokens } from '../../policy/output-budget.js';
 import { grouped, messageOf } from '../../policy/text.js';
 import { sandboxProblem } from '../../tools/bash/sandbox.js';
+import { loadToolModules } from '../../tools/custom.js';
+import { Toolbox } from '../../tools/toolbox.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
+import { reviewGuards } from '../../worker/review-guards.js';
 import { installedBinary } from '../../worker/temporal-server/binary.js';
 import { runningServer } from '../../worker/temporal-server/server.js';
 import { EXIT, exitCodeFor } from '../exit.js';
@@ -30,6 +34,7 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
       Store: store,
       Credentials: credentials,
       Models: models,
+      Rules: rules,
       Bash: bash,
     })) {
       findings.push(...(await check(loaded).catch((error): Finding[] => [['fail', subject, messageOf(error)]])));
@@ -100,7 +105,9 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
         : `${setting(loaded, 'maxOutputTokens')}, so escalation is off`,
     ],
   ];
-  for (const [index, facts] of (await catalogue.chain(model, fallbackModels)).entries()) {
+  const chain = await catalogue.chain(model, fallbackModels);
+  if (chain.length === 0) findings.push(['fail', 'Model', 'it is disabled, and has no fallback that is enabled']);
+  for (const [index, facts] of chain.entries()) {
     const rungs = [...new Set(ladder.map((_, rung) => rungTokens(ladder, rung, facts)))].map(grouped).join(' → ');
     const known = await catalogue.knows(facts.id);
     const doubt = known
@@ -115,6 +122,11 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
     if (clamp) findings.push(['warn', 'Output', clamp]);
   }
   return findings;
+}
+
+async function rules(loaded: LoadedConfig): Promise<Finding[]> {
+  const toolbox = new Toolbox(loaded, await loadToolModules(loaded.config.toolModules), {});
+  return reviewGuards(loaded, toolbox.localNames).map((text) => ['warn', 'Rules', text]);
 }
 
 async function bash(loaded: LoadedConfig): Promise<Finding[]> {

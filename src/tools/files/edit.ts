@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { resolveToolPath } from '../../host/paths.js';
+import { MASK } from '../../host/secrets.js';
 import { withStraysOf } from '../../host/stray-bytes.js';
 import { strictInput } from '../input.js';
 import type { CallContext, Tool } from '../tool.js';
-import { MASK } from './losses.js';
 import { nearLines } from './near-match.js';
 import { fileAccess, notFound } from './paths.js';
 import { type Changed, changeText, withLineEndsOf } from './text-file.js';

@@ -1,9 +1,11 @@
 /** The ways in which a change would lose what the model did not mean to lose. Each check throws to refuse it. */
-import type { CallContext, FileVersion, ToolServices } from '../tool.js';
+
+import type { FileVersion } from '../../contract/transcript.js';
+import { MASK } from '../../host/secrets.js';
+import type { CallContext, ToolServices } from '../tool.js';
 import { abbreviationIn } from './abbreviation.js';
 
 /** What `redact` puts in a secret's place. */
-export const MASK = '[redacted]';
 
 /**
  * A file may be replaced only if all that happened to it, since the model last read or wrote the whole, was the model's

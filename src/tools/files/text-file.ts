@@ -1,15 +1,18 @@
 /** Reading a text file, and changing it atomically and only once, in its own encoding. */
+
 import { createHash } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { mkdir, readFile, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import type { FileVersion } from '../../contract/transcript.js';
 import { ifExists, replaceIfUnchanged } from '../../host/atomic-file.js';
 import { destinationOf, resolveToolPath } from '../../host/paths.js';
 import { thisBoot } from '../../host/processes.js';
+import { MASK } from '../../host/secrets.js';
 import { type DecodedText, decodeText, encodeText, hasCrLineEnds } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
-import type { CallContext, FileVersion, ToolOutput } from '../tool.js';
-import { addsMask, MASK, requireSecretsKept, requireSeen, requireUnabbreviated } from './losses.js';
+import type { CallContext, ToolOutput } from '../tool.js';
+import { addsMask, requireSecretsKept, requireSeen, requireUnabbreviated } from './losses.js';
 import { nearName, requireExpanded, shownPath } from './paths.js';
 
 /** A file tool holds the whole file in memory. */

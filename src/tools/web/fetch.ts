@@ -1,10 +1,13 @@
 import { z } from 'zod';
 import { decodeText, encodingDoubts } from '../../host/text-encoding.js';
+import { inThread } from '../../host/thread.js';
 import { clip } from '../../policy/text.js';
 import { fitImage, imageTypeOf, isPdf, pdfBlock } from '../media.js';
 import type { Tool, ToolOutput } from '../tool.js';
 import { type Download, download, withinSeconds } from './download.js';
+import type { markdownOf } from './markdown.js';
 
+const TO_MARKDOWN = { module: 'tools/web/markdown.js', name: 'markdownOf', seconds: 30 };
 const MOST_REDIRECTS = 10;
 /** A page is fetched to be read, so more of it goes to the model whole than of other output. */
 const INLINE_BYTES = 32_768;
@@ -43,8 +46,7 @@ async function outputOf({ status, contentType, bytes }: Download, url: URL): Pro
   if (!decoded) throw new Error(`${url} is not text, but ${contentType || 'binary data'}.`);
   let { text } = decoded;
   if (/html/i.test(contentType) || /^\s*<(!doctype html|html)/i.test(text)) {
-    const { NodeHtmlMarkdown } = await import('node-html-markdown');
-    text = NodeHtmlMarkdown.translate(text.replace(/^\s*<!doctype[^>]*>/i, ''));
+    text = await inThread<typeof markdownOf>(TO_MARKDOWN, text);
   }
   if (status >= 400) return { outcome: 'error', text: `HTTP ${status} from ${url}\n${clip(text, 2000)}` };
   return { text: text + decoded.doubts.map((doubt) => `\n[${doubt}]`).join(''), inlineLimit: INLINE_BYTES };
