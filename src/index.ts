@@ -4,14 +4,14 @@ import type { DataConverter } from '@temporalio/common';
 import type { NativeConnection } from '@temporalio/worker';
 import type { z } from 'zod';
 import { PerdureClient } from './client/client.js';
-import { loadConfig } from './config/load.js';
+import { loadConfig } from './config/index.js';
 import type { ConfigInput } from './config/schema.js';
 import { DEFAULT_TASK_QUEUE } from './contract/handlers.js';
 import type { FunctionHook } from './contract/hooks.js';
 import type { Environment } from './host/secrets.js';
 import type { ModelClient } from './model/client.js';
 import { openStore } from './store/open-store.js';
-import type { ToolDefinition } from './tools/define-tool.js';
+import type { ToolDefinition } from './tools/custom/define-tool.js';
 import { connectClient, locateTemporal } from './worker/locate.js';
 import type { PerdureWorker } from './worker/worker.js';
 
@@ -20,7 +20,7 @@ export { StopFailureError } from './client/errors.js';
 export type { SessionEvent } from './contract/events.js';
 export type { SessionInput } from './contract/input.js';
 export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
-export { defineTool } from './tools/define-tool.js';
+export { defineTool } from './tools/custom/define-tool.js';
 export type { PerdureWorker };
 
 interface CommonOptions {

@@ -20,7 +20,7 @@ export interface ModelFlags extends ConfigFlags {
   instructions?: string;
 }
 
-export interface PowerFlags extends ConfigFlags {
+export interface PermissionFlags extends ConfigFlags {
   permissionMode?: PermissionMode;
   allow?: string[];
   deny?: string[];
@@ -32,7 +32,7 @@ export interface OutputFlags {
   includePartialMessages?: boolean;
 }
 
-export interface SessionFlags extends ModelFlags, PowerFlags, OutputFlags {
+export interface SessionFlags extends ModelFlags, PermissionFlags, OutputFlags {
   session?: string;
   workspace?: string;
   freshWorkspace?: boolean;
@@ -60,7 +60,7 @@ export function withModel(command: Command): Command {
     .option('--instructions <text>', 'text to add to the system prompt');
 }
 
-export function withPower(command: Command): Command {
+export function withPermissions(command: Command): Command {
   const modes = ['plan', 'dontAsk', 'default', 'acceptEdits', 'bypassPermissions'];
   return command
     .addOption(new Option('--permission-mode <mode>', 'what happens where no rule applies').choices(modes))
@@ -70,7 +70,7 @@ export function withPower(command: Command): Command {
 }
 
 export function withWorkspace(command: Command): Command {
-  return withPower(withModel(command))
+  return withPermissions(withModel(command))
     .option('--workspace <dir>', "the folder to work in (default: the session's, else the current one)")
     .addOption(new Option('--fresh-workspace', "a new folder under the worker's root").conflicts('workspace'));
 }

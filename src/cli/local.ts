@@ -1,5 +1,5 @@
 /** What needs neither Temporal nor a worker, and so is quick to load: the config and the store. */
-import { type LoadOptions, loadConfig } from '../config/load.js';
+import { type LoadOptions, loadConfig } from '../config/index.js';
 import type { LoadedConfig } from '../config/loaded.js';
 import { temporalNamespace } from '../config/temporal.js';
 import { openStore } from '../store/open-store.js';

@@ -1,10 +1,16 @@
 #!/usr/bin/env node
+/**
+ * The `perdure` command. Begin with `program.ts`, which lists the commands; each is carried out in `commands`.
+ *
+ * `input` turns flags and standard input into a session's input, `runner` finds or starts the worker that runs it, `live`
+ * follows it to its result, and `terminal` draws it.
+ */
 import { CommanderError } from 'commander';
 import { EXIT, exitCodeFor } from './exit.js';
-import { outliveTerminal } from './hangup.js';
-import { exitWhenFlushed, watchOutput } from './output.js';
 import { createProgram } from './program.js';
-import { harmless, red } from './terminal/style.js';
+import { outliveTerminal } from './terminal/hangup.js';
+import { exitWhenFlushed, watchOutput } from './terminal/output.js';
+import { printable, red } from './terminal/style.js';
 
 outliveTerminal();
 watchOutput();
@@ -14,7 +20,7 @@ try {
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
   else {
-    process.stderr.write(`${red('Error:')} ${harmless(error instanceof Error ? error.message : String(error))}\n`);
+    process.stderr.write(`${red('Error:')} ${printable(error instanceof Error ? error.message : String(error))}\n`);
     process.exitCode = exitCodeFor(error);
   }
 }

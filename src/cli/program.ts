@@ -1,7 +1,16 @@
 /** The commands and their help. Each loads its code only when it runs, which keeps `--help` quick. */
 import { createRequire } from 'node:module';
 import { Command, Option } from 'commander';
-import { count, duration, repeated, withConfig, withModel, withOutput, withPower, withWorkspace } from './flags.js';
+import {
+  count,
+  duration,
+  repeated,
+  withConfig,
+  withModel,
+  withOutput,
+  withPermissions,
+  withWorkspace,
+} from './flags.js';
 
 const EXAMPLES = `
 Examples:
@@ -164,7 +173,7 @@ function addRecords(program: Command): void {
 
 function addService(program: Command): void {
   const load = (): Promise<typeof import('./commands/settings.js')> => import('./commands/settings.js');
-  withPower(withModel(define(program, 'worker', 'Serve sessions until stopped', 'worker --root ~/projects')))
+  withPermissions(withModel(define(program, 'worker', 'Serve sessions until stopped', 'worker --root ~/projects')))
     .option('--task-queue <name>', QUEUE)
     .option('--root <dir>', 'a folder in which workspaces may lie (repeatable; default: the current one)', repeated)
     .option('--http <address>', 'host:port for /healthz, /readyz and /metrics')

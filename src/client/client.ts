@@ -21,7 +21,7 @@ import { getText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
 import { completionOf } from './completion.js';
-import { EndedError, InputError, noSuchSession, plainly, StopFailureError } from './errors.js';
+import { EndedError, InputError, noSuchSession, StopFailureError, unwrapRefusal } from './errors.js';
 import { listSessions, type SessionSummary } from './listing.js';
 import {
   checked,
@@ -226,7 +226,7 @@ export class PerdureClient {
       .startUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation, waitForStage: 'ACCEPTED' })
       .then((update) => update.result().then(() => update.workflowRunId))
       .catch((error) => {
-        throw plainly(error);
+        throw unwrapRefusal(error);
       });
     return { sessionId, messageId: message.id, cursor: repeat ? undefined : feedEnd, runId };
   }
@@ -253,7 +253,7 @@ export class PerdureClient {
     try {
       return await call(this.temporal.workflow.getHandle(sessionId));
     } catch (error) {
-      if (!(error instanceof WorkflowNotFoundError)) throw plainly(error);
+      if (!(error instanceof WorkflowNotFoundError)) throw unwrapRefusal(error);
       throw (await this.#store.getSession(sessionId))
         ? new InputError(`Session ${sessionId} is not running.`)
         : noSuchSession(sessionId);

@@ -11,7 +11,7 @@ import {
 } from '@temporalio/client';
 import type { StopFailure, TurnEnd, TurnResult } from '../contract/result.js';
 import { withAnySignal } from '../host/signals.js';
-import { EndedError, plainly } from './errors.js';
+import { EndedError, unwrapRefusal } from './errors.js';
 
 /** gRPC's UNAVAILABLE. */
 const UNAVAILABLE = 14;
@@ -36,7 +36,7 @@ export async function completionOf(
     if (cause instanceof CancelledFailure) return undefined;
     if (!(cause instanceof ApplicationFailure))
       throw new EndedError(`Session ${workflowId} was ended from outside: ${cause?.message}`, { cause });
-    if (cause.type !== 'StopFailure') throw plainly(error);
+    if (cause.type !== 'StopFailure') throw unwrapRefusal(error);
     const [failure, spent] = cause.details as [StopFailure, Omit<TurnResult, 'outcome' | 'text'>];
     return { outcome: 'failed', text: '', ...spent, failure };
   }

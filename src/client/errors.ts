@@ -29,7 +29,7 @@ export function noSuchSession(id: string): InputError {
 }
 
 /** Temporal wraps a refusal in errors that say only that something failed. */
-export function plainly(error: unknown): unknown {
+export function unwrapRefusal(error: unknown): unknown {
   const cause = error instanceof Error && error.cause;
   if (!(cause instanceof Error) || !('type' in cause)) return error;
   return cause.type === 'InvalidInput' ? new InputError(cause.message) : new Error(cause.message, { cause: error });

@@ -1,7 +1,7 @@
 /** What can be done with the store alone: reading a transcript or its data, and forking it. */
 import { dataRef } from '../contract/input.js';
-import type { Entry, Profile, SessionRecord } from '../contract/transcript.js';
-import { callsOf } from '../policy/conversation.js';
+import type { Entry, SessionRecord, SessionSpec } from '../contract/transcript.js';
+import { callsOf } from '../policy/context/conversation.js';
 import { NO_TOTALS } from '../policy/spend.js';
 import { lineage } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
@@ -37,8 +37,8 @@ export async function forkSession(store: Store, source: string, id: string, step
   if (!last)
     throw new InputError(`Session ${source} has no finished step ${step}. \`perdure show ${source}\` numbers them.`);
 
-  const profile = record.profile && (await store.getClaim<Profile>(source, record.profile));
-  if (profile) await store.claim(id, FORK_KEY, { ...profile, parent: undefined });
+  const spec = record.profile && (await store.getValue<SessionSpec>(source, record.profile));
+  if (spec) await store.putOnce(id, FORK_KEY, { ...spec, parent: undefined });
   const now = Date.now();
   await store.putEntry(id, { kind: 'fork', session: last.owner, head: last.id, id: FORK_KEY, parent: null, at: now });
   const { title, workspace, hostQueue, model, turns } = record;
@@ -47,7 +47,7 @@ export async function forkSession(store: Store, source: string, id: string, step
     id,
     revision: 0,
     head: FORK_KEY,
-    profile: profile ? FORK_KEY : undefined,
+    profile: spec ? FORK_KEY : undefined,
     state: 'new',
     // Steps go on from where the fork was made, so that each number names one step of the transcript.
     totals: { ...NO_TOTALS, steps: shared.findLast((entry) => entry.kind === 'reply')?.step ?? 0 },

@@ -1,6 +1,6 @@
-import { withoutCredentials } from './credentials.js';
 import { type KeyPath, leaves } from './key-path.js';
 import type { LoadedConfig } from './loaded.js';
+import { withoutCredentials } from './secrets/index.js';
 
 interface EffectiveValue {
   /** Dotted, as in `permissions.defaultMode`. */

@@ -2,11 +2,11 @@
 import { basename, dirname } from 'node:path';
 import type { JsonObject } from '../contract/blocks.js';
 import type { Environment } from '../host/secrets.js';
-import type { Document } from './document.js';
+import type { Document } from './file/document.js';
+import { problemsIn, refuse } from './file/problems.js';
+import { expandReferences, type Reference } from './file/references.js';
 import { absolutePath } from './home.js';
 import { isObject, mapStrings, nested } from './key-path.js';
-import { problemsIn, refuse } from './problems.js';
-import { expandReferences, type Reference } from './references.js';
 import { type Config, type ConfigInput, configSchema } from './schema.js';
 
 export interface Layer {

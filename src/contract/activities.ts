@@ -2,14 +2,14 @@
 import type { CallOutcome, EventBody } from './events.js';
 import type { MessageInput, SessionInput, SessionMode } from './input.js';
 import type { Effort, ModelFacts, Spend } from './models.js';
-import type { Allowance, ContextSize, ModelError } from './outcomes.js';
+import type { ContextSize, ModelError, RetryAllowance } from './outcomes.js';
 import type { PendingApproval, StopFailure, TurnEnd, TurnResult } from './result.js';
 import type { Budget, ContextSettings, Ladder, RetrySettings } from './settings.js';
 import type { Repair, ReplyEnd, SessionRecord, UserItem } from './transcript.js';
 
 /** Where a request stands in its session. */
-export interface At {
-  /** The claim that holds the session's workspace and other input. */
+export interface Position {
+  /** The key under which the `SessionSpec` is stored. */
   profile: string;
   head: string;
   /** Unique to the request. What it writes is stored under this key, so a retry finds it. */
@@ -19,7 +19,7 @@ export interface At {
 }
 
 /** The transcript has a new head, for the workflow to accept. */
-export interface Moved {
+export interface NewHead {
   head: string;
   size: ContextSize;
 }
@@ -72,7 +72,7 @@ export interface OpenRequest {
 export type Opened =
   /** The session's files are on another host, so it must be opened there. */
   | { kind: 'elsewhere'; queue: string }
-  | (Moved & {
+  | (NewHead & {
       kind: 'open';
       profile: string;
       settings: SessionSettings;
@@ -95,7 +95,7 @@ export interface SubagentEnd {
 }
 
 export interface ModelRequest {
-  at: At;
+  at: Position;
   progress: Progress;
   model: string;
   maxTokens: number;
@@ -107,10 +107,10 @@ export interface ModelRequest {
   parts: string[];
   /** Whether an empty continuation can still be asked for again. If not, `parts` are the answer, with a warning. */
   mayAskAgain?: boolean;
-  allowance: Allowance;
+  allowance: RetryAllowance;
 }
 
-export interface ReplyReport extends Moved {
+export interface ReplyReport extends NewHead {
   kind: 'reply';
   end: ReplyEnd;
   preview: string;
@@ -134,7 +134,7 @@ export type ModelReport = { spend: Spend } & (
 
 export interface CallRequest {
   /** `head` is the reply that made the call. */
-  at: At;
+  at: Position;
   index: number;
   progress?: Progress;
   window: number;
@@ -159,7 +159,7 @@ export type CallReport =
   | { kind: 'delegate'; delegation: Delegation };
 
 export interface CompactRequest {
-  at: At;
+  at: Position;
   /** The turn whose requests are kept word for word. */
   turn: number;
   window: number;
@@ -171,13 +171,13 @@ export interface SummaryRequest extends CompactRequest {
   model: string;
   maxOutput: number;
   effort?: Effort;
-  allowance: Allowance;
+  allowance: RetryAllowance;
   trigger: 'manual' | 'auto';
   instructions?: string;
 }
 
 export type SummaryReport = { spend: Spend } & (
-  | ({ kind: 'compacted' } & Moved)
+  | ({ kind: 'compacted' } & NewHead)
   /** A `PreCompact` hook said no, or there is no usable summary. */
   | { kind: 'blocked' | 'failed'; reason: string }
 );
@@ -188,7 +188,7 @@ export type Ending =
   | { outcome: 'failed'; failure: Omit<StopFailure, 'last_assistant_message'> };
 
 export interface CloseRequest {
-  at: At;
+  at: Position;
   progress: Progress;
   ending: Ending;
   /** The replies whose text, joined, is the answer or the cut text. */
@@ -202,25 +202,25 @@ export interface SessionWork {
   /** Returns once the host is there: the workflow's way of waiting for it. */
   reachHost(request: object): object;
   addMessages(request: {
-    at: At;
+    at: Position;
     turn: number;
     window: number;
     messages: InboxMessage[];
-  }): Moved & { added: number; refusal?: string; halt?: string };
+  }): NewHead & { added: number; refusal?: string; halt?: string };
   callModel(request: ModelRequest): ModelReport;
   runTool(request: CallRequest): CallReport;
   /** Gives every open call of the reply at `at.head` a result, and stops what still runs. */
-  abandonCalls(request: { at: At }): Moved;
+  abandonCalls(request: { at: Position }): NewHead;
   summarise(request: SummaryRequest): SummaryReport;
-  dropOldest(request: CompactRequest): Moved;
+  dropOldest(request: CompactRequest): NewHead;
   /** Runs the Stop hooks. */
-  reviewAnswer(request: { at: At; parts: string[]; blockedBefore: boolean }): { block?: string; halt?: string };
+  reviewAnswer(request: { at: Position; parts: string[]; blockedBefore: boolean }): { block?: string; halt?: string };
   /** Makes a decision of the workflow's known: to watchers, logs, hooks and, with `append`, the model. */
-  announce(request: { at: At; events: EventBody[]; append?: UserItem | Repair }): Partial<Moved>;
+  announce(request: { at: Position; events: EventBody[]; append?: UserItem | Repair }): Partial<NewHead>;
   describeModel(request: { model: string; fallbackModels?: string[] }): { chain: ModelChain };
-  startOver(request: { at: At }): Moved;
-  closeTurn(request: CloseRequest): Moved & { end: TurnEnd; onCompletion?: Job[] };
-  lastTurn(request: { at: At }): { end?: TurnEnd };
+  startOver(request: { at: Position }): NewHead;
+  closeTurn(request: CloseRequest): NewHead & { end: TurnEnd; onCompletion?: Job[] };
+  lastTurn(request: { at: Position }): { end?: TurnEnd };
   runJob(request: { session: string; key: string }): object;
   sendMessage(request: { session: string; input: SessionInput; message: MessageInput }): object;
 }

@@ -28,7 +28,7 @@ export interface ContextSize {
 }
 
 /** How long an activity may go on retrying one request before it hands the decision back. */
-export interface Allowance {
+export interface RetryAllowance {
   attempts: number;
   firstDelayMs: number;
   /** Time from the first failure. With `outlast` it is spent even after the attempts are; without, it ends them early. */

@@ -93,8 +93,8 @@ export type EntryBody =
 
 export type Entry = EntryBody & { id: string; parent: string | null; at: number };
 
-/** What a session was opened with. It is stored once, as a claim, so that requests need only name it. */
-export interface Profile {
+/** What a session was opened with. It is stored once, so that requests need only name it. */
+export interface SessionSpec {
   /** A later workflow of the session inherits what its own input leaves out. */
   input: Omit<SessionInput, 'prompt' | 'idleTimeout'>;
   /** Absolute, with links resolved. */
@@ -110,7 +110,7 @@ export interface SessionRecord {
   revision: number;
   /** The entry that the workflow accepted last. */
   head: string;
-  /** The claim that holds the session's profile. */
+  /** The key under which the `SessionSpec` is stored. */
   profile?: string;
   title: string;
   workspace?: string;

@@ -32,7 +32,7 @@ export function decodeText(content: Uint8Array): DecodedText | undefined {
 }
 
 /** Bytes do not tell one code page from another, so whoever reads the text should know that it rests on a guess. */
-export function encodingDoubts(name: string, { charset, strays }: Encoding): string[] {
+export function encodingWarnings(name: string, { charset, strays }: Encoding): string[] {
   if (strays) {
     const { count, lines } = strays;
     const where = `${lines.length > 1 ? 'lines' : 'line'} ${lines.join(', ')}`;

@@ -1,6 +1,6 @@
 import Anthropic from '@anthropic-ai/sdk';
-import { requireApiKey } from '../config/credentials.js';
 import type { Config } from '../config/schema.js';
+import { requireApiKey } from '../config/secrets/index.js';
 import { proxiedFetch } from '../host/proxy.js';
 import type { Environment } from '../host/secrets.js';
 

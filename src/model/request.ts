@@ -2,11 +2,11 @@
 import type { JsonObject, Setup } from '../contract/blocks.js';
 import type { Effort, ModelFacts } from '../contract/models.js';
 import type { Item } from '../contract/transcript.js';
-import { callsOf } from '../policy/conversation.js';
+import { callsOf } from '../policy/context/conversation.js';
 import { type ApiMessage, toMessages } from './messages.js';
 import { protocolInstructions } from './text-protocol.js';
 
-export interface Question {
+export interface ModelInput {
   model: string;
   facts: ModelFacts;
   setup: Setup;
@@ -28,8 +28,8 @@ const CACHED = { cache_control: { type: 'ephemeral' } };
 /** The API's least thinking budget. */
 const LEAST_THINKING = 1024;
 
-export function buildRequest(question: Question): ApiRequest {
-  const { model, facts, setup, items, maxTokens, effort, clear = 0, eagerInput } = question;
+export function buildRequest(modelInput: ModelInput): ApiRequest {
+  const { model, facts, setup, items, maxTokens, effort, clear = 0, eagerInput } = modelInput;
   const native = facts.toolProtocol === 'native';
   const system =
     native || setup.tools.length === 0 ? setup.system : `${setup.system}\n\n${protocolInstructions(setup.tools)}`;

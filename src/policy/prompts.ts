@@ -2,7 +2,7 @@
 import type { Ending } from '../contract/activities.js';
 import type { JsonObject } from '../contract/blocks.js';
 import type { UserItem } from '../contract/transcript.js';
-import type { Prompted } from './recovery.js';
+import type { Prompted } from './recovery/index.js';
 
 export function noteFor(origin: UserItem['origin'], turn: number, text: string): UserItem {
   return { kind: 'user', origin, turn, content: [{ type: 'text', text }] };

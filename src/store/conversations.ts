@@ -1,6 +1,6 @@
 import type { TurnEnd } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
-import { type Conversation, conversationFrom, extend, isBase } from '../policy/conversation.js';
+import { type Conversation, conversationFrom, extend, isBase } from '../policy/context/conversation.js';
 import { StoreError } from './errors.js';
 import type { Store } from './store.js';
 

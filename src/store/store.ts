@@ -1,8 +1,12 @@
+/**
+ * All that a session keeps outside Temporal. Begin with the `Store` interface here. `files` and `postgres` each implement
+ * it, `open-store.ts` picks one, and the rest is written once on top of it.
+ */
 import type { FeedEvent, SessionEvent } from '../contract/events.js';
 import type { Entry, SessionRecord } from '../contract/transcript.js';
 
 /**
- * All that a session keeps outside Temporal, for one Temporal namespace. Session ids and keys may be any text.
+ * The data of one Temporal namespace. Session ids and keys may be any text.
  * A write is durable when it returns, unless it says otherwise. A back end that is away or full throws.
  */
 export interface Store {
@@ -12,9 +16,9 @@ export interface Store {
   /** From `head` back to the session's first entry, read only as far as the caller goes. Throws at a missing link. */
   ancestry(session: string, head: string): AsyncIterable<Entry>;
 
-  /** Write-once. Exactly one caller wins, and all get the winner's value. */
-  claim<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }>;
-  getClaim<T>(session: string, key: string): Promise<T | undefined>;
+  /** A small JSON value under a key. Exactly one writer wins, and all get the winner's value. */
+  putOnce<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }>;
+  getValue<T>(session: string, key: string): Promise<T | undefined>;
 
   /** Stores bytes in bounded memory. The `ref` (`data_` and 24 hex digits) derives from the content. */
   putBlob(session: string, content: Uint8Array | AsyncIterable<Uint8Array>): Promise<{ ref: string; bytes: number }>;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { modelId } from '../contract/models.js';
-import { strictInput } from './input.js';
+import { strictInput } from './schema/unknown-fields.js';
 import type { Tool } from './tool.js';
 
 export const agentInput = strictInput(

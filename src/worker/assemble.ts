@@ -2,19 +2,19 @@
 
 import { hostname } from 'node:os';
 import type { Client } from '@temporalio/client';
-import type { Services, Telemetry } from '../activities/services.js';
+import type { Services, Telemetry } from '../activities/shared/services.js';
 import type { LoadedConfig } from '../config/loaded.js';
-import { passedVariables } from '../config/passed-variables.js';
+import { passedVariables } from '../config/secrets/passed-variables.js';
 import type { FunctionHook } from '../contract/hooks.js';
-import { Hooks } from '../hooks/hooks.js';
+import { Hooks } from '../hooks/index.js';
 import { childEnvironment, type Environment, redactor } from '../host/secrets.js';
 import { Catalogue } from '../model/catalogue.js';
 import { createModelClient, type ModelClient } from '../model/client.js';
 import { Conversations } from '../store/conversations.js';
 import { openStore } from '../store/open-store.js';
-import { loadToolModules } from '../tools/custom.js';
-import type { ToolDefinition } from '../tools/define-tool.js';
-import { Toolbox } from '../tools/toolbox.js';
+import type { ToolDefinition } from '../tools/custom/define-tool.js';
+import { loadToolModules } from '../tools/custom/index.js';
+import { Toolbox } from '../tools/index.js';
 import { reviewGuards } from './review-guards.js';
 import { searchableIn } from './searchable.js';
 import { createThrottle } from './throttle.js';

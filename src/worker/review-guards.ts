@@ -1,5 +1,5 @@
 /** Holds the operator's rules and hook matchers against the worker's tools, so that none silently guards nothing. */
-import { configuredHooks } from '../config/hook-list.js';
+import { configuredHooks } from '../config/hooks/index.js';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
 import { isToolEvent, namesInMatcher } from '../hooks/matcher.js';
 import { reviewRules } from '../policy/permissions/review.js';

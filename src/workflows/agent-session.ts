@@ -1,6 +1,10 @@
 /**
- * A session, from the top. Each pass of the loop does one small thing and leaves the whole truth in `state`, so the
- * workflow can continue as new between any two: inside a turn, or while it waits.
+ * A session, from the top. Each pass of the loop does one small thing.
+ *
+ * Invariant: between two passes, `state` holds all that the session knows, and no activity of the loop is under way. So
+ * the workflow can continue as new there, inside a turn or while it waits. That is the rollover. It first waits for
+ * background work to end, and message handlers only change state, so nothing is in flight. Temporal closes the old run and
+ * starts the new one in one transaction: a worker that dies around it leaves one or the other, never neither.
  */
 
 import {
@@ -13,17 +17,17 @@ import {
 } from '@temporalio/workflow';
 import type { TurnEnd, TurnResult } from '../contract/result.js';
 import { NO_SPEND } from '../policy/spend.js';
-import { keepTime } from './budget.js';
+import { workOnCalls } from './calls/index.js';
+import { updateParent } from './calls/parent-link.js';
+import { pingEarlierSubagents } from './calls/subagents.js';
 import { interrupt, setHandlers } from './handlers.js';
-import { takeStep } from './model-step.js';
 import { open } from './open.js';
-import { tellParent } from './parent-link.js';
 import { failureText } from './perform.js';
 import { Session } from './session.js';
 import type { Assignment, State } from './state.js';
-import { watchInherited } from './subagents.js';
-import { workOnCalls } from './tool-calls.js';
-import { beginTurn, closeTurn, waitForMessage } from './turn.js';
+import { enforceTimeLimit } from './turn/budget.js';
+import { beginTurn, closeTurn, waitForMessage } from './turn/index.js';
+import { takeStep } from './turn/model-step.js';
 
 /** What only a workflow may pass, to its next run or to a subagent. */
 interface Handover {
@@ -35,15 +39,15 @@ export async function agentSession(input: unknown, handover?: Handover): Promise
   const { cancelRequested } = CancellationScope.current();
   // A cancellation is carried out as an interrupt, and its clean-up must not be cancelled in turn.
   return CancellationScope.nonCancellable(async () => {
-    const { state, assignment } = trusted(handover);
+    const { state, assignment } = acceptedHandover(handover);
     const session = state ? new Session(state) : await open(input, assignment, cancelRequested);
     setHandlers(session);
     cancelRequested.catch(() => {
       session.cancelled = true;
       interrupt(session);
     });
-    void keepTime(session);
-    watchInherited(session);
+    void enforceTimeLimit(session);
+    pingEarlierSubagents(session);
 
     do {
       await work(session);
@@ -55,9 +59,9 @@ export async function agentSession(input: unknown, handover?: Handover): Promise
 
 async function work(session: Session): Promise<void> {
   while (!session.isOver) {
-    await tellParent(session);
+    await updateParent(session);
     if (session.rolloverDue) {
-      await session.settle();
+      await session.awaitBackground();
       if (!session.cancelled) await continueAsNew<typeof agentSession>({}, { state: session.state });
     }
     await advance(session);
@@ -81,13 +85,13 @@ async function advance(session: Session): Promise<void> {
 /** A message may still arrive during this, and then the session goes on. */
 async function wrapUp(session: Session): Promise<void> {
   session.lastEnd ??= (await session.perform('lastTurn', { at: session.at() }, 'Fetch the last result')).end;
-  await session.settle();
+  await session.awaitBackground();
   if (!session.isOver) return;
   session.startJobs(session.state.onCompletion.splice(0));
-  await session.settle();
+  await session.awaitBackground();
   if (!session.isOver) return;
   session.show('finished', 'Finished');
-  await tellParent(session, session.lastEnd);
+  await updateParent(session, session.lastEnd);
 }
 
 function resultOf({ cancelled, lastEnd }: Session): TurnResult {
@@ -110,8 +114,11 @@ function unlessFailed(end: TurnEnd | undefined): TurnResult {
   throw ApplicationFailure.nonRetryable(`${failure.error}: ${failure.error_details}`, 'StopFailure', failure, spent);
 }
 
-/** A client could pass a second argument too. Its word is not taken. */
-function trusted(handover: Handover | undefined): Handover {
+/**
+ * Only a previous run or a parent workflow may hand over state. From a client it is ignored, since it could loosen
+ * permissions.
+ */
+function acceptedHandover(handover: Handover | undefined): Handover {
   const { continuedFromExecutionRunId, attempt, cronSchedule, parent } = workflowInfo();
   if (continuedFromExecutionRunId && attempt === 1 && !cronSchedule) return { state: handover?.state };
   return parent ? { assignment: handover?.assignment } : {};

@@ -3,12 +3,12 @@ import { ApplicationFailure, setHandler } from '@temporalio/workflow';
 import { approveUpdate, finishSignal, interruptSignal, sendUpdate, statusQuery } from '../contract/handlers.js';
 import type { MessageInput } from '../contract/input.js';
 import { accept, parseCommand } from '../policy/inbox.js';
-import { answerApproval, checkAnswer } from './approvals.js';
+import { answerApproval, checkApproval } from './calls/approvals.js';
+import { pingSignal, subagentApprovalSignal, subagentUpdateSignal } from './calls/parent-link.js';
+import { dismissSubagents, receiveUpdate } from './calls/subagents.js';
 import { checkMessage } from './checks.js';
-import { takeUp } from './delivery.js';
-import { answerSignal, newsSignal, pingSignal } from './parent-link.js';
 import type { Session } from './session.js';
-import { dismissSubagents, hearNews } from './subagents.js';
+import { assignToTurn } from './turn/delivery.js';
 
 export function setHandlers(session: Session): void {
   const { state } = session;
@@ -19,17 +19,17 @@ export function setHandlers(session: Session): void {
     },
   });
   setHandler(approveUpdate, (answer) => answerApproval(session, answer), {
-    validator: (answer) => checkAnswer(state, answer),
+    validator: (answer) => checkApproval(state, answer),
   });
   setHandler(interruptSignal, () => interrupt(session));
   setHandler(finishSignal, () => {
     state.settings.idleTimeout = 0;
     state.idleUntil = Date.now();
   });
-  setHandler(statusQuery, () => session.display.status(session.lastEnd));
+  setHandler(statusQuery, () => session.view.status(session.lastEnd));
 
-  setHandler(newsSignal, (news) => hearNews(session, news));
-  setHandler(answerSignal, (answer) => answerApproval(session, answer));
+  setHandler(subagentUpdateSignal, (update) => receiveUpdate(session, update));
+  setHandler(subagentApprovalSignal, (answer) => answerApproval(session, answer));
   setHandler(pingSignal, () => {});
 }
 
@@ -46,7 +46,7 @@ function receive(session: Session, message: MessageInput): void {
   const isNew = accept(inbox, message);
   if (!isNew || !turn || turn.ending || parseCommand(message)?.name !== 'stop') return;
   // `/stop` cannot wait for the step that it is meant to stop.
-  takeUp(session, turn, [message]);
+  assignToTurn(session, turn, [message]);
   interrupt(session);
-  session.aside(() => session.announce('/stop', [{ type: 'command', command: 'stop' }]));
+  session.inBackground(() => session.announce('/stop', [{ type: 'command', command: 'stop' }]));
 }

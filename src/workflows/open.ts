@@ -71,7 +71,7 @@ export async function open(
     const warning = checkChain(report);
     const session = new Session(firstState(report, input, inbox, assignment));
     // Messages still go to the opening inbox, so nothing may be awaited here.
-    if (warning) session.aside(() => session.warn(warning));
+    if (warning) session.inBackground(() => session.warn(warning));
     if (interrupted && session.state.inbox.waiting.length > 0) session.state.interruptNext = true;
     session.startJobs(report.jobs ?? []);
     return session;

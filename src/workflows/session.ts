@@ -1,28 +1,28 @@
 /** The handle that the workflow's parts share: the state, and the ways to act on the world. It decides nothing. */
 import { CancellationScope, condition, log, workflowInfo } from '@temporalio/workflow';
-import type { At, Ending, Job, Moved, Progress, ReportOf, RequestOf } from '../contract/activities.js';
+import type { Ending, Job, NewHead, Position, Progress, ReportOf, RequestOf } from '../contract/activities.js';
 import type { EventBody } from '../contract/events.js';
 import type { FailureCode, SessionState, TurnEnd } from '../contract/result.js';
 import type { Repair, UserItem } from '../contract/transcript.js';
-import { modelOf } from '../policy/recovery.js';
+import { modelOf } from '../policy/recovery/index.js';
 import { startJob } from './jobs.js';
 import { type ActivityName, failureText, keyFor, perform, unlessCancelled } from './perform.js';
 import type { State } from './state.js';
-import { Display } from './visibility.js';
+import { StatusView } from './visibility.js';
 
 export class Session {
-  readonly display: Display;
+  readonly view: StatusView;
   /** How the last turn ended, whole. It can be too large to carry into the next run. */
   lastEnd?: TurnEnd;
   /** What a subagent last told its parent. */
-  lastNews?: string;
+  lastUpdate?: string;
   cancelled = false;
   #scope?: CancellationScope;
   #asides = 0;
   #requests = 0;
 
   constructor(readonly state: State) {
-    this.display = new Display(state);
+    this.view = new StatusView(state);
   }
 
   /** Whether the workflow may complete. */
@@ -38,12 +38,12 @@ export class Session {
     return !this.cancelled && (continueAsNewSuggested || historyLength >= this.state.settings.rolloverEvents);
   }
 
-  at(): At {
+  at(): Position {
     const { profile, head, totals, turn } = this.state;
     return { profile, head, key: keyFor(++this.#requests), step: totals.steps + (turn?.calls ? 0 : 1) };
   }
 
-  moveTo({ head, size }: Moved): void {
+  moveTo({ head, size }: NewHead): void {
     Object.assign(this.state, { head, size });
   }
 
@@ -60,7 +60,7 @@ export class Session {
   }
 
   show(state: SessionState, detail: string): void {
-    this.display.show(state, detail);
+    this.view.show(state, detail);
   }
 
   async perform<Name extends ActivityName>(
@@ -69,7 +69,7 @@ export class Session {
     label: string,
   ): Promise<ReportOf<Name>> {
     const { hostQueue, settings } = this.state;
-    const onHost = (present: boolean): void => this.display.setHostAway(!present);
+    const onHost = (present: boolean): void => this.view.setHostAway(!present);
     const report = await perform(name, request, label, {
       hostQueue,
       heartbeatSeconds: settings.heartbeatSeconds,
@@ -79,9 +79,14 @@ export class Session {
     return report;
   }
 
-  /** Tells watchers, logs and hooks, and with `append` the model. */
-  async announce(label: string, events: EventBody[], append?: UserItem | Repair): Promise<void> {
-    const { head, size } = await this.perform('announce', { at: this.at(), events, append }, label);
+  /** Tells watchers, logs and hooks. It never moves the head, so it is safe beside the main loop. */
+  async announce(label: string, events: EventBody[]): Promise<void> {
+    await this.perform('announce', { at: this.at(), events }, label);
+  }
+
+  /** Adds a note or a repair to the conversation, and announces `events` with it. */
+  async append(label: string, item: UserItem | Repair, events: EventBody[] = []): Promise<void> {
+    const { head, size } = await this.perform('announce', { at: this.at(), events, append: item }, label);
     if (head && size) this.moveTo({ head, size });
   }
 
@@ -119,14 +124,14 @@ export class Session {
   }
 
   /** Work beside the main loop, which never moves the head. The run does not end before it. */
-  aside(work: () => Promise<unknown>): void {
+  inBackground(work: () => Promise<unknown>): void {
     this.#asides++;
     void CancellationScope.nonCancellable(work)
       .catch((error) => log.warn('Background work of the session failed.', { reason: failureText(error) }))
       .finally(() => this.#asides--);
   }
 
-  async settle(): Promise<void> {
+  async awaitBackground(): Promise<void> {
     await condition(() => this.#asides === 0);
   }
 
@@ -134,7 +139,7 @@ export class Session {
     const { state } = this;
     const placement = { hostQueue: state.hostQueue, heartbeatSeconds: state.settings.heartbeatSeconds };
     for (const job of jobs) {
-      this.aside(async () => {
+      this.inBackground(async () => {
         const { workflowId } = await startJob({ ...job, ...placement, session: workflowInfo().workflowId });
         if (!job.openEnded) this.rememberJobs([workflowId]);
       });

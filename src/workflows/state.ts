@@ -3,12 +3,12 @@ import type { CallRequest, Delegation, Ending, Job, SessionSettings } from '../c
 import type { ContextSize } from '../contract/outcomes.js';
 import type { PendingApproval, Recovery, Totals, TurnEnd } from '../contract/result.js';
 import type { Budget } from '../contract/settings.js';
-import type { Floor } from '../policy/context-budget.js';
+import type { Baseline } from '../policy/context/budget.js';
 import type { Inbox } from '../policy/inbox.js';
-import type { RecoveryState } from '../policy/recovery.js';
+import type { RecoveryState } from '../policy/recovery/index.js';
 
 export interface State {
-  /** The claim that holds the session's workspace and other input. */
+  /** The key under which the `SessionSpec` is stored. */
   profile: string;
   settings: SessionSettings;
   /** Set where only one host has the workspace. */
@@ -20,7 +20,8 @@ export interface State {
   /** The entry that the workflow accepted last, and the size of the context there. */
   head: string;
   size: ContextSize;
-  floor?: Floor;
+  /** The `Baseline`. Running workflows carry it under this name. */
+  floor?: Baseline;
   revision: number;
 
   recovery: RecoveryState;
@@ -67,7 +68,7 @@ export interface Turn {
   midReply: boolean;
   /** The API has paused the reply for a server-side tool, and needs the conversation back as it was. */
   paused?: boolean;
-  /** Compactions since the last request that the window forced. */
+  /** How often `compactToFit` has been needed since the last request. */
   squeezes: number;
   stopBlocks: number;
   /** The calls of the reply at the head, while some are open. */

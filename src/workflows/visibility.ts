@@ -4,7 +4,7 @@ import { searchKeys } from '../contract/handlers.js';
 import type { SessionState, SessionStatus, TurnEnd } from '../contract/result.js';
 import type { Inbox } from '../policy/inbox.js';
 import { asMarkdownText, recoveryLabel } from '../policy/labels.js';
-import { modelOf } from '../policy/recovery.js';
+import { modelOf } from '../policy/recovery/index.js';
 import { NO_TOTALS } from '../policy/spend.js';
 import { grouped, oneLine } from '../policy/text.js';
 import { pendingApprovals, type State } from './state.js';
@@ -14,7 +14,7 @@ type Doing = Pick<SessionStatus, 'state' | 'detail'>;
 /** Search attributes cost a history event, so they tell only these from `running`. */
 const SEARCHED_STATES: readonly SessionState[] = ['awaiting_approval', 'awaiting_host', 'idle'];
 
-export class Display {
+export class StatusView {
   #doing: Doing = { state: 'starting', detail: 'Starting' };
   #hostAway = false;
 

@@ -4,7 +4,7 @@ import { onTestFinished, vi } from 'vitest';
 import { type ConfigInput, configSchema } from '../../src/config/schema.js';
 import { stampOf } from '../../src/host/processes.js';
 import { removeSessionCommands } from '../../src/tools/bash/cleanup.js';
-import { bashTools } from '../../src/tools/bash/tools.js';
+import { bashTools } from '../../src/tools/bash/index.js';
 import type { CallContext, ToolServices } from '../../src/tools/tool.js';
 import { scratch } from '../support/scratch.js';
 

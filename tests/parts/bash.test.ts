@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { commandFolder } from '../../src/tools/bash/folders.js';
-import { bashTools } from '../../src/tools/bash/tools.js';
+import { bashTools } from '../../src/tools/bash/index.js';
 import { scratch } from '../support/scratch.js';
 import { bash, GATE, isAlive, PATIENTLY, shellSession } from './bash-harness.js';
 

@@ -1,9 +1,9 @@
 import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { loadConfig } from '../../src/config/load.js';
+import { loadConfig } from '../../src/config/index.js';
 import { temporalSettings } from '../../src/config/temporal.js';
-import { trustProject } from '../../src/config/trust.js';
+import { trustProject } from '../../src/config/trust/index.js';
 import { scratch } from '../support/scratch.js';
 
 /** A config in the home, which needs no trust. */

@@ -1,9 +1,9 @@
 import { appendFileSync, existsSync, linkSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { knownFiles } from '../../src/activities/tool-call.js';
+import { knownFiles } from '../../src/activities/tools/call.js';
 import { redactor } from '../../src/host/secrets.js';
-import { withoutUnknownFields } from '../../src/tools/input.js';
+import { withoutUnknownFields } from '../../src/tools/schema/unknown-fields.js';
 import { scratch } from '../support/scratch.js';
 import { toolsOn } from '../support/tools.js';
 

@@ -34,8 +34,8 @@ test('changes to one file take turns, and one that is overtaken from outside ove
   expect(bytes('f').toString()).toBe('abc');
 
   // The claim comes between the read and the write.
-  const claim = services.store.claim.bind(services.store);
-  services.store.claim = (...args) => {
+  const claim = services.store.putOnce.bind(services.store);
+  services.store.putOnce = (...args) => {
     writeFileSync(join(workspace, 'f'), 'theirs');
     return claim(...args);
   };

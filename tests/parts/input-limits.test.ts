@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { readSchema } from '../../src/cli/schema-file.js';
-import { linesOf, readText } from '../../src/cli/standard-input.js';
+import { readSchema } from '../../src/cli/input/schema-file.js';
+import { linesOf, readText } from '../../src/cli/input/standard-input.js';
 import { checkedInput, prepareMessage } from '../../src/client/outgoing.js';
-import { readConfigFile } from '../../src/config/config-file.js';
-import { expandReferences } from '../../src/config/references.js';
+import { readConfigFile } from '../../src/config/file/index.js';
+import { expandReferences } from '../../src/config/file/references.js';
 import type { Store } from '../../src/store/store.js';
 import { scratch } from '../support/scratch.js';
 

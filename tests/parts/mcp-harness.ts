@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
-import { Toolbox } from '../../src/tools/toolbox.js';
+import { Toolbox } from '../../src/tools/index.js';
 import { serve } from '../support/loopback.js';
 import { scratch } from '../support/scratch.js';
 import { connect } from '../support/scripted-client.js';

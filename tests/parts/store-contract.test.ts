@@ -46,29 +46,29 @@ describe.each(['files', 'PostgreSQL'])('the store on %s', (backEnd) => {
   });
 
   test('exactly one claim wins, and all learn its value', async () => {
-    const claims = await Promise.all(range(20).map((n) => either(n).claim('s', 'key', n)));
+    const claims = await Promise.all(range(20).map((n) => either(n).putOnce('s', 'key', n)));
     const winner = claims.findIndex(({ won }) => won);
     expect(claims).toEqual(range(20).map((n) => ({ won: n === winner, value: winner })));
-    expect(await store.getClaim('s', 'key')).toBe(winner);
-    expect(await store.getClaim('s', 'another')).toBeUndefined();
+    expect(await store.getValue('s', 'key')).toBe(winner);
+    expect(await store.getValue('s', 'another')).toBeUndefined();
   });
 
   test.each([null, false, 0, '', undefined])('a claim can hold %j', async (value) => {
-    await store.claim('s', 'key', value);
-    expect(await store.claim('s', 'key', 'later')).toEqual({ won: false, value });
+    await store.putOnce('s', 'key', value);
+    expect(await store.putOnce('s', 'key', 'later')).toEqual({ won: false, value });
   });
 
   test('any text works as an id, a key and a value, and no two collide', async () => {
     const texts = ['', '.', '..', '../a', 'a', 'A', 'a\0', '\ud800', '\udc00', '\ufffd', `'"\\\n{}`, 'é'.repeat(9000)];
     for (const text of texts) {
       await store.putEntry(text, entry(text));
-      await store.claim('s', text, text);
+      await store.putOnce('s', text, text);
       await store.saveSession(record(text));
       await store.publish(text, warnings(text));
     }
     for (const text of texts) {
       expect(await collect(other.ancestry(text, text))).toEqual([entry(text)]);
-      expect(await other.getClaim('s', text)).toBe(text);
+      expect(await other.getValue('s', text)).toBe(text);
       expect(await other.getSession(text)).toEqual(record(text));
       expect(await messagesIn(other, text)).toEqual([text]);
     }
@@ -138,11 +138,11 @@ describe.each(['files', 'PostgreSQL'])('the store on %s', (backEnd) => {
   test('erasing a session removes all that it had', async () => {
     await store.saveSession(record('s'));
     await store.putEntry('s', entry('a'));
-    await store.claim('s', 'key', 1);
+    await store.putOnce('s', 'key', 1);
     await store.publish('s', warnings('one'));
     const { ref } = await store.putBlob('s', Buffer.from('content'));
     await other.eraseSession('s');
-    const left = [store.getSession('s'), store.getEntry('s', 'a'), store.getClaim('s', 'key'), store.getBlob('s', ref)];
+    const left = [store.getSession('s'), store.getEntry('s', 'a'), store.getValue('s', 'key'), store.getBlob('s', ref)];
     expect(await Promise.all(left)).toEqual(Array(4).fill(undefined));
     expect(await messagesIn(store, 's')).toEqual([]);
   });

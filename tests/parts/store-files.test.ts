@@ -20,7 +20,7 @@ const failure = (permanent, text) => ({ name: 'StoreError', permanent, message: 
 test("all that is written is private, and inside the namespace's folder", async () => {
   const id = '../../../escape';
   await store.putEntry(id, entry(id));
-  await store.claim(id, id, 1);
+  await store.putOnce(id, id, 1);
   await store.putBlob(id, Buffer.from('content'));
   await store.saveSession(record(id));
   await store.publish(id, warnings('one'));

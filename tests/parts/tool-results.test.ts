@@ -2,7 +2,7 @@ import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import sharp from 'sharp';
 import { expect, test } from 'vitest';
-import { landAttachments } from '../../src/tools/attachments.js';
+import { saveAttachments } from '../../src/tools/workspace/attachments.js';
 import { readInstructions } from '../../src/tools/workspace/instructions.js';
 import { findSkills, skillNamedIn } from '../../src/tools/workspace/skills.js';
 import { serve } from '../support/loopback.js';
@@ -76,7 +76,7 @@ test('large and sideways images are shrunk and turned upright, wherever they com
   const url = await serve((_, response) => response.end(screenshot));
   expect(await shapeOf((await use('WebFetch', { url })).media[0])).toEqual(['image/png', 2000, 1250, 1]);
   const { ref } = await services.store.putBlob('s', screenshot);
-  const { images } = await landAttachments(services, { session: 's', workspace }, [{ name: 'a.png', ref }], 'k');
+  const { images } = await saveAttachments(services, { session: 's', workspace }, [{ name: 'a.png', ref }], 'k');
   expect(await shapeOf(images[0])).toEqual(['image/png', 2000, 1250, 1]);
 });
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { configSchema } from '../../src/config/schema.js';
 import { openStore } from '../../src/store/open-store.js';
-import { Toolbox } from '../../src/tools/toolbox.js';
+import { Toolbox } from '../../src/tools/index.js';
 import { scratch } from './scratch.js';
 
 /** The worker's tools on a real workspace and store, with no workflow around them. */

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { clampWarning, maxTokensFor } from '../../src/policy/output-budget.js';
-import { decide, modelOf, REMEDIES } from '../../src/policy/recovery.js';
-import { allowanceFor, retryDelayMs } from '../../src/policy/retry.js';
+import { decide, modelOf, REMEDIES } from '../../src/policy/recovery/index.js';
+import { clampWarning, maxTokensFor } from '../../src/policy/recovery/output-budget.js';
+import { allowanceFor, retryDelayMs } from '../../src/policy/recovery/retry.js';
 
 const LADDER = [16_384, 64_000, 'max'];
 const model = (id, more = {}) => ({ id, window: 1_000_000, maxOutput: 128_000, clearing: true, thinks: true, ...more });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { gatherSecrets } from '../../src/config/credentials.js';
+import { gatherSecrets } from '../../src/config/secrets/index.js';
 import { childEnvironment, redactor } from '../../src/host/secrets.js';
 
 const PLACES = { PATH: '/usr/lib/postgresql/17/bin:/srv/shop-2024/bin', HOME: '/home/deploy-bot' };

@@ -1,30 +1,30 @@
-import { Conversation } from '../conversation.js';
 import type { SessionFlags } from '../flags.js';
-import { prepare } from '../prepare.js';
+import { linesOf } from '../input/standard-input.js';
+import { Conversation } from '../live/conversation.js';
+import { prepare } from '../runner/index.js';
 import { sessionLine } from '../service.js';
-import { linesOf } from '../standard-input.js';
 import { Screen } from '../terminal/screen.js';
-import { dim, harmless, quoted } from '../terminal/style.js';
+import { dim, printable, quoted } from '../terminal/style.js';
 
 const HELP = `Type while the agent works to steer it. Ctrl-C interrupts the turn; Ctrl-D or /exit leaves.
 /model ID  /compact [what to keep]  /new  /reset  /stop  /help`;
 
 export async function chat(flags: SessionFlags): Promise<number> {
-  const { sessionId, crew, input } = await prepare(flags, 'take over');
+  const { sessionId, crew: runner, input } = await prepare(flags, 'take over');
   const screen = new Screen();
-  const conversation = new Conversation(screen, sessionId, crew, input);
-  screen.write(harmless(sessionLine(crew.service, sessionId)));
+  const conversation = new Conversation(screen, sessionId, runner, input);
+  screen.write(printable(sessionLine(runner.service, sessionId)));
   const talk = async (): Promise<void> => {
     await conversation.join();
     await (screen.canAsk ? typed(screen, conversation) : piped(conversation));
     await conversation.leave();
   };
   try {
-    await Promise.race([talk(), crew.broken, conversation.broken]);
+    await Promise.race([talk(), runner.broken, conversation.broken]);
   } finally {
     screen.close();
   }
-  if (conversation.hasBegun) screen.write(dim(harmless(`To go on: perdure chat --session ${quoted(sessionId)}`)));
+  if (conversation.hasBegun) screen.write(dim(printable(`To go on: perdure chat --session ${quoted(sessionId)}`)));
   return screen.canAsk ? 0 : conversation.exitCode;
 }
 

@@ -4,11 +4,11 @@ import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { Catalogue } from '../../model/catalogue.js';
 import { createModelClient } from '../../model/client.js';
-import { clampWarning, rungTokens } from '../../policy/output-budget.js';
+import { clampWarning, rungTokens } from '../../policy/recovery/output-budget.js';
 import { grouped, messageOf } from '../../policy/text.js';
 import { sandboxProblem } from '../../tools/bash/sandbox.js';
-import { loadToolModules } from '../../tools/custom.js';
-import { Toolbox } from '../../tools/toolbox.js';
+import { loadToolModules } from '../../tools/custom/index.js';
+import { Toolbox } from '../../tools/index.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { reviewGuards } from '../../worker/review-guards.js';
 import { installedBinary } from '../../worker/temporal-server/binary.js';
@@ -17,7 +17,7 @@ import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { loadSettings, openLocal } from '../local.js';
 import { say } from '../terminal/print.js';
-import { green, harmless, red, yellow } from '../terminal/style.js';
+import { green, printable, red, yellow } from '../terminal/style.js';
 
 type Finding = [level: 'ok' | 'warn' | 'fail', subject: string, text: string];
 
@@ -45,7 +45,7 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
   }
   for (const [level, subject, text] of findings) {
     const mark = { ok: green, warn: yellow, fail: red }[level](level.padEnd(4), process.stdout);
-    process.stdout.write(`${mark}  ${subject.padEnd(12)}  ${harmless(text)}\n`);
+    process.stdout.write(`${mark}  ${subject.padEnd(12)}  ${printable(text)}\n`);
   }
   return findings.some(([level]) => level === 'fail') ? code : EXIT.ok;
 }
@@ -110,13 +110,13 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
   for (const [index, facts] of chain.entries()) {
     const rungs = [...new Set(ladder.map((_, rung) => rungTokens(ladder, rung, facts)))].map(grouped).join(' → ');
     const known = await catalogue.knows(facts.id);
-    const doubt = known
+    const warning = known
       ? ''
       : '. The model is unknown, so these are careful defaults: check the id, or describe it under "models"';
     findings.push([
       known ? 'ok' : 'warn',
       index === 0 ? 'First model' : 'Fallback',
-      `${facts.id}: window ${grouped(facts.window)}, max_tokens ${rungs}${doubt}`,
+      `${facts.id}: window ${grouped(facts.window)}, max_tokens ${rungs}${warning}`,
     ]);
     const clamp = clampWarning(pinned, facts);
     if (clamp) findings.push(['warn', 'Output', clamp]);

@@ -9,7 +9,7 @@ import type { ConfigFlags } from '../flags.js';
 import { openLocal } from '../local.js';
 import { withTemporal } from '../service.js';
 import { print, printJson, printTable, say, warn } from '../terminal/print.js';
-import { dollars, harmless, quoted } from '../terminal/style.js';
+import { dollars, printable, quoted } from '../terminal/style.js';
 import { printTranscript } from '../terminal/transcript.js';
 
 export async function list(flags: ConfigFlags & { all?: boolean; json?: boolean }): Promise<void> {
@@ -65,7 +65,7 @@ export async function data(id: string, ref: string, flags: ConfigFlags): Promise
   const { store } = await openLocal(flags);
   const decoder = new TextDecoder();
   for await (const chunk of await dataOf(store, id, ref)) {
-    const content = process.stdout.isTTY ? harmless(decoder.decode(chunk, { stream: true })) : chunk;
+    const content = process.stdout.isTTY ? printable(decoder.decode(chunk, { stream: true })) : chunk;
     if (!process.stdout.write(content)) await once(process.stdout, 'drain');
   }
 }

@@ -5,7 +5,7 @@ import { deleteSession, prune } from '../../store/removal.js';
 import { removeSessionCommands } from '../../tools/bash/cleanup.js';
 import { UsageError } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
-import { removeRun } from '../run-record.js';
+import { removeRun } from '../runner/run-record.js';
 import { openService, runningWorkflowOf, type Service, workflowOf } from '../service.js';
 import { print, say } from '../terminal/print.js';
 import { plural, quoted } from '../terminal/style.js';

@@ -2,13 +2,13 @@ import { resolve } from 'node:path';
 import { noSuchSession } from '../../client/errors.js';
 import { perdureHome } from '../../config/home.js';
 import { finishSignal } from '../../contract/handlers.js';
-import { sharedCrew } from '../crew.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
-import { endOf, follow } from '../follow.js';
+import { endOf, follow } from '../live/index.js';
 import { loadSettings, openLocal } from '../local.js';
-import { startOwnWorker } from '../prepare.js';
-import { isPrivateQueue, readRun, refuseIfAlive } from '../run-record.js';
+import { startOwnWorker } from '../runner/index.js';
+import { isPrivateQueue, readRun, refuseIfAlive } from '../runner/run-record.js';
+import { sharedRunner } from '../runner/runner.js';
 import { runningWorkflowOf, sessionLine, withTemporal } from '../service.js';
 import { printOutcome } from '../terminal/outcome.js';
 import { say } from '../terminal/print.js';
@@ -29,8 +29,8 @@ export async function resume(sessionId: string, given: SessionFlags): Promise<nu
   const receipt = { sessionId, cursor: await service.store.feedEnd(sessionId) };
 
   if (workflow && !isPrivateQueue(workflow.taskQueue)) {
-    const crew = await sharedCrew(sessionId, workflow.taskQueue, flags, service);
-    if (given.taskQueue !== undefined) return follow(service, receipt, { ...flags, midway: true }, crew);
+    const runner = await sharedRunner(sessionId, workflow.taskQueue, flags, service);
+    if (given.taskQueue !== undefined) return follow(service, receipt, { ...flags, midway: true }, runner);
     throw new UsageError(
       `Session ${sessionId} is running on the workers of ${workflow.taskQueue}. Follow it with \`perdure watch ${quoted(sessionId)}\`.`,
     );
@@ -45,14 +45,14 @@ export async function resume(sessionId: string, given: SessionFlags): Promise<nu
   if (!record || !(workflow || record.worker))
     return printOutcome(new Screen(), sessionId, await endOf(service, sessionId), flags);
 
-  const crew = await startOwnWorker(sessionId, { cwd: record.cwd, root: record.root, flags }, 'take over');
+  const runner = await startOwnWorker(sessionId, { cwd: record.cwd, root: record.root, flags }, 'take over');
   // A chat would otherwise wait for its next message.
   if (workflow)
     await service.client.temporal.workflow
       .getHandle(sessionId)
       .signal(finishSignal)
       .catch(() => {});
-  const following = follow(crew.service, receipt, { ...flags, midway: true }, crew);
+  const following = follow(runner.service, receipt, { ...flags, midway: true }, runner);
   say(sessionLine(service, sessionId));
   return following;
 }

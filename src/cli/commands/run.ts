@@ -1,8 +1,8 @@
 import type { SessionInput } from '../../contract/input.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
-import { prepare } from '../prepare.js';
-import { promptFrom } from '../standard-input.js';
+import { promptFrom } from '../input/standard-input.js';
+import { prepare } from '../runner/index.js';
 import { say } from '../terminal/print.js';
 import { quoted } from '../terminal/style.js';
 
@@ -16,9 +16,9 @@ export function generate(prompt: string | undefined, flags: SessionFlags): Promi
 
 async function start(argument: string | undefined, flags: SessionFlags, more: SessionInput): Promise<number> {
   const prompt = await promptFrom(argument);
-  const { sessionId, crew, input } = await prepare(flags, 'refuse');
-  const [{ follow }, { sessionLine }] = await Promise.all([import('../follow.js'), import('../service.js')]);
-  const { service, taskQueue } = crew;
+  const { sessionId, crew: runner, input } = await prepare(flags, 'refuse');
+  const [{ follow }, { sessionLine }] = await Promise.all([import('../live/index.js'), import('../service.js')]);
+  const { service, taskQueue } = runner;
   const { cursor } = await service.client
     .start({ ...input, ...more, prompt }, { sessionId, taskQueue, attachments: flags.attach })
     .catch((error) => {
@@ -27,7 +27,7 @@ async function start(argument: string | undefined, flags: SessionFlags, more: Se
         `Session ${sessionId} is running. Add to it with \`perdure send ${quoted(sessionId)} TEXT\`.`,
       );
     });
-  const following = follow(service, { sessionId, cursor }, flags, crew);
+  const following = follow(service, { sessionId, cursor }, flags, runner);
   // By now Ctrl-C is handled.
   say(sessionLine(service, sessionId));
   return following;

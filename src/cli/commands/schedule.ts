@@ -5,9 +5,9 @@ import { oneLine } from '../../policy/text.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { UsageError } from '../exit.js';
 import { duration, type SessionFlags } from '../flags.js';
-import { hasWorker, noWorker } from '../pollers.js';
-import { inputFrom } from '../session-input.js';
-import { promptFrom } from '../standard-input.js';
+import { inputFrom } from '../input/index.js';
+import { promptFrom } from '../input/standard-input.js';
+import { hasWorker, noWorker } from '../runner/pollers.js';
 import { printJson, printTable, say, warn } from '../terminal/print.js';
 
 interface ScheduleFlags extends SessionFlags {

@@ -2,11 +2,11 @@ import { checkSessionId } from '../../client/outgoing.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
 import { EXIT } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
-import { follow } from '../follow.js';
-import { requireWorker } from '../pollers.js';
+import { inputFrom } from '../input/index.js';
+import { promptFrom } from '../input/standard-input.js';
+import { follow } from '../live/index.js';
+import { requireWorker } from '../runner/pollers.js';
 import { openService, runningWorkflowOf } from '../service.js';
-import { inputFrom } from '../session-input.js';
-import { promptFrom } from '../standard-input.js';
 import { say, warn } from '../terminal/print.js';
 import { quoted } from '../terminal/style.js';
 

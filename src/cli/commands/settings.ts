@@ -1,11 +1,11 @@
 /** Commands for the config and its hooks. */
 import { effectiveValues } from '../../config/effective.js';
-import { listHooks } from '../../config/hook-list.js';
-import { setHookEnabled } from '../../config/hook-switch.js';
-import { loadConfig } from '../../config/load.js';
+import { writeStarterConfig } from '../../config/file/starter.js';
+import { listHooks } from '../../config/hooks/index.js';
+import { setHookEnabled } from '../../config/hooks/switch.js';
+import { loadConfig } from '../../config/index.js';
 import type { LoadedConfig } from '../../config/loaded.js';
-import { writeStarterConfig } from '../../config/starter.js';
-import { trustProject } from '../../config/trust.js';
+import { trustProject } from '../../config/trust/index.js';
 import type { ConfigFlags } from '../flags.js';
 import { print, printJson, printTable, say, warn } from '../terminal/print.js';
 

@@ -3,8 +3,8 @@ import { InputError, noSuchSession } from '../../client/errors.js';
 import type { ApprovalAnswer } from '../../contract/input.js';
 import { UsageError } from '../exit.js';
 import type { ConfigFlags, OutputFlags } from '../flags.js';
-import { follow } from '../follow.js';
-import { hasWorker, noWorker, requireWorker } from '../pollers.js';
+import { follow } from '../live/index.js';
+import { hasWorker, noWorker, requireWorker } from '../runner/pollers.js';
 import { openService, runningWorkflowOf, type Service } from '../service.js';
 import { say } from '../terminal/print.js';
 

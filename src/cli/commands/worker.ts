@@ -1,14 +1,14 @@
-import { requireApiKey } from '../../config/credentials.js';
+import { requireApiKey } from '../../config/secrets/index.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
 import { keepServerUp } from '../../worker/keep-server.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { EXIT } from '../exit.js';
-import type { ModelFlags, PowerFlags } from '../flags.js';
+import type { ModelFlags, PermissionFlags } from '../flags.js';
+import { permissionConfig, tuningFrom } from '../input/index.js';
 import { loadSettings } from '../local.js';
-import { permissionConfig, tuningFrom } from '../session-input.js';
 import { say } from '../terminal/print.js';
 
-interface WorkerFlags extends ModelFlags, PowerFlags {
+interface WorkerFlags extends ModelFlags, PermissionFlags {
   taskQueue?: string;
   root?: string[];
   http?: string;

@@ -4,7 +4,7 @@ import type { ApprovalAnswer } from '../../contract/input.js';
 import type { PendingApproval } from '../../contract/result.js';
 import { messageOf } from '../../policy/text.js';
 import type { Screen } from './screen.js';
-import { dim, harmless, quoted, yellow } from './style.js';
+import { dim, printable, quoted, yellow } from './style.js';
 
 const PROMPT = 'Allow? [y]es, [a]lways in this session, [n]o and a reason: ';
 
@@ -43,7 +43,7 @@ export class Approvals {
       this.#ask(approval);
       return;
     }
-    const target = harmless(`${quoted(this.session)} ${approval.id}`);
+    const target = printable(`${quoted(this.session)} ${approval.id}`);
     this.#describe(approval);
     this.screen.write(`  To allow it:  perdure approve ${target}\n  To refuse it: perdure deny ${target}`);
   }
@@ -55,21 +55,21 @@ export class Approvals {
       ...(label.endsWith('…') || !label.startsWith('Bash') || input.includes('\\n') ? [input] : []),
       reason,
     ];
-    this.screen.write(`${yellow(`Approval needed${whose}:`)} ${harmless(label)}`);
-    for (const detail of details) this.screen.write(dim(`  ${harmless(detail)}`));
+    this.screen.write(`${yellow(`Approval needed${whose}:`)} ${printable(label)}`);
+    for (const detail of details) this.screen.write(dim(`  ${printable(detail)}`));
   }
 
   #ask(approval: PendingApproval): void {
     this.#describe(approval);
     if (approval.rules.length > 0)
-      this.screen.write(dim(`  Always would allow: ${harmless(approval.rules.join(', '))}`));
+      this.screen.write(dim(`  Always would allow: ${printable(approval.rules.join(', '))}`));
     this.screen.ask(PROMPT, (line) => {
       const [, yes, always, no, reason] = /^(?:(y|yes)|(a|always)|(n|no)(?:[\s,:]+(.*))?)$/i.exec(line.trim()) ?? [];
       if (!yes && !always && !no) return;
       this.#settle(({ id }) => id === approval.id);
       this.asker
         ?.answer({ id: approval.id, allow: !no, always: always !== undefined, reason })
-        .catch((error) => this.screen.write(`${yellow('Warning:')} ${harmless(messageOf(error))}`));
+        .catch((error) => this.screen.write(`${yellow('Warning:')} ${printable(messageOf(error))}`));
     });
   }
 

@@ -6,7 +6,7 @@ import { grouped, oneLine } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';
 import type { Screen } from './screen.js';
-import { dim, dollars, harmless, harmlessJson, plural, quoted, red, yellow } from './style.js';
+import { dim, dollars, plural, printable, printableJson, quoted, red, yellow } from './style.js';
 
 const ADVICE: Partial<Record<FailureCode, string>> = {
   authentication_failed: 'Check ANTHROPIC_API_KEY and ANTHROPIC_BASE_URL.',
@@ -24,20 +24,20 @@ export function printOutcome(
 ): number {
   if (outputFormat !== 'text') {
     const { failure, ...rest } = { failure: undefined, ...end };
-    screen.write(harmlessJson({ type: 'result', sessionId, ...rest, ...failure }), process.stdout);
+    screen.write(printableJson({ type: 'result', sessionId, ...rest, ...failure }), process.stdout);
   } else if (end.outcome === 'answered') {
-    const answer = end.output === undefined ? harmless(end.text).replace(/\n$/, '') : harmlessJson(end.output, 2);
+    const answer = end.output === undefined ? printable(end.text).replace(/\n$/, '') : printableJson(end.output, 2);
     screen.write(answer, process.stdout);
-    for (const line of sourceLines(end)) screen.write(harmless(line));
+    for (const line of sourceLines(end)) screen.write(printable(line));
   }
 
   if (end.outcome === 'failed') {
     const { error, error_details } = end.failure;
-    screen.write(`${red(`StopFailure (${error}):`)} ${harmless(error_details)}`);
+    screen.write(`${red(`StopFailure (${error}):`)} ${printable(error_details)}`);
     if (ADVICE[error]) screen.write(ADVICE[error]);
   }
   if (end.outcome === 'interrupted')
-    screen.write(yellow(harmless(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
+    screen.write(yellow(printable(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
   if (end.steps > 0 || end.costUsd > 0) screen.write(dim(spendLine(end)));
   return { answered: EXIT.ok, failed: EXIT.failed, interrupted: EXIT.interrupted }[end.outcome];
 }
@@ -53,5 +53,5 @@ export function spendLine({ model, steps, usage, costUsd }: TurnEnd): string {
 }
 
 export function goOnHint(sessionId: string): string {
-  return dim(harmless(`To go on: perdure run --session ${quoted(sessionId)} "…"`));
+  return dim(printable(`To go on: perdure run --session ${quoted(sessionId)} "…"`));
 }

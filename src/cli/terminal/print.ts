@@ -1,18 +1,18 @@
 /** Plain output, for commands with nothing live to show. */
 import { oneLine } from '../../policy/text.js';
-import { bold, harmless, harmlessJson, yellow } from './style.js';
+import { bold, printable, printableJson, yellow } from './style.js';
 
 /** To standard output. */
 export function print(text: string): void {
-  process.stdout.write(`${harmless(text)}\n`);
+  process.stdout.write(`${printable(text)}\n`);
 }
 
 export function printJson(value: unknown): void {
-  process.stdout.write(`${harmlessJson(value, 2)}\n`);
+  process.stdout.write(`${printableJson(value, 2)}\n`);
 }
 
 export function printTable(heading: string[], given: string[][]): void {
-  const rows = [heading, ...given].map((row) => row.map((cell) => harmless(oneLine(cell, 1000))));
+  const rows = [heading, ...given].map((row) => row.map((cell) => printable(oneLine(cell, 1000))));
   const widths = heading.map((_, column) =>
     rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
   );
@@ -27,9 +27,9 @@ export function printTable(heading: string[], given: string[][]): void {
 
 /** To standard error. */
 export function say(text: string): void {
-  process.stderr.write(`${harmless(text)}\n`);
+  process.stderr.write(`${printable(text)}\n`);
 }
 
 export function warn(text: string): void {
-  process.stderr.write(`${yellow('Warning:')} ${harmless(text)}\n`);
+  process.stderr.write(`${yellow('Warning:')} ${printable(text)}\n`);
 }

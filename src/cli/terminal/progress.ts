@@ -3,7 +3,7 @@ import type { SessionEvent } from '../../contract/events.js';
 import { recoveryLabel } from '../../policy/labels.js';
 import { endOf, grouped, oneLine } from '../../policy/text.js';
 import type { Screen } from './screen.js';
-import { cyan, dim, dollars, harmless, red, yellow } from './style.js';
+import { cyan, dim, dollars, printable, red, yellow } from './style.js';
 
 type EventOf<Type extends SessionEvent['type']> = Extract<SessionEvent, { type: Type }>;
 
@@ -39,42 +39,42 @@ export class Progress {
   }
 
   #release(): void {
-    if (this.#held.trim() !== '') this.screen.write(harmless(this.#held.trim()));
+    if (this.#held.trim() !== '') this.screen.write(printable(this.#held.trim()));
     this.#held = '';
   }
 
   #lineFor(event: SessionEvent): string | undefined {
     switch (event.type) {
       case 'user':
-        return this.options.echoUser ? cyan(`> ${harmless(event.text)}`) : undefined;
+        return this.options.echoUser ? cyan(`> ${printable(event.text)}`) : undefined;
       case 'tool_start':
-        return `${cyan('●')} ${harmless(event.label)}`;
+        return `${cyan('●')} ${printable(event.label)}`;
       case 'tool_output':
         return this.#wholeLines(event);
       case 'tool_end':
         return this.#ending(event);
       case 'retry': {
         const wait = event.delayMs === undefined ? '' : ` Trying again in ${(event.delayMs / 1000).toFixed(1)} s.`;
-        return event.reason ? yellow(`↻ ${harmless(oneLine(event.reason, 300))}${wait}`) : undefined;
+        return event.reason ? yellow(`↻ ${printable(oneLine(event.reason, 300))}${wait}`) : undefined;
       }
       case 'recovery':
-        return yellow(`↻ ${harmless(recoveryLabel(event.recovery))}`);
+        return yellow(`↻ ${printable(recoveryLabel(event.recovery))}`);
       case 'offloaded':
         return dim(`  ${grouped(event.bytes)} bytes stored as ${event.dataRef}`);
       case 'cleared':
         return dim(`Cleared ${event.calls} old tool results: ${grouped(event.tokens)} tokens`);
       case 'subagent':
-        return `${cyan('◆')} Subagent ${event.state}: ${harmless(event.label)} ${dim(harmless(event.session))}`;
+        return `${cyan('◆')} Subagent ${event.state}: ${printable(event.label)} ${dim(printable(event.session))}`;
       case 'hook': {
         const message = event.message ? `: ${event.message}` : '';
         const silent = event.state === 'done' || event.state === 'failed' || event.state === 'timed_out';
         // A failure is followed by a warning that says more.
-        return silent ? undefined : dim(harmless(`${event.event} hook ${event.name} ${event.state}${message}`));
+        return silent ? undefined : dim(printable(`${event.event} hook ${event.name} ${event.state}${message}`));
       }
       case 'warning':
-        return `${yellow('Warning:')} ${harmless(event.message)}`;
+        return `${yellow('Warning:')} ${printable(event.message)}`;
       case 'suggestion':
-        return dim(`Next, perhaps: ${harmless(event.text)}`);
+        return dim(`Next, perhaps: ${printable(event.text)}`);
       default:
         return undefined;
     }
@@ -107,15 +107,15 @@ export class Progress {
     const verdict =
       outcome === 'done'
         ? rest === undefined
-          ? dim(`  └ ${harmless(oneLine(preview, 100))}`)
+          ? dim(`  └ ${printable(oneLine(preview, 100))}`)
           : ''
-        : red(`  └ ${outcome}: ${harmless(preview)}`);
+        : red(`  └ ${outcome}: ${printable(preview)}`);
     return [rest && outputLine(rest), verdict].filter(Boolean).join('\n');
   }
 
   #liveLines(): string[] {
     const row = new RegExp(`.{1,${Math.max(20, (process.stderr.columns || 80) - 1)}}(?:\\s|$)|\\S+\\s?`, 'gu');
-    const rows = harmless(this.#live.text)
+    const rows = printable(this.#live.text)
       .split(/\r?\n/)
       .flatMap((line) => line.match(row) ?? [])
       .slice(-LIVE_ROWS);
@@ -131,5 +131,5 @@ export class Progress {
 /** Of a progress bar's many states, a terminal would show the last. */
 function outputLine(line: string): string {
   const last = line.replace(CONTROL_SEQUENCE, '').split('\r').findLast(Boolean) ?? '';
-  return dim(`  │ ${harmless(last)}`);
+  return dim(`  │ ${printable(last)}`);
 }

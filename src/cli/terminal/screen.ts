@@ -18,7 +18,7 @@ export class Screen {
   #input?: Interface;
   #onLine: (line: string) => void = () => {};
 
-  /** A line that stays. The caller has made it harmless. */
+  /** A line that stays. The caller has made it printable. */
   write(line: string, stream: NodeJS.WriteStream = process.stderr): void {
     this.#erase();
     stream.write(`${line}\n`);

@@ -1,9 +1,9 @@
-/** Text for a terminal: harmless, and coloured only where someone is looking. */
+/** Text for a terminal: printable, and coloured only where someone is looking. */
 
 export type Paint = (text: string, stream?: NodeJS.WriteStream) => string;
 
 /** Control characters, and those that reorder text, become visible signs. Tabs and line ends stay. */
-export function harmless(text: string): string {
+export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\t\n\r]|\r(?!\n)|[\u202a-\u202e\u2066-\u2069]/gu, (character) => {
     const code = character.charCodeAt(0);
     return code < 0x20 ? String.fromCharCode(0x2400 + code) : '\ufffd';
@@ -11,7 +11,7 @@ export function harmless(text: string): string {
 }
 
 /** JSON leaves some control characters as they are. */
-export function harmlessJson(value: unknown, indent?: number): string {
+export function printableJson(value: unknown, indent?: number): string {
   const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return JSON.stringify(value, null, indent).replace(/[\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g, escaped);
 }

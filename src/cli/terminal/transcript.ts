@@ -1,12 +1,12 @@
 /** A stored conversation, for reading. */
 import type { TurnEnd } from '../../contract/result.js';
 import type { Entry, SessionRecord } from '../../contract/transcript.js';
-import { callsOf, textOf } from '../../policy/conversation.js';
-import { joinParts } from '../../policy/join-parts.js';
+import { callsOf, textOf } from '../../policy/context/conversation.js';
 import { callLabel, recoveryLabel } from '../../policy/labels.js';
+import { joinParts } from '../../policy/recovery/join-parts.js';
 import { clip, grouped } from '../../policy/text.js';
 import { sourceLines, spendLine } from './outcome.js';
-import { bold, cyan, dim, dollars, harmless, type Paint, plural, red, yellow } from './style.js';
+import { bold, cyan, dim, dollars, type Paint, plural, printable, red, yellow } from './style.js';
 
 const RESULT_LINES = 8;
 
@@ -79,5 +79,5 @@ function printEnd(turn: number, end: TurnEnd): void {
 }
 
 function line(text: string, paint: Paint = (plain) => plain): void {
-  process.stdout.write(`${paint(harmless(text), process.stdout)}\n`);
+  process.stdout.write(`${paint(printable(text), process.stdout)}\n`);
 }

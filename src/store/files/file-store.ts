@@ -64,12 +64,12 @@ class FileStore implements Store {
     }
   }
 
-  async claim<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }> {
+  async putOnce<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }> {
     const { won, stored } = await writeOnce(this.#fileOf(session, 'claims', key), { key, value });
     return { won, value: stored.value };
   }
 
-  async getClaim<T>(session: string, key: string): Promise<T | undefined> {
+  async getValue<T>(session: string, key: string): Promise<T | undefined> {
     return (await readJson<{ value: T }>(this.#fileOf(session, 'claims', key)))?.value;
   }
 

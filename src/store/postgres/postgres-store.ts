@@ -76,7 +76,7 @@ class PostgresStore implements Store {
     }
   }
 
-  async claim<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }> {
+  async putOnce<T>(session: string, key: string, value: T): Promise<{ won: boolean; value: T }> {
     const written = await this.#database.query(
       'INSERT INTO perdure_claims VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING RETURNING 1',
       [...this.#scope(session), keyFor(key), JSON.stringify({ key, value })],
@@ -87,7 +87,7 @@ class PostgresStore implements Store {
     return { won: false, value: stored.value };
   }
 
-  async getClaim<T>(session: string, key: string): Promise<T | undefined> {
+  async getValue<T>(session: string, key: string): Promise<T | undefined> {
     return (await this.#readClaim<T>(session, key))?.value;
   }
 

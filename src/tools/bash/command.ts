@@ -2,7 +2,7 @@
 import { isThisBoot } from '../../host/processes.js';
 import type { CallContext, ToolOutput } from '../tool.js';
 import { commandFolder, type Installation } from './folders.js';
-import { forestall, has, isOver, type Journal, readJournal } from './journal.js';
+import { has, isOver, type Journal, preventStart, readJournal } from './journal.js';
 import { type CommandSpec, launch } from './launch.js';
 import { LiveOutput } from './live-output.js';
 import { observe, requestStop } from './observe.js';
@@ -43,7 +43,7 @@ export async function runInBackground(spec: CommandSpec, subject: string, call: 
 
 export async function stopCommand(call: Attempt): Promise<ToolOutput | undefined> {
   const folder = commandFolder(call.services, call.session, call.key);
-  await forestall(folder, wouldHaveJournal(call) ? 'withdrawn' : 'lost');
+  await preventStart(folder, wouldHaveJournal(call) ? 'withdrawn' : 'lost');
   const journal = await endCommand(folder, call.services);
   return has(journal, 'released') ? undefined : resultOf(folder, journal, call.services);
 }
@@ -60,7 +60,7 @@ async function startOnce(folder: string, spec: CommandSpec, call: CallContext): 
   call.signal.throwIfAborted();
   if (await readJournal(folder)) return undefined;
   if (wouldHaveJournal(call)) return launch(folder, spec, call);
-  await forestall(folder, 'lost');
+  await preventStart(folder, 'lost');
   return undefined;
 }
 

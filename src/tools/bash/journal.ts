@@ -43,7 +43,7 @@ export async function note(folder: string, entry: 'lost' | 'released'): Promise<
 }
 
 /** Makes sure that a command which has not begun never will. Changes nothing if it has. */
-export async function forestall(folder: string, entry: 'withdrawn' | 'lost'): Promise<void> {
+export async function preventStart(folder: string, entry: 'withdrawn' | 'lost'): Promise<void> {
   await mkdir(folder, { recursive: true, mode: 0o700 });
   await createFile(join(folder, 'journal'), `${entry}\n`);
 }

@@ -1,6 +1,6 @@
 /** A command's output as the model gets it: decoded as `Read` would, and as a terminal would show it. */
 import { isUtf8 } from 'node:buffer';
-import { decodeText, encodingDoubts, hasCrLineEnds } from '../../host/text-encoding.js';
+import { decodeText, encodingWarnings, hasCrLineEnds } from '../../host/text-encoding.js';
 import type { ToolServices } from '../tool.js';
 import { type Piece, rawText, textOf } from './output.js';
 import { asTerminalShows } from './terminal.js';
@@ -17,7 +17,7 @@ export function shownOutput(
   const remarks = new Set<string>();
   const text = textOf(pieces, from, (bytes) => {
     const decoded = decode(bytes, pieces.length > 1);
-    for (const doubt of decoded?.doubts ?? [NOT_TEXT]) remarks.add(doubt);
+    for (const warning of decoded?.warnings ?? [NOT_TEXT]) remarks.add(warning);
     if (!decoded) return rawText(bytes);
     if (isTableWithCrLineEnds(decoded.text)) return decoded.text.replaceAll('\r', '\n');
     // A secret that was partly written over would no longer be recognised.
@@ -28,16 +28,16 @@ export function shownOutput(
   return { text, remarks: [...remarks].map((remark) => `[${remark}]`) };
 }
 
-function decode(bytes: Buffer, besideGap: boolean): { text: string; doubts: string[] } | undefined {
+function decode(bytes: Buffer, besideGap: boolean): { text: string; warnings: string[] } | undefined {
   if (besideGap && !bytes.includes(0) && isUtf8(withoutCutCharacters(bytes)))
-    return { text: bytes.toString(), doubts: [] };
+    return { text: bytes.toString(), warnings: [] };
   const decoded = decodeText(bytes);
   if (!decoded) return undefined;
   const { text, encoding } = decoded;
-  if (!encoding.charset.startsWith('utf-16')) return { text, doubts: encodingDoubts('The output', encoding) };
+  if (!encoding.charset.startsWith('utf-16')) return { text, warnings: encodingWarnings('The output', encoding) };
   // Unlike a file, output may be names that end in NUL, or have other text before the mark.
   if (!encoding.bom && (!text.includes('\n') || /[\ufeff\ufffe]/.test(text))) return undefined;
-  return { text: text.toWellFormed(), doubts: ['All of the output was read as UTF-16.'] };
+  return { text: text.toWellFormed(), warnings: ['All of the output was read as UTF-16.'] };
 }
 
 /** Its rows are not frames of a progress line: a header with no figures comes first, and the next has as many fields. */

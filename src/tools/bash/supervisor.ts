@@ -1,7 +1,15 @@
 /**
- * The shell scripts that run a command with no worker alive. They keep to bash 3.2, which macOS ships, and start few
- * processes, since every step pays for each. They travel in the environment, and the command in a file, so that an
- * agent's `pkill -f` finds nothing of them to match.
+ * The shell scripts that run a command with no worker alive.
+ *
+ * Invariant: a command begins only after its supervisor has created the journal, and only one can create it. So however
+ * many attempts start a supervisor, the command runs at most once.
+ * - The worker dies before the journal exists: nothing has begun, and the retry starts a supervisor.
+ * - It dies afterwards: the supervisor carries on, and the retry follows the journal and the stored output.
+ * - The supervisor dies before it notes the exit code: its lease lapses, and the outcome is reported as unknown.
+ * - The machine restarts, which can lose an unsynced journal: the claim names another boot, so nothing is started again.
+ *
+ * The scripts keep to bash 3.2, which macOS ships, and start few processes, since every step pays for each. They travel in
+ * the environment, and the command in a file, so that an agent's `pkill -f` finds nothing of them to match.
  */
 
 /** Arguments of `bash` that run the script in a variable, and keep it from the script's children. */

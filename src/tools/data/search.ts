@@ -1,5 +1,5 @@
 /** Searching a stored text. The model's pattern could backtrack for ever, so this is called only through `inThread`. */
-import { linesOf, type NumberedLine, pageOf } from '../page.js';
+import { linesOf, type NumberedLine, pageOf } from '../content/page.js';
 import type { ToolOutput } from '../tool.js';
 
 const MOST_MATCHES = 200;

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { resolveToolPath } from '../../host/paths.js';
 import { MASK } from '../../host/secrets.js';
 import { withStraysOf } from '../../host/stray-bytes.js';
-import { strictInput } from '../input.js';
+import { strictInput } from '../schema/unknown-fields.js';
 import type { CallContext, Tool } from '../tool.js';
 import { nearLines } from './near-match.js';
 import { fileAccess, notFound } from './paths.js';

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { resolveToolPath } from '../../host/paths.js';
-import { decodeText, encodingDoubts } from '../../host/text-encoding.js';
+import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
-import { fitImage, imageTypeOf, isHeic, isPdf, pdfBlock } from '../media.js';
-import { linesOf, pageOf } from '../page.js';
+import { fitImage, imageTypeOf, isHeic, isPdf, pdfBlock } from '../content/media.js';
+import { linesOf, pageOf } from '../content/page.js';
 import type { Tool } from '../tool.js';
 import { fileAccess, notFound } from './paths.js';
 import { readWhole, versionOf } from './text-file.js';
@@ -47,7 +47,7 @@ export const read: Tool<z.output<typeof input>> = {
     const empty = decoded.text === '' ? '(The file is empty.)' : `(The file ends before line ${offset}.)`;
     // Before it is cut into pages, which could split a secret.
     const page = pageOf(linesOf(services.redact(decoded.text), offset), { limit, column, window, empty });
-    const doubts = encodingDoubts('The file', decoded.encoding).map((doubt) => `\n[${doubt}]`);
-    return { ...page, text: page.text + doubts.join(''), file: versionOf(path, bytes, workspace) };
+    const warnings = encodingWarnings('The file', decoded.encoding).map((warning) => `\n[${warning}]`);
+    return { ...page, text: page.text + warnings.join(''), file: versionOf(path, bytes, workspace) };
   },
 };

@@ -85,7 +85,7 @@ async function changeOnce(given: string, path: string, call: CallContext, change
     },
   });
 
-  const earlier = call.resumedFrom && (await store.getClaim<Intent>(call.session, intentKey));
+  const earlier = call.resumedFrom && (await store.getValue<Intent>(call.session, intentKey));
   if (earlier?.after === before) return done(earlier);
   if (earlier && earlier.before !== before) return overtaken(given);
 
@@ -105,7 +105,7 @@ async function changeOnce(given: string, path: string, call: CallContext, change
     ...(existing ? lostByReplacing(existing.stats) : [await nearName(given, call)]),
     addsMask(old ?? '', text) && `${MASK} was written as it stands, not as any secret that it hid from you.`,
   ];
-  const { value: intent } = await store.claim<Intent>(call.session, intentKey, {
+  const { value: intent } = await store.putOnce<Intent>(call.session, intentKey, {
     before,
     after,
     report: call.services.redact([report, ...remarks].filter(Boolean).join('\n')),

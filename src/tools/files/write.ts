@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { withStraysOf } from '../../host/stray-bytes.js';
 import { grouped } from '../../policy/text.js';
-import { strictInput } from '../input.js';
+import { strictInput } from '../schema/unknown-fields.js';
 import type { Tool } from '../tool.js';
 import { fileAccess } from './paths.js';
 import { changeText, withLineEndsOf } from './text-file.js';

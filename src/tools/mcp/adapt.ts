@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { redactDeep } from '../../host/secrets.js';
 import { clip, encodedBytes, grouped, messageOf, oneLine } from '../../policy/text.js';
+import { fitSchema } from '../schema/index.js';
 import type { Tool } from '../tool.js';
 import type { Connection } from './connection.js';
-import { fitSchema } from './input-schema.js';
 import { outputOf } from './result.js';
 
 /** The limit on a tool's name that every endpoint accepts. */

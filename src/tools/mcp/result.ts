@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { JsonObject, MediaBlock } from '../../contract/blocks.js';
 import { clip, messageOf } from '../../policy/text.js';
-import { fitImage } from '../media.js';
+import { fitImage } from '../content/media.js';
 import type { ToolOutput } from '../tool.js';
 
 const MOST_IMAGES = 20;

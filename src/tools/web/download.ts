@@ -18,7 +18,7 @@ export interface Download {
 }
 
 /** `env` names the proxies. */
-export type WebSettings = Config['web'] & { env?: Environment };
+type WebSettings = Config['web'] & { env?: Environment };
 
 /** Names that only a private network resolves. */
 const PRIVATE_NAME = /^[^.]+\.?$|\.(localhost|localdomain|local|internal|intranet|corp|lan|home|home\.arpa|svc)\.?$/i;

@@ -1,8 +1,9 @@
 import { z } from 'zod';
-import { decodeText, encodingDoubts } from '../../host/text-encoding.js';
+import type { Environment } from '../../host/secrets.js';
+import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { inThread } from '../../host/thread.js';
 import { clip } from '../../policy/text.js';
-import { fitImage, imageTypeOf, isPdf, pdfBlock } from '../media.js';
+import { fitImage, imageTypeOf, isPdf, pdfBlock } from '../content/media.js';
 import type { Tool, ToolOutput } from '../tool.js';
 import { type Download, download, withinSeconds } from './download.js';
 import type { markdownOf } from './markdown.js';
@@ -12,7 +13,8 @@ const MOST_REDIRECTS = 10;
 /** A page is fetched to be read, so more of it goes to the model whole than of other output. */
 const INLINE_BYTES = 32_768;
 
-export const webFetch: Tool<{ url: string }> = {
+/** `env` names the proxies. */
+export const webFetch = (env: Environment): Tool<{ url: string }> => ({
   name: 'WebFetch',
   description: 'Fetches a URL. HTML comes back as Markdown.',
   input: z.object({ url: z.url({ protocol: /^https?$/ }) }),
@@ -23,7 +25,7 @@ export const webFetch: Tool<{ url: string }> = {
     withinSeconds(config.web.timeoutSeconds, outer, async (signal) => {
       let url = new URL(first);
       for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
-        const response = await download(url, config.web, signal);
+        const response = await download(url, { ...config.web, env }, signal);
         const { location } = response;
         if (!location) return outputOf(response, url);
         // Permission was given for one host, so another needs a call of its own.
@@ -34,7 +36,7 @@ export const webFetch: Tool<{ url: string }> = {
       }
       throw new Error(`${first} redirects more than ${MOST_REDIRECTS} times.`);
     }),
-};
+});
 
 async function outputOf({ status, contentType, bytes }: Download, url: URL): Promise<ToolOutput> {
   if (status < 400 && imageTypeOf(bytes)) {
@@ -49,19 +51,20 @@ async function outputOf({ status, contentType, bytes }: Download, url: URL): Pro
     text = await inThread<typeof markdownOf>(TO_MARKDOWN, text);
   }
   if (status >= 400) return { outcome: 'error', text: `HTTP ${status} from ${url}\n${clip(text, 2000)}` };
-  return { text: text + decoded.doubts.map((doubt) => `\n[${doubt}]`).join(''), inlineLimit: INLINE_BYTES };
+  return { text: text + decoded.warnings.map((warning) => `\n[${warning}]`).join(''), inlineLimit: INLINE_BYTES };
 }
 
 /** By the charset that the server or the page names. */
-function decode(bytes: Buffer, contentType: string): { text: string; doubts: string[] } | undefined {
+function decode(bytes: Buffer, contentType: string): { text: string; warnings: string[] } | undefined {
   const detected = decodeText(bytes);
   if (!detected) return undefined;
-  const guess = { text: detected.text, doubts: encodingDoubts('The page', detected.encoding) };
+  const guess = { text: detected.text, warnings: encodingWarnings('The page', detected.encoding) };
   const charset = /charset=["']?([\w-]+)/i.exec(`${contentType} ${bytes.toString('latin1', 0, 1024)}`)?.[1];
-  if (!charset || guess.doubts.length === 0 || /^utf/i.test(charset)) return guess;
-  if (/^(windows-1252|iso-8859-1)$/i.test(charset)) return detected.encoding.strays ? guess : { ...guess, doubts: [] };
+  if (!charset || guess.warnings.length === 0 || /^utf/i.test(charset)) return guess;
+  if (/^(windows-1252|iso-8859-1)$/i.test(charset))
+    return detected.encoding.strays ? guess : { ...guess, warnings: [] };
   try {
-    return { text: new TextDecoder(charset).decode(bytes), doubts: [] };
+    return { text: new TextDecoder(charset).decode(bytes), warnings: [] };
   } catch {
     return guess;
   }

@@ -1,6 +1,6 @@
 import { readFile, realpath, stat } from 'node:fs/promises';
 import { contains } from '../../host/paths.js';
-import { decodeText, encodingDoubts } from '../../host/text-encoding.js';
+import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
 
 const LARGEST = 1_000_000;
@@ -21,6 +21,6 @@ export async function readOwnText(path: string, root: string, warnings: string[]
   if (stats.size > LARGEST) throw new Error(`${path} is larger than ${grouped(LARGEST)} bytes`);
   const decoded = decodeText(await readFile(real));
   if (!decoded) throw new Error(`${path} is not text`);
-  warnings.push(...encodingDoubts(path, decoded.encoding));
+  warnings.push(...encodingWarnings(path, decoded.encoding));
   return decoded.text.replace(/\r\n?/g, '\n');
 }

@@ -1,0 +1,51 @@
+// Holds every import under src/ against the layers. docs/architecture.md says what each folder is for.
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+/** From the top down. A folder may import only from rows below its own. */
+const ROWS = [
+  ['cli'],
+  ['worker', 'client'],
+  ['workflows', 'activities'],
+  ['model', 'tools', 'hooks'],
+  ['store', 'config'],
+  ['host'],
+  ['policy'],
+  ['contract'],
+];
+
+/** Folders that the rows do not describe: all that each may import. */
+const EXACTLY = {
+  workflows: ['policy', 'contract'],
+  // The scripted endpoint judges the product, so it shares no code with it. The demo runs on it.
+  testing: [],
+  cli: [...ROWS.flat(), 'testing'],
+};
+
+/** These run in Temporal's sandbox, or may be imported from there, so they can do no I/O. */
+const PURE = ['workflows', 'policy', 'contract'];
+const IMPURE = /^(node:(?!path$)|@temporalio\/(worker|client|activity)$|@anthropic-ai\/)/;
+
+const source = fileURLToPath(new URL('../src', import.meta.url));
+const folderOf = (path) => path.split('/')[0];
+
+function problemWith(file, target) {
+  const from = folderOf(file);
+  if (!target.startsWith('.')) return PURE.includes(from) && IMPURE.test(target) && `${from} may do no I/O`;
+  const row = ROWS.findIndex((folders) => folders.includes(from));
+  if (row < 0 && !EXACTLY[from]) return `${from} is in no row of scripts/check-imports.mjs`;
+  const allowed = [from, ...(EXACTLY[from] ?? ROWS.slice(row + 1).flat())];
+  return !allowed.includes(folderOf(join(dirname(file), target))) && `${from} may import only ${allowed.join(', ')}`;
+}
+
+// The files at the top of src/ are the package's entry points, which may import anything.
+for (const file of readdirSync(source, { recursive: true }).filter((path) => /\/.*\.tsx?$/.test(path))) {
+  const text = readFileSync(join(source, file), 'utf8');
+  for (const [, target] of text.matchAll(/(?:from |import\(|^import )'([^']+)'/gm)) {
+    const problem = problemWith(file, target);
+    if (!problem) continue;
+    console.error(`src/${file} imports ${target}, but ${problem}.`);
+    process.exitCode = 1;
+  }
+}

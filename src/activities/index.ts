@@ -1,0 +1,44 @@
+/**
+ * The activities: everything that a session does to the world. They decide nothing, and report to the workflow.
+ *
+ * Each subfolder holds the activities of one subject, and `shared` what they all use. Begin with `shared/context.ts`,
+ * which surrounds every activity, and then read `model` and `tools`: a plain step is one activity of each.
+ *
+ * An activity may run more than once. Each therefore writes under the key of its request, and looks there first.
+ */
+import type { Activities } from '../contract/activities.js';
+import { dropOldest, summarise } from './compaction/index.js';
+import { runJob } from './jobs/index.js';
+import { sendMessage } from './jobs/send-message.js';
+import { callModel } from './model/index.js';
+import { addMessages } from './session/add-messages.js';
+import { announce } from './session/announce.js';
+import { closeTurn, lastTurn, reviewAnswer } from './session/close-turn.js';
+import { openSession, startOver } from './session/index.js';
+import { asActivity } from './shared/context.js';
+import type { Services } from './shared/services.js';
+import { abandonCalls } from './tools/abandon-calls.js';
+import { runTool } from './tools/index.js';
+
+export function createActivities(services: Services): Activities {
+  return {
+    openSession: asActivity(services, openSession),
+    reachHost: async () => ({}),
+    addMessages: asActivity(services, addMessages),
+    callModel: asActivity(services, callModel),
+    runTool: asActivity(services, runTool),
+    abandonCalls: asActivity(services, abandonCalls),
+    summarise: asActivity(services, summarise),
+    dropOldest: asActivity(services, dropOldest),
+    reviewAnswer: asActivity(services, reviewAnswer),
+    announce: asActivity(services, announce),
+    describeModel: asActivity(services, async ({ model, fallbackModels }) => ({
+      chain: await services.catalogue.chain(model, fallbackModels),
+    })),
+    startOver: asActivity(services, startOver),
+    closeTurn: asActivity(services, closeTurn),
+    lastTurn: asActivity(services, lastTurn),
+    runJob: asActivity(services, runJob),
+    sendMessage: asActivity(services, sendMessage),
+  };
+}

@@ -1,0 +1,25 @@
+import { activityInfo } from '@temporalio/activity';
+import { WithStartWorkflowOperation, WorkflowUpdateFailedError } from '@temporalio/client';
+import type { RequestOf } from '../../contract/activities.js';
+import { SESSION_WORKFLOW, sendUpdate } from '../../contract/handlers.js';
+import { messageOf } from '../../policy/text.js';
+import { type ActivityContext, invalidInput } from '../shared/context.js';
+
+/** Create-or-send, for a schedule. The message's id makes a retry harmless. */
+export async function sendMessage(
+  { session, input, message }: RequestOf<'sendMessage'>,
+  activity: ActivityContext,
+): Promise<object> {
+  const startWorkflowOperation = new WithStartWorkflowOperation(SESSION_WORKFLOW, {
+    workflowId: session,
+    taskQueue: activityInfo().taskQueue,
+    args: [input],
+    workflowIdConflictPolicy: 'USE_EXISTING',
+  });
+  try {
+    await activity.temporal.workflow.executeUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation });
+    return {};
+  } catch (error) {
+    throw error instanceof WorkflowUpdateFailedError ? invalidInput(messageOf(error.cause)) : error;
+  }
+}

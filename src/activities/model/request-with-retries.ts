@@ -1,0 +1,141 @@
+/**
+ * A model request under Temporal's retries. A crash raises the attempt number too, so API failures are counted in
+ * the store: only they use up the allowance, and a dead worker never causes a downgrade.
+ */
+import { ApplicationFailure, activityInfo } from '@temporalio/activity';
+import type { Spend } from '../../contract/models.js';
+import type { ModelError, RetryAllowance } from '../../contract/outcomes.js';
+import { type Reply, readReply } from '../../model/reply.js';
+import { buildRequest, type ModelInput } from '../../model/request.js';
+import { contextTokens, type Listener, type Streamed, streamReply } from '../../model/stream.js';
+import { callsOf, textOf } from '../../policy/context/conversation.js';
+import { noteFor } from '../../policy/prompts.js';
+import { retryDelayMs } from '../../policy/recovery/retry.js';
+import { addSpend, costOf, NO_SPEND } from '../../policy/spend.js';
+import { type ActivityContext, wasInterrupted } from '../shared/context.js';
+
+const WEB_SEARCH_USD = 0.01;
+
+interface Failure {
+  error: ModelError;
+  spend: Spend;
+  at: number;
+  /** Set unless the allowance ended with this failure. */
+  retryAt?: number;
+}
+
+/** `spend` covers the failed tries too. */
+export type RequestOutcome = { spend: Spend } & (
+  | { kind: 'reply'; reply: Reply; streamed: Streamed }
+  | { kind: 'error'; error: ModelError }
+  | { kind: 'interrupted' }
+);
+
+/** Throws a retryable failure while the allowance lasts. */
+export async function requestWithRetries(
+  activity: ActivityContext,
+  key: string,
+  modelInput: ModelInput,
+  allowance: RetryAllowance,
+  onDelta?: Listener['onDelta'],
+): Promise<RequestOutcome> {
+  const failures = await failuresSoFar(activity, key);
+  const spentBefore = failures.map(({ spend }) => spend).reduce((sum, spend) => addSpend(sum, spend), NO_SPEND);
+  const last = failures.at(-1);
+  if (last && last.retryAt === undefined) return { kind: 'error', error: last.error, spend: spentBefore };
+  // A resume can cut Temporal's wait short, but the endpoint's retry-after still holds.
+  if (last?.retryAt && last.retryAt - Date.now() > 100) throw tryAgain(last.error, last.retryAt - Date.now());
+
+  const { streamed, reply, spend } = await sendOnce(activity, key, modelInput, onDelta);
+  const total = addSpend(spentBefore, spend);
+  if (reply) return { kind: 'reply', reply, streamed, spend: total };
+  if (activity.signal.aborted && wasInterrupted()) return { kind: 'interrupted', spend: total };
+  activity.signal.throwIfAborted();
+
+  const error = { ...streamed.error, message: activity.redact(streamed.error?.message ?? '') } as ModelError;
+  const at = Date.now();
+  const past = { failures: failures.length + 1, elapsedMs: at - (failures[0]?.at ?? at) };
+  const delayMs = retryDelayMs(error, allowance, past, Math.random());
+  const failure: Failure = { error, spend, at, retryAt: delayMs === undefined ? undefined : at + delayMs };
+  await activity.store.putOnce(activity.session, failureKey(key, failures.length), failure);
+  if (onDelta) activity.feed.emit({ type: 'retry', reason: error.message, delayMs });
+  if (delayMs !== undefined) throw tryAgain(error, delayMs);
+  return { kind: 'error', error, spend: total };
+}
+
+export type TextOutcome = { spend: Spend } & ({ text: string } | { problem: string; error?: ModelError });
+
+/** For work that needs only a whole text. The answer is stored, so another attempt does not ask again. */
+export async function requestText(
+  activity: ActivityContext,
+  key: string,
+  modelInput: ModelInput,
+  allowance: RetryAllowance,
+): Promise<TextOutcome> {
+  const stored = await activity.store.getValue<TextOutcome>(activity.session, `${key}.text`);
+  if (stored) return stored;
+  const answer = await requestWithRetries(activity, key, modelInput, allowance);
+  const { spend } = answer;
+  if (answer.kind === 'interrupted') return { spend, problem: 'it was interrupted' };
+  if (answer.kind === 'error') return { spend, problem: answer.error.message, error: answer.error };
+  const { end, content } = answer.reply;
+  const problem = end.startsWith('cut') ? 'the reply was cut' : `the reply was no text, but ${end}`;
+  const outcome = end === 'answer' ? { text: activity.redact(textOf(content).trim()) } : { problem };
+  return (await activity.store.putOnce<TextOutcome>(activity.session, `${key}.text`, { spend, ...outcome })).value;
+}
+
+/** One user message, with no tools. */
+export function plainInput(system: string, text: string): Pick<ModelInput, 'setup' | 'items'> {
+  return {
+    setup: { system, tools: [], serverTools: [] },
+    items: [noteFor('notice', 0, text)],
+  };
+}
+
+async function sendOnce(
+  activity: ActivityContext,
+  key: string,
+  modelInput: ModelInput,
+  onDelta: Listener['onDelta'],
+): Promise<{ streamed: Streamed; reply?: Reply; spend: Spend }> {
+  const { model, facts, maxTokens, items } = modelInput;
+  const { signal } = activity;
+  const started = performance.now();
+  const streamed = await activity.throttle(signal, () =>
+    streamReply(activity.model, buildRequest(modelInput), activity.config.retry, { signal, onDelta }),
+  );
+  const spend = {
+    usage: streamed.usage,
+    costUsd: costOf(streamed.usage, facts.price, contextTokens(streamed)) + streamed.webSearches * WEB_SEARCH_USD,
+  };
+  const takenIds = new Set(items.flatMap(callsOf).map(({ id }) => id));
+  const asked = { maxTokens, window: facts.window, protocol: facts.toolProtocol, key, takenIds };
+  const reply = streamed.error ? undefined : readReply(streamed, asked);
+  const outcome = reply?.end ?? (signal.aborted ? 'aborted' : (streamed.error?.type ?? 'unknown'));
+  activity.telemetry.request({ model, outcome, spend, durationMs: performance.now() - started });
+  return { streamed, reply, spend };
+}
+
+async function failuresSoFar(activity: ActivityContext, key: string): Promise<Failure[]> {
+  const failures: Failure[] = [];
+  while (activityInfo().attempt > 1) {
+    const failure = await activity.store.getValue<Failure>(activity.session, failureKey(key, failures.length));
+    if (!failure) break;
+    failures.push(failure);
+  }
+  return failures;
+}
+
+function failureKey(key: string, index: number): string {
+  return `${key}.failure-${index}`;
+}
+
+function tryAgain(error: ModelError, delayMs: number): ApplicationFailure {
+  const type = 'code' in error ? error.code : error.type;
+  return ApplicationFailure.create({
+    message: error.message,
+    type,
+    nextRetryDelay: Math.ceil(delayMs),
+    category: 'BENIGN',
+  });
+}

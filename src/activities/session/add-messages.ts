@@ -1,0 +1,94 @@
+import type { InboxMessage, ReportOf, RequestOf } from '../../contract/activities.js';
+import type { InputBlock } from '../../contract/blocks.js';
+import type { SessionSpec } from '../../contract/transcript.js';
+import { textTokens } from '../../policy/context/tokens.js';
+import { schemaPrompt } from '../../policy/prompts.js';
+import { clip } from '../../policy/text.js';
+import { getText } from '../../store/blobs.js';
+import { saveAttachments } from '../../tools/workspace/attachments.js';
+import { skillNamedIn } from '../../tools/workspace/skills.js';
+import type { ActivityContext } from '../shared/context.js';
+import { SessionHooks } from '../shared/hooks.js';
+import { offloadIfLarge } from '../shared/offload.js';
+import { appendEntry, loadSpec, newHead } from '../shared/records.js';
+import { SUBAGENT_REPORT_BYTES, subagentReport } from '../shared/subagent-report.js';
+
+/** Moves messages from the inbox into the conversation, past the `UserPromptSubmit` hooks. */
+export async function addMessages(
+  { at, turn, window, messages }: RequestOf<'addMessages'>,
+  activity: ActivityContext,
+): Promise<ReportOf<'addMessages'>> {
+  const spec = await loadSpec(activity, at.profile);
+  const { tokens: used } = await activity.conversations.at(activity.session, at.head);
+  let { head } = at;
+  const outcome: { added: number; refusal?: string; halt?: string } = { added: 0 };
+
+  for (const [index, message] of messages.entries()) {
+    const here = { ...at, head, key: `${at.key}.m${index}` };
+    const text = activity.redact(await wholeText(message, activity));
+    const fromPerson = !message.subagent && spec.parent === undefined;
+    const hooks = fromPerson
+      ? await new SessionHooks(activity, spec, here).decide('UserPromptSubmit', { prompt: text })
+      : undefined;
+    const refusal = hooks?.halt ?? hooks?.block;
+    if (refusal !== undefined) {
+      outcome.refusal = clip(`A UserPromptSubmit hook refused the message: ${refusal}`, 2000);
+      outcome.halt ??= hooks?.halt;
+      activity.feed.emit({ type: 'warning', message: outcome.refusal }, here.key);
+      continue;
+    }
+
+    // A message may take half the window, or more while there is room. A larger one is stored for the model to page through.
+    const fits = textTokens(text) <= Math.max(window / 2, window * 0.7 - used);
+    const body = fits ? text : (await offloadIfLarge(activity, text, activity.config.context.offloadBytes)).text;
+    const content = await contentOf(body, message, spec, here.key, activity);
+    const discovers = fromPerson && !activity.loaded.bare && !spec.input.bare && spec.input.mode !== 'direct';
+    const skill = discovers ? await skillNamedIn(text, spec.workspace, activity.home) : undefined;
+    if (skill) content.push({ type: 'text', text: activity.redact(skill.text) });
+    content.push(...(hooks?.context ?? []).map((context) => ({ type: 'text' as const, text: context })));
+    ({ id: head } = await appendEntry(activity, here, {
+      kind: 'user',
+      origin: message.subagent ? 'subagent' : 'person',
+      turn,
+      content,
+    }));
+    activity.feed.emit({ type: 'user', turn, messageId: message.id, text: clip(text, 2000) }, here.key);
+    outcome.added++;
+  }
+  return { ...(await newHead(activity, head)), ...outcome };
+}
+
+async function wholeText({ text, textRef, subagent }: InboxMessage, activity: ActivityContext): Promise<string> {
+  if (subagent) {
+    const report = await offloadIfLarge(activity, await subagentReport(subagent, activity), SUBAGENT_REPORT_BYTES);
+    return `[Report of the background subagent "${subagent.label}"]\n${report.text}`;
+  }
+  if (!textRef) return text;
+  const whole = await getText(activity.store, activity.session, textRef);
+  if (whole !== undefined) return whole;
+  activity.feed.emit({
+    type: 'warning',
+    message: `The rest of the message (${textRef}) is not in the worker's store.`,
+  });
+  return `${text}\n[The rest of this message could not be fetched.]`;
+}
+
+async function contentOf(
+  text: string,
+  message: InboxMessage,
+  spec: SessionSpec,
+  key: string,
+  activity: ActivityContext,
+): Promise<InputBlock[]> {
+  const scope = { session: activity.session, workspace: spec.workspace };
+  const saved = message.attachments?.length
+    ? await saveAttachments(activity, scope, message.attachments, key)
+    : undefined;
+  for (const warning of saved?.warnings ?? []) activity.feed.emit({ type: 'warning', message: warning });
+  const { outputSchema } = spec.input;
+  return [
+    { type: 'text', text: [text, ...(saved?.tags ?? [])].join('\n') },
+    ...(saved?.images ?? []),
+    ...(outputSchema ? [{ type: 'text' as const, text: schemaPrompt(outputSchema) }] : []),
+  ];
+}

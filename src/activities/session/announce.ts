@@ -1,0 +1,57 @@
+import type { NewHead, RequestOf } from '../../contract/activities.js';
+import type { JsonObject } from '../../contract/blocks.js';
+import type { EventBody } from '../../contract/events.js';
+import type { HookEvent } from '../../contract/hooks.js';
+import type { ActivityContext } from '../shared/context.js';
+import { SessionHooks } from '../shared/hooks.js';
+import { appendEntry, loadSpec, newHead } from '../shared/records.js';
+
+export async function announce(
+  { at, events, append: body }: RequestOf<'announce'>,
+  activity: ActivityContext,
+): Promise<Partial<NewHead>> {
+  const spec = await loadSpec(activity, at.profile);
+  for (const [index, event] of events.entries()) {
+    const key = `${at.key}.e${index}`;
+    activity.feed.emit(event, key);
+    const hook = hookFor(event);
+    if (hook) await new SessionHooks(activity, spec, { ...at, key }).notify(...hook);
+  }
+  return body ? newHead(activity, (await appendEntry(activity, at, body)).id) : {};
+}
+
+function hookFor(event: EventBody): [HookEvent, JsonObject] | undefined {
+  switch (event.type) {
+    case 'recovery': {
+      const { recovery } = event;
+      if (recovery.type === 'escalate') {
+        return ['OutputEscalated', { model: recovery.model, from_tokens: recovery.from, to_tokens: recovery.to }];
+      }
+      if (recovery.type !== 'downgrade') return undefined;
+      return [
+        'PostModelSwitch',
+        { from_model: recovery.from, to_model: recovery.to, source: 'auto', reason: recovery.reason },
+      ];
+    }
+    case 'model_switched':
+      return [
+        'PostModelSwitch',
+        { from_model: event.from, to_model: event.to, requested_model: event.to, source: 'command' },
+      ];
+    case 'approval_requested': {
+      const { id, label } = event.approval;
+      return [
+        'Notification',
+        { notification_type: 'permission_prompt', message: `Approval needed: ${label}`, approval_id: id },
+      ];
+    }
+    case 'subagent': {
+      const task = { task_id: event.session, task_subject: event.label };
+      return event.state === 'started' ? ['TaskCreated', task] : ['TaskCompleted', { ...task, summary: event.state }];
+    }
+    case 'command':
+      return ['Command', { command: event.command }];
+    default:
+      return undefined;
+  }
+}

@@ -1,0 +1,66 @@
+/** From a session's input to its spec: checked, merged with what it inherits, and with its workspace found. */
+import { mkdir, realpath, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import type { OpenRequest } from '../../contract/activities.js';
+import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
+import { fileNameFor } from '../../host/file-name.js';
+import { contains } from '../../host/paths.js';
+import { reviewRules } from '../../policy/permissions/review.js';
+import { messageOf } from '../../policy/text.js';
+import { schemaProblem } from '../shared/answer-schema.js';
+import { type ActivityContext, invalidInput } from '../shared/context.js';
+import { loadSpec } from '../shared/records.js';
+
+/** A subagent inherits from its parent, and a later workflow from the session's last. */
+export async function makeSpec(
+  { input, parent }: OpenRequest,
+  earlier: SessionRecord | undefined,
+  activity: ActivityContext,
+): Promise<SessionSpec> {
+  const { idleTimeout: _, ...given } = input;
+  if (given.instructions) given.instructions = activity.redact(given.instructions);
+  await checkInput(given, activity);
+  if (parent) {
+    const { input: inherited, workspace } = await loadSpec(activity, parent.profile, parent.session);
+    return { input: { ...inherited, outputSchema: undefined, ...given }, workspace, parent: parent.session };
+  }
+  const previous = earlier?.profile ? await loadSpec(activity, earlier.profile) : undefined;
+  const merged = { ...previous?.input, ...given };
+  const wanted = given.workspace ?? previous?.workspace ?? (merged.mode === 'direct' ? '.' : undefined);
+  return { input: merged, workspace: await resolveWorkspace(activity, wanted) };
+}
+
+/** Throws `InvalidInput` at what could never take effect. The workflow has checked the input's shape already. */
+async function checkInput(
+  { outputSchema, permissions }: OpenRequest['input'],
+  activity: ActivityContext,
+): Promise<void> {
+  const problem = outputSchema && (await schemaProblem(outputSchema));
+  if (problem) throw invalidInput(`outputSchema: ${problem}`);
+  if (!permissions) return;
+
+  const tools = (await activity.toolbox.list()).specs.map(({ name }) => name);
+  const { errors, warnings } = reviewRules(permissions, { tools, servers: Object.keys(activity.config.mcpServers) });
+  if (errors.length > 0) throw invalidInput(errors.slice(0, 5).join(' '));
+  for (const message of warnings) activity.feed.emit({ type: 'warning', message });
+}
+
+/** A relative path counts from the first root. With none, the session gets a fresh folder of its own there. */
+async function resolveWorkspace(activity: ActivityContext, wanted: string | undefined): Promise<string> {
+  const { roots } = activity.config.worker;
+  const [root = '.'] = roots;
+  const path = wanted === undefined ? join(root, 'workspaces', fileNameFor(activity.session)) : resolve(root, wanted);
+  let workspace: string;
+  try {
+    if (wanted === undefined) await mkdir(path, { recursive: true });
+    workspace = await realpath(path);
+  } catch (error) {
+    throw invalidInput(`workspace: the worker cannot use ${path} (${messageOf(error)}).`);
+  }
+  const allowed = await Promise.all(roots.map((folder) => realpath(folder).catch(() => folder)));
+  if (!allowed.some((folder) => contains(folder, workspace))) {
+    throw invalidInput(`workspace: ${path} is outside the worker's roots (${roots.join(', ')}). Add it with --root.`);
+  }
+  if (!(await stat(workspace)).isDirectory()) throw invalidInput(`workspace: ${path} is not a folder.`);
+  return workspace;
+}

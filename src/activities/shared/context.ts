@@ -1,0 +1,109 @@
+/**
+ * What all activities share. Begin here: `asActivity` gives each attempt its context, keeps it alive with heartbeats,
+ * and turns what it throws into a failure that is safe to record. `records.ts` reads and writes the transcript.
+ */
+import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
+import type { Job, Position } from '../../contract/activities.js';
+import { withAnySignal } from '../../host/signals.js';
+import { clip, messageOf } from '../../policy/text.js';
+import { StoreError } from '../../store/errors.js';
+import { Feed } from './feed.js';
+import type { Services } from './services.js';
+
+/** Cancellation arrives in a heartbeat's reply, so this bounds how long an interrupt takes. Each is a write. */
+export const HEARTBEAT_INTERVAL_MS = 700;
+
+/** How often an activity may fail in a way that nobody foresaw before the turn does. */
+const UNEXPECTED_FAILURES = 4;
+
+/** One attempt at one activity. */
+export interface ActivityContext extends Services {
+  session: string;
+  signal: AbortSignal;
+  feed: Feed;
+  /** Push here what the workflow should start in the background. */
+  jobs: Job[];
+}
+
+export function asActivity<Request extends object & { at?: Position; session?: string }, Report extends object>(
+  services: Services,
+  work: (request: Request, activity: ActivityContext) => Promise<Report>,
+): (request: Request) => Promise<Report & { jobs?: Job[] }> {
+  return async (request) => {
+    const context = Context.current();
+    // Background work runs in a workflow of its own, and so names its session.
+    const session = request.session ?? context.info.workflowExecution?.workflowId ?? '';
+    const telemetry = services.telemetry.within({ session, step: request.at?.step, attempt: context.info.attempt });
+    const local = { ...services, telemetry };
+    const activity: ActivityContext = {
+      ...local,
+      session,
+      signal: context.cancellationSignal,
+      feed: new Feed(local, session),
+      jobs: [],
+    };
+    // From a timer, since a thinking model or a quiet command gives no other sign of life.
+    const heartbeat = setInterval(() => context.heartbeat(), HEARTBEAT_INTERVAL_MS);
+    try {
+      const report = await work(request, activity);
+      await activity.feed.close();
+      return activity.jobs.length > 0 ? { ...report, jobs: activity.jobs } : report;
+    } catch (error) {
+      await activity.feed.close().catch(() => undefined);
+      throw await failureFor(error, activity);
+    } finally {
+      clearInterval(heartbeat);
+    }
+  };
+}
+
+/** Whether the workflow called the attempt off, as against a timeout or a worker that stops. */
+export function wasInterrupted(): boolean {
+  return Context.current().cancellationDetails?.cancelRequested ?? false;
+}
+
+/** The caller's mistake: no retry can mend it. */
+export function invalidInput(message: string): ApplicationFailure {
+  return ApplicationFailure.nonRetryable(message, 'InvalidInput');
+}
+
+/** Aborts with the attempt, or as soon as the worker drains. */
+export function untilDrained<T>(activity: ActivityContext, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  return withAnySignal([activity.signal, activity.draining], work);
+}
+
+/** No cause or stack goes along: either could hold a secret, or be too large for history. */
+async function failureFor(error: unknown, activity: ActivityContext): Promise<Error> {
+  if (error instanceof ApplicationFailure) return error;
+  if (activity.signal.aborted && wasInterrupted()) return new CancelledFailure('Interrupted.');
+  if (activity.signal.aborted || activity.draining.aborted) {
+    return ApplicationFailure.create({
+      message: 'The worker let go of this attempt.',
+      type: 'WorkerStopped',
+      nextRetryDelay: 100,
+    });
+  }
+  const message = clip(activity.redact(messageOf(error)), 2000);
+  // An outage of the store is waited out, however long it lasts.
+  const nonRetryable = error instanceof StoreError ? error.permanent : await recordUnexpected(message, activity);
+  return ApplicationFailure.create({ message, type: error instanceof Error ? error.name : 'Error', nonRetryable });
+}
+
+/** Tells watchers, and returns whether to give up. The count is in the store, since crashes raise `attempt` too. */
+async function recordUnexpected(message: string, activity: ActivityContext): Promise<boolean> {
+  const { activityType, activityId, workflowExecution } = Context.current().info;
+  const key = `${workflowExecution?.runId}-${activityId}.unexpected`;
+  try {
+    let count = 1;
+    while (!(await activity.store.putOnce(activity.session, `${key}-${count}`, { message })).won) count++;
+    activity.feed.emit({
+      type: 'warning',
+      message: `${activityType} failed (${count} of ${UNEXPECTED_FAILURES}): ${message}`,
+    });
+    await activity.feed.close();
+    return count >= UNEXPECTED_FAILURES;
+  } catch {
+    // The store is away as well, which may be the cause.
+    return false;
+  }
+}

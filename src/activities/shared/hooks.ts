@@ -1,0 +1,94 @@
+/** Running the operator's hooks for a session, with the fields that every event has. */
+import { createHash } from 'node:crypto';
+import type { Job, Position } from '../../contract/activities.js';
+import type { JsonObject } from '../../contract/blocks.js';
+import type { DecidingEvent, HookEvent, HookInput } from '../../contract/hooks.js';
+import type { SessionSpec } from '../../contract/transcript.js';
+import type { HookDecision } from '../../hooks/index.js';
+import { syncTranscriptFile } from '../../hooks/transcript-file.js';
+import { redactDeep } from '../../host/secrets.js';
+import { clip } from '../../policy/text.js';
+import type { ActivityContext } from './context.js';
+import { gateOf } from './gate.js';
+import { queueJob } from './job-queue.js';
+
+const NO_DECISION: HookDecision = { context: [], notices: [] };
+
+/** The operator's hooks, as they apply at one point of one session. Where none is configured it does no I/O. */
+export class SessionHooks {
+  constructor(
+    private readonly activity: ActivityContext,
+    private readonly spec: SessionSpec,
+    private readonly at: Position,
+  ) {}
+
+  /** Runs the handlers that the session waits for, and queues the `async` ones. */
+  async decide(event: DecidingEvent, fields: JsonObject): Promise<HookDecision> {
+    await this.notify(event, fields);
+    return this.activity.hooks.has(event, 'deciding', fields) ? this.run(event, fields, 'deciding') : NO_DECISION;
+  }
+
+  /** Leaves the event to a background job. */
+  async notify(event: HookEvent, fields: JsonObject): Promise<void> {
+    this.activity.jobs.push(...(await this.prepare(event, fields)));
+  }
+
+  /** The job that would deliver the event, for the workflow to start when it sees fit. */
+  async prepare(event: HookEvent, fields: JsonObject): Promise<Job[]> {
+    if (!this.activity.hooks.has(event, 'notifying', fields)) return [];
+    return [await queueJob(this.activity, this.at, `${event} hooks`, { kind: 'hooks', event, fields })];
+  }
+
+  async run(event: HookEvent, fields: JsonObject, lane: 'deciding' | 'notifying'): Promise<HookDecision> {
+    const { activity } = this;
+    const decision = await activity.hooks.run(await this.#input(event, fields), lane, {
+      signal: activity.signal,
+      matchesRule: (rule) => this.#matches(rule, fields),
+      onProgress: (progress) => activity.feed.emit(progress),
+    });
+    const safe = redactDeep(decision, activity.redact);
+    for (const message of safe.notices) activity.feed.emit({ type: 'warning', message });
+    return {
+      ...safe,
+      updatedInput: decision.updatedInput,
+      halt: safe.halt === undefined ? undefined : clip(safe.halt || `A ${event} hook ended the turn.`, 2000),
+    };
+  }
+
+  async #input(event: HookEvent, fields: JsonObject): Promise<HookInput> {
+    const { activity, spec, at } = this;
+    const transcript = await syncTranscriptFile(activity.store, activity.home, activity.session, at.head);
+    const subagent = spec.parent !== undefined && {
+      agent_id: activity.session,
+      agent_transcript_path: transcript,
+      parent_session_id: spec.parent,
+      ...SUBAGENT_TYPE,
+    };
+    return {
+      hook_event_name: event,
+      event_id: createHash('sha256')
+        .update(JSON.stringify([activity.session, at.key, event]))
+        .digest('hex')
+        .slice(0, 32),
+      session_id: activity.session,
+      transcript_path: transcript,
+      cwd: spec.workspace,
+      permission_mode: gateOf(activity, spec).mode,
+      ...subagent,
+      ...fields,
+    };
+  }
+
+  async #matches(rule: string, fields: JsonObject): Promise<boolean> {
+    const { activity, spec } = this;
+    const call = { name: String(fields.tool_name), input: { ...Object(fields.tool_input) } };
+    const tool = await activity.toolbox.find(call.name);
+    const input = tool?.input.safeParse(call.input);
+    if (!tool || !input?.success) return false;
+    const scope = { session: activity.session, workspace: spec.workspace };
+    return gateOf(activity, spec).matches(rule, call, await tool.access(input.data as never, scope, activity));
+  }
+}
+
+/** Claude Code's name for a subagent with all the tools, which is the only kind here. */
+export const SUBAGENT_TYPE = { agent_type: 'general-purpose' };

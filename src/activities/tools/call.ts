@@ -1,0 +1,56 @@
+/** One tool call of a stored reply, and what it can know of the calls before it. */
+
+import type { Position } from '../../contract/activities.js';
+import type { CallBlock, JsonObject } from '../../contract/blocks.js';
+import type { FileVersion, SessionSpec } from '../../contract/transcript.js';
+import { resolveToolPath } from '../../host/paths.js';
+import { callsOf } from '../../policy/context/conversation.js';
+import { lineage } from '../../store/conversations.js';
+import { read } from '../../tools/files/read.js';
+import type { ToolScope } from '../../tools/tool.js';
+import type { ActivityContext } from '../shared/context.js';
+import { loadSpec, replyAt } from '../shared/records.js';
+
+export interface ToolCall {
+  block: CallBlock;
+  /** `head` is the reply. `key` names the call's claim and its result. */
+  at: Position;
+  /** The entry that the result follows. Ids are known beforehand, so parallel results chain up in the calls' order. */
+  after: string;
+  spec: SessionSpec;
+  scope: ToolScope;
+}
+
+export async function callsAt(activity: ActivityContext, at: Position): Promise<ToolCall[]> {
+  const [reply, spec] = await Promise.all([replyAt(activity, at.head), loadSpec(activity, at.profile)]);
+  const scope = { session: activity.session, workspace: spec.workspace };
+  return callsOf(reply).map((block, index) => ({
+    block,
+    at: { ...at, key: `${reply.id}.${index}` },
+    after: index === 0 ? reply.id : `${reply.id}.${index - 1}`,
+    spec,
+    scope,
+  }));
+}
+
+/**
+ * The files that earlier calls read or changed, newest first. They come from the transcript, so they hold on any
+ * worker, through a compaction and in a fork, and a subagent has its own.
+ */
+export async function* knownFiles(activity: ActivityContext, call: ToolCall): AsyncGenerator<FileVersion> {
+  let sameReply = true;
+  for await (const entry of lineage(activity.store, activity.session, call.after)) {
+    if (entry.kind === 'start') return;
+    sameReply &&= entry.kind === 'result';
+    if (entry.kind !== 'result') continue;
+    const { file, tool } = entry;
+    // The model wrote this call before it saw what the calls beside it read.
+    if (file && !(sameReply && tool === read.name)) yield file;
+  }
+}
+
+/** The fields that every tool hook gets. Hooks always see an absolute `file_path`. */
+export function hookFields({ block, scope }: ToolCall, input: JsonObject): JsonObject {
+  const path = typeof input.file_path === 'string' && { file_path: resolveToolPath(scope.workspace, input.file_path) };
+  return { tool_name: block.name, tool_input: { ...input, ...path }, tool_use_id: block.id };
+}

@@ -1,0 +1,70 @@
+/**
+ * The activities for tool calls. A call goes through four stages, each in a file of its name:
+ *
+ * 1. `authorise`: may it run? By its input, hooks, permission rules and perhaps a person.
+ * 2. `claim`: one write, which makes sure that it begins only once.
+ * 3. `run`: the tool itself, and the hooks that follow it.
+ * 4. `record`: its result joins the transcript.
+ *
+ * A call that must wait leaves the activity, and comes back through `runTool` with what it waited for.
+ */
+import type { CallReport, CallRequest } from '../../contract/activities.js';
+import { redactDeep } from '../../host/secrets.js';
+import { callLabel } from '../../policy/labels.js';
+import { clip } from '../../policy/text.js';
+import { StoreError } from '../../store/errors.js';
+import { agentTool } from '../../tools/agent.js';
+import type { RegisteredTool } from '../../tools/index.js';
+import type { ActivityContext } from '../shared/context.js';
+import { whileSavingProgress } from '../shared/records.js';
+import { authorise } from './authorise.js';
+import { callsAt, type ToolCall } from './call.js';
+import { claimCall, findClaim } from './claim.js';
+import { type FinishedCall, record, recordedReport } from './record.js';
+import { errorOutput, run } from './run.js';
+
+/** Takes one call as far as it can go: to its result, or to something that the workflow must wait for. */
+export function runTool(request: CallRequest, activity: ActivityContext): Promise<CallReport> {
+  return whileSavingProgress(activity, request, reportOnCall(request, activity));
+}
+
+async function reportOnCall(request: CallRequest, activity: ActivityContext): Promise<CallReport> {
+  const call = (await callsAt(activity, request.at))[request.index];
+  if (!call) throw new StoreError(`Reply ${request.at.head} has no call ${request.index}.`, true);
+  const recorded = await recordedReport(call, activity);
+  if (recorded) return recorded;
+
+  showStart(call, activity);
+  const outcome = await authoriseAndRun(call, request, activity).catch(
+    (error): FinishedCall => ({ kind: 'finished', output: errorOutput(error, activity) }),
+  );
+  return outcome.kind === 'finished' ? record(call, outcome, request.window, activity) : outcome;
+}
+
+async function authoriseAndRun(
+  call: ToolCall,
+  request: CallRequest,
+  activity: ActivityContext,
+): ReturnType<typeof run> {
+  const tool = await findTool(call, activity);
+  const earlier = await findClaim(call, activity);
+  if (earlier) return run(tool, call, earlier, request, activity);
+
+  const authorisation = await authorise(tool, call, request, activity);
+  if (authorisation.kind !== 'allowed') return authorisation;
+  activity.signal.throwIfAborted();
+  return run(tool, call, await claimCall(call, authorisation.amendments, activity), request, activity);
+}
+
+async function findTool({ block, spec }: ToolCall, activity: ActivityContext): Promise<RegisteredTool> {
+  if (block.name === agentTool.name && spec.parent !== undefined) throw new Error('A subagent cannot start subagents.');
+  const tool = spec.input.mode === 'direct' ? undefined : await activity.toolbox.find(block.name);
+  if (!tool) throw new Error(`There is no tool named ${block.name}. Use one of those that you were given.`);
+  return tool;
+}
+
+function showStart({ block: { id: callId, name, input: whole }, at }: ToolCall, activity: ActivityContext): void {
+  const input = redactDeep(whole, (text) => clip(activity.redact(text), 2000));
+  const label = callLabel({ name, input });
+  activity.feed.emit({ type: 'tool_start', callId, tool: name, label, input }, `${at.key}.start`);
+}

@@ -1,0 +1,62 @@
+/** The hooks that follow a tool call. */
+import { z } from 'zod';
+import { clip } from '../../policy/text.js';
+import type { ToolOutput } from '../../tools/tool.js';
+import type { ActivityContext } from '../shared/context.js';
+import { SessionHooks } from '../shared/hooks.js';
+import { queueJob } from '../shared/job-queue.js';
+import { hookFields, type ToolCall } from './call.js';
+import type { Claim } from './claim.js';
+
+/** Characters of a tool's output that a hook is given. */
+const HOOK_OUTPUT_LIMIT = 1_000_000;
+
+const commandOutput = z.object({ stdout: z.string(), stderr: z.string().default('') });
+
+export function hasPostHooks({ hooks }: ActivityContext): boolean {
+  return hooks.has('PostToolUse', 'deciding') || hooks.has('PostToolUseFailure', 'deciding');
+}
+
+export async function runPostHooks(
+  call: ToolCall,
+  claim: Claim,
+  output: ToolOutput,
+  activity: ActivityContext,
+): Promise<{ output: ToolOutput; notes: string[]; halt?: string }> {
+  const hooks = new SessionHooks(activity, call.spec, call.at);
+  await notifyOfEffect(output, call, hooks, activity);
+
+  const fields = { ...hookFields(call, claim.input ?? call.block.input), duration_ms: Date.now() - claim.startedAt };
+  const text = clip(output.text, HOOK_OUTPUT_LIMIT);
+  const { block, halt, context, updatedOutput } = await ((output.outcome ?? 'done') === 'done'
+    ? hooks.decide('PostToolUse', { ...fields, tool_response: output.response ?? { content: text } })
+    : hooks.decide('PostToolUseFailure', { ...fields, error: text, is_interrupt: output.outcome === 'interrupted' }));
+
+  const notes = [...(block === undefined ? [] : [`A hook says: ${block}`]), ...context];
+  return { output: updatedOutput === undefined ? output : { ...output, text: asText(updatedOutput) }, notes, halt };
+}
+
+async function notifyOfEffect(
+  { effect }: ToolOutput,
+  call: ToolCall,
+  hooks: SessionHooks,
+  activity: ActivityContext,
+): Promise<void> {
+  if (effect?.type === 'skill_loaded') await hooks.notify('SkillLoaded', { skill: effect.name, path: effect.path });
+  if (effect?.type !== 'task_started') return;
+  const { id, subject } = effect;
+  await hooks.notify('TaskCreated', { task_id: id, task_subject: subject });
+  if (activity.hooks.has('TaskCompleted', 'notifying')) {
+    activity.jobs.push(
+      await queueJob(activity, call.at, 'Wait for a background command', { kind: 'watch', id, subject }),
+    );
+  }
+}
+
+/** A hook gives the new output in the tool's own shape. */
+function asText(updated: unknown): string {
+  if (typeof updated === 'string') return updated;
+  const command = commandOutput.safeParse(updated).data;
+  if (command) return [command.stdout, command.stderr].filter(Boolean).join('\n');
+  return z.object({ content: z.string() }).safeParse(updated).data?.content ?? JSON.stringify(updated);
+}

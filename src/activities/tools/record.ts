@@ -1,0 +1,109 @@
+/**
+ * Stage 4: the call's one result. Whoever stores it first decides it, whether that is this attempt, a retry or an
+ * interrupt.
+ *
+ * The follow-ups are stored before the result, and a command's output is deleted only after it. So a retry that finds
+ * the result also finds the follow-ups, and one that finds no result can still read the output.
+ */
+import type { CallReport, Job } from '../../contract/activities.js';
+import type { InputBlock } from '../../contract/blocks.js';
+import type { Entry } from '../../contract/transcript.js';
+import { textOf } from '../../policy/context/conversation.js';
+import { itemTokens } from '../../policy/context/tokens.js';
+import { oneLine } from '../../policy/text.js';
+import { releaseCommand } from '../../tools/bash/cleanup.js';
+import type { ToolOutput } from '../../tools/tool.js';
+import type { ActivityContext } from '../shared/context.js';
+import { offloadIfLarge } from '../shared/offload.js';
+import { appendEntry, storedEntry } from '../shared/records.js';
+import type { ToolCall } from './call.js';
+
+type ResultEntry = Extract<Entry, { kind: 'result' }>;
+
+/** A call that has come to its end, by running or by being refused. */
+export interface FinishedCall {
+  kind: 'finished';
+  output: ToolOutput;
+  /** For the model, after the output. */
+  notes?: string[];
+  /** Why a hook wants the turn to end. */
+  halt?: string;
+  startedAt?: number;
+}
+
+/** What a call leaves for the workflow to do. */
+interface FollowUps {
+  jobs: Job[];
+  halt?: string;
+}
+
+/** The report of a call that already has its result. */
+export async function recordedReport(call: ToolCall, activity: ActivityContext): Promise<CallReport | undefined> {
+  const entry = await storedEntry(activity, call.at.key, 'result');
+  if (!entry) return undefined;
+  const followUps = await activity.store.getValue<FollowUps>(activity.session, followUpsKey(call));
+  activity.jobs.push(...(followUps?.jobs ?? []));
+  return reportOf(entry, followUps?.halt);
+}
+
+export async function record(
+  call: ToolCall,
+  { output, halt, ...details }: FinishedCall,
+  window: number,
+  activity: ActivityContext,
+): Promise<CallReport> {
+  const { store, session, jobs } = activity;
+  if (halt !== undefined || jobs.length > 0)
+    await store.putOnce<FollowUps>(session, followUpsKey(call), { jobs, halt });
+  return reportOf(await storeResult(activity, call, output, { ...details, window }), halt);
+}
+
+/** Masks secrets, offloads a large output, and stores the rest. */
+export async function storeResult(
+  activity: ActivityContext,
+  call: ToolCall,
+  output: ToolOutput,
+  {
+    notes = [],
+    window = Infinity,
+    startedAt = Date.now(),
+  }: { notes?: string[]; window?: number; startedAt?: number } = {},
+): Promise<ResultEntry> {
+  const { outcome = 'done', inlineLimit = activity.config.context.offloadBytes } = output;
+  // As many bytes as the window has tokens are about a quarter of it.
+  const { text, dataRef } = await offloadIfLarge(
+    activity,
+    activity.redact(output.text),
+    Math.min(inlineLimit, Math.max(window, 1024)),
+  );
+  const content: InputBlock[] = [
+    ...[text, ...notes].map((part) => ({ type: 'text' as const, text: part })),
+    ...(outcome === 'done' ? (output.media ?? []) : []),
+  ];
+  const { id: callId, name: tool } = call.block;
+  const entry = await appendEntry(
+    activity,
+    { key: call.at.key, head: call.after },
+    { kind: 'result', callId, tool, outcome, content, dataRef, file: output.file },
+  );
+  await releaseCommand(activity, call.scope, call.at.key);
+  const durationMs = Date.now() - startedAt;
+  activity.feed.emit(
+    { type: 'tool_end', callId, tool, outcome: entry.outcome, preview: previewOf(entry), durationMs },
+    `${entry.id}.end`,
+  );
+  return entry;
+}
+
+function previewOf({ content }: ResultEntry): string {
+  return oneLine(textOf(content), 160);
+}
+
+function reportOf(entry: ResultEntry, halt: string | undefined): CallReport {
+  const { outcome, id: head } = entry;
+  return { kind: 'result', outcome, preview: previewOf(entry), head, tokens: itemTokens([entry]), halt };
+}
+
+function followUpsKey({ at }: ToolCall): string {
+  return `${at.key}.aftermath`;
+}

@@ -1,0 +1,96 @@
+/** Stage 3: running a call that has been claimed, and then the hooks that follow it. */
+import { once } from 'node:events';
+import type { CallReport, CallRequest } from '../../contract/activities.js';
+import type { JsonObject } from '../../contract/blocks.js';
+import { redactDeep } from '../../host/secrets.js';
+import { messageOf } from '../../policy/text.js';
+import { StoreError } from '../../store/errors.js';
+import type { RegisteredTool } from '../../tools/index.js';
+import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/schema/unknown-fields.js';
+import type { CallContext, Tool, ToolOutput } from '../../tools/tool.js';
+import { type ActivityContext, untilDrained } from '../shared/context.js';
+import { gateOf } from '../shared/gate.js';
+import { knownFiles, type ToolCall } from './call.js';
+import type { Claim } from './claim.js';
+import { delegate, subagentOutput } from './delegate.js';
+import { hasPostHooks, runPostHooks } from './post-hooks.js';
+import type { FinishedCall } from './record.js';
+
+export const NOT_RUN: ToolOutput = { outcome: 'interrupted', text: 'The turn ended before this call ran.' };
+const UNKNOWN: ToolOutput = {
+  outcome: 'unknown',
+  text: 'The worker stopped while this call ran, so its outcome is unknown. It was not run again: check before you repeat it.',
+};
+
+export async function run(
+  tool: RegisteredTool,
+  call: ToolCall,
+  claim: Claim,
+  request: CallRequest,
+  activity: ActivityContext,
+): Promise<FinishedCall | Exclude<CallReport, { kind: 'result' }>> {
+  if (claim.abandoned) return { kind: 'finished', output: NOT_RUN };
+  const input = claim.input ?? call.block.input;
+
+  let output: ToolOutput;
+  if ('run' in tool) output = await runAtMostOnce(tool, input, contextFor(call, claim, request, activity), activity);
+  else if (request.subagent) output = await subagentOutput(request.subagent, activity);
+  else return { kind: 'delegate', delegation: await delegate(input, call, activity) };
+
+  const after = await runPostHooks(call, claim, output, activity);
+  const notes = [...ignoredFieldNotes(tool, input), ...(claim.context ?? []), ...after.notes];
+  return { kind: 'finished', ...after, notes, startedAt: claim.startedAt };
+}
+
+/** A failure of the call's own is the model's to deal with. The store's, or an abort, ends the attempt instead. */
+export function errorOutput(error: unknown, { signal, draining }: ActivityContext): ToolOutput {
+  const aborted = signal.aborted || (draining.aborted && error instanceof Error && error.name === 'AbortError');
+  if (aborted || error instanceof StoreError) throw error;
+  return { outcome: 'error', text: messageOf(error) || 'The tool failed, and gave no reason.' };
+}
+
+async function runAtMostOnce(
+  tool: Tool,
+  input: JsonObject,
+  context: CallContext,
+  activity: ActivityContext,
+): Promise<ToolOutput> {
+  const { store, session } = activity;
+  const outputKey = `${context.key}.output`;
+  if (context.resumedFrom && !tool.replaySafe) return (await store.getValue<ToolOutput>(session, outputKey)) ?? UNKNOWN;
+
+  const parsed = await tool.input.parseAsync(
+    context.resumedFrom ? await withoutUnknownFields(tool.input, input) : input,
+  );
+  const runUntil = (signal: AbortSignal): Promise<ToolOutput> => {
+    // A tool that ignores its signal must not hold up an interrupt.
+    const aborted = signal.aborted ? Promise.resolve() : once(signal, 'abort');
+    const running = tool.run(parsed, { ...context, signal });
+    return Promise.race([running, aborted.then(() => Promise.reject(signal.reason))]).catch((error) => {
+      signal.throwIfAborted();
+      return errorOutput(error, activity);
+    });
+  };
+  // Work that outlives an attempt need not hold up a worker that drains: the next one picks it up.
+  const output = await (tool.stop ? untilDrained(activity, runUntil) : runUntil(context.signal));
+
+  // A crash during the hooks must not turn a known outcome into an unknown one.
+  if (!tool.replaySafe && hasPostHooks(activity))
+    await store.putOnce(session, outputKey, redactDeep(output, activity.redact));
+  return output;
+}
+
+function contextFor(call: ToolCall, claim: Claim, { window }: CallRequest, activity: ActivityContext): CallContext {
+  const gate = gateOf(activity, call.spec);
+  return {
+    ...call.scope,
+    services: activity,
+    key: call.at.key,
+    resumedFrom: claim.resumed ? claim : undefined,
+    window,
+    signal: activity.signal,
+    onOutput: (text) => activity.feed.stream({ type: 'tool_output', callId: call.block.id, text }),
+    mayRead: (path) => gate.mayRead(path),
+    knownFiles: () => knownFiles(activity, call),
+  };
+}

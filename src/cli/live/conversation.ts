@@ -1,0 +1,135 @@
+/** The session behind `chat`: it sends messages in order, and shows each turn as it goes. */
+import { randomUUID } from 'node:crypto';
+import { finishSignal } from '../../contract/handlers.js';
+import type { SessionInput } from '../../contract/input.js';
+import { messageOf } from '../../policy/text.js';
+import { EXIT } from '../exit.js';
+import type { Runner } from '../runner/runner.js';
+import { runningWorkflowOf } from '../service.js';
+import { Approvals } from '../terminal/approvals.js';
+import { printOutcome } from '../terminal/outcome.js';
+import { Progress } from '../terminal/progress.js';
+import type { Screen } from '../terminal/screen.js';
+import { printable, red } from '../terminal/style.js';
+import { CtrlC, endOf, showWaiting } from './index.js';
+
+/** After this long without a message the workflow completes. The next message starts another. */
+const IDLE_SECONDS = 3600;
+
+export class Conversation {
+  /** Of the last turn. */
+  exitCode: number = EXIT.ok;
+  hasBegun = false;
+  /** Rejects if the session cannot go on. */
+  readonly broken: Promise<never>;
+  /** Called when the line to type in is free again, after an approval. */
+  onReady = (): void => {};
+
+  readonly #progress: Progress;
+  readonly #approvals: Approvals;
+  readonly #ctrlC: CtrlC;
+  /** For each message that has not had its turn yet, what to call when it has. */
+  readonly #unanswered = new Map<string, () => void>();
+  #midTurn = false;
+  #cursor?: string;
+  #sending: Promise<void> = Promise.resolve();
+  #listening: Promise<void> = Promise.resolve();
+  #fail: (error: unknown) => void = () => {};
+
+  constructor(
+    private readonly screen: Screen,
+    private readonly sessionId: string,
+    private readonly runner: Runner,
+    private readonly input: SessionInput,
+  ) {
+    const { service } = runner;
+    this.broken = new Promise((_, reject) => {
+      this.#fail = reject;
+    });
+    this.#progress = new Progress(screen);
+    this.#approvals = new Approvals(screen, sessionId, {
+      answer: (answer) => service.client.approve(sessionId, answer),
+      done: () => this.onReady(),
+    });
+    this.#ctrlC = new CtrlC(screen, service, sessionId, () => {
+      const idle = screen.canAsk && !this.#isBusy;
+      if (idle && screen.takeTyped() === '') screen.stopAsking();
+      return idle;
+    });
+  }
+
+  get #isBusy(): boolean {
+    return this.#midTurn || this.#unanswered.size > 0;
+  }
+
+  /** Takes up a workflow that is already running, if there is one. */
+  async join(): Promise<void> {
+    const { service } = this.runner;
+    this.#cursor = await service.store.feedEnd(this.sessionId);
+    if (!(await runningWorkflowOf(service, this.sessionId))) return;
+    this.#listen();
+    void showWaiting(service, this.sessionId, this.#approvals);
+  }
+
+  /** Resolves when the message's turn has ended, or the message was refused. */
+  say(text: string): Promise<void> {
+    const { service, taskQueue } = this.runner;
+    const id = randomUUID();
+    // A later workflow must not undo a `/model`.
+    const input = { ...(this.hasBegun ? {} : this.input), mode: 'agent' as const, idleTimeout: IDLE_SECONDS };
+    this.#sending = this.#sending
+      .then(() => service.client.send(this.sessionId, { id, text }, { input, taskQueue }))
+      .then(
+        () => this.#listen(),
+        (error) => {
+          this.screen.write(`${red('Not sent:')} ${printable(messageOf(error))}`);
+          this.exitCode = EXIT.failed;
+          this.#answered(id);
+        },
+      );
+    return new Promise((answered) => this.#unanswered.set(id, answered));
+  }
+
+  /** Lets the present turn finish first. */
+  async leave(): Promise<void> {
+    this.onReady = () => this.screen.stopAsking();
+    await this.#sending;
+    const handle = this.runner.service.client.temporal.workflow.getHandle(this.sessionId);
+    if (this.hasBegun) await handle.signal(finishSignal).catch(() => {});
+    await this.#listening;
+    await this.runner.finish();
+  }
+
+  /** Follows the workflow until it closes. Asked again meanwhile, it then follows the next one. */
+  #listen(): void {
+    this.hasBegun = true;
+    this.#listening = this.#listening.then(() => this.#showEvents()).catch(this.#fail);
+  }
+
+  async #showEvents(): Promise<void> {
+    const { service } = this.runner;
+    const { sessionId } = this;
+    for await (const event of service.client.events(sessionId, { cursor: this.#cursor })) {
+      this.#progress.show(event);
+      this.#approvals.hear(event);
+      if (event.type === 'request') this.#midTurn = true;
+      if (event.type === 'turn_end') {
+        const receipt = { sessionId, messageId: event.messageIds[0], cursor: this.#cursor };
+        const end = event.end.truncated ? await endOf(service, receipt) : event.end;
+        this.#progress.answerShown();
+        this.exitCode = printOutcome(this.screen, sessionId, end, {});
+        this.#midTurn = false;
+        this.#ctrlC.leaveNext(false);
+        for (const id of event.messageIds) this.#answered(id);
+      }
+      this.#cursor = event.cursor;
+    }
+    // Throws if the workflow failed before it could take a turn, as it does at a bad workspace.
+    if (this.#unanswered.size > 0) await endOf(service, sessionId);
+  }
+
+  #answered(id: string): void {
+    this.#unanswered.get(id)?.();
+    this.#unanswered.delete(id);
+  }
+}

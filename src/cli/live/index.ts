@@ -1,0 +1,140 @@
+/**
+ * Staying with a session: its progress, its approvals and Ctrl-C, up to its result. Begin with `follow`, which stays for
+ * one turn. `conversation.ts` does the same for the many turns of `chat`.
+ */
+import type { Receipt } from '../../client/client.js';
+import { StopFailureError } from '../../client/errors.js';
+import type { SessionEvent } from '../../contract/events.js';
+import type { ApprovalAnswer } from '../../contract/input.js';
+import type { TurnEnd } from '../../contract/result.js';
+import { messageOf } from '../../policy/text.js';
+import { EXIT } from '../exit.js';
+import type { OutputFlags } from '../flags.js';
+import { hasWorker, noWorker } from '../runner/pollers.js';
+import type { Runner } from '../runner/runner.js';
+import { runningWorkflowOf, type Service } from '../service.js';
+import { Approvals } from '../terminal/approvals.js';
+import { goOnHint, printOutcome } from '../terminal/outcome.js';
+import { whenOutputFails } from '../terminal/output.js';
+import { Progress } from '../terminal/progress.js';
+import { Screen } from '../terminal/screen.js';
+import { printable, printableJson, quoted, yellow } from '../terminal/style.js';
+
+const WORKER_CHECK_MS = 5000;
+
+export interface Following extends OutputFlags {
+  /** Only looks: Ctrl-C leaves at once, and approvals are not asked for. */
+  passive?: boolean;
+  /** The session was under way before, so approvals may already be waiting. */
+  midway?: boolean;
+}
+
+/** With a `messageId` it stays for that message's turn, and without one until the workflow closes. Returns the exit code. */
+export async function follow(service: Service, receipt: Receipt, options: Following, runner?: Runner): Promise<number> {
+  const { client } = service;
+  const { sessionId, messageId, cursor } = receipt;
+  const { passive, midway, outputFormat, includePartialMessages } = options;
+  const screen = new Screen();
+  const progress = new Progress(screen, { echoUser: passive });
+  const asker = {
+    answer: (answer: ApprovalAnswer) => client.approve(sessionId, answer),
+    done: () => screen.stopAsking(),
+  };
+  const approvals = new Approvals(screen, sessionId, passive ? undefined : asker);
+  const ctrlC = new CtrlC(screen, service, sessionId);
+  if (passive) ctrlC.leaveNext();
+  const checks = runner?.own ? undefined : noticeAbsence(screen, service, sessionId);
+  if (midway) void showWaiting(service, sessionId, approvals);
+
+  const show = (event: SessionEvent): void => {
+    const streamed = outputFormat === 'stream-json' && (includePartialMessages || event.type !== 'delta');
+    if (streamed) screen.write(printableJson(event), process.stdout);
+    else if (outputFormat !== 'stream-json') progress.show(event);
+    approvals.hear(event);
+  };
+  const stay = async (): Promise<number> => {
+    let last = cursor;
+    for await (const event of client.events(sessionId, { cursor })) {
+      show(event);
+      last = event.cursor;
+      if (event.type === 'turn_end' && messageId !== undefined && event.messageIds.includes(messageId)) break;
+    }
+    const end = await endOf(service, messageId === undefined ? sessionId : receipt);
+    progress.answerShown();
+    screen.close();
+    // The turn is over, so its notifications are still delivered.
+    whenOutputFails((code) => {
+      if (code === EXIT.failed)
+        screen.write(printable(`The result is kept. To print it: perdure resume ${quoted(sessionId)}`));
+    });
+    const code = printOutcome(screen, sessionId, end, options);
+    if (code !== EXIT.ok && runner?.own) screen.write(goOnHint(sessionId));
+    ctrlC.leaveNext();
+    await runner?.finish();
+    // Post-turn work and notifications speak after the answer, which stays the last line of standard output.
+    for await (const event of runner ? service.store.readFeed(sessionId, { cursor: last }) : []) progress.show(event);
+    return code;
+  };
+  try {
+    return await Promise.race([stay(), ...(runner ? [runner.broken] : [])]);
+  } finally {
+    clearInterval(checks);
+    screen.close();
+  }
+}
+
+export async function endOf({ client }: Service, of: string | Receipt): Promise<TurnEnd> {
+  return client.result(of).catch((error) => {
+    if (error instanceof StopFailureError) return error.turn;
+    throw error;
+  });
+}
+
+export async function showWaiting({ client }: Service, sessionId: string, approvals: Approvals): Promise<void> {
+  const status = await client.status(sessionId).catch(() => undefined);
+  for (const approval of status?.pendingApprovals ?? []) approvals.add(approval);
+}
+
+/** The first interrupts the turn, and the second leaves. So do SIGTERM and lost output: the session is safe in Temporal. */
+export class CtrlC {
+  #leaves = false;
+
+  constructor(screen: Screen, { client }: Service, sessionId: string, whenIdle?: () => boolean) {
+    const leave = (code: number): void => {
+      screen.close();
+      screen.write(printable(`Left the session as it is. To take it up again: perdure resume ${quoted(sessionId)}`));
+      process.exit(code);
+    };
+    whenOutputFails(leave);
+    process.on('SIGTERM', () => leave(143));
+    process.on('SIGINT', () => {
+      if (whenIdle?.()) return;
+      if (this.#leaves) leave(EXIT.interrupted);
+      this.#leaves = true;
+      screen.write(yellow('Interrupting. Press Ctrl-C again to leave.'));
+      client.interrupt(sessionId).catch((error) => screen.write(printable(messageOf(error))));
+    });
+  }
+
+  leaveNext(leaves = true): void {
+    this.#leaves = leaves;
+  }
+}
+
+/** The session outlasts its workers, so this says what it waits for and stays. */
+function noticeAbsence(screen: Screen, service: Service, sessionId: string): NodeJS.Timeout {
+  let told: string | undefined;
+  const check = async (): Promise<void> => {
+    const workflow = await runningWorkflowOf(service, sessionId);
+    if (!workflow) return;
+    const pending = (workflow.raw.pendingActivities ?? []).flatMap(
+      ({ activityOptions }) => activityOptions?.taskQueue?.name ?? [],
+    );
+    let absent: string | undefined;
+    for (const queue of new Set([...pending, workflow.taskQueue]))
+      if (!(await hasWorker(service.client.temporal, queue))) absent = queue;
+    if (absent && absent !== told) screen.write(`${yellow('Waiting:')} ${printable(noWorker(absent, sessionId))}`);
+    told = absent;
+  };
+  return setInterval(() => check().catch(() => {}), WORKER_CHECK_MS);
+}

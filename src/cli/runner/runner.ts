@@ -1,0 +1,95 @@
+/** The worker or workers that run a command's session, and the clean-up when it is over. */
+import { join } from 'node:path';
+import { throughOutages } from '../../client/completion.js';
+import { takeOver } from '../../client/take-over.js';
+import { keepServerUp } from '../../worker/keep-server.js';
+import { UsageError } from '../exit.js';
+import type { SessionFlags } from '../flags.js';
+import type { Local } from '../local.js';
+import { openService, runningWorkflowOf, type Service, withTemporal } from '../service.js';
+import { say } from '../terminal/print.js';
+import { quoted } from '../terminal/style.js';
+import { requireWorker } from './pollers.js';
+import { finishRun, lockRun, privateQueue, type RunPlan, readRun, refuseIfAlive, runFolder } from './run-record.js';
+
+export interface Runner {
+  service: Service;
+  taskQueue: string;
+  /** Whether the worker is this process's. */
+  own: boolean;
+  /** Rejects if the work cannot go on. */
+  broken: Promise<never>;
+  /** Waits for the finished session's notifications and post-turn work. */
+  finish(): Promise<void>;
+}
+
+export async function sharedRunner(
+  session: string,
+  taskQueue: string,
+  flags: SessionFlags,
+  opened?: Service,
+): Promise<Runner> {
+  const service = opened ?? (await openService(flags));
+  await requireWorker(service, taskQueue, session);
+  return { service, taskQueue, own: false, broken: new Promise(() => {}), finish: () => drain(service, session) };
+}
+
+/** `unfinished` says what to do about a workflow that an earlier worker left running. */
+export async function ownRunner(
+  session: string,
+  plan: RunPlan,
+  local: Local,
+  unfinished: 'refuse' | 'take over',
+): Promise<Runner> {
+  const { loaded } = local;
+  const [service, { buildWorker }] = await Promise.all([withTemporal(local), import('../../worker/worker.js')]);
+  const taskQueue = privateQueue(session);
+  await refuseOthers(service, session, unfinished);
+  const earlier = await lockRun(loaded.home, session, plan);
+  const { target, client } = service;
+  const logFile = join(runFolder(loaded.home, session), 'worker.log');
+  const [worker] = await Promise.all([
+    buildWorker({ loaded, env: process.env, taskQueue, connection: target, logFile, alone: true }),
+    earlier?.worker && takeOver(client.temporal, taskQueue, session),
+  ]);
+
+  const finished = new AbortController();
+  const running = worker.run();
+  const server = target.uiUrl ? [keepServerUp({ home: loaded.home, env: process.env, say }, finished.signal)] : [];
+  const broken = Promise.all([running, ...server]).then(() => new Promise<never>(() => {}));
+  // It is reported where it is awaited.
+  broken.catch(() => {});
+
+  const { hooks, postTurn, mcpServers } = loaded.config;
+  const finish = async (): Promise<void> => {
+    if (Object.keys(hooks).length > 0 || postTurn.suggest || postTurn.memory) await drain(service, session);
+    await finishRun(loaded.home, session, plan);
+    finished.abort();
+    worker.shutdown();
+    // Only servers and hooks need an orderly end. The rest goes with the process.
+    if (Object.keys({ ...mcpServers, ...hooks }).length > 0) await running;
+  };
+  return { service, taskQueue, own: true, broken, finish };
+}
+
+async function refuseOthers(service: Service, session: string, unfinished: 'refuse' | 'take over'): Promise<void> {
+  const workflow = await runningWorkflowOf(service, session);
+  if (!workflow) return;
+  const id = quoted(session);
+  if (workflow.taskQueue !== privateQueue(session)) {
+    throw new UsageError(
+      `Session ${session} is running on the queue ${workflow.taskQueue}. Use \`perdure send ${id} TEXT\` or \`perdure watch ${id}\`.`,
+    );
+  }
+  if (unfinished === 'take over') return;
+  refuseIfAlive(session, await readRun(service.loaded.home, session));
+  throw new UsageError(`Session ${session} is unfinished. Carry on with \`perdure resume ${id}\` first.`);
+}
+
+async function drain({ client }: Service, session: string): Promise<void> {
+  const { temporal } = client;
+  const patiently = <T>(call: () => Promise<T>): Promise<T> =>
+    throughOutages(temporal, new AbortController().signal, call);
+  const { jobs } = await patiently(() => client.status(session)).catch(() => ({ jobs: [] }));
+  await Promise.allSettled(jobs.map((job) => patiently(() => temporal.workflow.getHandle(job).result())));
+}

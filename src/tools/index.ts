@@ -1,0 +1,101 @@
+/**
+ * The tools. Begin with `tool.ts`, the shape that each has, and `files/list.ts`, the smallest. `Toolbox` here gathers
+ * them, and `gate.ts` works out what a call would touch, for the permission policy.
+ *
+ * Each subfolder is a family of tools, except `schema` and `content`, which hold what all do with input and output.
+ */
+import { z } from 'zod';
+import { ConfigError, type LoadedConfig } from '../config/loaded.js';
+import type { JsonObject, ToolSpec } from '../contract/blocks.js';
+import type { Environment } from '../host/secrets.js';
+import { agentTool } from './agent.js';
+import { bashTools } from './bash/index.js';
+import type { ToolDefinition } from './custom/define-tool.js';
+import { customTool } from './custom/index.js';
+import { readData } from './data/index.js';
+import { fileTools } from './files/index.js';
+import { McpServers } from './mcp/index.js';
+import type { Tool } from './tool.js';
+import { webTools } from './web/index.js';
+import { skillTool } from './workspace/skills.js';
+
+export type RegisteredTool = Tool | typeof agentTool;
+
+interface Surroundings {
+  /** The worker's whole environment, which names the proxies. */
+  workerEnv?: Environment;
+  /** The operator gave a model client, so the config does not say where requests go. */
+  ownClient?: boolean;
+}
+
+/** Every tool that a worker has: the built-in ones, the operator's and those of MCP servers. */
+export class Toolbox {
+  readonly serverTools: JsonObject[];
+  readonly #local = new Map<string, RegisteredTool>();
+  readonly #mcp: McpServers;
+
+  constructor(
+    loaded: LoadedConfig,
+    definitions: ToolDefinition[],
+    env: Record<string, string>,
+    { workerEnv = env, ownClient = false }: Surroundings = {},
+  ) {
+    const web = webTools(loaded.config, workerEnv, ownClient);
+    const builtIn = [...bashTools, ...fileTools, readData, ...web.tools, skillTool, agentTool];
+    for (const tool of [...builtIn, ...definitions.map(customTool)]) {
+      if (this.#local.has(tool.name)) throw new ConfigError(`Two tools are named ${tool.name}. Rename one.`);
+      this.#local.set(tool.name, tool);
+    }
+    this.serverTools = web.serverTools;
+    this.#mcp = new McpServers(loaded, env, workerEnv);
+  }
+
+  /** Of the tools that are known without asking a server. */
+  get localNames(): string[] {
+    return [...this.#local.keys()];
+  }
+
+  async list(): Promise<{ specs: ToolSpec[]; warnings: string[] }> {
+    const { tools, warnings } = await this.#mcp.list();
+    const remote = tools.filter(({ name }) => !this.#local.has(name));
+    for (const { name } of tools.filter((tool) => !remote.includes(tool))) {
+      warnings.push(`The MCP tool ${name} is left out: one of this worker's own tools has that name.`);
+    }
+    return { specs: [...this.#local.values(), ...remote].map(specOf), warnings };
+  }
+
+  async find(name: string): Promise<RegisteredTool | undefined> {
+    return this.#local.get(name) ?? this.#mcp.find(name);
+  }
+
+  close(): Promise<void> {
+    return this.#mcp.close();
+  }
+}
+
+const specs = new WeakMap<RegisteredTool, ToolSpec>();
+
+function specOf(tool: RegisteredTool): ToolSpec {
+  const { name, description, parallel } = tool;
+  const spec = specs.get(tool) ?? {
+    name,
+    description,
+    parallel,
+    inputSchema: tool.inputSchema ?? schemaOf(tool.input),
+  };
+  specs.set(tool, spec);
+  return spec;
+}
+
+/** Without what zod adds and the model has no use for: it would be paid for in every request. */
+function schemaOf(input: z.ZodType): JsonObject {
+  const { $schema: _, ...schema } = z.toJSONSchema(input, {
+    io: 'input',
+    unrepresentable: 'any',
+    override: ({ jsonSchema }) => {
+      if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+      if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
+    },
+  });
+  return schema;
+}

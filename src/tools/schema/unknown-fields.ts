@@ -1,0 +1,46 @@
+/** What becomes of a field that a tool does not know. It is never dropped in silence. */
+import { z } from 'zod';
+import type { JsonObject } from '../../contract/blocks.js';
+import { clip } from '../../policy/text.js';
+
+/**
+ * The input of a tool that changes things. An unknown field may have been meant to change what the call does, so it is
+ * refused. `tolerated` names Claude Code's fields that models send by habit: they are dropped, and never advertised.
+ */
+export function strictInput<Shape extends z.ZodRawShape>(
+  shape: Shape,
+  tolerated: string[] = [],
+): z.ZodType<z.output<z.ZodObject<Shape, z.core.$strict>>> {
+  const strict = z.strictObject(shape, {
+    error: (issue) =>
+      issue.code === 'unrecognized_keys'
+        ? `it has no field ${named(issue.keys)}, so nothing was done. Its fields are ${Object.keys(shape).join(', ')}.`
+        : undefined,
+  });
+  // The refusal says what `additionalProperties` would, and is not paid for in every request.
+  return z.preprocess((given) => without(given, tolerated), strict.meta({ additionalProperties: undefined }));
+}
+
+/** For a call that has begun, perhaps on a release that dropped unknown fields. It is too late to refuse it. */
+export async function withoutUnknownFields(schema: z.ZodType, input: JsonObject): Promise<unknown> {
+  const issues = (await schema.safeParseAsync(input)).error?.issues ?? [];
+  const unknown = issues.flatMap((issue) => (issue.code === 'unrecognized_keys' ? issue.keys : []));
+  return without(input, unknown);
+}
+
+/** A tool that only looks runs all the same, but its result may not be what was asked for. */
+export function ignoredFieldNotes(tool: { name: string; input: z.ZodType }, input: JsonObject): string[] {
+  if (!(tool.input instanceof z.ZodObject) || tool.input.def.catchall) return [];
+  const { shape } = tool.input;
+  const ignored = Object.keys(input).filter((field) => !Object.hasOwn(shape, field));
+  return ignored.length > 0 ? [`[${tool.name} has no field ${named(ignored)}, and ignored it.]`] : [];
+}
+
+function named(fields: string[]): string {
+  return clip(fields.map((field) => JSON.stringify(field)).join(' or '), 150);
+}
+
+function without(given: unknown, fields: string[]): unknown {
+  if (given?.constructor !== Object) return given;
+  return Object.fromEntries(Object.entries(given).filter(([field]) => !fields.includes(field)));
+}

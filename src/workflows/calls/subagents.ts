@@ -1,0 +1,127 @@
+/** A parent's side of its subagents. They are abandoned children, so that they outlive its continue-as-new. */
+
+import { condition, getExternalWorkflowHandle, startChild, workflowInfo } from '@temporalio/workflow';
+import type { SubagentEnd } from '../../contract/activities.js';
+import { interruptSignal, SESSION_WORKFLOW } from '../../contract/handlers.js';
+import { asSummary } from '../../policy/labels.js';
+import { resolveModel } from '../../policy/model-names.js';
+import { addTotals, NO_TOTALS, remaining } from '../../policy/spend.js';
+import { failureText } from '../perform.js';
+import type { Session } from '../session.js';
+import type { Assignment, Call, State, Subagent } from '../state.js';
+import { enforceBudget, spentSoFar } from '../turn/budget.js';
+import { announceRequest } from './approvals.js';
+import { pingSignal, type SubagentUpdate } from './parent-link.js';
+
+const FIRST_PING_MS = 5000;
+const LONGEST_PING_MS = 3_600_000;
+
+export function hasFreeSlot({ subagents, settings }: State): boolean {
+  return subagents.length < settings.maxParallelSubagents;
+}
+
+export async function startSubagent(session: Session, call: Call): Promise<void> {
+  if (call.stage.name !== 'queued' || !enforceBudget(session)) return;
+  const { state } = session;
+  const { session: id, label, background, model = state.settings.model, taskRef } = call.stage.delegation;
+  const { profile, hostQueue, granted } = state;
+  const assignment: Assignment = { parent: workflowInfo().workflowId, profile, hostQueue, granted, label, taskRef };
+  // The parent keeps the clock, and stops all its subagents once they have used the budget up between them.
+  const { seconds: _, ...left } = remaining(state.settings.budget, spentSoFar(state));
+  const subagent: Subagent = { session: id, label, background, totals: NO_TOTALS, approvals: [] };
+  const lose = (error: unknown): void =>
+    subagentEnded(session, subagent, { outcome: 'failed', error: failureText(error) });
+
+  state.subagents.push(subagent);
+  call.stage = background ? { name: 'due' } : { name: 'delegated', session: id };
+  call.subagent = { session: id, label, outcome: 'started' };
+  announce(session, subagent, 'started');
+  try {
+    const child = await startChild(SESSION_WORKFLOW, {
+      workflowId: id,
+      args: [
+        { model: resolveModel(model, state.settings.model), budget: { turn: left, session: left } },
+        { assignment },
+      ],
+      staticSummary: asSummary(label),
+      parentClosePolicy: 'ABANDON',
+      workflowTaskTimeout: workflowInfo().taskTimeoutMs,
+    });
+    // A child that ends in order has sent its news by then. This catches one that was terminated.
+    child.result().catch(lose);
+    // An interrupt that came during the start found nobody to signal.
+    if (subagent.dismissed) stop(session, subagent);
+  } catch (error) {
+    lose(error);
+  }
+}
+
+export function receiveUpdate(session: Session, update: SubagentUpdate): void {
+  const { state } = session;
+  const subagent = state.subagents.find(({ session: id }) => id === update.session);
+  if (!subagent) return;
+  state.totals = addTotals(addTotals(state.totals, subagent.totals, -1), update.totals);
+  const known = subagent.approvals.map(({ id }) => id);
+  Object.assign(subagent, { totals: update.totals, approvals: update.approvals });
+  for (const approval of update.approvals) if (!known.includes(approval.id)) announceRequest(session, approval);
+
+  if (update.end) {
+    session.rememberJobs(update.end.jobs);
+    subagentEnded(session, subagent, update.end);
+  } else if (!subagent.dismissed && !enforceBudget(session) && !state.turn) {
+    // Its report begins a turn, which then fails and names the limit.
+    stop(session, subagent);
+  }
+  session.view.refresh();
+}
+
+export function dismissSubagents(session: Session, chosen: (subagent: Subagent) => boolean): void {
+  for (const subagent of session.state.subagents) {
+    if (subagent.dismissed || !chosen(subagent)) continue;
+    subagent.dismissed = true;
+    stop(session, subagent);
+  }
+}
+
+/** A run is not told when a child of an earlier run is terminated, so it asks, less and less often. */
+export function pingEarlierSubagents(session: Session): void {
+  const watch = async (subagent: Subagent): Promise<void> => {
+    const retired = (): boolean => !session.state.subagents.includes(subagent);
+    for (let wait = FIRST_PING_MS; !(await condition(retired, wait)); wait = Math.min(wait * 2, LONGEST_PING_MS)) {
+      await getExternalWorkflowHandle(subagent.session)
+        .signal(pingSignal)
+        .catch(() =>
+          subagentEnded(session, subagent, { outcome: 'failed', error: 'its workflow ended with no report.' }),
+        );
+    }
+  };
+  for (const subagent of session.state.subagents) void watch(subagent);
+}
+
+function stop(session: Session, subagent: Subagent): void {
+  session.inBackground(() => getExternalWorkflowHandle(subagent.session).signal(interruptSignal));
+}
+
+/** Hands the subagent's end to whoever waits for it: its call, or the inbox. */
+function subagentEnded(
+  session: Session,
+  subagent: Subagent,
+  { outcome, error }: Pick<SubagentEnd, 'outcome' | 'error'>,
+): void {
+  const { state } = session;
+  if (!state.subagents.includes(subagent)) return;
+  state.subagents = state.subagents.filter((other) => other !== subagent);
+  announce(session, subagent, outcome);
+  if (subagent.dismissed) return;
+
+  const end: SubagentEnd = { session: subagent.session, label: subagent.label, outcome, error };
+  const call = state.turn?.calls?.find(({ stage }) => stage.name === 'delegated' && stage.session === end.session);
+  if (call) Object.assign(call, { stage: { name: 'due' }, subagent: end });
+  else state.inbox.waiting.push({ id: end.session, text: `Report of ${end.label}`, subagent: end });
+}
+
+function announce(session: Session, { session: id, label }: Subagent, state: SubagentEnd['outcome'] | 'started'): void {
+  session.inBackground(() =>
+    session.announce(`Subagent ${state}: ${label}`, [{ type: 'subagent', session: id, label, state }]),
+  );
+}

@@ -1,0 +1,74 @@
+/** Context layers 2 and 3, as the workflow drives them. */
+import type { CompactRequest, NewHead, SummaryRequest } from '../../contract/activities.js';
+import type { Recovery } from '../../contract/result.js';
+import { type NextStep, REMEDIES } from '../../policy/recovery/index.js';
+import { allowanceFor } from '../../policy/recovery/retry.js';
+import { addSpend } from '../../policy/spend.js';
+import { grouped } from '../../policy/text.js';
+import type { Session } from '../session.js';
+import type { Turn } from '../state.js';
+
+type How = Extract<NextStep, { type: 'compact' }>['how'];
+
+export async function compact(session: Session, turn: Turn, how: How): Promise<void> {
+  const { state } = session;
+  const maySummarise = how !== 'drop' && state.settings.mode === 'agent';
+  if (maySummarise && (await summarise(session, turn, { trigger: 'auto' }))) return;
+  // Whatever kept the summary away would do so again at the next step.
+  state.floor = state.size;
+  if (how === 'summary' || turn.ending) return;
+
+  const request = requestFor(session);
+  const label = `Drop the oldest of ${grouped(request.tokens)} tokens`;
+  session.show('compacting', label);
+  const moved = await session.interruptible(() => session.perform('dropOldest', request, label));
+  if (moved) adopt(session, turn, 3, moved);
+}
+
+/** For a context that leaves no room for a reply. */
+export async function compactToFit(session: Session, turn: Turn): Promise<void> {
+  if (turn.squeezes++ < REMEDIES.overflow)
+    return compact(session, turn, turn.squeezes > 1 ? 'drop' : 'summary_or_drop');
+  session.fail('context_overflow', `The conversation cannot be made to fit the window of ${session.model.id}.`);
+}
+
+/** Whether a summary replaced the history. */
+export async function summarise(
+  session: Session,
+  turn: Turn,
+  cause: Pick<SummaryRequest, 'trigger' | 'instructions'>,
+): Promise<boolean> {
+  const { state, model } = session;
+  const { effort, retry } = state.settings;
+  const request = {
+    ...requestFor(session),
+    ...cause,
+    model: model.id,
+    maxOutput: model.maxOutput,
+    effort,
+    allowance: allowanceFor(retry, true),
+  };
+  const label = `Summarise ${grouped(request.tokens)} tokens`;
+  session.show('compacting', label);
+  const report = await session.interruptible(() => session.perform('summarise', request, label));
+  if (!report) return false;
+  state.totals = addSpend(state.totals, report.spend);
+  if (report.kind === 'compacted') adopt(session, turn, 2, report);
+  else if (!turn.ending) await session.warn(`The history was not summarised: ${report.reason}`);
+  return report.kind === 'compacted';
+}
+
+export function recordRecovery(turn: Turn, recovery: Recovery): void {
+  turn.recoveries = [...turn.recoveries.slice(-99), recovery];
+}
+
+function requestFor(session: Session): CompactRequest {
+  const { turns, size } = session.state;
+  return { at: session.at(), turn: turns, window: session.model.window, tokens: size.tokens };
+}
+
+function adopt(session: Session, turn: Turn, layer: 2 | 3, moved: NewHead): void {
+  recordRecovery(turn, { type: 'compact', layer, before: session.state.size.tokens, after: moved.size.tokens });
+  session.moveTo(moved);
+  session.state.floor = moved.size;
+}
