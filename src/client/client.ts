@@ -6,6 +6,7 @@ import {
 } from '@temporalio/client';
 import type { SessionEvent } from '../contract/events.js';
 import {
+  answerUpdate,
   approveUpdate,
   interruptSignal,
   promptId,
@@ -16,6 +17,7 @@ import {
 import { type ApprovalAnswer, approvalAnswer, type SessionInput } from '../contract/input.js';
 import type { SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
+import { type QuestionAnswer, questionAnswer } from '../contract/waiting.js';
 import { asSummary } from '../policy/labels.js';
 import { getText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
@@ -130,6 +132,12 @@ export class PerdureClient {
     await this.#reach(sessionId, (handle) =>
       handle.executeUpdate(approveUpdate, { args: [checked(approvalAnswer, answer)] }),
     );
+  }
+
+  /** Answers an `AskUserQuestion`. A text is the reply to the one call that waits. */
+  async answer(sessionId: string, reply: string | QuestionAnswer): Promise<void> {
+    const answer = checked(questionAnswer, typeof reply === 'string' ? { text: reply } : reply);
+    await this.#reach(sessionId, (handle) => handle.executeUpdate(answerUpdate, { args: [answer] }));
   }
 
   interrupt(sessionId: string): Promise<void> {

@@ -3,7 +3,13 @@ import { z } from 'zod';
 import { HOOK_EVENTS } from '../contract/hooks.js';
 import { modelFacts, modelId } from '../contract/models.js';
 import { PERMISSION_MODES, permissionRule } from '../contract/permissions.js';
-import { contextSettings, DEFAULT_HEARTBEAT_SECONDS, retrySettings, tuning } from '../contract/settings.js';
+import {
+  contextSettings,
+  DEFAULT_HEARTBEAT_SECONDS,
+  loopSettings,
+  retrySettings,
+  tuning,
+} from '../contract/settings.js';
 
 export const CONFIG_VERSION = 1;
 
@@ -89,6 +95,12 @@ export const configSchema = z.strictObject({
   }),
   retry: retrySettings.prefault({}),
   context: contextSettings.prefault({}),
+  loops: loopSettings.prefault({}),
+  maxWaitSeconds: seconds.max(315_360_000).default(2_592_000).describe('The longest that one `Wait` may last.'),
+  questionTimeoutSeconds: seconds
+    .max(315_360_000)
+    .optional()
+    .describe('The model goes on when a question has waited this long.'),
   permissions: section({
     defaultMode: z.enum(PERMISSION_MODES).default('acceptEdits').describe('What happens where no rule applies.'),
     allow: rules.describe('Calls that run without asking.'),

@@ -57,4 +57,6 @@ export interface Setup {
   tools: ToolSpec[];
   /** Tools that the API runs itself, in its own shape. */
   serverTools: JsonObject[];
+  /** The day that `system` names. */
+  date?: string;
 }

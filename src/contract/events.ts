@@ -1,6 +1,8 @@
 /** The live feed. It bypasses workflow history, and the transcript outranks it. */
+
 import type { JsonObject } from './blocks.js';
 import type { PendingApproval, Recovery, TurnEnd } from './result.js';
+import type { PendingQuestion, Todo } from './waiting.js';
 
 export type EventBody =
   /** The session has taken up a message. */
@@ -31,6 +33,15 @@ export type EventBody =
   | { type: 'cleared'; calls: number; tokens: number }
   | { type: 'approval_requested'; approval: PendingApproval }
   | { type: 'approval_answered'; approvalId: string; allow: boolean }
+  | { type: 'question_asked'; question: PendingQuestion }
+  /** Also when nobody answered in time. */
+  | { type: 'question_answered'; questionId: string }
+  /** A `Wait` has begun. `until` is in milliseconds since 1970. Its `tool_end` says why it woke. */
+  | { type: 'waiting'; until: number; reason?: string }
+  /** The whole plan, after a `TodoWrite`. */
+  | { type: 'plan'; todos: Todo[] }
+  /** Perdure has told the model of something that happened meanwhile. */
+  | { type: 'note'; text: string }
   | { type: 'subagent'; session: string; label: string; state: 'started' | TurnEnd['outcome'] }
   | {
       type: 'hook';

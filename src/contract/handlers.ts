@@ -1,8 +1,10 @@
 /** The names by which Temporal clients reach a session. */
+
 import { defineSearchAttributeKey } from '@temporalio/common';
 import { defineQuery, defineSignal, defineUpdate } from '@temporalio/workflow';
 import type { ApprovalAnswer, MessageInput } from './input.js';
 import type { SessionStatus } from './result.js';
+import type { QuestionAnswer } from './waiting.js';
 
 export const SESSION_WORKFLOW = 'agentSession';
 export const SCHEDULED_MESSAGE_WORKFLOW = 'scheduledMessage';
@@ -11,6 +13,7 @@ export const DEFAULT_TASK_QUEUE = 'perdure';
 /** Returns once the message is in the inbox. */
 export const sendUpdate = defineUpdate<void, [MessageInput]>('send');
 export const approveUpdate = defineUpdate<void, [ApprovalAnswer]>('approve');
+export const answerUpdate = defineUpdate<void, [QuestionAnswer]>('answer');
 export const interruptSignal = defineSignal('interrupt');
 /** Completes the workflow as soon as it has nothing to do, whatever its `idleTimeout`. */
 export const finishSignal = defineSignal('finish');

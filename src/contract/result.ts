@@ -1,5 +1,7 @@
 /** What a session reports. */
+
 import type { Spend, Usage } from './models.js';
+import type { BackgroundCommand, PendingQuestion, Todo } from './waiting.js';
 
 export type FailureCode =
   | 'rate_limit'
@@ -17,7 +19,8 @@ export type FailureCode =
   | 'refusal'
   | 'context_overflow'
   | 'max_steps'
-  | 'budget_exceeded';
+  | 'budget_exceeded'
+  | 'stuck';
 
 /** The first detail of the `StopFailure` that fails a workflow. Its fields are named as hooks expect them. */
 export interface StopFailure {
@@ -66,6 +69,8 @@ export interface TurnResult {
   /** The last 100. */
   recoveries: Recovery[];
   warnings?: string[];
+  /** Background commands that were still running when the turn ended. */
+  runningCommands?: BackgroundCommand[];
 }
 
 /** How a turn ended. A failed turn has spent and tried things too. */
@@ -97,7 +102,9 @@ export type SessionState =
   | 'running_tools'
   | 'running_hooks'
   | 'compacting'
+  | 'waiting'
   | 'awaiting_approval'
+  | 'awaiting_answer'
   | 'awaiting_subagents'
   | 'awaiting_host'
   | 'idle'
@@ -114,6 +121,11 @@ export interface SessionStatus {
   /** Messages that wait in the inbox. */
   queued: number;
   pendingApprovals: PendingApproval[];
+  pendingQuestions?: PendingQuestion[];
+  /** When a `Wait` will end, unless something wakes it first. In milliseconds since 1970. */
+  waitingUntil?: number;
+  plan?: Todo[];
+  runningCommands?: BackgroundCommand[];
   subagents: { session: string; label: string; background: boolean }[];
   /** Workflow ids of the latest notifications and post-turn work, which outlive the session. */
   jobs: string[];

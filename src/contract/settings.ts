@@ -70,9 +70,22 @@ export const retrySettings = z.strictObject({
   attempts: count.default(4).describe('Requests to one model, at most, before a downgrade.'),
   firstDelayMs: count.default(1000).describe('The first wait. It doubles, up to a minute.'),
   downgradeWithinSeconds: z.number().nonnegative().default(20).describe('How long a downgrade may be put off.'),
+  coolDownSeconds: z
+    .number()
+    .positive()
+    .default(60)
+    .describe('When to try a model again after a passing error. It doubles.'),
   outageSeconds: z.number().nonnegative().default(900).describe('With no fallback left, keep trying this long.'),
   silenceSeconds: z.number().positive().default(120).describe('A stream with no bytes for this long is retried.'),
   stallSeconds: z.number().positive().default(900).describe('So is a stream with only pings for this long.'),
 });
 
 export type RetrySettings = z.infer<typeof retrySettings>;
+
+export const loopSettings = z.strictObject({
+  enabled: z.boolean().default(true).describe('Whether to look for steps that repeat with the same results.'),
+  warnAtRound: z.int().min(2).default(3).describe('The round of a loop at which the model is told of it.'),
+  stopAtStep: count.default(18).describe('A loop that has gone on for this many steps is the StopFailure `stuck`.'),
+});
+
+export type LoopSettings = z.infer<typeof loopSettings>;

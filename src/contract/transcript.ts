@@ -2,19 +2,22 @@
  * The stored conversation: write-once entries, each linked to its parent. An entry's id is the key of the request
  * that made it, so a retry finds the entry instead of doing the work again.
  */
+
 import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
 import type { CallOutcome } from './events.js';
 import type { SessionInput } from './input.js';
 import type { Spend } from './models.js';
 import type { Feature, Totals, TurnEnd } from './result.js';
 import type { Budget } from './settings.js';
+import type { Effect, WorkingSet } from './waiting.js';
 
 export interface UserItem {
   kind: 'user';
   /** `person` and `subagent` messages are requests. The rest is Perdure or a hook speaking. */
-  origin: 'person' | 'subagent' | 'hook' | 'notice' | 'continue' | 'summary';
+  origin: 'person' | 'subagent' | 'hook' | 'notice' | 'continue' | 'summary' | 'reminder';
   turn: number;
   content: InputBlock[];
+  effects?: Effect[];
 }
 
 /** How a reply ended. One that was cut keeps no call and no thinking. */
@@ -47,6 +50,7 @@ export interface ResultItem {
   /** Names the whole output, where `content` is a preview of it. */
   dataRef?: string;
   file?: FileVersion;
+  effects?: Effect[];
 }
 
 /** Something that the model sees. */
@@ -87,7 +91,16 @@ export type EntryBody =
   | (ReplyItem & { measured: Measurement; spend: Spend })
   | ResultItem
   /** Replaces all that the model saw before. */
-  | { kind: 'compaction'; layer: 2 | 3; setup: Setup; items: Item[]; tokens: number; spend: Spend; refused?: Feature[] }
+  | {
+      kind: 'compaction';
+      layer: 2 | 3;
+      setup: Setup;
+      items: Item[];
+      tokens: number;
+      spend: Spend;
+      refused?: Feature[];
+      workingSet?: WorkingSet;
+    }
   | Repair
   | { kind: 'turn_end'; turn: number; end: TurnEnd };
 

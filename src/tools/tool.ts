@@ -5,6 +5,7 @@ import type { Config } from '../config/schema.js';
 import type { JsonObject, MediaBlock } from '../contract/blocks.js';
 import type { CallOutcome } from '../contract/events.js';
 import type { FileVersion } from '../contract/transcript.js';
+import type { Effect } from '../contract/waiting.js';
 import type { Store } from '../store/store.js';
 
 /** What all calls on one worker share. */
@@ -55,8 +56,8 @@ export interface ToolOutput {
   response?: JsonObject;
   /** The file that the call read or changed. */
   file?: FileVersion;
-  /** What the call set going or loaded, for hooks. */
-  effect?: { type: 'task_started'; id: string; subject: string } | { type: 'skill_loaded'; name: string; path: string };
+  /** What the call set going or loaded. The working set and hooks hear of it. */
+  effects?: Effect[];
 }
 
 /** What a call touches, which is what permission rules judge. Paths may be relative to the workspace. */

@@ -4,13 +4,11 @@ import type { Setup } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { redactDeep } from '../../host/secrets.js';
 import { reviewRules } from '../../policy/permissions/review.js';
-import { endOf, messageOf } from '../../policy/text.js';
 import { agentTool } from '../../tools/agent.js';
-import { readInstructions } from '../../tools/workspace/instructions.js';
-import { listMemories } from '../../tools/workspace/memories.js';
-import { findSkills, skillTool } from '../../tools/workspace/skills.js';
+import { skillTool } from '../../tools/workspace/skills.js';
 import type { ActivityContext } from '../shared/context.js';
 import { gateOf } from '../shared/gate.js';
+import { discover } from './discover.js';
 
 const AGENT = `You are an agent that carries a task through to its end with tools, often with nobody watching.
 - Plan first, then work in small steps and check each.
@@ -23,9 +21,6 @@ const AGENT = `You are an agent that carries a task through to its end with tool
 
 const SUBAGENT = 'You are a subagent. Your final answer is all that the agent who gave you the task will see.';
 const DIRECT = 'Answer the request in full, with nothing around the answer.';
-
-/** Characters of memory, newest last, that a session loads. */
-const MEMORY_LIMIT = 16_000;
 
 export async function buildSetup(activity: ActivityContext, spec: SessionSpec): Promise<Setup> {
   const { input, workspace, parent } = spec;
@@ -53,31 +48,6 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
     serverTools: gate.restricts('WebSearch') ? [] : activity.toolbox.serverTools,
   };
   return redactDeep(setup, (text) => activity.redact(text).toWellFormed());
-}
-
-async function discover(
-  activity: ActivityContext,
-  workspace: string,
-): Promise<{ sections: (string | undefined)[]; hasSkills: boolean; warnings: string[] }> {
-  const unreadable: string[] = [];
-  const [instructions, { skills: all, warnings }, memories] = await Promise.all([
-    readInstructions(workspace, unreadable).catch(
-      (error) => void unreadable.push(`Instructions are left out: ${messageOf(error)}.`),
-    ),
-    findSkills(workspace, activity.home),
-    listMemories(workspace),
-  ]);
-  const skills = all.filter(({ forModel }) => forModel);
-  const section = (heading: string, text = ''): string | undefined => (text ? `# ${heading}\n${text}` : undefined);
-  const sections = [
-    section(`The workspace's instructions (${instructions?.file})`, instructions?.text),
-    section(
-      'Skills: load one with Skill when it fits the task',
-      skills.map(({ name, description }) => `- ${name}: ${description}`).join('\n'),
-    ),
-    section('Remembered from earlier sessions', endOf(memories.map(({ text }) => text).join('\n'), MEMORY_LIMIT)),
-  ];
-  return { sections, hasSkills: skills.length > 0, warnings: [...unreadable, ...warnings] };
 }
 
 function paragraphs(texts: (string | undefined)[]): string {

@@ -1,5 +1,7 @@
 /** The hooks that follow a tool call. */
+
 import { z } from 'zod';
+import type { Effect } from '../../contract/waiting.js';
 import { clip } from '../../policy/text.js';
 import type { ToolOutput } from '../../tools/tool.js';
 import type { ActivityContext } from '../shared/context.js';
@@ -24,7 +26,7 @@ export async function runPostHooks(
   activity: ActivityContext,
 ): Promise<{ output: ToolOutput; notes: string[]; halt?: string }> {
   const hooks = new SessionHooks(activity, call.spec, call.at);
-  await notifyOfEffect(output, call, hooks, activity);
+  for (const effect of output.effects ?? []) await notifyOfEffect(effect, call, hooks, activity);
 
   const fields = { ...hookFields(call, claim.input ?? call.block.input), duration_ms: Date.now() - claim.startedAt };
   const text = clip(output.text, HOOK_OUTPUT_LIMIT);
@@ -37,13 +39,13 @@ export async function runPostHooks(
 }
 
 async function notifyOfEffect(
-  { effect }: ToolOutput,
+  effect: Effect,
   call: ToolCall,
   hooks: SessionHooks,
   activity: ActivityContext,
 ): Promise<void> {
-  if (effect?.type === 'skill_loaded') await hooks.notify('SkillLoaded', { skill: effect.name, path: effect.path });
-  if (effect?.type !== 'task_started') return;
+  if (effect.type === 'skill_loaded') await hooks.notify('SkillLoaded', { skill: effect.name, path: effect.path });
+  if (effect.type !== 'task_started') return;
   const { id, subject } = effect;
   await hooks.notify('TaskCreated', { task_id: id, task_subject: subject });
   if (activity.hooks.has('TaskCompleted', 'notifying')) {

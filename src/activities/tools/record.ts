@@ -84,7 +84,7 @@ export async function storeResult(
   const entry = await appendEntry(
     activity,
     { key: call.at.key, head: call.after },
-    { kind: 'result', callId, tool, outcome, content, dataRef, file: output.file },
+    { kind: 'result', callId, tool, outcome, content, dataRef, file: output.file, effects: output.effects },
   );
   await releaseCommand(activity, call.scope, call.at.key);
   const durationMs = Date.now() - startedAt;

@@ -24,6 +24,8 @@ const WITHOUT_TRUST: Record<string, Test> = {
   retry: always,
   context: always,
   logLevel: always,
+  questionTimeoutSeconds: always,
+  maxWaitSeconds: noHigher,
   maxSteps: noHigher,
   budget: noHigher,
   maxParallelSubagents: noHigher,

@@ -1,13 +1,17 @@
 /** What the model sees, folded from the transcript's entries. */
+
 import type { CallBlock, InputBlock, ReplyBlock, Setup } from '../../contract/blocks.js';
 import type { ContextSize } from '../../contract/outcomes.js';
 import type { Feature } from '../../contract/result.js';
 import type { Entry, Item, Repair } from '../../contract/transcript.js';
+import type { WorkingSet } from '../../contract/waiting.js';
 import { blockTokens, itemTokens, setupTokens } from './tokens.js';
+import { emptyWorkingSet, withEffects } from './working-set.js';
 
 export interface Conversation {
   setup: Setup;
   items: readonly Item[];
+  workingSet: WorkingSet;
   /** The last reported usage, plus an estimate of what came since. */
   tokens: number;
   /** Oldest tool results that the last request had the endpoint clear, and the tokens that this freed. */
@@ -29,8 +33,10 @@ export function isBase(entry: Entry): entry is Base {
 
 export function conversationFrom(base: Base): Conversation {
   const { setup } = base;
-  if (base.kind === 'start') return { setup, items: [], tokens: setupTokens(setup), cleared: NOTHING_CLEARED };
-  return { setup, items: base.items, tokens: base.tokens, cleared: NOTHING_CLEARED, refused: base.refused };
+  const fresh = { setup, cleared: NOTHING_CLEARED, workingSet: emptyWorkingSet(setup.date) };
+  if (base.kind === 'start') return { ...fresh, items: [], tokens: setupTokens(setup) };
+  const { items, tokens, refused, workingSet = fresh.workingSet } = base;
+  return { ...fresh, items, tokens, refused, workingSet };
 }
 
 export function extend(conversation: Conversation, entry: Entry): Conversation {
@@ -40,8 +46,10 @@ export function extend(conversation: Conversation, entry: Entry): Conversation {
     case 'compaction':
       return conversationFrom(entry);
     case 'user':
-    case 'result':
-      return { ...conversation, items: [...items, entry], tokens: tokens + itemTokens([entry]) };
+    case 'result': {
+      const workingSet = withEffects(conversation.workingSet, entry.effects);
+      return { ...conversation, items: [...items, entry], tokens: tokens + itemTokens([entry]), workingSet };
+    }
     case 'reply': {
       const { promptTokens, outputTokens, clearedCalls, clearedTokens, eagerInput } = entry.measured;
       const found = entry.content.filter((block) => block.type === 'server' && 'tool_use_id' in block.raw);

@@ -37,7 +37,7 @@ export async function runInBackground(spec: CommandSpec, subject: string, call: 
   return {
     text: `Running in the background with ID: ${key}\nRead its output with BashOutput, or stop it with KillShell.`,
     response: { stdout: '', stderr: '', interrupted: false, isImage: false, backgroundTaskId: key },
-    effect: { type: 'task_started', id: key, subject },
+    effects: [{ type: 'task_started', id: key, subject }],
   };
 }
 

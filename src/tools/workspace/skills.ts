@@ -58,7 +58,11 @@ export const skillTool: Tool<{ skill: string }> = {
       throw new Error(`There is no such skill. There are: ${names.join(', ') || 'none'}.`);
     }
     if (!skill.forModel) throw new Error(`Only a person can load this skill, by a message that starts with /${name}.`);
-    return { text: textOf(skill), inlineLimit: INLINE_BYTES, effect: { type: 'skill_loaded', name, path: skill.path } };
+    return {
+      text: textOf(skill),
+      inlineLimit: INLINE_BYTES,
+      effects: [{ type: 'skill_loaded', name, path: skill.path }],
+    };
   },
 };
 
