@@ -24,7 +24,7 @@ import { InputError } from './errors.js';
 /** A path, or content with a name. */
 export type FileInput = string | { name: string; data: Uint8Array };
 
-export interface Message extends Pick<MessageInput, 'text' | 'delivery' | 'budget'> {
+export interface Message extends Pick<MessageInput, 'text' | 'delivery' | 'budget' | 'sender'> {
   /** Give one to make sending safe to repeat. */
   id?: string;
   attachments?: FileInput[];

@@ -6,7 +6,7 @@ import type { PendingQuestion, Todo } from './waiting.js';
 
 export type EventBody =
   /** The session has taken up a message. */
-  | { type: 'user'; turn: number; messageId: string; text: string }
+  | { type: 'user'; turn: number; messageId: string; text: string; sender?: string }
   /** A model request begins. Its live text follows under the same `stream`. */
   | {
       type: 'request';
@@ -32,7 +32,7 @@ export type EventBody =
   /** Context layer 1. */
   | { type: 'cleared'; calls: number; tokens: number }
   | { type: 'approval_requested'; approval: PendingApproval }
-  | { type: 'approval_answered'; approvalId: string; allow: boolean }
+  | { type: 'approval_answered'; approvalId: string; allow: boolean; sender?: string }
   | { type: 'question_asked'; question: PendingQuestion }
   /** Also when nobody answered in time. */
   | { type: 'question_answered'; questionId: string }

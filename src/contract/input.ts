@@ -23,6 +23,9 @@ const text = z.string().regex(/\S/, 'expected some text');
 const attachment = z.strictObject({ name: z.string().min(1).max(1000), ref: dataRef });
 export type Attachment = z.infer<typeof attachment>;
 
+/** Who sent a message or answered an approval, as the front door that they came through knows them. */
+const sender = z.string().min(1).max(200);
+
 export const messageInput = z.strictObject({
   /** A message is handled once, however often its id is sent. */
   id,
@@ -34,6 +37,7 @@ export const messageInput = z.strictObject({
   delivery: z.enum(['steer', 'queue']).optional(),
   /** Replaces the limits that it names, from now on. */
   budget: budget.optional(),
+  sender: sender.optional(),
 });
 
 export type MessageInput = z.infer<typeof messageInput>;
@@ -70,6 +74,7 @@ export const approvalAnswer = z.strictObject({
   reason: z.string().max(4000).optional(),
   /** Allows such calls for the rest of the session. */
   always: z.boolean().optional(),
+  sender: sender.optional(),
 });
 
 export type ApprovalAnswer = z.infer<typeof approvalAnswer>;

@@ -18,6 +18,7 @@ export interface UserItem {
   turn: number;
   content: InputBlock[];
   effects?: Effect[];
+  sender?: string;
 }
 
 /** How a reply ended. One that was cut keeps no call and no thinking. */
@@ -50,6 +51,8 @@ export interface ResultItem {
   /** Names the whole output, where `content` is a preview of it. */
   dataRef?: string;
   file?: FileVersion;
+  /** Who approved or denied the call, or answered its question. */
+  answeredBy?: string;
   effects?: Effect[];
 }
 

@@ -30,6 +30,7 @@ export const questionAnswer = z
     id: z.string().max(200).optional(),
     /** The reply to the call as a whole. */
     text: reply.optional(),
+    sender: z.string().min(1).max(200).optional(),
     /** Or one reply for each of its questions, in order. */
     answers: z
       .array(z.union([reply, z.array(reply).min(1).max(9)]))

@@ -51,8 +51,12 @@ export async function addMessages(
       origin: message.subagent ? 'subagent' : 'person',
       turn,
       content,
+      sender: message.sender,
     }));
-    activity.feed.emit({ type: 'user', turn, messageId: message.id, text: clip(text, 2000) }, here.key);
+    activity.feed.emit(
+      { type: 'user', turn, messageId: message.id, text: clip(text, 2000), sender: message.sender },
+      here.key,
+    );
     outcome.added++;
   }
   return { ...(await newHead(activity, head)), ...outcome };
