@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 /** ES modules of many small files. Node takes about a millisecond to load each, which was half of the command's start. */
-const INLINED = ['@anthropic-ai/sdk', 'zod', 'unbash'];
+const INLINED = ['@anthropic-ai/sdk', 'zod', 'unbash', 'diff', 'picocolors', 'fast-string-width', 'fast-wrap-ansi'];
 
 const inRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 const { dependencies } = JSON.parse(readFileSync(inRoot('package.json'), 'utf8'));

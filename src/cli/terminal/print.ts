@@ -1,6 +1,7 @@
 /** Plain output, for commands with nothing live to show. */
-import { oneLine } from '../../policy/text.js';
 import { bold, printable, printableJson, yellow } from './style.js';
+import { layOutTable } from './table.js';
+import { columnsOf } from './width.js';
 
 /** To standard output. */
 export function print(text: string): void {
@@ -11,18 +12,11 @@ export function printJson(value: unknown): void {
   process.stdout.write(`${printableJson(value, 2)}\n`);
 }
 
-export function printTable(heading: string[], given: string[][]): void {
-  const rows = [heading, ...given].map((row) => row.map((cell) => printable(oneLine(cell, 1000))));
-  const widths = heading.map((_, column) =>
-    rows.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
-  );
-  for (const [index, row] of rows.entries()) {
-    const line = row
-      .map((cell, column) => cell.padEnd(Math.min(widths[column] ?? 0, 48)))
-      .join('  ')
-      .trimEnd();
-    process.stdout.write(`${index === 0 ? bold(line, process.stdout) : line}\n`);
-  }
+/** On a terminal the table is cut to the window's width. A pipe is not cut. */
+export function printTable(heading: string[], rows: string[][]): void {
+  const { stdout } = process;
+  const [first = '', ...rest] = layOutTable([heading, ...rows], stdout.isTTY ? columnsOf(stdout) : undefined);
+  stdout.write(`${[bold(first, stdout), ...rest].join('\n')}\n`);
 }
 
 /** To standard error. */

@@ -1,4 +1,5 @@
 /** Text for a terminal: printable, and coloured only where someone is looking. */
+import picocolors from 'picocolors';
 
 export type Paint = (text: string, stream?: NodeJS.WriteStream) => string;
 
@@ -20,17 +21,22 @@ export function isInteractive(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && process.env.TERM !== 'dumb';
 }
 
-function colour(code: number): Paint {
-  return (text, stream = process.stderr) =>
-    isInteractive(stream) && !process.env.NO_COLOR ? `\x1b[${code}m${text}\x1b[0m` : text;
+/** The library would decide once, by standard output. Here each stream decides for itself. */
+const palette = picocolors.createColors(true);
+
+function style(apply: (text: string) => string): Paint {
+  return (text, stream = process.stderr) => (isInteractive(stream) && !process.env.NO_COLOR ? apply(text) : text);
 }
 
-export const bold = colour(1);
-export const dim = colour(2);
-export const red = colour(31);
-export const green = colour(32);
-export const yellow = colour(33);
-export const cyan = colour(36);
+export const bold = style(palette.bold);
+export const dim = style(palette.dim);
+export const italic = style(palette.italic);
+export const underline = style(palette.underline);
+export const strikethrough = style(palette.strikethrough);
+export const red = style(palette.red);
+export const green = style(palette.green);
+export const yellow = style(palette.yellow);
+export const cyan = style(palette.cyan);
 
 export function dollars(amount: number): string {
   return `$${amount.toFixed(amount < 1 ? 4 : 2)}`;
