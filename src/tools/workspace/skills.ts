@@ -2,13 +2,23 @@
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
+import { projectFolders } from '../../config/project/folders.js';
+import { describeIssues } from '../../contract/input.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import type { Tool } from '../tool.js';
+import { flag, readFrontMatter } from './front-matter.js';
+import { invocationIn, unusedParts, withArguments, withoutShellLines } from './invocation.js';
 import { readOwnText } from './own-text.js';
-import { readHeader } from './skill-header.js';
 
-const IN_WORKSPACE = ['.perdure/skills', '.agents/skills', '.claude/skills', 'skills'];
+export const SKILL_FOLDERS = ['.perdure/skills', '.agents/skills', '.claude/skills', 'skills'];
 const INLINE_BYTES = 100_000;
+
+const header = z.object({
+  name: z.coerce.string().nullish(),
+  description: z.string(),
+  'disable-model-invocation': flag.optional(),
+  'user-invocable': flag.optional(),
+});
 
 interface Skill {
   name: string;
@@ -18,13 +28,20 @@ interface Skill {
   /** Who may load it. */
   forModel: boolean;
   forPerson: boolean;
+  /** Warnings for whoever uses it. */
+  unused: string[];
 }
 
-/** Of two with one name, the workspace's stands. */
-export async function findSkills(workspace: string, home: string): Promise<{ skills: Skill[]; warnings: string[] }> {
+/** `folders` are the project's, from its root down. Of two skills with one name, the nearer to the workspace stands. */
+export async function findSkills(
+  workspace: string,
+  home: string,
+  folders = [workspace],
+): Promise<{ skills: Skill[]; warnings: string[] }> {
+  const [top = workspace] = folders;
   // The operator's own skills may be links to anywhere.
   const places = [
-    ...IN_WORKSPACE.map((folder) => ({ folder: join(workspace, folder), root: workspace })),
+    ...folders.toReversed().flatMap((base) => SKILL_FOLDERS.map((name) => ({ folder: join(base, name), root: top }))),
     { folder: join(home, 'skills'), root: '/' },
   ];
   const skills: Skill[] = [];
@@ -43,15 +60,16 @@ export async function findSkills(workspace: string, home: string): Promise<{ ski
   return { skills, warnings };
 }
 
-export const skillTool: Tool<{ skill: string }> = {
+export const skillTool: Tool<{ skill: string; args?: string }> = {
   name: 'Skill',
   description: 'Loads the instructions of a skill that the system prompt lists.',
-  input: z.object({ skill: z.string() }),
+  input: z.object({ skill: z.string(), args: z.string().optional() }),
   parallel: true,
   replaySafe: true,
   access: () => ({ kind: 'session' }),
-  async run({ skill: name }, { workspace, services }) {
-    const { skills } = await findSkills(workspace, services.home);
+  async run({ skill: name, args = '' }, { workspace, services }) {
+    const folders = projectFolders(workspace, services.config.worker.roots);
+    const { skills } = await findSkills(workspace, services.home, folders);
     const skill = skills.find((candidate) => candidate.name === name);
     if (!skill) {
       const names = skills.filter(({ forModel }) => forModel).map((one) => one.name);
@@ -59,34 +77,47 @@ export const skillTool: Tool<{ skill: string }> = {
     }
     if (!skill.forModel) throw new Error(`Only a person can load this skill, by a message that starts with /${name}.`);
     return {
-      text: textOf(skill),
+      text: textOf(skill, args),
       inlineLimit: INLINE_BYTES,
       effects: [{ type: 'skill_loaded', name, path: skill.path }],
     };
   },
 };
 
-/** The skill that a person's message loads by starting with `/name`. */
+/** The skill that a person's message loads by starting with `/name`, with its arguments filled in. */
 export async function skillNamedIn(
   message: string,
   workspace: string,
   home: string,
-): Promise<{ name: string; path: string; text: string } | undefined> {
-  const name = /^\s*\/([^\s/]+)(?:\s|$)/.exec(message)?.[1];
-  if (name === undefined) return undefined;
-  const skill = (await findSkills(workspace, home)).skills.find((one) => one.name === name && one.forPerson);
-  return skill && { name, path: skill.path, text: textOf(skill) };
+  folders = [workspace],
+): Promise<{ name: string; path: string; text: string; unused: string[] } | undefined> {
+  const invocation = invocationIn(message);
+  if (!invocation) return undefined;
+  const { skills } = await findSkills(workspace, home, folders);
+  const skill = skills.find(({ name, forPerson }) => name === invocation.name && forPerson);
+  return skill && { ...skill, text: textOf(skill, invocation.args) };
 }
 
-function textOf({ path, body }: Skill): string {
-  return `The skill's files are in ${dirname(path)}.\n\n${body}`;
+function textOf({ path, body }: Skill, args: string): string {
+  const folder = dirname(path);
+  const text = withoutShellLines(body).replace(/\$\{CLAUDE_SKILL_DIR\}/g, () => folder);
+  return `The skill's files are in ${folder}.\n\n${withArguments(text, args)}`;
 }
 
 async function readSkill(path: string, root: string, warnings: string[]): Promise<Skill | undefined> {
   const text = await readOwnText(path, root, warnings);
   if (text === undefined) return undefined;
-  const [, header, body = ''] = /^\s*---[ \t]*\n(.*?)\n---[ \t]*(?:\n|$)(.*)$/s.exec(text) ?? [];
-  if (header === undefined) throw new Error('it needs a header between two --- lines, with a description.');
-  const { name = basename(dirname(path)), description, ...who } = await readHeader(header);
-  return { name: oneLine(name, 64), description: oneLine(description, 1024), path, body: body.trim(), ...who };
+  const { fields, body } = await readFrontMatter(text);
+  if (!fields) throw new Error('it needs a header between two --- lines, with a description.');
+  const { data, error } = header.safeParse(fields);
+  if (error) throw new Error(describeIssues(error));
+  return {
+    name: oneLine(data.name || basename(dirname(path)), 64),
+    description: oneLine(data.description, 1024),
+    path,
+    body,
+    forModel: !data['disable-model-invocation'],
+    forPerson: data['user-invocable'] ?? true,
+    unused: unusedParts(path, fields, body),
+  };
 }

@@ -1,0 +1,28 @@
+/** Where a project's files are looked for. */
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { contains, destinationOf } from '../../host/paths.js';
+
+/**
+ * The folders from the repository's root down to `start`, which is always the last. Outside a repository there is only
+ * `start`. Given `roots`, no folder above `start` lies outside them.
+ */
+export function projectFolders(start: string, roots?: string[]): string[] {
+  const home = destinationOf(homedir());
+  const above: string[] = [];
+  let folder = destinationOf(start);
+  while (!existsSync(join(folder, '.git'))) {
+    // A home folder that is kept in git is not the project of everything in it.
+    if (folder === dirname(folder) || dirname(folder) === home) return [start];
+    folder = dirname(folder);
+    above.unshift(folder);
+  }
+  const allowed = roots?.map((root) => destinationOf(root)) ?? ['/'];
+  return [...above.filter((one) => allowed.some((root) => contains(root, one))), start];
+}
+
+/** The first of `projectFolders`. */
+export function projectRoot(start: string, roots?: string[]): string {
+  return projectFolders(start, roots)[0] ?? start;
+}
