@@ -1,5 +1,5 @@
 /** The flags that several commands share. */
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import type { Effort } from '../contract/models.js';
 import type { PermissionMode } from '../contract/permissions.js';
 import type { Budget, Ladder } from '../contract/settings.js';
@@ -34,6 +34,8 @@ export interface OutputFlags {
 
 export interface SessionFlags extends ModelFlags, PermissionFlags, OutputFlags {
   session?: string;
+  continue?: boolean;
+  detach?: boolean;
   workspace?: string;
   freshWorkspace?: boolean;
   taskQueue?: string;
@@ -41,51 +43,58 @@ export interface SessionFlags extends ModelFlags, PermissionFlags, OutputFlags {
   schema?: string;
 }
 
-export function withConfig(command: Command): Command {
-  return command.option('--config <file>', 'the config file (default: ./perdure.json, else the one in PERDURE_HOME)');
+export function flag(usage: string, description: string): Option {
+  return new Option(usage, description);
 }
 
-export function withModel(command: Command): Command {
-  return withConfig(command)
-    .option('--model <id>', 'the model to start with')
-    .option('--fallback-model <id>', 'a model to downgrade to (repeatable)', repeated)
-    .option('--no-fallback', 'never downgrade')
-    .addOption(
-      new Option('--effort <level>', 'how hard the model works').choices(['low', 'medium', 'high', 'xhigh', 'max']),
-    )
-    .option('--max-output-tokens <n>', 'pin max_tokens, which turns escalation off', count)
-    .option('--ladder <rungs>', 'the rungs of max_tokens, such as 8000,64000,max', ladder)
-    .option('--max-steps <n>', 'the most steps in one turn', count)
-    .option('--budget <limit>', 'such as session.costUsd=5 or turn.seconds=600 (repeatable)', budget)
-    .option('--instructions <text>', 'text to add to the system prompt');
+/** Its values are gathered in a list. */
+export function repeatable(usage: string, description: string): Option {
+  return flag(usage, `${description} (repeatable)`).argParser<string[]>((value, earlier = []) => [...earlier, value]);
 }
 
-export function withPermissions(command: Command): Command {
-  const modes = ['plan', 'dontAsk', 'default', 'acceptEdits', 'bypassPermissions'];
-  return command
-    .addOption(new Option('--permission-mode <mode>', 'what happens where no rule applies').choices(modes))
-    .option('--allow <rule>', 'run such calls without asking, as in "Bash(npm test *)" (repeatable)', repeated)
-    .option('--deny <rule>', 'never run such calls (repeatable)', repeated)
-    .option('--bare', 'skip discovered hooks, instructions, skills, memories and post-turn work');
-}
+export const CONFIG = flag(
+  '--config <file>',
+  'the config file (default: the nearest perdure.json, else the one in PERDURE_HOME)',
+);
 
-export function withWorkspace(command: Command): Command {
-  return withPermissions(withModel(command))
-    .option('--workspace <dir>', "the folder to work in (default: the session's, else the current one)")
-    .addOption(new Option('--fresh-workspace', "a new folder under the worker's root").conflicts('workspace'));
-}
+export const JSON_OUTPUT = flag('--json', 'print JSON');
 
-export function withOutput(command: Command): Command {
-  return command
-    .addOption(
-      new Option('--output-format <format>', 'what standard output carries').choices(['text', 'json', 'stream-json']),
-    )
-    .option('--include-partial-messages', 'add live text to stream-json');
-}
+export const MODEL: Option[] = [
+  CONFIG,
+  flag('--model <id>', 'the model to start with'),
+  repeatable('--fallback-model <id>', 'a model to downgrade to'),
+  flag('--no-fallback', 'never downgrade'),
+  flag('--effort <level>', 'how hard the model works').choices(['low', 'medium', 'high', 'xhigh', 'max']),
+  flag('--max-output-tokens <n>', 'pin max_tokens, which turns escalation off').argParser(count),
+  flag('--ladder <rungs>', 'the rungs of max_tokens, such as 8000,64000,max').argParser(ladder),
+  flag('--max-steps <n>', 'the most steps in one turn').argParser(count),
+  flag('--budget <limit>', 'such as session.costUsd=5 or turn.seconds=600 (repeatable)').argParser(budget),
+  flag('--instructions <text>', 'text to add to the system prompt'),
+];
 
-export function repeated(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
-}
+const MODES: PermissionMode[] = ['plan', 'dontAsk', 'default', 'acceptEdits', 'bypassPermissions'];
+
+export const PERMISSIONS: Option[] = [
+  flag('--permission-mode <mode>', 'what happens where no rule applies').choices(MODES),
+  repeatable('--allow <rule>', 'run such calls without asking, as in "Bash(npm test *)"'),
+  repeatable('--deny <rule>', 'never run such calls'),
+  flag('--bare', 'skip discovered hooks, instructions, skills, memories and post-turn work'),
+];
+
+/** For a command that may start a session with tools. */
+export const AGENT: Option[] = [
+  ...MODEL,
+  ...PERMISSIONS,
+  flag('--workspace <dir>', "the folder to work in (default: the session's, else the current one)"),
+  flag('--fresh-workspace', "a new folder under the worker's root").conflicts('workspace'),
+];
+
+export const OUTPUT: Option[] = [
+  flag('--output-format <format>', 'what standard output carries').choices(['text', 'json', 'stream-json']),
+  flag('--include-partial-messages', 'add live text to stream-json'),
+];
+
+export const TASK_QUEUE = flag('--task-queue <name>', 'the task queue (default: perdure)');
 
 export function count(text: string): number {
   if (!/^0*[1-9]\d{0,14}$/.test(text)) throw new InvalidArgumentError('Expected a positive whole number.');
@@ -98,6 +107,15 @@ export function duration(text: string): number {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)([smhd])$/.exec(text) ?? [];
   if (amount === undefined) throw new InvalidArgumentError('Expected a time such as 90s, 15m, 12h or 30d.');
   return Number(amount) * (units[unit] ?? 1);
+}
+
+/** Takes choices with commas between them, and adds them to those of an earlier use of the flag. */
+export function someOf(choices: readonly string[]): (text: string, earlier?: string[]) => string[] {
+  return (text, earlier = []) => {
+    const chosen = text.split(',').map((choice) => choice.trim());
+    if (chosen.every((choice) => choices.includes(choice))) return [...earlier, ...chosen];
+    throw new InvalidArgumentError(`Expected some of ${choices.join(', ')}.`);
+  };
 }
 
 function ladder(text: string): Ladder {

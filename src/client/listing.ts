@@ -1,59 +1,110 @@
-import type { Client } from '@temporalio/client';
+/** What state sessions are in. The store knows how each turn ended, and Temporal what an open workflow is doing. */
+import { type Client, type WorkflowExecutionInfo, WorkflowNotFoundError } from '@temporalio/client';
 import { SESSION_WORKFLOW, searchKeys } from '../contract/handlers.js';
 import type { Totals } from '../contract/result.js';
 import type { SessionRecord } from '../contract/transcript.js';
 import type { Store } from '../store/store.js';
+import type { ListedState } from './listed-states.js';
+import { hasWorker } from './pollers.js';
 
 export interface SessionSummary
   extends Pick<
     SessionRecord,
     'id' | 'title' | 'workspace' | 'model' | 'turns' | 'parent' | 'forkedFrom' | 'createdAt' | 'updatedAt'
   > {
-  /** `stopped` is a session whose workflow was terminated in mid-turn. */
-  state: SessionRecord['state'] | 'idle' | 'awaiting_approval' | 'awaiting_host' | 'stopped';
+  /** In mid-turn, `no_worker` is a session that no worker has, and `stopped` one whose workflow was terminated. */
+  state: ListedState;
+  /** The session's queue, where the session is unfinished and no worker polls it. */
+  unservedQueue?: string;
   totals: Totals;
 }
 
-/** Temporal's list runs a little behind, so a record this fresh is taken at its word. */
-const VISIBILITY_LAG_MS = 5000;
+interface OpenWorkflow {
+  taskQueue: string;
+  /** Its search attribute, which a namespace may lack. */
+  state?: string;
+}
+
+/** Temporal's list runs a little behind, so it may lack the workflow of a record this fresh. */
+const VISIBILITY_LAG_MS = 60_000;
+/** The states that only the workflow knows of. */
+const PAUSES: readonly ListedState[] = ['waiting', 'awaiting_approval', 'awaiting_answer', 'awaiting_host', 'idle'];
 
 /** Most recently updated first. It needs no worker. Without `temporal`, states are as the store last saw them. */
 export async function listSessions(store: Store, temporal?: Client): Promise<SessionSummary[]> {
-  const [records, running] = await Promise.all([store.listSessions(), temporal && runningStates(temporal)]);
-  return records.map((record) => {
-    const { id, title, workspace, model, turns, totals, parent, forkedFrom, createdAt, updatedAt } = record;
-    return {
-      id,
-      state: stateOf(record, running),
-      title,
-      workspace,
-      model,
-      turns,
-      totals,
-      parent,
-      forkedFrom,
-      createdAt,
-      updatedAt,
-    };
-  });
+  if (!temporal) return (await store.listSessions()).map(storedSummary);
+  const [records, listed] = await Promise.all([store.listSessions(), openWorkflows(temporal)]);
+  const queues = new Map<string, Promise<boolean>>();
+  const isServed = (queue: string): Promise<boolean> => {
+    const served = queues.get(queue) ?? hasWorker(temporal, queue);
+    queues.set(queue, served);
+    return served;
+  };
+  return Promise.all(
+    records.map(async (record) => {
+      const workflow = listed.get(record.id);
+      return liveSummary(
+        record,
+        mayLag(record, workflow) ? await openWorkflow(temporal, record.id) : workflow,
+        isServed,
+      );
+    }),
+  );
 }
 
-function stateOf(
-  { id, state, updatedAt }: SessionRecord,
-  running: Map<string, unknown> | undefined,
-): SessionSummary['state'] {
-  const live = running?.get(id);
-  if (live === 'awaiting_approval' || live === 'awaiting_host') return state === 'running' ? live : state;
-  if (live === 'idle') return live;
-  const gone = running && !running.has(id) && Date.now() - updatedAt > VISIBILITY_LAG_MS;
-  return state === 'running' && gone ? 'stopped' : state;
+/** One session, as `listSessions` would give it. */
+export async function describeSession(record: SessionRecord, temporal: Client): Promise<SessionSummary> {
+  return liveSummary(record, await openWorkflow(temporal, record.id), (queue) => hasWorker(temporal, queue));
 }
 
-async function runningStates(temporal: Client): Promise<Map<string, unknown>> {
-  const states = new Map<string, unknown>();
+export function storedSummary(record: SessionRecord): SessionSummary {
+  const { id, state, title, workspace, model, turns, totals, parent, forkedFrom, createdAt, updatedAt } = record;
+  return { id, state, title, workspace, model, turns, totals, parent, forkedFrom, createdAt, updatedAt };
+}
+
+/** Whether the session will get no further until somebody approves, answers or starts a worker. */
+export function needsPerson({ state, unservedQueue }: SessionSummary): boolean {
+  const blocked: ListedState[] = ['awaiting_approval', 'awaiting_answer', 'awaiting_host', 'no_worker'];
+  return blocked.includes(state) || unservedQueue !== undefined;
+}
+
+async function liveSummary(
+  record: SessionRecord,
+  workflow: OpenWorkflow | undefined,
+  isServed: (queue: string) => Promise<boolean>,
+): Promise<SessionSummary> {
+  const stored = storedSummary(record);
+  if (!workflow) return record.state === 'running' ? { ...stored, state: 'stopped' } : stored;
+  // A record is `new` until the first request to the model.
+  const state = PAUSES.find((pause) => pause === workflow.state) ?? (record.state === 'new' ? 'running' : record.state);
+  const isUnfinished = state === 'running' || (state !== 'idle' && PAUSES.includes(state));
+  if (!isUnfinished || (await isServed(workflow.taskQueue))) return { ...stored, state };
+  return { ...stored, state: state === 'running' ? 'no_worker' : state, unservedQueue: workflow.taskQueue };
+}
+
+/** Where the store and Temporal's list disagree on whether a turn is under way, the list may be behind. */
+function mayLag({ state, updatedAt }: SessionRecord, listed: OpenWorkflow | undefined): boolean {
+  if (!listed) return state === 'running' && Date.now() - updatedAt < VISIBILITY_LAG_MS;
+  return listed.state !== undefined && (state === 'running') === (listed.state === 'idle');
+}
+
+async function openWorkflows(temporal: Client): Promise<Map<string, OpenWorkflow>> {
+  const workflows = new Map<string, OpenWorkflow>();
   const query = `WorkflowType = '${SESSION_WORKFLOW}' AND ExecutionStatus = 'Running'`;
-  for await (const { workflowId, typedSearchAttributes } of temporal.workflow.list({ query })) {
-    states.set(workflowId, typedSearchAttributes.get(searchKeys.state));
+  for await (const info of temporal.workflow.list({ query })) workflows.set(info.workflowId, asOpenWorkflow(info));
+  return workflows;
+}
+
+async function openWorkflow(temporal: Client, id: string): Promise<OpenWorkflow | undefined> {
+  try {
+    const info = await temporal.workflow.getHandle(id).describe();
+    return info.status.name === 'RUNNING' ? asOpenWorkflow(info) : undefined;
+  } catch (error) {
+    if (error instanceof WorkflowNotFoundError) return undefined;
+    throw error;
   }
-  return states;
+}
+
+function asOpenWorkflow({ taskQueue, typedSearchAttributes }: Omit<WorkflowExecutionInfo, 'raw'>): OpenWorkflow {
+  return { taskQueue, state: typedSearchAttributes.get(searchKeys.state) };
 }

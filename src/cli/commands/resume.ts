@@ -14,13 +14,23 @@ import { printOutcome } from '../terminal/outcome.js';
 import { say } from '../terminal/print.js';
 import { Screen } from '../terminal/screen.js';
 import { quoted } from '../terminal/style.js';
+import { printDetached } from './shared/detach.js';
+import { reach } from './shared/target.js';
 
-export async function resume(sessionId: string, given: SessionFlags): Promise<number> {
-  const record = await readRun(perdureHome(process.env), sessionId);
+export async function resume(id: string | undefined, given: SessionFlags): Promise<number> {
+  const home = perdureHome(process.env);
+  // A run's record says which config, and so which store, is the session's. A whole id is therefore tried first.
+  const sessionId = id && (await readRun(home, id)) ? id : (await reach(id, given)).sessionId;
+  const record = await readRun(home, sessionId);
   refuseIfAlive(sessionId, record);
   // It is slow to load, and need not wait for the server.
-  if (record?.worker) import('../../worker/worker.js').catch(() => {});
-  const flags = { ...record?.flags, ...given, ...(given.config && { config: resolve(given.config) }) };
+  if (record?.worker && !given.detach) import('../../worker/worker.js').catch(() => {});
+  const flags = {
+    ...record?.flags,
+    ...given,
+    detach: given.detach,
+    ...(given.config && { config: resolve(given.config) }),
+  };
   const service = await withTemporal(
     await openLocal(flags, await loadSettings(flags, { bare: true, ...(record && { cwd: record.cwd }) })),
   );
@@ -30,6 +40,7 @@ export async function resume(sessionId: string, given: SessionFlags): Promise<nu
 
   if (workflow && !isPrivateQueue(workflow.taskQueue)) {
     const runner = await sharedRunner(sessionId, workflow.taskQueue, flags, service);
+    if (given.detach) return printDetached(service, sessionId, flags);
     if (given.taskQueue !== undefined) return follow(service, receipt, { ...flags, midway: true }, runner);
     throw new UsageError(
       `Session ${sessionId} is running on the workers of ${workflow.taskQueue}. Follow it with \`perdure watch ${quoted(sessionId)}\`.`,
@@ -52,6 +63,7 @@ export async function resume(sessionId: string, given: SessionFlags): Promise<nu
       .getHandle(sessionId)
       .signal(finishSignal)
       .catch(() => {});
+  if (given.detach) return printDetached(service, sessionId, flags);
   const following = follow(runner.service, receipt, { ...flags, midway: true }, runner);
   say(sessionLine(service, sessionId));
   return following;

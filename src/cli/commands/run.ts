@@ -27,6 +27,11 @@ async function start(argument: string | undefined, flags: SessionFlags, more: Se
         `Session ${sessionId} is running. Add to it with \`perdure send ${quoted(sessionId)} TEXT\`.`,
       );
     });
+  if (flags.detach) {
+    const { printDetached, untilUnderWay } = await import('./shared/detach.js');
+    await untilUnderWay(runner, { sessionId, cursor });
+    return printDetached(service, sessionId, flags);
+  }
   const following = follow(service, { sessionId, cursor }, flags, runner);
   // By now Ctrl-C is handled.
   say(sessionLine(service, sessionId));

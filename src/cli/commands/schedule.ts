@@ -1,4 +1,5 @@
 import type { Client, ScheduleSpec } from '@temporalio/client';
+import { hasWorker } from '../../client/pollers.js';
 import { changeSchedule, createSchedule, listSchedules } from '../../client/schedules.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
 import { oneLine } from '../../policy/text.js';
@@ -7,7 +8,7 @@ import { UsageError } from '../exit.js';
 import { duration, type SessionFlags } from '../flags.js';
 import { inputFrom } from '../input/index.js';
 import { promptFrom } from '../input/standard-input.js';
-import { hasWorker, noWorker } from '../runner/pollers.js';
+import { noWorker } from '../runner/pollers.js';
 import { printJson, printTable, say, warn } from '../terminal/print.js';
 
 interface ScheduleFlags extends SessionFlags {

@@ -1,3 +1,4 @@
+import { sessionsStartingWith } from '../../client/lookup.js';
 import { checkSessionId } from '../../client/outgoing.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
 import { EXIT } from '../exit.js';
@@ -20,7 +21,8 @@ export async function send(sessionId: string, argument: string | undefined, flag
   const text = await promptFrom(argument);
   const service = await openService(flags);
   const workflow = await runningWorkflowOf(service, checkSessionId(sessionId));
-  const input = await inputFrom(flags, 'shared', !workflow && !(await service.store.getSession(sessionId)));
+  const isNew = !workflow && !(await service.store.getSession(sessionId));
+  const input = await inputFrom(flags, 'shared', isNew);
   const { budget, ...atStart } = input;
   if (workflow && Object.keys(atStart).length > 0)
     warn(`The session is running, so it keeps its ${Object.keys(atStart).join(', ')}.`);
@@ -37,8 +39,11 @@ export async function send(sessionId: string, argument: string | undefined, flag
     budget,
     delivery: flags.queue ? ('queue' as const) : undefined,
   };
+  const [meant] = isNew ? await sessionsStartingWith(service.store, sessionId) : [];
   const receipt = await service.client.send(sessionId, message, { input, taskQueue });
   const following = flags.wait ? follow(service, receipt, { ...flags, midway: workflow !== undefined }) : EXIT.ok;
-  say(`Sent to ${sessionId}.`);
+  say(isNew ? `Started a new session, ${sessionId}: there was none with that id.` : `Sent to ${sessionId}.`);
+  if (meant)
+    say(`If you meant ${meant.id}, give its whole id. To stop this one: perdure interrupt ${quoted(sessionId)}`);
   return following;
 }

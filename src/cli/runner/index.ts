@@ -1,9 +1,10 @@
 /**
- * Getting a session a worker: one in this process, or those of a shared queue. Begin with `prepare`. Mistakes are found
- * before a server is started or Temporal's code is loaded.
+ * Getting a session a worker: one in this process, one in a process that outlives this one, or those of a shared queue.
+ * Begin with `prepare`. Mistakes are found before a server is started or Temporal's code is loaded.
  */
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
+import { latestSession } from '../../client/lookup.js';
 import { checkSessionId, newSessionId } from '../../client/outgoing.js';
 import { requireApiKey } from '../../config/secrets/index.js';
 import type { SessionInput } from '../../contract/input.js';
@@ -13,13 +14,14 @@ import type { SessionFlags } from '../flags.js';
 import { inputFrom, permissionConfig } from '../input/index.js';
 import { type Local, loadSettings, openLocal } from '../local.js';
 import { say, warn } from '../terminal/print.js';
-import type { RunPlan } from './run-record.js';
+import type { IfUnfinished, RunPlan } from './run-record.js';
 import type { Runner } from './runner.js';
 
 export async function prepare(
-  flags: SessionFlags,
-  unfinished: 'refuse' | 'take over',
+  given: SessionFlags,
+  unfinished: IfUnfinished,
 ): Promise<{ sessionId: string; crew: Runner; input: SessionInput }> {
+  const flags = given.continue ? await withLatestSession(given) : given;
   const sessionId = checkSessionId(flags.session ?? newSessionId());
   const { taskQueue } = flags;
   const worker = taskQueue === undefined ? 'own' : 'shared';
@@ -32,15 +34,17 @@ export async function prepare(
   return { sessionId, crew: runner, input };
 }
 
-export async function startOwnWorker(
-  session: string,
-  plan: RunPlan,
-  unfinished: 'refuse' | 'take over',
-): Promise<Runner> {
+export async function startOwnWorker(session: string, plan: RunPlan, unfinished: IfUnfinished): Promise<Runner> {
   const local = await workerSettings(plan);
+  if (plan.flags.detach) return (await import('./detached.js')).detachedRunner(session, plan, local, unfinished);
   // Starting the server and loading the worker's code take about a second each.
   await locateTemporal(process.env, say, () => void import('../../worker/worker.js').catch(() => {}));
   return (await import('./runner.js')).ownRunner(session, plan, local, unfinished);
+}
+
+async function withLatestSession(flags: SessionFlags): Promise<SessionFlags> {
+  const { store } = await openLocal(flags);
+  return { ...flags, session: (await latestSession(store, flags.workspace ?? '.')).id };
 }
 
 async function workerSettings({ cwd, root, flags }: RunPlan): Promise<Local> {

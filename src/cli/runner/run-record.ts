@@ -19,7 +19,10 @@ export interface RunPlan {
   flags: SessionFlags;
 }
 
-interface RunRecord extends RunPlan {
+/** What a session's own worker does about a workflow that an earlier one left running. */
+export type IfUnfinished = 'refuse' | 'take over';
+
+export interface RunRecord extends RunPlan {
   /** Unset once the session and its background work have finished. */
   worker?: ProcessStamp;
 }
@@ -34,6 +37,10 @@ export function isPrivateQueue(queue: string): boolean {
 
 export function runFolder(home: string, session: string): string {
   return join(home, 'runs', fileNameFor(session));
+}
+
+export function workerLog(home: string, session: string): string {
+  return join(runFolder(home, session), 'worker.log');
 }
 
 export async function readRun(home: string, session: string): Promise<RunRecord | undefined> {

@@ -1,5 +1,4 @@
 /** The worker or workers that run a command's session, and the clean-up when it is over. */
-import { join } from 'node:path';
 import { throughOutages } from '../../client/completion.js';
 import { takeOver } from '../../client/take-over.js';
 import { keepServerUp } from '../../worker/keep-server.js';
@@ -10,7 +9,16 @@ import { openService, runningWorkflowOf, type Service, withTemporal } from '../s
 import { say } from '../terminal/print.js';
 import { quoted } from '../terminal/style.js';
 import { requireWorker } from './pollers.js';
-import { finishRun, lockRun, privateQueue, type RunPlan, readRun, refuseIfAlive, runFolder } from './run-record.js';
+import {
+  finishRun,
+  type IfUnfinished,
+  lockRun,
+  privateQueue,
+  type RunPlan,
+  readRun,
+  refuseIfAlive,
+  workerLog,
+} from './run-record.js';
 
 export interface Runner {
   service: Service;
@@ -34,12 +42,11 @@ export async function sharedRunner(
   return { service, taskQueue, own: false, broken: new Promise(() => {}), finish: () => drain(service, session) };
 }
 
-/** `unfinished` says what to do about a workflow that an earlier worker left running. */
 export async function ownRunner(
   session: string,
   plan: RunPlan,
   local: Local,
-  unfinished: 'refuse' | 'take over',
+  unfinished: IfUnfinished,
 ): Promise<Runner> {
   const { loaded } = local;
   const [service, { buildWorker }] = await Promise.all([withTemporal(local), import('../../worker/worker.js')]);
@@ -47,7 +54,7 @@ export async function ownRunner(
   await refuseOthers(service, session, unfinished);
   const earlier = await lockRun(loaded.home, session, plan);
   const { target, client } = service;
-  const logFile = join(runFolder(loaded.home, session), 'worker.log');
+  const logFile = workerLog(loaded.home, session);
   const [worker] = await Promise.all([
     buildWorker({ loaded, env: process.env, taskQueue, connection: target, logFile, alone: true }),
     earlier?.worker && takeOver(client.temporal, taskQueue, session),
@@ -72,7 +79,7 @@ export async function ownRunner(
   return { service, taskQueue, own: true, broken, finish };
 }
 
-async function refuseOthers(service: Service, session: string, unfinished: 'refuse' | 'take over'): Promise<void> {
+async function refuseOthers(service: Service, session: string, unfinished: IfUnfinished): Promise<void> {
   const workflow = await runningWorkflowOf(service, session);
   if (!workflow) return;
   const id = quoted(session);

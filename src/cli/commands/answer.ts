@@ -1,0 +1,56 @@
+import type { PendingQuestion, Question, QuestionAnswer } from '../../contract/waiting.js';
+import { oneLine } from '../../policy/text.js';
+import { UsageError } from '../exit.js';
+import type { ConfigFlags } from '../flags.js';
+import { requireWorker } from '../runner/pollers.js';
+import { print, say } from '../terminal/print.js';
+import { plural, quoted } from '../terminal/style.js';
+import { reachRunning } from './shared/target.js';
+
+export async function answer(id: string, replies: string[], flags: ConfigFlags & { call?: string }): Promise<void> {
+  const { service, sessionId, taskQueue } = await reachRunning(id, flags);
+  await requireWorker(service, taskQueue, sessionId);
+  const { pendingQuestions: pending = [] } = await service.client.status(sessionId);
+  if (pending.length === 0) throw new UsageError(`Session ${sessionId} is not waiting for an answer.`);
+  if (replies.length === 0) {
+    const calls = flags.call === undefined ? pending : [chosenCall(pending, flags.call)];
+    return print(calls.map((call) => describeCall(sessionId, call, pending.length > 1)).join('\n\n'));
+  }
+  await service.client.answer(sessionId, answerTo(chosenCall(pending, flags.call), replies));
+  say(`Answered ${sessionId}.`);
+}
+
+export function chosenCall(pending: PendingQuestion[], id: string | undefined): PendingQuestion {
+  const [call, ...others] = pending.filter((candidate) => id === undefined || candidate.id === id);
+  if (call && others.length === 0) return call;
+  const lines = pending.map((each) => `\n  ${each.id}  ${oneLine(each.questions[0]?.question ?? '', 60)}`);
+  throw new UsageError(`Name one of the calls that wait, with --call:${lines.join('')}`);
+}
+
+/** The session matches replies to options. A single reply to several questions is passed on as one to them all. */
+export function answerTo({ id, questions }: PendingQuestion, replies: string[]): QuestionAnswer {
+  if (replies.length === 1) return { id, text: replies[0] };
+  if (replies.length === questions.length) return { id, answers: replies };
+  throw new UsageError(
+    `The session asks ${plural(questions.length, 'question')}, and ${replies.length} replies came. ` +
+      'Give one for each, in quotes if it has spaces.',
+  );
+}
+
+export function describeCall(sessionId: string, { id, session, questions }: PendingQuestion, byName: boolean): string {
+  const words = ['perdure answer', quoted(sessionId), ...(byName ? ['--call', quoted(id)] : [])];
+  return [
+    ...(session === sessionId ? [] : ['A subagent asks:']),
+    ...questions.flatMap(questionLines),
+    `Reply with a number, a label or your own words: ${[...words, ...questions.map(() => '"…"')].join(' ')}`,
+  ].join('\n');
+}
+
+function questionLines({ question, header, options, multiSelect }: Question): string[] {
+  return [
+    `${header ? `${header}: ` : ''}${question}${multiSelect ? ' (one or more, with commas)' : ''}`,
+    ...options.map(
+      ({ label, description }, index) => `  ${index + 1}. ${label}${description ? `: ${description}` : ''}`,
+    ),
+  ];
+}

@@ -1,0 +1,66 @@
+/** The commands that read and tidy what is stored. */
+import { LISTED_STATES } from '../../client/listed-states.js';
+import { CONFIG, count, duration, flag, JSON_OUTPUT, someOf } from '../flags.js';
+import type { Definition } from './define.js';
+
+export const RECORDS: Definition[] = [
+  {
+    usage: 'list',
+    summary: 'List sessions, newest first',
+    examples: ['list --needs-person', 'list --state running,waiting --json'],
+    flags: [
+      CONFIG,
+      flag('--state <states>', `only those in these states: ${LISTED_STATES.join(', ')}`).argParser(
+        someOf(LISTED_STATES),
+      ),
+      flag('--needs-person', 'only those that wait for an approval, an answer or a worker'),
+      flag('--limit <n>', 'only the newest n (default: 20 on a terminal, else all)').argParser(count),
+      flag('--all', 'include subagents and, on a terminal, older sessions'),
+      JSON_OUTPUT,
+    ],
+    load: async () => (await import('../commands/list.js')).list,
+  },
+  {
+    usage: 'show [id]',
+    summary: 'Print a transcript, with recoveries and cost',
+    examples: ['show', 'show nightly'],
+    flags: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('../commands/show.js')).show,
+  },
+  {
+    usage: 'data <id> <data_ref>',
+    summary: 'Print a stored result whole',
+    examples: ['data nightly data_5f0c… > rows.csv'],
+    flags: [CONFIG],
+    load: async () => (await import('../commands/data.js')).data,
+  },
+  {
+    usage: 'fork <id>',
+    summary: 'Start a new session from an earlier step',
+    examples: ['fork nightly --step 12'],
+    flags: [
+      CONFIG,
+      flag('--step <n>', 'the last step to keep (default: the latest)').argParser(count),
+      flag('--session <id>', 'name the new session'),
+    ],
+    load: async () => (await import('../commands/fork.js')).fork,
+  },
+  {
+    usage: 'delete <id>',
+    summary: 'Delete a session and its subagents',
+    examples: ['delete nightly'],
+    flags: [CONFIG, flag('--force', 'end it first, if it is running')],
+    load: async () => (await import('../commands/remove.js')).remove,
+  },
+  {
+    usage: 'prune',
+    summary: 'Delete old sessions',
+    examples: ['prune --older-than 90d --dry-run'],
+    flags: [
+      CONFIG,
+      flag('--older-than <time>', 'since the last update').argParser(duration).default(duration('30d'), '30d'),
+      flag('--dry-run', 'only say what would go'),
+    ],
+    load: async () => (await import('../commands/remove.js')).pruneOld,
+  },
+];

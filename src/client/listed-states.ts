@@ -1,0 +1,19 @@
+/** What a list can say of a session. It imports nothing, since `--help` names the states. */
+export const LISTED_STATES = [
+  'running',
+  'waiting',
+  'awaiting_approval',
+  'awaiting_answer',
+  'awaiting_host',
+  'idle',
+  // It is in mid-turn, and no worker polls its queue.
+  'no_worker',
+  // Its workflow was terminated in mid-turn.
+  'stopped',
+  'new',
+  'answered',
+  'interrupted',
+  'failed',
+] as const;
+
+export type ListedState = (typeof LISTED_STATES)[number];

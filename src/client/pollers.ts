@@ -1,0 +1,18 @@
+import { hostname } from 'node:os';
+import type { Client } from '@temporalio/client';
+import { stampOf } from '../host/processes.js';
+
+/** A long poll lasts a minute, and Temporal lists a poller for five. */
+const FRESH_SECONDS = 75;
+const ACTIVITY_QUEUE = 2;
+
+/** The death of a worker on this host shows at once. Elsewhere it shows when the worker's last poll is over. */
+export async function hasWorker({ workflowService, options }: Client, name: string): Promise<boolean> {
+  const request = { namespace: options.namespace, taskQueue: { name }, taskQueueType: ACTIVITY_QUEUE };
+  const { pollers } = await workflowService.describeTaskQueue(request);
+  return pollers.some(({ identity, lastAccessTime }) => {
+    const [, pid, host] = /^(\d+)@(.*)$/.exec(identity ?? '') ?? [];
+    if (host === hostname()) return stampOf(Number(pid)) !== undefined;
+    return Date.now() / 1000 - Number(lastAccessTime?.seconds) < FRESH_SECONDS;
+  });
+}
