@@ -3,24 +3,65 @@
  * field in the wrong place. Nothing else is taken from such output, since noise must never allow or rewrite a call.
  */
 import { stripVTControlCharacters } from 'node:util';
+import { printedObjects } from './printed-objects.js';
 
-const DENIAL = /["'](?:permission_?Decision|decision|behavior)["']\s*:\s*["'](?:deny|block)["']/i;
-const QUESTION = /["']permission_?Decision["']\s*:\s*["']ask["']/i;
-const HALT = /["']continue["']\s*:\s*false/i;
-const REASON_FIELDS = ['permissionDecisionReason', 'stopReason', 'reason', 'message'];
+export interface Refusal {
+  kind: 'halt' | 'deny' | 'ask';
+  reason?: string;
+}
 
-export function buriedRefusal(output: string): { kind: 'halt' | 'deny' | 'ask'; reason?: string } | undefined {
-  // Text in UTF-16 has a NUL beside each letter, and `jq -C` a colour code.
-  const text = stripVTControlCharacters(output).replaceAll('\0', '');
-  const kind = HALT.test(text) ? 'halt' : DENIAL.test(text) ? 'deny' : QUESTION.test(text) ? 'ask' : undefined;
-  return kind && { kind, reason: REASON_FIELDS.map((field) => stringAt(field, text)).find(Boolean) };
+// The quotes around a key are optional, as `console.log(object)` leaves them out.
+const DENIAL = /\b(?:permission_?Decision|decision|behavior)["']?\s*:\s*["'](?:deny|block)["']/i;
+const QUESTION = /\bpermission_?Decision["']?\s*:\s*["']ask["']/i;
+const HALT = /\bcontinue["']?\s*:\s*false/i;
+const REASON_FIELDS = ['permission_?Decision_?Reason', 'stop_?Reason', 'reason', 'message'];
+/** No other JSON has these keys, so one of them marks an answer. */
+const OWN_KEY = /^(hook_?Specific_?Output|hook_?Event_?Name|permission_?Decision(_?Reason)?|updated_?Input)$/i;
+/** These mark an answer only where it has no other keys. */
+const COMMON_KEY =
+  /^(continue|decision|behavior|reason|message|stop_?Reason|system_?Message|suppress_?Output|additional_?Context)$/i;
+
+/**
+ * A hook may print data, such as a diff, that has `"continue": false` in it. So only objects that are shaped like an
+ * answer count. With `anyDenial`, for a hook that guards a call, a denial or a question counts wherever it stands.
+ */
+export function buriedRefusal(output: string, { anyDenial = false } = {}): Refusal | undefined {
+  const answers = answersIn(output).join('\n');
+  if (HALT.test(answers)) return { kind: 'halt', reason: reasonIn(answers) };
+  for (const text of anyDenial ? [answers, plain(output)] : [answers]) {
+    if (DENIAL.test(text)) return { kind: 'deny', reason: reasonIn(text) };
+  }
+  const text = anyDenial ? plain(output) : answers;
+  return QUESTION.test(text) ? { kind: 'ask', reason: reasonIn(text) } : undefined;
+}
+
+/** Whether the output holds something that its author may have meant as an answer. */
+export function mayHoldAnswer(output: string): boolean {
+  return answersIn(output).length > 0 || DENIAL.test(plain(output));
+}
+
+function answersIn(output: string): string[] {
+  const isAnswer = (keys: string[]): boolean =>
+    keys.some((key) => OWN_KEY.test(key)) ||
+    (keys.every((key) => COMMON_KEY.test(key)) && keys.some((key) => !/^(message|reason)$/.test(key)));
+  return printedObjects(plain(output)).flatMap(({ text, keys }) => (isAnswer(keys) ? [text] : []));
+}
+
+/** Text in UTF-16 has a NUL beside each letter, and `jq -C` a colour code. */
+function plain(output: string): string {
+  return stripVTControlCharacters(output).replaceAll('\0', '');
+}
+
+function reasonIn(text: string): string | undefined {
+  return REASON_FIELDS.map((field) => stringAt(field, text)).find(Boolean);
 }
 
 function stringAt(field: string, text: string): string | undefined {
-  const quoted = new RegExp(`"${field}"\\s*:\\s*("(?:[^"\\\\\\n]|\\\\.){0,10000}")`).exec(text)?.[1];
+  const pattern = new RegExp(`\\b${field}["']?\\s*:\\s*(["'])((?:(?!\\1)[^\\\\\\n]|\\\\.){0,10000})\\1`, 'i');
+  const content = pattern.exec(text)?.[2];
   try {
-    return quoted && JSON.parse(quoted);
+    return content && JSON.parse(`"${content}"`);
   } catch {
-    return quoted;
+    return content;
   }
 }

@@ -40,6 +40,18 @@ export function combine(event: HookEvent, parts: Partial<HookDecision>[]): HookD
   return combined;
 }
 
+/** Whether the decision stops what the event is about. */
+export function refuses({ halt, block, permission }: HookDecision): boolean {
+  return halt !== undefined || block !== undefined || permission?.decision === 'deny';
+}
+
+/** One hook's two answers about one call. The second can object and add, but cannot allow or overrule a rewrite. */
+export function withSecondOpinion(event: HookEvent, first: HookDecision, second: HookDecision): HookDecision {
+  const permission = second.permission?.decision === 'allow' ? undefined : second.permission;
+  const both = combine(event, [{ ...second, permission }, first]);
+  return { ...both, context: [...new Set(both.context)], notices: [...new Set(both.notices)] };
+}
+
 function strictest(permissions: NonNullable<HookDecision['permission']>[]): HookDecision['permission'] {
   for (const decision of ['deny', 'ask', 'allow'] as const) {
     const agreeing = permissions.filter((permission) => permission.decision === decision);

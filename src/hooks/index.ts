@@ -12,10 +12,10 @@ import { type Environment, redactDeep, redactor } from '../host/secrets.js';
 import { withAnySignal } from '../host/signals.js';
 import { messageOf, oneLine } from '../policy/text.js';
 import { runCommand } from './command-handler.js';
-import { combine, type HookDecision } from './decision.js';
+import { combine, type HookDecision, refuses, withSecondOpinion } from './decision.js';
 import { callFunction } from './function-handler.js';
 import { postEvent } from './http-handler.js';
-import { compileMatcher, isToolEvent } from './matcher.js';
+import { compileMatcher, isToolEvent, overlooksAppend } from './matcher.js';
 import type { Outcome } from './outcome.js';
 import { type ReadHook, readOutcome } from './read-outcome.js';
 
@@ -39,6 +39,8 @@ interface Hook extends ReadHook {
   statusMessage?: string;
   /** The name under which the event fits the hook's matcher, if it does. */
   match(fields: JsonObject): string | undefined;
+  /** Its matcher fits every tool, so it may check the name itself, against Claude Code's names or ours. */
+  overlooksAppend: boolean;
   start(input: HookInput, signal: AbortSignal): Promise<Outcome>;
 }
 
@@ -72,7 +74,7 @@ export class Hooks {
       if (!chosen.has(hook.identity) && (await fitsRule(hook, context))) chosen.set(hook.identity, hook);
     }
     context.signal.throwIfAborted();
-    const decisions = await Promise.all([...chosen.values()].map((hook) => this.#runOne(hook, input, context)));
+    const decisions = await Promise.all([...chosen.values()].map((hook) => this.#consult(hook, input, context)));
     context.signal.throwIfAborted();
     return combine(input.hook_event_name, decisions);
   }
@@ -84,13 +86,23 @@ export class Hooks {
     );
   }
 
+  /** Where it cannot be known which name a deciding hook looks for, it is asked about an `Append` under both. */
+  async #consult(hook: Hook, input: HookInput, context: RunContext): Promise<HookDecision> {
+    const first = await this.#runOne(hook, asMatched(hook, input), context);
+    const asksTwice = input.tool_name === 'Append' && hook.decides && hook.overlooksAppend;
+    if (!asksTwice || refuses(first) || context.signal.aborted) return first;
+    // With the same id, the hook could take it for a repeat and skip it.
+    const asWrite = { ...input, event_id: `${input.event_id}-write`, tool_name: 'Write', perdure_tool_name: 'Append' };
+    return withSecondOpinion(hook.event, first, await this.#runOne(hook, asWrite, context));
+  }
+
   async #runOne(hook: Hook, input: HookInput, { signal, onProgress }: RunContext): Promise<HookDecision> {
     const report = (state: Parameters<typeof onProgress>[0]['state'], message?: string): void => {
       const text = message ? { message: oneLine(message, LONGEST_PROGRESS) } : {};
       onProgress({ type: 'hook', event: hook.event, name: hook.name, state, ...text });
     };
     report('started', hook.statusMessage);
-    const outcome = await withinTimeout(hook, asMatched(hook, input), signal);
+    const outcome = await withinTimeout(hook, input, signal);
     // Masking comes before reading, which cuts long texts. A rewritten input is for the tool, and stays as it was given.
     const { state, message, decision } = readOutcome(hook, redactDeep(outcome, this.#redact));
     report(state, message);
@@ -118,6 +130,7 @@ function fromConfig(hook: ConfiguredHook, env: Record<string, string>, headerEnv
     decides: isDeciding(event) && !(handler.type === 'command' && handler.async),
     identity: JSON.stringify([action, folder]),
     match: compileMatcher(event, hook.matcher),
+    overlooksAppend: overlooksAppend(event, hook.matcher),
     start: (input, signal) =>
       handler.type === 'command'
         ? runCommand(handler, input, { env, folder, signal })
@@ -137,6 +150,7 @@ function fromFunction(hook: FunctionHook, index: number): Hook {
       decides: isDeciding(event),
       identity: hook,
       match: compileMatcher(event, hook.matcher),
+      overlooksAppend: overlooksAppend(event, hook.matcher),
       start: (input, signal) => callFunction(hook, input, signal),
     };
   } catch (error) {

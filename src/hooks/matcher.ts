@@ -37,6 +37,11 @@ export function compileMatcher(event: HookEvent, matcher = ''): (fields: JsonObj
   };
 }
 
+/** Whether the matcher lets `Append` through only as it lets any tool through, so that its author may not know of it. */
+export function overlooksAppend(event: HookEvent, matcher = ''): boolean {
+  return isToolEvent(event) && !/append/i.test(matcher) && ['Append', 'Write'].every(testFor(event, matcher));
+}
+
 /** The exact names in a matcher, or none where it is a pattern. */
 export function namesInMatcher(event: HookEvent, matcher = ''): string[] {
   const isList = (event === 'StopFailure' ? /^[\w|]+$/ : /^[\w ,|-]+$/).test(matcher);

@@ -3,7 +3,7 @@
 import { z } from 'zod';
 import type { HookEvent } from '../contract/hooks.js';
 import { grouped, messageOf, startOf } from '../policy/text.js';
-import { buriedRefusal } from './buried-refusal.js';
+import { buriedRefusal, mayHoldAnswer, type Refusal } from './buried-refusal.js';
 import { combine, type HookDecision, isStop } from './decision.js';
 import type { Outcome } from './outcome.js';
 
@@ -22,6 +22,9 @@ const CAN_BLOCK: HookEvent[] = [
 const TAKES_PLAIN_TEXT: HookEvent[] = ['SessionStart', 'UserPromptSubmit'];
 const TAKES_NO_CONTEXT: HookEvent[] = ['PermissionRequest', 'PreCompact'];
 const MISSING_FILE = /no such file or directory|can(no|')t open|: not found$/im;
+const ALONE = 'should print one valid JSON object alone.';
+/** Fields whose values are for a tool or a reader, and may hold anything. */
+const PAYLOAD_KEY = /^(updated|additional|system)/i;
 
 // Scripts often print null for a field that they have no value for.
 const message = z.string().transform(bounded).nullish();
@@ -85,13 +88,16 @@ export function readOutcome(hook: ReadHook, outcome: Outcome): Reading {
     const rest = output ? fields(hook, { ...output, decision: null, hookSpecificOutput: withoutVerdict(output) }) : [];
     return success(hook, [blocking(hook, reason), ...rest]);
   }
-  const refusal = output ? [] : refusalIn(hook, stdout);
-  if (refusal.length > 0) return success(hook, refusal);
+  const heard = output ? fields(hook, output) : [];
+  const refusal = hook.decides && !hasVerdict(output) ? refusalIn(hook, stdout, stderr, Boolean(output)) : undefined;
+  const honoured = refusal ? honour(hook, refusal) : [];
+  if (honoured.length > 0) return success(hook, [...heard, ...honoured]);
   if (mistake) return failure(hook, 'failed', code === 0 ? mistake : exited);
-  if (output) return success(hook, fields(hook, output));
+  if (output) return success(hook, heard);
   if (code !== 0) return failure(hook, 'failed', exited);
-  const isContext = hook.decides && stdout !== '' && TAKES_PLAIN_TEXT.includes(hook.event);
-  return success(hook, isContext ? [{ context: [bounded(stdout)] }] : []);
+  if (!hook.decides || stdout === '') return success(hook, []);
+  if (TAKES_PLAIN_TEXT.includes(hook.event)) return success(hook, [{ context: [bounded(stdout)] }]);
+  return success(hook, mayHoldAnswer(stdout) ? [{ notices: [`${label(hook)} ${ALONE} Its JSON was ignored.`] }] : []);
 }
 
 function parseOutput(event: HookEvent, stdout: string): { output?: HookOutput; mistake?: string } {
@@ -112,13 +118,31 @@ function parseOutput(event: HookEvent, stdout: string): { output?: HookOutput; m
   return { output };
 }
 
-function refusalIn(hook: ReadHook, stdout: string): Part[] {
+function hasVerdict({ continue: goesOn, decision, hookSpecificOutput: specific }: HookOutput = {}): boolean {
+  return goesOn === false || Boolean(decision || specific?.permissionDecision || specific?.decision);
+}
+
+function refusalIn({ event }: ReadHook, stdout: string, stderr: string, isJson: boolean): Refusal | undefined {
   // Text that is meant as context may well quote a refusal, in its middle.
-  const isContext = TAKES_PLAIN_TEXT.includes(hook.event) && !/^\{|\}$/.test(stdout);
-  const refusal = hook.decides && !isContext ? buriedRefusal(stdout) : undefined;
-  if (!refusal) return [];
+  const isContext = TAKES_PLAIN_TEXT.includes(event) && !/^\{|\}$/.test(stdout);
+  const text = isJson ? withoutPayloads(stdout) : stdout;
+  const printed = isContext ? undefined : buriedRefusal(text, { anyDenial: ASKS_PERMISSION.includes(event) });
+  // Under `set -x` a shell traces lines that only mention a refusal.
+  return printed ?? buriedRefusal(stderr.replace(/^\++ .*$/gm, ''));
+}
+
+function withoutPayloads(json: string): string {
+  try {
+    return JSON.stringify(JSON.parse(json), (key, value) => (PAYLOAD_KEY.test(key) ? undefined : value));
+  } catch {
+    // It is nested too deeply to be written out again.
+    return json;
+  }
+}
+
+function honour(hook: ReadHook, refusal: Refusal): Part[] {
   const reason = refusal.reason && bounded(refusal.reason);
-  const notice = { notices: [`${label(hook)} should print one valid JSON object alone. Its refusal was honoured.`] };
+  const notice = { notices: [`${label(hook)} ${ALONE} Its refusal was honoured.`] };
   if (refusal.kind === 'halt') return [notice, { halt: reason || `Stopped by hook ${hook.name}.` }];
   if (refusal.kind === 'deny') return canBlock(hook) ? [notice, blocking(hook, reason)] : [];
   return hook.event === 'PreToolUse' ? [notice, { permission: { decision: 'ask', reason } }] : [];

@@ -1,4 +1,5 @@
 /** Keeping credentials out of what is stored, logged or handed to a child process. */
+import { isStockPassword, looksLikeWord } from './ordinary-words.js';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -8,28 +9,34 @@ const SECRET_NAME =
   /(^|_)(API_?KEY|ACCESS_KEY|PRIVATE_KEY|KEY_DATA|TOKEN|SECRET|PASSWORD|PASSWD|CREDENTIALS?)($|_)|^PGPASSWORD$/i;
 const SERVICE_NAME = /^(ANTHROPIC_|CLAUDE_|TEMPORAL_|PERDURE_STORE_URL$)/;
 /** These say something about a credential, as AWS_WEB_IDENTITY_TOKEN_FILE does, and are not one. */
-const ABOUT_A_SECRET = /_(FILE|PATH|DIR|URL|NAME|TYPE|HEADER|TTL|EXPIRY|LIFETIME|LIMIT|COUNT|LENGTH)$/i;
+const ABOUT_A_SECRET = /_(FILE|PATH|DIR|URL|NAME|TYPE|TTL|EXPIRY|LIFETIME|LIMIT|COUNT|LENGTH)$/i;
 /** Replacing a shorter value would mangle ordinary text. */
 const SHORTEST_SECRET = 8;
-/** Hardly any word in a config file or a program is longer. */
-const LONGEST_WORD = 13;
+/** `API_KEY_HEADER` may say which header carries the key, or be that header's value. */
+const HEADER_NAME = /^(authorization|cookie|token|apikey|[a-z]+(-[a-z]+)*-(key|token|secret|auth\w*|signature|id))$/i;
+const PASSWORD_LABEL = /((pass(word|wd|phrase)?|pwd|secret|token|key)(\\?["'])?\s*[=:]\s*|--password\s+)(\\?["'])?$/i;
+const LONGEST_LABEL = 40;
 
 /** The values of variables whose names mark them as credentials. */
 export function secretsIn(env: Environment): string[] {
-  return Object.entries(env).flatMap(([name, value]) =>
-    value && SECRET_NAME.test(name) && !ABOUT_A_SECRET.test(name) ? [value] : [],
-  );
+  return Object.entries(env).flatMap(([name, value]) => {
+    if (!value || !SECRET_NAME.test(name) || ABOUT_A_SECRET.test(name)) return [];
+    if (!/_HEADER$/i.test(name)) return [value];
+    // A bearer token is a secret with and without its scheme.
+    return HEADER_NAME.test(value) ? [] : [value, value.split(' ').at(-1) || value];
+  });
 }
 
 /** The environment for tools and hooks: without the service's own settings or anything that holds a secret. */
 export function childEnvironment(env: Environment, secrets: string[]): Record<string, string> {
   const redact = redactor(secrets);
+  // Even a password that is never masked is kept from commands, where it stands as one.
+  const passwords = [...secrets, ...secretsIn(env)];
+  const holdsPassword = (text: string): boolean => passwords.some((word) => maskAsPassword(text, word) !== text);
   const kept: Record<string, string> = {};
   for (const [name, value] of Object.entries(env)) {
     if (value === undefined || SERVICE_NAME.test(name) || SECRET_NAME.test(name)) continue;
-    // A password that is a plain word is not masked, but in a URL it is still a password.
-    const hasPassword = secrets.some((secret) => value.includes(`:${secret}@`));
-    if (!hasPassword && redact(value) === value) kept[name] = value;
+    if (redact(value) === value && !holdsPassword(`${name}=${value}`)) kept[name] = value;
   }
   return kept;
 }
@@ -38,14 +45,27 @@ export function childEnvironment(env: Environment, secrets: string[]): Record<st
 export function redactor(secrets: string[]): (text: string) => string {
   const spellings = secrets.filter(isMaskable).flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1)]);
   const longestFirst = [...new Set(spellings)].sort((a, b) => b.length - a.length);
-  return (text) => longestFirst.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
+  const words = secrets.filter(
+    (secret) => secret.length >= SHORTEST_SECRET && looksLikeWord(secret) && !isStockPassword(secret),
+  );
+  return (text) => {
+    const masked = longestFirst.reduce((rest, secret) => rest.replaceAll(secret, MASK), text);
+    return words.reduce(maskAsPassword, masked);
+  };
 }
 
 /** A password such as `postgres` stands in ordinary text too, where a mask would mislead the model and give it away. */
 function isMaskable(secret: string): boolean {
-  const isWord =
-    secret.length <= LONGEST_WORD && /^([A-Z]?[a-z]+|[A-Z]+)$/.test(secret) && !/[^aeiouy]{6}/i.test(secret);
-  return secret.length >= SHORTEST_SECRET && !isWord;
+  return secret.length >= SHORTEST_SECRET && !isStockPassword(secret) && !looksLikeWord(secret);
+}
+
+/** Masks `word` only after a label such as `password=`, and as the password in a URL. */
+function maskAsPassword(text: string, word: string): string {
+  return text.replaceAll(word, (_, at: number) => {
+    const [before, next] = [text.slice(Math.max(0, at - LONGEST_LABEL), at), text.charAt(at + word.length)];
+    const isPassword = (before.endsWith(':') && next === '@') || (PASSWORD_LABEL.test(before) && !/\w/.test(next));
+    return isPassword ? MASK : word;
+  });
 }
 
 /** How much of the end of `text` could be the start of a secret, and so must wait for the next piece of a stream. */

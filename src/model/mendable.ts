@@ -16,7 +16,11 @@ interface Placed {
 const TOO_LONG =
   /\b(prompt|input) is too long\b|\bcontext (size|limit|length|window)\b|context_(length|size)|\brequest_json_values_limit_exceeded\b/i;
 const MEDIA_CODE = /^(image|media|document)_/;
-const MEDIA_WORD = /\b(images?|image_url|media|media_type|pdfs?|documents?)\b/i;
+/** The words that blame each kind of block. */
+const MEDIA_WORDS: Record<string, RegExp> = {
+  image: /\b(images?|image_url|media_type)\b/i,
+  document: /\b(pdfs?|(?<!(json|xml|html|yaml) )documents?|media_type)\b/i,
+};
 /** The fields of a reply's blocks that every endpoint takes back. */
 const PLAIN_FIELDS = ['type', 'text', 'id', 'name', 'input'];
 
@@ -77,12 +81,16 @@ function badMedia({ code, words, paths, message }: ErrorFacts, blocks: Placed[])
 
   const named = where((mediaPath, path) => isWithin(path, mediaPath));
   if (named.length > 0) return { type: 'bad_block', block: 'media', positions: named, message };
-  if (media.length === 0 || !(MEDIA_CODE.test(code) || MEDIA_WORD.test(words))) return undefined;
+  const isNamedIn = (text: string, { block }: Placed): boolean => MEDIA_WORDS[block.type]?.test(text) === true;
+  const suspects = media.filter((one) => MEDIA_CODE.test(code) || isNamedIn(words, one));
+  if (suspects.length === 0) return undefined;
   const inside = where(isWithin);
   if (inside.length > 0) return { type: 'bad_block', block: 'media', positions: inside, message };
   // A gateway may number the blocks in its own way, but then its path still names the kind of block.
-  const unplaced = paths.length === 0 || MEDIA_CODE.test(code) || paths.some((path) => MEDIA_WORD.test(path));
-  return unplaced ? { type: 'bad_block', block: 'media', message } : undefined;
+  const unplaced = paths.length === 0 || MEDIA_CODE.test(code) || suspects.some((one) => isNamedIn(paths.join(), one));
+  if (!unplaced) return undefined;
+  const some = suspects.length < media.length && { positions: suspects.map((one) => media.indexOf(one)) };
+  return { type: 'bad_block', block: 'media', ...some, message };
 }
 
 /** One endpoint or model may refuse what another sent. */

@@ -13,9 +13,9 @@ export const ALIASES = {
  * Claude Code's suffix `[1m]` asks for a window that these models always have.
  */
 export function resolveModel(name: string, beside = ''): string {
-  const alias = name.toLowerCase().replace(/\[1m\]$/, '');
-  const id = Object.entries(ALIASES).find(([line]) => line === alias)?.[1];
-  return id ? (splitModelId(beside)?.platform ?? '') + id : name;
+  const plain = name.replace(/(?<=.)\[1m\]$/i, '');
+  const id = Object.entries(ALIASES).find(([line]) => line === plain.toLowerCase())?.[1];
+  return id ? (splitModelId(beside)?.platform ?? '') + id : plain;
 }
 
 /** `us.anthropic.claude-haiku-4-5-20251001-v1:0` is `claude-haiku-4-5` on the platform `us.anthropic.`. */

@@ -1,14 +1,16 @@
 /** Holds the operator's rules and hook matchers against the worker's tools, so that none silently guards nothing. */
 import { configuredHooks } from '../config/hooks/index.js';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
+import type { ToolSpec } from '../contract/blocks.js';
 import { isToolEvent, namesInMatcher } from '../hooks/matcher.js';
 import { reviewRules } from '../policy/permissions/review.js';
 import { FOREIGN_TOOLS, isAmong } from '../policy/permissions/tool-names.js';
 
 /** Returns warnings, and throws a ConfigError at a deny or ask rule that can match nothing. */
-export function reviewGuards(loaded: LoadedConfig, tools: string[]): string[] {
-  const { permissions, mcpServers } = loaded.config;
-  const { errors, warnings } = reviewRules(permissions, { tools, servers: Object.keys(mcpServers) });
+export function reviewGuards(loaded: LoadedConfig, tools: string[], specs: ToolSpec[] = []): string[] {
+  const { permissions, mcpServers, worker } = loaded.config;
+  const inventory = { tools, servers: Object.keys(mcpServers), specs, workspaces: worker.roots };
+  const { errors, warnings } = reviewRules(permissions, inventory);
   if (errors.length > 0) throw new ConfigError(errors.slice(0, 10).join('\n'));
 
   for (const { event, name, matcher, handler } of configuredHooks(loaded)) {
@@ -17,11 +19,9 @@ export function reviewGuards(loaded: LoadedConfig, tools: string[]): string[] {
       if (!/^mcp__.+__./.test(tool))
         warnings.push(`The ${event} hook ${name} matches ${tool}, and there is no such tool.`);
     }
-    const condition = reviewRules(
-      { deny: handler.if ? [handler.if] : [] },
-      { tools, servers: Object.keys(mcpServers) },
-    );
-    for (const error of condition.errors) warnings.push(error.replace('permissions.deny', `The hook ${name}'s "if"`));
+    const condition = reviewRules({ deny: handler.if ? [handler.if] : [] }, inventory);
+    for (const finding of [...condition.errors, ...condition.warnings])
+      warnings.push(finding.replace('permissions.deny', `The hook ${name}'s "if"`));
   }
   return warnings;
 }

@@ -40,15 +40,26 @@ test('SIGKILL again and again, between and within steps, leaves every side effec
   const add = (step) =>
     step % 2 ? bash(`echo ${step} >> ledger`) : call('Append', { file_path: 'ledger', content: `${step}\n` });
   let running;
+  let killed;
   const doomed = new Set([2, 5, 8, 11]);
-  const script = ({ step }) => {
-    if (doomed.delete(step)) setTimeout(() => running.child.kill('SIGKILL'), step * 6);
+  const results = [];
+  const script = async ({ step, results: latest }) => {
+    results.push(...latest);
+    if (doomed.delete(step)) {
+      // The kill lands at some moment of this step. The next one waits for it, so that no kill can come too late.
+      const victim = running;
+      setTimeout(() => victim.kill(), step * 6);
+      killed = victim.done;
+    } else await killed;
     return step < 16 ? add(step) : 'All done.';
   };
   const c = await cli({ config: NO_TIMEOUT, script });
   running = c.start(['run', '--session', c.id, 'Go.']);
-  while ((await running.done).code === null) running = c.start(['resume', c.id]);
+  let deaths = 0;
+  for (; (await running.done).code === null; deaths++) running = c.start(['resume', c.id]);
 
+  expect(deaths).toBe(4);
+  expect(results.filter(({ isError }) => isError)).toEqual([]);
   expect(await running.done).toMatchObject({ code: 0, stdout: 'All done.\n' });
   expect(c.read('ledger')).toBe(Array.from({ length: 16 }, (_, step) => `${step}\n`).join(''));
 });

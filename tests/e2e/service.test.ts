@@ -145,7 +145,7 @@ test('model calls can be capped', async () => {
     open--;
     return 'Done.';
   };
-  const a = await agent({ script, config: { worker: { maxConcurrentModelCalls: 2, modelCallsPerSecond: 20 } } });
+  const a = await agent({ script, config: { worker: { maxConcurrentModelCalls: 2 } } });
   const receipts = await Promise.all(Array.from({ length: 6 }, () => a.client.start({ prompt: 'Go.' })));
   await Promise.all(receipts.map((receipt) => a.client.result(receipt)));
   expect([most, a.requests.length]).toEqual([2, 6]);

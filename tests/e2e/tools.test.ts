@@ -59,7 +59,7 @@ test('a Write over a change from outside is refused on a later worker, until the
     refused,
     { text: '1\tone\n2\ttheirs' },
     refused,
-    { isError: false },
+    { isError: false, text: 'Replaced f (5 characters).' },
   ]);
   expect(a.read('f')).toBe('mine\n');
 });
@@ -151,7 +151,7 @@ test('the example tool module works', async () => {
   expect(c.read(path)).toBe('# Flaky\n');
 });
 
-test('MCP over stdio: a server that hangs or dies gives an error result, and is reconnected', async (context) => {
+test('MCP over stdio: a call that hangs gives an error result, and a server that dies is started again', async (context) => {
   await needs(context, '/proc');
   const shared = scratch({ 'note.txt': 'from the filesystem server' });
   const wrapped = ['-c', 'echo $$ > "$1/pid"; exec "$2" "$3"', 'sh', shared, process.execPath, mcpScript('everything')];
@@ -163,8 +163,7 @@ test('MCP over stdio: a server that hangs or dies gives an error result, and is 
   const slow = call('mcp__all__trigger-long-running-operation', { duration: 60, steps: 1 });
   const say = (message) => call('mcp__all__echo', { message });
   const killer = bash(
-    `sleep 1; p=$(cat ${shared}/pid); [ "$p" -gt 1 ] && grep -q server-everything /proc/$p/cmdline && kill -9 "$p"`,
-    { run_in_background: true },
+    `p=$(cat ${shared}/pid); [ "$p" -gt 1 ] && grep -q server-everything /proc/$p/cmdline && kill -9 "$p"`,
   );
   const a = await agent({
     config: { mcpServers },
@@ -173,7 +172,7 @@ test('MCP over stdio: a server that hangs or dies gives an error result, and is 
       slow,
       say('one'),
       killer,
-      slow,
+      say('perhaps too early'),
       say('two'),
       'Done.',
     ),
@@ -183,11 +182,12 @@ test('MCP over stdio: a server that hangs or dies gives an error result, and is 
   const results = a.requests.slice(1).flatMap((request) => request.results);
   expect(results).toMatchObject([
     { text: 'from the filesystem server' },
-    { isError: false, text: expect.not.stringContaining('ANTHROPIC') },
+    { isError: false, text: expect.stringMatching(/^(?!.*ANTHROPIC).*"PATH"/s) },
     { isError: true, text: expect.stringContaining('timed out') },
     { text: 'Echo: one' },
     { isError: false },
-    { isError: true },
+    // The call may reach the server before its death is noticed.
+    { text: expect.stringMatching(/^Echo: perhaps|gave no result(?!.*timed out)/s) },
     { text: 'Echo: two' },
   ]);
   expect(await a.events('warning')).toMatchObject([{ message: expect.stringMatching(/broken is left out/) }]);

@@ -35,6 +35,9 @@ describe('a Write', () => {
     ['read outside append edit', false],
     ['read edit outside', false],
     ['read outside read', true],
+    ['cat outside', false],
+    ['cat outside cat', true],
+    ['cat', true],
     ['read edit append', true],
     ['read touch', true],
     ['read remove', true],
@@ -47,6 +50,7 @@ describe('a Write', () => {
     const path = join(workspace, 'f');
     const acts = {
       read: () => use('Read', { file_path: path }),
+      cat: () => use('Bash', { command: 'cat f | head -n 5' }, { onOutput: () => {} }),
       write: () => use('Write', { ...f, content: 'one\ntwo\n' }),
       edit: () => use('Edit', { ...f, old_string: 'one', new_string: 'one!' }),
       append: () => use('Append', { ...f, content: 'more\n' }),
@@ -158,6 +162,16 @@ describe('a long file that is replaced by its start and', () => {
     '... rest of the file ...',
     '// ... (omitted for brevity)',
     '// ...',
+    '// code omitted for brevity',
+    '// existing code here',
+    '// Keep existing code',
+    '/* unchanged */',
+    '// rest of the class',
+    '<!-- rest of the page -->',
+    '// ... more functions ...',
+    '// same as before',
+    '# no changes below this line',
+    'Rest of the document unchanged.',
   ])('%s is kept', async (line) => {
     const { use, bytes } = await toolsOn({ f: whole });
     await expect(use('Write', { ...f, content: `${start}  ${line}\n` })).rejects.toThrow('abbreviated');
@@ -179,6 +193,11 @@ describe('a long file that is replaced by its start and', () => {
     '// Loading...',
     '# Other functions',
     '// The input is unchanged.',
+    '-- Existing rows are left unchanged.',
+    '# Other errors are passed on as is',
+    '# Remaining bytes are truncated',
+    '* All other endpoints are unchanged.',
+    'Rest of the team joins on Monday.',
   ])('%s is written', async (line) => {
     const { use, bytes } = await toolsOn({ f: whole });
     await use('Write', { ...f, content: start + line });

@@ -95,3 +95,12 @@ test('piped lines are whole in any encoding, and an endless one is refused', asy
     expect(await lines([bytes.subarray(0, 6), bytes.subarray(6)])).toEqual(['Grüße', 'Two', 'Three']);
   await expect(lines(Array(40).fill(Buffer.alloc(1_000_000, 'y')))).rejects.toThrow('32,000,000 bytes');
 });
+
+test('piped text that is only guessed to be UTF-16 gets a warning', async () => {
+  const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+  onTestFinished(() => write.mockRestore());
+  expect(await readText(Readable.from([Buffer.from('\ufeffabc', 'utf16le')]))).toBe('abc');
+  expect(write).not.toHaveBeenCalled();
+  expect(await readText(Readable.from([Buffer.from('a\0b\0c\0')]))).toBe('abc');
+  expect(write).toHaveBeenCalledWith(expect.stringContaining('read as UTF-16'));
+});

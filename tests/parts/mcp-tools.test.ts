@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { z } from 'zod';
+import { defineTool } from '../../src/tools/custom/define-tool.js';
 import { rawServer, rejectionsOf, said, toolboxWith } from './mcp-harness.js';
 
 const STRING = { type: 'string' };
@@ -81,4 +83,47 @@ test('a result is passed on whole and once, whatever its output schema says', as
   expect(await give({ content })).toMatch(
     /^\[A block of an unknown form\].*video.*\n\[An image was left out.*\nKept\.$/,
   );
+});
+
+test('a reference follows a property that is renamed', async () => {
+  const properties = {
+    'filter[a]': STRING,
+    b: { $ref: '#/properties/filter[a]' },
+    c: { $ref: '#/properties/filter%5Ba%5D' },
+  };
+  const { schemas } = await offering(named({ find: object(properties) }));
+  const renamed = { $ref: '#/properties/filter_a' };
+  expect(schemas.find.properties).toEqual({ filter_a: STRING, b: renamed, c: renamed });
+});
+
+test.each([
+  [{ readOnlyHint: true }, true],
+  [{ readOnlyHint: false }, false],
+  [{ readOnlyHint: 'true' }, false],
+  [undefined, false],
+])(
+  'with the annotations %j a tool runs in parallel and is repeated: %s. It always needs approval',
+  async (annotations, trusted) => {
+    const { toolbox } = await offering([{ name: 'find', inputSchema: {}, annotations }]);
+    const tool = await toolbox.find('mcp__s__find');
+    expect(tool).toMatchObject({ parallel: trusted, replaySafe: trusted });
+    expect(await tool.access({} as never, undefined, undefined)).toEqual({ kind: 'other', readOnly: false });
+  },
+);
+
+test("a call that holds the mask is made as it stands, and the model is told, for a server's tool and the operator's", async () => {
+  const own = defineTool({
+    name: 'save',
+    description: 'Saves.',
+    input: z.object({ a: z.string() }),
+    run: ({ a }) => a,
+  });
+  const { use } = toolboxWith(
+    { mcpServers: { s: (await rawServer(named({ save: {} }))).entry } },
+    { definitions: [own] },
+  );
+  for (const name of ['save', 'mcp__s__save']) {
+    expect(await use(name, { a: 'key=[redacted]' })).toMatch(/key=\[redacted\].*\n.*used as it stands/);
+    expect(await use(name, { a: 'key' })).not.toContain('as it stands');
+  }
 });

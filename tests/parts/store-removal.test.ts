@@ -80,6 +80,8 @@ test('a session forked while pruning asks Temporal is spared', async () => {
 test('nothing is pruned on a bad age, or when Temporal cannot be asked', async () => {
   const store = await storeWith({ a: {} });
   await expect(prune(store, { olderThanMs: Number.NaN, isRunning: nothingRuns })).rejects.toThrow('not NaN');
-  await expect(prune(store, { olderThanMs: 0, isRunning: () => Promise.reject(new Error('away')) })).rejects.toThrow();
+  await expect(prune(store, { olderThanMs: 0, isRunning: () => Promise.reject(new Error('away')) })).rejects.toThrow(
+    'away',
+  );
   expect(await idsIn(store)).toEqual(['a']);
 });

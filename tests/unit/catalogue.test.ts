@@ -9,6 +9,7 @@ const bedrock = (id: string): string => `us.anthropic.${id}`;
 test.each<[string, string[] | undefined, Config['models'], string[]]>([
   ['opus', undefined, {}, [OPUS, SONNET, HAIKU]],
   ['Sonnet[1m]', [SONNET, 'haiku'], {}, [SONNET, HAIKU]],
+  [`${OPUS}[1m]`, [], {}, [OPUS]],
   ['local', undefined, { local: { fallback: 'haiku' } }, ['local', HAIKU]],
   [bedrock(SONNET), undefined, {}, [SONNET, HAIKU].map(bedrock)],
   [bedrock(OPUS), ['haiku'], {}, [OPUS, HAIKU].map(bedrock)],

@@ -49,6 +49,10 @@ test.each<[Error, object]>([
   [api(400, 'Stop that immediately, and see the documentation at https://example.com/images'), INVALID],
   [api(400, 'tools.0.custom.input_schema.properties.image.max_tokens.signature: wrong'), INVALID],
   [api(400, 'messages.0.content.0: text that names an image must not be blank'), INVALID],
+  [api(400, 'The request body is not a valid JSON document'), INVALID],
+  [api(400, 'Unsupported Media Type'), INVALID],
+  [api(400, 'Request blocked by policy: social media content'), INVALID],
+  [api(400, 'Could not process PDF'), INVALID],
   [api(400, 'messages.0.content.10: Field required'), INVALID],
   [api(400, 'messages.0.content.1.image.source.base64: too large'), media([0])],
   [api(400, 'messages.2.content.0.tool_result.content.0.image: unreadable'), media([1])],
@@ -92,4 +96,13 @@ test('nothing is repaired that the request does not hold', () => {
   for (const message of ['Web search is not enabled', 'eager_input_streaming', 'Bad image', 'Bad citations']) {
     expect(classifyError(api(400, message), bare)).toMatchObject(INVALID);
   }
+});
+
+test.each([
+  ['Could not process image', media([0])],
+  ['Could not process PDF', media([1])],
+  ['The request body is not a valid JSON document', INVALID],
+])('beside an image and a PDF, "%s" blames only what it names', (message, expected) => {
+  const messages = [{ role: 'user' as const, content: [image, { type: 'document', source: {} }] }];
+  expect(classifyError(api(400, message), { ...request, body: { ...request.body, messages } })).toMatchObject(expected);
 });

@@ -50,8 +50,14 @@ test.each([
   expect(shown(bytes)).toEqual({ text, remarks: [expect.stringContaining(remark)] });
 });
 
-test('a table whose lines end in CR is not taken for a progress line', () => {
-  expect(shown(Buffer.from(CSV.replaceAll('\n', '\r')))).toEqual({ text: CSV, remarks: [] });
+test.each([CSV, 'id,Q1,Q2\n1,10,20\n3,5,6\n', '1,10,20\n3,5,6\n', 'id, Q1\n1, 10\n', 'a,b\n"1,5",2\n'])(
+  'the table %j, with lines that end in CR, is not taken for a progress line',
+  (table) => {
+    expect(shown(Buffer.from(table.replaceAll('\n', '\r')))).toEqual({ text: table, remarks: [] });
+  },
+);
+
+test('a progress line with a comma is not taken for a table', () => {
   expect(shown(Buffer.from('1 kB, 10%\r2 kB, 20%\r')).text).toBe('2 kB, 20%');
 });
 

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { accept, emptyInbox, hasRoomFor, nextDelivery, parseCommand } from '../../src/policy/inbox.js';
+import { checkMessage } from '../../src/workflows/checks.js';
 
 /** A text that starts with `later` asks to wait for the next turn. */
 const message = (text) => ({ id: text.slice(0, 20), text, ...(text.startsWith('later') && { delivery: 'queue' }) });
@@ -34,4 +35,13 @@ test('a full inbox still takes a repeat and /stop', () => {
     true,
     true,
   ]);
+});
+
+test('a message that does not fit is refused as InboxFull, until the inbox has room again', () => {
+  const inbox = emptyInbox();
+  accept(inbox, message('x'.repeat(999_950)));
+  expect(() => checkMessage(message('more'), inbox)).toThrow(
+    expect.objectContaining({ type: 'InboxFull', nonRetryable: true }),
+  );
+  expect(checkMessage(message('more'), emptyInbox())).toMatchObject({ text: 'more' });
 });

@@ -33,7 +33,8 @@ test.each([
   ['closed', `<function_call>${JSON_CALL}</function_call>`, [JSON_CALL]],
   ['fenced', `<function_call>\n\`\`\`json\n${JSON_CALL}\n\`\`\`\n</function_call>`, [JSON_CALL]],
   ['unclosed', `Now: <function_call>${JSON_CALL}`, [JSON_CALL]],
-  ['cut', `<function_call>${JSON_CALL.slice(0, -3)}`, [undefined]],
+  ['cut', `<function_call>${JSON_CALL.slice(0, -2)}`, [undefined]],
+  ['closed, with a brace missing', '<function_call>{"a":{}</function_call>', ['{"a":{}']],
   ['only mentioned', 'Write a <function_call> tag.', []],
 ])('a text call that is %s', (_, text, calls) => {
   expect(splitCalls(text).flatMap((part) => (part.type === 'call' ? [part.json] : []))).toEqual(calls);

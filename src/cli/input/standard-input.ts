@@ -91,6 +91,8 @@ function textOf(bytes: Buffer): string {
   const decoded = decodeText(bytes);
   if (!decoded) throw new UsageError('Standard input is not text. Send a binary file with --attach.');
   for (const warning of encodingWarnings('Standard input', decoded.encoding)) warn(warning);
+  if (decoded.encoding.charset.startsWith('utf-16') && !decoded.encoding.bom)
+    warn("Standard input has NUL bytes, and was read as UTF-16. If they end names, pipe it through tr '\\0' '\\n'.");
   // Beside line feeds, a lone carriage return is a log's redrawn line, not a line's end.
   return decoded.text.replaceAll(decoded.text.includes('\n') ? '\r\n' : '\r', '\n');
 }

@@ -3,6 +3,7 @@
 import { posix } from 'node:path';
 import ignore from 'ignore';
 import type { JsonObject } from '../../contract/blocks.js';
+import { shellReadings, startsAboveWorkspace } from './path-readings.js';
 import { namesOf } from './tool-names.js';
 
 export interface Rule {
@@ -21,10 +22,12 @@ export function parseRule(text: string): Rule {
 }
 
 /** `mcp__server` and `mcp__server__*` both name all of a server's tools. */
-export function namesTool({ tool }: Rule, name: string, breadth: Breadth): boolean {
+export function namesTool({ tool, specifier }: Rule, name: string, breadth: Breadth): boolean {
   if (breadth === 'narrow') return fitsName(tool, name) && (!tool.includes('*') || /^mcp__[^*]+__/.test(tool));
   // In a tool's name, each character of its server's that the API does not take has become an underscore.
   const written = tool.toLowerCase().replaceAll('.', '_');
+  // In Claude Code, a bare `MultiEdit` only steers the model to Edit.
+  if (written === 'multiedit' && specifier === undefined) return name.toLowerCase() === written;
   return namesOf(name).some((alias) => fitsName(written, alias.toLowerCase()));
 }
 
@@ -46,15 +49,22 @@ interface Folders {
 
 /** A gitignore pattern, where `//` begins at the root, `~/` at the home folder and the rest at the workspace. */
 export function fitsPath(specifier: string, path: string, folders: Folders, breadth: Breadth): boolean {
-  const readings = breadth === 'broad' ? readingsOf(specifier, folders) : [specifier];
+  const readings = breadth === 'broad' ? readingsOf(specifier, path, folders) : [specifier];
   return readings.some((reading) => fitsPattern(reading, path, folders, breadth));
 }
 
-/** People also write a path as they would in a shell: quoted, absolute, with `$HOME` or with `..`. */
-function readingsOf(specifier: string, { workspace }: Folders): string[] {
-  const plain = specifier.replace(/^(["'])(.*)\1$/s, '$2').replace(/^\$(HOME|\{HOME\})\//, '~/');
-  const leaves = /^\/[^/]|^(\.\/)?\.\.\//.test(plain);
-  return [...new Set([specifier, plain, leaves ? `/${posix.resolve(literally(workspace, 'path'), plain)}` : plain])];
+/**
+ * An absolute path, or one with `..`, is also read from the root. But in the workspace `/app`, a path in `/app` may
+ * mean its folder `app`: a reading that starts above the workspace holds only for paths outside it.
+ */
+function readingsOf(specifier: string, path: string, { workspace }: Folders): string[] {
+  const readings = shellReadings(specifier);
+  const isInside = `${path}/`.startsWith(`${workspace}/`);
+  const fromRoot = readings
+    .filter((reading) => /^\/[^/]|^(\.\/)?\.\.\//.test(reading))
+    .filter((reading) => !(isInside && reading.startsWith('/') && startsAboveWorkspace(reading, workspace)))
+    .map((reading) => `/${posix.resolve(literally(workspace, 'path'), reading)}`);
+  return [...new Set([specifier, ...readings, ...fromRoot])];
 }
 
 function fitsPattern(specifier: string, path: string, { workspace, home }: Folders, breadth: Breadth): boolean {

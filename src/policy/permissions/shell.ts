@@ -19,7 +19,7 @@ export interface Shell {
   parts: ShellPart[];
   /** What `sudo`, `sh -c` and their like would run. Deny and ask rules see these, and allow rules do not. */
   inner: ShellPart[];
-  redirects: { target: ShellWord; writes: boolean }[];
+  redirects: { target: ShellWord; writes: boolean; appends: boolean }[];
   /** The bodies of functions that it defines, by name. */
   functions: Map<string, string>;
   /** Some of it was not understood, so the lists may be incomplete. */
@@ -118,7 +118,7 @@ function addRedirect({ operator, target }: Redirect, shell: Shell): void {
   if (!target) return;
   const copiesDescriptor = operator.endsWith('&') && /^(\d+-?|-)$/.test(target.value);
   if (copiesDescriptor || /^\/dev\/(null|stdin|stdout|stderr|zero|u?random)$/.test(target.value)) return;
-  shell.redirects.push({ target: wordOf(target), writes: operator.includes('>') });
+  shell.redirects.push({ target: wordOf(target), writes: operator.includes('>'), appends: operator.includes('>>') });
 }
 
 function wordOf({ value, parts = [] }: Word): ShellWord {

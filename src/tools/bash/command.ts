@@ -5,6 +5,7 @@ import { commandFolder, type Installation } from './folders.js';
 import { has, isOver, type Journal, preventStart, readJournal } from './journal.js';
 import { type CommandSpec, launch } from './launch.js';
 import { LiveOutput } from './live-output.js';
+import { requireSecretsSpared } from './named-files.js';
 import { observe, requestStop } from './observe.js';
 import { resultOf } from './result.js';
 
@@ -59,7 +60,10 @@ export async function endCommand(folder: string, { config }: Installation, signa
 async function startOnce(folder: string, spec: CommandSpec, call: CallContext): Promise<AbortSignal | undefined> {
   call.signal.throwIfAborted();
   if (await readJournal(folder)) return undefined;
-  if (wouldHaveJournal(call)) return launch(folder, spec, call);
+  if (wouldHaveJournal(call)) {
+    await requireSecretsSpared(spec.command, call);
+    return launch(folder, spec, call);
+  }
   await preventStart(folder, 'lost');
   return undefined;
 }

@@ -4,11 +4,13 @@
  */
 import { z } from 'zod';
 import { oneLine } from '../../policy/text.js';
+import { withMaskNote } from '../schema/mask-note.js';
 import { strictInput } from '../schema/unknown-fields.js';
 import type { Tool } from '../tool.js';
 import { killBackgroundCommand, readBackgroundCommand } from './background.js';
 import { runInBackground, runInForeground, stopCommand } from './command.js';
 import { workingFolder } from './folders.js';
+import { fileShownBy } from './named-files.js';
 
 /** Claude Code's limits. */
 const FOREGROUND = { defaultMs: 120_000, maxMs: 600_000 };
@@ -47,11 +49,17 @@ const bash: Tool<z.output<typeof bashInput>> = {
     command,
     cwd: await workingFolder(services, scope),
   }),
-  run({ command, timeout, description, run_in_background: background = false }, call) {
+  async run({ command, timeout, description, run_in_background: background = false }, call) {
     const { defaultMs, maxMs } = background ? BACKGROUND : FOREGROUND;
     const spec = { command, background, timeoutMs: Math.ceil(Math.min(timeout ?? defaultMs, maxMs)) };
-    if (!background) return runInForeground(spec, call);
-    return runInBackground(spec, oneLine(call.services.redact(description || command), 200), call);
+    if (background) {
+      const subject = oneLine(call.services.redact(description || command), 200);
+      return withMaskNote(await runInBackground(spec, subject, call), command);
+    }
+    // By the time of a retry, the file may no longer be what the command showed.
+    const file = call.resumedFrom ? undefined : await fileShownBy(command, call);
+    const output = withMaskNote(await runInForeground(spec, call), command);
+    return file && output.outcome === 'done' ? { ...output, file } : output;
   },
   stop: stopCommand,
 };

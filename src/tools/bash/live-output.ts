@@ -3,7 +3,8 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ifExists } from '../../host/atomic-file.js';
 import type { CallContext } from '../tool.js';
-import { endOffset, type Piece, readPieces, textOf, wholeCharacters, wholeLines } from './output.js';
+import { endOffset, type Piece, readPieces, textOf, wholeCharacters, wholeLines, wholeSequences } from './output.js';
+import { withoutSequences } from './terminal.js';
 
 /** Bytes of one command that are shown live. Each is a write to the store's feed. */
 const LIVE_BYTES = 262_144;
@@ -28,7 +29,7 @@ export class LiveOutput {
     const end = endOffset(pieces, this.shown);
     const ready = end === this.lastEnd || end >= LIVE_BYTES ? wholeCharacters(pieces) : wholeLines(pieces);
     this.lastEnd = end;
-    if (!this.show(ready, end)) return;
+    if (!this.show(wholeSequences(ready), end)) return;
     // Losing this file only shows some output twice, which is no reason to fail the call.
     await writeFile(join(this.folder, 'shown'), String(this.shown), { mode: 0o600 }).catch(() => {});
   }
@@ -50,7 +51,8 @@ export class LiveOutput {
       : textOf(pieces, this.shown);
     if (text === '') return false;
     this.shown = full ? end : endOffset(pieces, this.shown);
-    this.call.onOutput(text);
+    // A colour code in the middle of a secret, as grep prints one, would hide it from redaction.
+    this.call.onOutput(withoutSequences(text));
     return true;
   }
 }

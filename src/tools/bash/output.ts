@@ -3,6 +3,7 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { ifExists, namesIn } from '../../host/atomic-file.js';
 import { grouped } from '../../policy/text.js';
+import { unfinishedSequenceLength } from './terminal.js';
 
 export interface Piece {
   /** In bytes, from the start of all that the command printed. */
@@ -61,6 +62,11 @@ export function wholeCharacters(pieces: Piece[]): Piece[] {
     const partial = /(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?|[\xf0-\xf4][\x80-\xbf]{0,2})$/.exec(tail);
     return bytes.length - (partial?.[0].length ?? 0);
   });
+}
+
+/** Likewise for a control sequence. */
+export function wholeSequences(pieces: Piece[]): Piece[] {
+  return shortened(pieces, (bytes) => bytes.length - unfinishedSequenceLength(bytes.toString('latin1')));
 }
 
 export function wholeLines(pieces: Piece[]): Piece[] {

@@ -40,14 +40,17 @@ function decode(bytes: Buffer, besideGap: boolean): { text: string; warnings: st
   return { text: text.toWellFormed(), warnings: ['All of the output was read as UTF-16.'] };
 }
 
-/** Its rows are not frames of a progress line: a header with no figures comes first, and the next has as many fields. */
+/**
+ * Its first two lines have as many fields, and are not frames of a progress line: those are words around figures, and
+ * differ only in the figures. In doubt it is a table, since rows that are written over each other make false data.
+ */
 function isTableWithCrLineEnds(text: string): boolean {
   if (!hasCrLineEnds(text) || text.includes('\x1b')) return false;
-  const [header = '', row = ''] = text.split('\r', 2);
+  const [header = '', row = ''] = text.split('\r', 2).map((line) => line.replace(/"[^"]*"/g, 'text'));
   const fields = (line: string, delimiter: string): number => line.split(delimiter, 1000).length;
-  return (
-    !/\d/.test(header) && [...',;\t'].some((by) => fields(header, by) > 1 && fields(header, by) === fields(row, by))
-  );
+  if (![...',;\t'].some((by) => fields(header, by) > 1 && fields(header, by) === fields(row, by))) return false;
+  const form = (line: string): string => line.replace(/[\d.]+/g, '0').replaceAll(' ', '');
+  return !(/\d/.test(header) && /%|[,;] /.test(header) && form(header) === form(row));
 }
 
 /** A gap may begin or end within a character, which says nothing of the encoding. */

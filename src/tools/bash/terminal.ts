@@ -13,6 +13,18 @@ const [BELL, BACKSPACE, NEWLINE, RETURN, ESCAPE, SPACE] = [0x07, 0x08, 0x0a, 0x0
 /** After ESC: a control sequence, a string such as a title or a link's address, or a short escape. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: They end a string sequence.
 const SEQUENCE = /\[([0-?]{0,64})[ -/]{0,4}([@-~])|[\]P_^][^\x07\x1b\n]*(?:\x07|\x1b\\)|[ -/]{0,4}([0-~])/y;
+const ANY_SEQUENCE = new RegExp(`\x1b(?:${SEQUENCE.source})`, 'g');
+// biome-ignore lint/suspicious/noControlCharactersInRegex: They begin and end a sequence.
+const UNFINISHED = /\x1b(?:\[[0-?]{0,64}[ -/]{0,4}|[\]P_^][^\x07\x1b\n]*\x1b?|[ -/]{0,4})$/;
+
+export function withoutSequences(output: string): string {
+  return output.replace(ANY_SEQUENCE, '');
+}
+
+/** How many characters at the end begin a sequence whose rest is still to come. */
+export function unfinishedSequenceLength(output: string): number {
+  return UNFINISHED.exec(output)?.[0].length ?? 0;
+}
 
 /** `redrawn` says that some text was written over or erased. */
 export function asTerminalShows(output: string): { text: string; redrawn: boolean } {

@@ -6,6 +6,7 @@ import { ConfigError } from '../../config/loaded.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import { messageOf } from '../../policy/text.js';
 import { type FittedSchema, fitSchema } from '../schema/index.js';
+import { withMaskNote } from '../schema/mask-note.js';
 import type { Tool } from '../tool.js';
 import { defineTool, type StandardSchema, type ToolDefinition, type Validation } from './define-tool.js';
 import { droppedFields } from './dropped-fields.js';
@@ -28,7 +29,7 @@ export function customTool(definition: ToolDefinition): Tool {
         signal,
         idempotencyKey: `${sessionId}/${key}`,
       });
-      return { text: typeof value === 'string' ? value : (JSON.stringify(value) ?? '') };
+      return withMaskNote({ text: typeof value === 'string' ? value : (JSON.stringify(value) ?? '') }, given);
     },
   };
 }

@@ -5,8 +5,6 @@ import { MASK } from '../../host/secrets.js';
 import type { CallContext, ToolServices } from '../tool.js';
 import { abbreviationIn } from './abbreviation.js';
 
-/** What `redact` puts in a secret's place. */
-
 /**
  * A file may be replaced only if all that happened to it, since the model last read or wrote the whole, was the model's
  * own doing. One that it has never seen may be replaced too: no copy of that is out of date.

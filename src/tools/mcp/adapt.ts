@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { redactDeep } from '../../host/secrets.js';
 import { clip, encodedBytes, grouped, messageOf, oneLine } from '../../policy/text.js';
 import { fitSchema } from '../schema/index.js';
+import { withMaskNote } from '../schema/mask-note.js';
 import type { Tool } from '../tool.js';
 import type { Connection } from './connection.js';
 import { outputOf } from './result.js';
@@ -81,7 +82,7 @@ function adapt(
     async run(input, { signal }) {
       try {
         const output = await outputOf(await connection.call(entry.name, restore(input), signal));
-        return { ...output, text: redact(output.text) };
+        return withMaskNote({ ...output, text: redact(output.text) }, input);
       } catch (error) {
         throw new Error(`The MCP server ${server} gave no result: ${messageOf(error)}`);
       }

@@ -1,4 +1,5 @@
 /** Makes someone else's JSON Schema fit for the API, which refuses a whole request over one tool's schema. */
+import { unescape as percentDecoded } from 'node:querystring';
 import type { JsonObject } from '../../contract/blocks.js';
 import { encodedBytes, grouped } from '../../policy/text.js';
 import { isObject, toDraft2020 } from './modernise.js';
@@ -35,7 +36,7 @@ export function fitSchema(given: unknown): FittedSchema {
     ...(required.length > 0 && { required: required.map((name) => names.get(name) ?? name) }),
     ...rest,
   };
-  return { schema, restore: (input) => renamed(input, originals) };
+  return { schema: withRefsRenamed(schema, names), restore: (input) => renamed(input, originals) };
 }
 
 /** What a reference such as `#/$defs/Name` points at. */
@@ -99,6 +100,18 @@ function keysFor(names: string[]): Map<string, string> {
 
 function renamed(object: JsonObject, names: Map<string, string>): JsonObject {
   return Object.fromEntries(Object.entries(object).map(([name, value]) => [names.get(name) ?? name, value]));
+}
+
+/** A reference into a property follows it to its new name. */
+function withRefsRenamed(schema: JsonObject, names: Map<string, string>): JsonObject {
+  if (names.size === 0) return schema;
+  const follow = (whole: string, step: string): string => {
+    const key = names.get(percentDecoded(step).replaceAll('~1', '/').replaceAll('~0', '~'));
+    return key ? `#/properties/${key}` : whole;
+  };
+  return JSON.parse(JSON.stringify(schema), (keyword, value) =>
+    keyword === '$ref' && typeof value === 'string' ? value.replace(/^#\/properties\/([^/]+)/, follow) : value,
+  );
 }
 
 function isDeeperThan(depth: number, value: unknown): boolean {

@@ -1,0 +1,81 @@
+// Real hook processes, without a session around them.
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { configSchema } from '../../src/config/schema.js';
+import type { HookEvent } from '../../src/contract/hooks.js';
+import { Hooks } from '../../src/hooks/index.js';
+import { scratch } from '../support/scratch.js';
+
+function hookOn(event: HookEvent, handler: object, matcher?: string) {
+  const cwd = scratch();
+  const config = configSchema.parse({ hooks: { [event]: [{ matcher, hooks: [{ type: 'command', ...handler }] }] } });
+  const hooks = new Hooks({ config, sources: {}, secrets: [] } as never, { PATH: process.env.PATH }, [], {});
+  const input = { hook_event_name: event, event_id: 'e', session_id: 's', transcript_path: '', cwd };
+  const context = { signal: new AbortController().signal, onProgress: () => {} };
+  return {
+    run: (tool_name = 'Bash', lane: 'deciding' | 'notifying' = 'deciding') =>
+      hooks.run({ ...input, tool_name }, lane, context),
+    seen: () => (existsSync(join(cwd, 'seen')) ? readFileSync(join(cwd, 'seen'), 'utf8') : ''),
+  };
+}
+
+const FAILURE = expect.stringContaining('exited with code 1: broken');
+
+test.each<[HookEvent, string | undefined, object]>([
+  ['PreToolUse', undefined, {}],
+  ['PreToolUse', 'continue', {}],
+  ['PreToolUse', 'block', { permission: { decision: 'deny', reason: FAILURE } }],
+  ['UserPromptSubmit', 'block', { block: FAILURE }],
+  ['Stop', 'block', {}],
+])('a %s hook that fails, with onFailure %s, warns and decides %j', async (event, onFailure, verdict) => {
+  const { run } = hookOn(event, { command: 'echo broken >&2; exit 1', onFailure });
+  expect(await run()).toEqual({ context: [], notices: [FAILURE], ...verdict });
+});
+
+test('an async hook is not waited for, and cannot refuse when it does run', async () => {
+  const { run, seen } = hookOn('PreToolUse', { command: 'echo ran > seen; exit 2', async: true });
+  expect([await run(), seen()]).toEqual([{ context: [], notices: [] }, '']);
+  expect([(await run('Bash', 'notifying')).permission, seen()]).toEqual([undefined, 'ran\n']);
+});
+
+test.each([
+  [{ command: 'echo $0' }, '/bin/sh'],
+  [{ command: 'echo $0', shell: 'sh' }, '/bin/sh'],
+  [{ command: 'echo $0', shell: 'bash' }, 'bash'],
+  [{ command: 'echo', args: ['$0'], shell: 'bash' }, '$0'],
+])('the handler %j prints %s', async (handler, printed) => {
+  expect((await hookOn('SessionStart', handler).run()).context).toEqual([printed]);
+});
+
+describe('a hook that checks the name of the tool itself', () => {
+  const on = (name: string, answer: string) => ({
+    command: `tee -a seen | grep -q '"tool_name":"${name}"' && ${answer}; true`,
+  });
+  const namesIn = (seen: string): string[] => seen.match(/(?<="tool_name":")\w+/g);
+
+  test.each([
+    [undefined, 'Write'],
+    ['*', 'Write'],
+    ['.*', 'Write'],
+    [undefined, 'Append'],
+  ])('under the matcher %s refuses Append by looking for %s', async (matcher, name) => {
+    const { run } = hookOn('PreToolUse', on(name, 'exit 2'), matcher);
+    expect((await run('Append')).permission?.decision).toBe('deny');
+    expect((await run('Read')).permission).toBeUndefined();
+  });
+
+  test('does not allow Append by allowing Write', async () => {
+    const { run, seen } = hookOn('PreToolUse', on('Write', `echo '{"decision":"approve"}'`));
+    expect([(await run('Append')).permission, namesIn(seen())]).toEqual([undefined, ['Append', 'Write']]);
+  });
+
+  test.each([
+    ['Write|Append', false],
+    ['*', true],
+  ])('runs once under the matcher %s, with async %s', async (matcher, async) => {
+    const { run, seen } = hookOn('PreToolUse', { command: 'cat >> seen', async }, matcher);
+    await run('Append', async ? 'notifying' : 'deciding');
+    expect(namesIn(seen())).toEqual(['Append']);
+  });
+});
