@@ -25,8 +25,8 @@ Examples:
   $ perdure run --detach "Migrate the tests to vitest"
   $ perdure watch
 
-Exit codes: 0 answered, 1 StopFailure, no service or lost output, 2 bad usage or config,
-130 interrupted, 141 the reader closed the pipe.`;
+Exit codes: 0 answered, 1 StopFailure, no service or lost output,
+2 bad usage or config, 130 interrupted, 141 the reader closed the pipe.`;
 
 export function createProgram(): Command {
   const program = new Command('perdure')

@@ -1,7 +1,7 @@
 /** Finding a session in the store from less than its whole id. */
 import { realpath } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import type { SessionRecord } from '../contract/transcript.js';
+import type { SessionRecord, SessionSpec } from '../contract/transcript.js';
 import { oneLine } from '../policy/text.js';
 import type { Store } from '../store/store.js';
 import { InputError, noSuchSession } from './errors.js';
@@ -34,8 +34,26 @@ export async function sessionsStartingWith(store: Store, prefix: string): Promis
 
 /** Of the sessions whose workspace is `folder`, the one that was updated last. Subagents do not count. */
 export async function latestSession(store: Store, folder: string): Promise<SessionRecord> {
-  const real = await realpath(folder).catch(() => resolve(folder));
-  const latest = (await store.listSessions()).find(({ workspace, parent }) => workspace === real && !parent);
+  const [latest] = await sessionsIn(store, folder);
   if (latest) return latest;
-  throw new InputError(`No session has worked in ${real}. \`perdure list\` shows those of every folder.`);
+  throw noneIn(folder, 'session');
+}
+
+/** As `latestSession`, but passing over direct calls and heartbeats, which keep no history to go on with. */
+export async function latestConversation(store: Store, folder: string): Promise<SessionRecord> {
+  for (const record of await sessionsIn(store, folder)) {
+    const spec =
+      record.profile === undefined ? undefined : await store.getValue<SessionSpec>(record.id, record.profile);
+    if ((spec?.input.mode ?? 'agent') === 'agent') return record;
+  }
+  throw noneIn(folder, 'conversation');
+}
+
+async function sessionsIn(store: Store, folder: string): Promise<SessionRecord[]> {
+  const real = await realpath(folder).catch(() => resolve(folder));
+  return (await store.listSessions()).filter(({ workspace, parent }) => workspace === real && !parent);
+}
+
+function noneIn(folder: string, what: string): InputError {
+  return new InputError(`There is no ${what} in ${resolve(folder)}. \`perdure list\` shows those of every folder.`);
 }

@@ -8,7 +8,7 @@ import { show } from '../../src/cli/commands/show.js';
 import { createProgram } from '../../src/cli/program.js';
 import { lockRun } from '../../src/cli/runner/run-record.js';
 import type { SessionSummary } from '../../src/client/listing.js';
-import { findSession, latestSession } from '../../src/client/lookup.js';
+import { findSession, latestConversation, latestSession } from '../../src/client/lookup.js';
 import type { PendingQuestion } from '../../src/contract/waiting.js';
 import { NO_TOTALS } from '../../src/policy/spend.js';
 import { scratch } from '../support/scratch.js';
@@ -62,7 +62,14 @@ describe('naming a session', () => {
     });
     symlinkSync(here, join(home, 'link'));
     expect((await latestSession(store, join(home, 'link'))).id).toBe('latest');
-    await expect(latestSession(store, home)).rejects.toThrow(`No session has worked in ${home}`);
+    await expect(latestSession(store, home)).rejects.toThrow(`There is no session in ${home}`);
+  });
+
+  test('what `generate` left is no conversation to go on with', async () => {
+    const workspace = scratch();
+    const { store } = await homeWith({ generated: { workspace, profile: 'spec' }, talk: { workspace } });
+    await store.putOnce('generated', 'spec', { input: { mode: 'direct' } });
+    expect((await latestConversation(store, workspace)).id).toBe('talk');
   });
 });
 

@@ -78,7 +78,7 @@ export const WORK: Definition[] = [
     flags: [
       ...AGENT,
       flag('--session <id>', 'name the session, or go on with one'),
-      flag('-c, --continue', "go on with this folder's latest session").conflicts(['session', 'freshWorkspace']),
+      flag('-c, --continue', "go on with this folder's latest conversation").conflicts(['session', 'freshWorkspace']),
       HAND_OVER,
     ],
     load: async () => (await import('../commands/chat.js')).chat,

@@ -4,7 +4,7 @@
  */
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { latestSession } from '../../client/lookup.js';
+import { latestConversation } from '../../client/lookup.js';
 import { checkSessionId, newSessionId } from '../../client/outgoing.js';
 import { requireApiKey } from '../../config/secrets/index.js';
 import type { SessionInput } from '../../contract/input.js';
@@ -21,7 +21,7 @@ export async function prepare(
   given: SessionFlags,
   unfinished: IfUnfinished,
 ): Promise<{ sessionId: string; crew: Runner; input: SessionInput }> {
-  const flags = given.continue ? await withLatestSession(given) : given;
+  const flags = given.continue ? await withLatestConversation(given) : given;
   const sessionId = checkSessionId(flags.session ?? newSessionId());
   const { taskQueue } = flags;
   const worker = taskQueue === undefined ? 'own' : 'shared';
@@ -42,9 +42,9 @@ export async function startOwnWorker(session: string, plan: RunPlan, unfinished:
   return (await import('./runner.js')).ownRunner(session, plan, local, unfinished);
 }
 
-async function withLatestSession(flags: SessionFlags): Promise<SessionFlags> {
+async function withLatestConversation(flags: SessionFlags): Promise<SessionFlags> {
   const { store } = await openLocal(flags);
-  return { ...flags, session: (await latestSession(store, flags.workspace ?? '.')).id };
+  return { ...flags, session: (await latestConversation(store, flags.workspace ?? '.')).id };
 }
 
 async function workerSettings({ cwd, root, flags }: RunPlan): Promise<Local> {

@@ -19,7 +19,7 @@ export interface Target {
 export async function storedSession(store: Store, id: string | undefined): Promise<SessionRecord> {
   if (id !== undefined) return findSession(store, id);
   const latest = await latestSession(store, '.');
-  say(`The latest session in this folder is ${latest.id}: ${oneLine(latest.title, 60)}`);
+  say(`This folder's latest: ${latest.id} · ${oneLine(latest.title, 40)}`);
   return latest;
 }
 
