@@ -85,3 +85,15 @@ test('a skill that the model may not load is loaded by a message that names it',
   expect((await a.run('/deploy now')).text).toContain('Push the button.');
   expect(a.requests[0].body.system[0].text).not.toContain('Deploys');
 });
+
+test('a command cannot write the mask back over a secret, or show the secret by colouring it', async () => {
+  const a = await agent({
+    env: { GH_TOKEN: TOKEN },
+    files: { '.env': `GH_TOKEN=${TOKEN}\n` },
+    config: { permissions: { defaultMode: 'bypassPermissions' } },
+    script: steps(bash('grep --color=always ghp_ .env'), bash("echo 'GH_TOKEN=[redacted]' > .env"), echo),
+  });
+  expect((await a.run()).text).toContain('.env holds a secret');
+  expect(a.read('.env')).toBe(`GH_TOKEN=${TOKEN}\n`);
+  expect((await a.events('tool_output')).map(({ text }) => text).join('')).toBe('GH_TOKEN=[redacted]\n');
+});
