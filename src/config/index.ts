@@ -2,33 +2,41 @@
  * The operator's settings. Begin with `loadConfig` here, and `schema.ts`, which lists every key.
  *
  * Each origin of settings is a layer, and flags beat the environment, which beats the file. `file` reads and rewrites a
- * config file, `trust` decides what a workspace's own files may do, `hooks` finds hooks, and `secrets` finds credentials.
+ * config file, `trust` decides what a workspace's own files may do, `project` takes up Claude Code's files, `hooks`
+ * finds hooks, and `secrets` finds credentials.
  */
 
 import { join, resolve } from 'node:path';
-import type { Environment } from '../host/secrets.js';
+import { type Environment, secretsIn } from '../host/secrets.js';
 import { oneLine } from '../policy/text.js';
 import { readDocument } from './file/document.js';
 import { type ConfigFile, readConfigFile, saveMigration } from './file/index.js';
 import { absolutePath, CONFIG_NAME, perdureHome } from './home.js';
-import { filesOfHook, isSameFolder, manifestLayer, manifestsIn, projectManifests } from './hooks/folders.js';
+import { filesOfHook, manifestLayer, manifestsIn, projectManifests } from './hooks/folders.js';
 import { nested } from './key-path.js';
 import { environmentLayers, fileLayer, flagLayer, type Layer, mergeLayers } from './layers.js';
 import { ConfigError, type LoadedConfig } from './loaded.js';
+import { configFolder } from './project/config-folder.js';
+import { projectFolders, projectRoot } from './project/folders.js';
+import { layerFromAbove } from './project/from-above.js';
+import { loadProject, unusedLine, variablesOf } from './project/index.js';
 import type { ConfigInput } from './schema.js';
 import { gatherSecrets } from './secrets/index.js';
 import { unsetVariableWarnings } from './secrets/passed-variables.js';
-import { namedScripts, type Workspace } from './trust/named-scripts.js';
+import { namedScripts, type Workspace, workspaceAt } from './trust/named-scripts.js';
 import { isTrusted } from './trust/record.js';
 import { splitByTrust } from './trust/untrusted-settings.js';
 
 export interface LoadOptions {
   env: Environment;
   cwd: string;
-  /** `false` reads none. Unset: `perdure.json` in `cwd`, else the one in the home. */
+  /** `false` reads none. Unset: the nearest `perdure.json` from `cwd` up to the repository's root, else the one in the home. */
   file?: string | false;
   flags?: ConfigInput;
-  /** Where `.perdure/hooks` is looked for. Unset: `cwd`. */
+  /**
+   * The workspace, where the worker serves one person in one project. Claude Code's files are then read from there
+   * upwards. `.perdure/hooks` is looked for from there too, or else from `cwd`.
+   */
   projectDir?: string;
   /** Discovers no hooks, and turns post-turn work off. */
   bare?: boolean;
@@ -49,38 +57,64 @@ export async function loadConfig(options: LoadOptions): Promise<LoadedConfig> {
   const home = perdureHome(env);
   const loading: Loading = { env, cwd, projectDir, home, warnings: [] };
   const overrides = [...environmentLayers(env), flagLayer(options.flags ?? {}, cwd, env)];
-  const { file, layers: fromFiles } = await configLayers(options.file, loading);
-  const layers = [...fromFiles, ...overrides, ...(bare ? [NO_POST_TURN] : await discoveredLayers(loading))];
+  const { file, replaced, layers: beneath, scripts } = await configLayers(options.file, loading);
+  const prevailing = file === join(home, CONFIG_NAME) ? undefined : file;
+  const project =
+    options.projectDir === undefined ? undefined : await loadProject({ ...loading, bare, beneath, prevailing });
+  const discovered = bare ? [NO_POST_TURN] : await discoveredLayers(loading);
+  const layers = [...beneath, ...(project?.layers ?? []), ...overrides, ...discovered];
   const { config, sources } = mergeLayers(layers);
   if (config.worker.roots.length === 0) config.worker.roots = [cwd];
   if (bare) delete config.postTurn.consolidateAt;
+
   const warnings = [...loading.warnings, ...unsetVariableWarnings(config, env)];
-  const scripts = await namedScripts(file ?? join(cwd, CONFIG_NAME), config, loading);
-  return { config, home, projectDir, file, scripts, sources, warnings, secrets: gatherSecrets(layers, env), bare };
+  const secrets = gatherSecrets(layers, env);
+  scripts.push(...(await namedScripts(file ?? join(cwd, CONFIG_NAME), config, loading)));
+  if (project) {
+    // Sessions look for the project's files only within the roots.
+    const root = projectRoot(projectDir);
+    if (root !== projectDir) config.worker.roots.push(root);
+    // To trust a file that gives a secret is to hand it to commands. Results still mask it.
+    const handed = Object.entries(variablesOf(project)).filter(
+      ([name, value]) => secretsIn({ [name]: value }).length > 0,
+    );
+    config.bash.passEnv = [...new Set([...config.bash.passEnv, ...handed.map(([name]) => name)])];
+    secrets.push(...handed.map(([, value]) => value));
+    scripts.push(...project.scripts);
+    warnings.push(...project.warnings, ...unusedLine(project, cwd));
+  }
+  return { config, home, projectDir, file, replaced, project, scripts, sources, warnings, secrets, bare };
 }
 
-async function configLayers(named: LoadOptions['file'], loading: Loading): Promise<{ file?: string; layers: Layer[] }> {
+async function configLayers(
+  named: LoadOptions['file'],
+  loading: Loading,
+): Promise<Pick<LoadedConfig, 'file' | 'replaced'> & { layers: Layer[]; scripts: string[] }> {
   const { env, cwd, home } = loading;
-  if (named === false) return { layers: [] };
+  if (named === false) return { layers: [], scripts: [] };
+  const folder = configFolder(cwd, home);
+  const nearest = folder && join(folder, CONFIG_NAME);
   if (named !== undefined) {
     const file = absolutePath(named, cwd, env);
     const chosen = await readConfigFile(file);
     if (!chosen) throw new ConfigError(`The config file ${file} does not exist.`);
-    return { file, layers: [await wholeLayer(chosen, loading)] };
+    return { file, replaced: nearest, layers: [await wholeLayer(chosen, loading)], scripts: [] };
   }
-  const local = (await isSameFolder(cwd, home)) ? undefined : await readConfigFile(join(cwd, CONFIG_NAME));
+  const local = nearest ? await readConfigFile(nearest) : undefined;
   const file = local?.document.path;
-  if (
-    local &&
-    (await isTrusted(home, local.document, () => namedScripts(local.document.path, local.values, loading)))
-  ) {
-    return { file, layers: [await wholeLayer(local, loading)] };
+  const above = folder === cwd ? undefined : folder;
+  const placed = (layer: Layer): Layer => (above ? layerFromAbove(layer, above) : layer);
+  const scripts = local
+    ? await namedScripts(local.document.path, local.values, above ? workspaceAt(above, env) : loading)
+    : [];
+  if (local && (await isTrusted(home, local.document, async () => scripts))) {
+    return { file, layers: [placed(await wholeLayer(local, loading))], scripts };
   }
   // The home's file stays in force beneath an untrusted one, which so cannot shed its rules and hooks.
   const own = await readConfigFile(join(home, CONFIG_NAME));
   const layers = own ? [await wholeLayer(own, loading)] : [];
-  if (local) layers.push(...(await untrustedLayers(local, layers, loading)));
-  return { file: file ?? own?.document.path, layers };
+  if (local) layers.push(...(await untrustedLayers(local, layers, loading)).map(placed));
+  return { file: file ?? own?.document.path, layers, scripts };
 }
 
 async function wholeLayer(file: ConfigFile, { env, home, warnings }: Loading): Promise<Layer> {
@@ -106,12 +140,17 @@ async function discoveredLayers(loading: Loading): Promise<Layer[]> {
     const document = await readDocument(path);
     if (document) layers.push(manifestLayer(document, env));
   }
-  for (const path of await projectManifests(projectDir, home)) {
-    // A broken manifest cannot have been trusted. `perdure trust` says what is wrong with it.
-    const document = await readDocument(path).catch(() => undefined);
-    if (document && (await isTrusted(home, document, () => filesOfHook(document, loading)))) {
-      layers.push(manifestLayer(document, env));
-    } else warnings.push(notTrusted(path, 'its hook is ignored'));
+  for (const folder of projectFolders(projectDir)) {
+    const isAbove = folder !== projectDir;
+    for (const path of await projectManifests(folder, home)) {
+      // A broken manifest cannot have been trusted. `perdure trust` says what is wrong with it.
+      const document = await readDocument(path).catch(() => undefined);
+      const workspace = isAbove ? workspaceAt(folder, env) : loading;
+      if (document && (await isTrusted(home, document, () => filesOfHook(document, workspace)))) {
+        const layer = manifestLayer(document, env);
+        layers.push(isAbove ? layerFromAbove(layer, folder) : layer);
+      } else warnings.push(notTrusted(path, 'its hook is ignored'));
+    }
   }
   return layers;
 }

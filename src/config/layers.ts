@@ -96,6 +96,6 @@ export function mergeLayers(layers: Layer[]): { config: Config; sources: Record<
   return { config: configSchema.parse(merged), sources };
 }
 
-function withAbsolutePaths(values: JsonObject, base: string, env: Environment): JsonObject {
+export function withAbsolutePaths(values: JsonObject, base: string, env: Environment): JsonObject {
   return mapStrings(values, (text, path) => (PATH_KEY.test(path.join('.')) ? absolutePath(text, base, env) : text));
 }

@@ -1,3 +1,4 @@
+import type { Unused } from './project/settings-file.js';
 import type { Config } from './schema.js';
 
 /** The operator's settings, from flags, the environment and the file together. */
@@ -10,6 +11,10 @@ export interface LoadedConfig {
   projectDir: string;
   /** The config file that was read, if any. */
   file?: string;
+  /** The project's `perdure.json`, where a file that was named is read in its place. */
+  replaced?: string;
+  /** What Claude Code's files add beside `config`. A shared worker has none, since it serves no one project. */
+  project?: ProjectSettings;
   /** The tool modules, and the project's scripts that hooks and servers run. */
   scripts: string[];
   /** Where each value that is not a default came from, by dotted key: `maxOutputTokens` → `PERDURE_MAX_OUTPUT_TOKENS`. */
@@ -20,6 +25,16 @@ export interface LoadedConfig {
   secrets: string[];
   /** Whether discovery and post-turn work are off. */
   bare: boolean;
+}
+
+export interface ProjectSettings {
+  /** Those that were read. */
+  files: string[];
+  /** They hold as the config's own do, but one that can match nothing is only named. */
+  rules: { source: string; ask: string[]; deny: string[] }[];
+  /** From trusted files, for commands, hooks and servers. */
+  variables: Record<string, { value: string; source: string }>;
+  unused: Unused[];
 }
 
 /** A mistake of the operator's. Its message names the place and what was expected. */

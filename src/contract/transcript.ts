@@ -7,6 +7,7 @@ import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
 import type { CallOutcome } from './events.js';
 import type { SessionInput } from './input.js';
 import type { Spend } from './models.js';
+import type { PermissionMode } from './permissions.js';
 import type { Feature, Totals, TurnEnd } from './result.js';
 import type { Budget } from './settings.js';
 import type { Effect, WorkingSet } from './waiting.js';
@@ -117,6 +118,15 @@ export interface SessionSpec {
   workspace: string;
   /** The session whose subagent this is. */
   parent?: string;
+  /** As the workspace's files stood when the session opened, so that an edit of them frees no running session. */
+  limits?: WorkspaceLimits;
+}
+
+/** How a workspace's own files tighten the operator's permissions. */
+export interface WorkspaceLimits {
+  mode?: PermissionMode;
+  ask: string[];
+  deny: string[];
 }
 
 /** The one thing about a session that is overwritten: where its workflow stood. */

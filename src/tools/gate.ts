@@ -4,6 +4,7 @@ import { homedir } from 'node:os';
 import { basename, isAbsolute, join, resolve } from 'node:path';
 import { CONFIG_NAME } from '../config/home.js';
 import type { LoadedConfig } from '../config/loaded.js';
+import { projectFolders } from '../config/project/folders.js';
 import type { PermissionMode, SessionPermissions, Verdict } from '../contract/permissions.js';
 import { contains, destinationOf } from '../host/paths.js';
 import { catastropheIn, expandHome } from '../policy/permissions/catastrophes.js';
@@ -20,6 +21,7 @@ import {
   verdictOn,
 } from '../policy/permissions/verdict.js';
 import type { Access } from './tool.js';
+import { SKILL_FOLDERS } from './workspace/skills.js';
 
 /** Files that Perdure or another agent would run or obey. Attachments are only data. */
 const GUARDED = /\/(\.perdure(?!\/attachments\/)(\/|$)|\.claude\/(settings[^/]*\.json$|hooks\/)|\.mcp\.json$)/i;
@@ -38,13 +40,14 @@ export class Gate {
     session: SessionPermissions,
   ) {
     const { defaultMode, allow, ask, deny } = loaded.config.permissions;
+    const project = loaded.project?.rules ?? [];
     this.#policy = {
       mode: tighterMode(defaultMode, session.mode),
       workspace,
       home: homedir(),
       allow: allow.map(parseRule),
-      ask: [...ask, ...session.ask].map(parseRule),
-      deny: [...deny, ...session.deny].map(parseRule),
+      ask: [...ask, ...project.flatMap((file) => file.ask), ...session.ask].map(parseRule),
+      deny: [...deny, ...project.flatMap((file) => file.deny), ...session.deny].map(parseRule),
       granted: session.granted.map(parseRule),
     };
   }
@@ -77,6 +80,11 @@ export class Gate {
     const act: FileAct = { kind: 'read', paths: [path, path], inside: true, guarded: false };
     const call = { name: 'Read', input: {} };
     return !this.#objections().some((rule) => rule.specifier && ruleFits(rule, this.#policy, call, act, 'broad'));
+  }
+
+  /** Whether a file's text may be put before the model without a call, as an import does. */
+  mayInclude(path: string): boolean {
+    return !this.hides('Read') && this.mayRead(path) && this.mayRead(destinationOf(path));
   }
 
   #objections(): Rule[] {
@@ -125,9 +133,16 @@ export class Gate {
     const { config, home } = this.loaded;
     const others = [...config.permissions.additionalDirectories, ...(kind === 'read' ? [join(home, 'skills')] : [])];
     const [real = given, ...roots] = [given, ...others].map((path) => destinationOf(path));
-    const inside = [this.workspace, ...roots].some((root) => contains(root, real));
+    const holds = (root: string): boolean => contains(root, real);
+    const inside = [this.workspace, ...roots].some(holds) || (kind === 'read' && this.#skillFolders().some(holds));
     const guarded = kind === 'edit' && (this.#guards(given) || this.#guards(real));
     return { kind, paths: [given, real], inside, guarded };
+  }
+
+  /** A skill that lies above the workspace names its own files. Links are not followed: a repository made them. */
+  #skillFolders(): string[] {
+    const folders = projectFolders(this.workspace, this.loaded.config.worker.roots);
+    return folders.flatMap((folder) => SKILL_FOLDERS.map((name) => join(folder, name)));
   }
 
   #guards(path: string): boolean {

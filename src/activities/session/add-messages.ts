@@ -6,12 +6,12 @@ import { schemaPrompt } from '../../policy/prompts.js';
 import { clip } from '../../policy/text.js';
 import { getText } from '../../store/blobs.js';
 import { saveAttachments } from '../../tools/workspace/attachments.js';
-import { skillNamedIn } from '../../tools/workspace/skills.js';
 import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
 import { SUBAGENT_REPORT_BYTES, subagentReport } from '../shared/subagent-report.js';
+import { expandSlashCommand } from './slash-command.js';
 
 /** Moves messages from the inbox into the conversation, past the `UserPromptSubmit` hooks. */
 export async function addMessages(
@@ -22,6 +22,11 @@ export async function addMessages(
   const { tokens: used } = await activity.conversations.at(activity.session, at.head);
   let { head } = at;
   const outcome: { added: number; refusal?: string; halt?: string } = { added: 0 };
+  // A message may take half the window, or more while there is room. A larger one is stored for the model to page through.
+  const fitted = async (text: string): Promise<string> => {
+    const fits = textTokens(text) <= Math.max(window / 2, window * 0.7 - used);
+    return fits ? text : (await offloadIfLarge(activity, text, activity.config.context.offloadBytes)).text;
+  };
 
   for (const [index, message] of messages.entries()) {
     const here = { ...at, head, key: `${at.key}.m${index}` };
@@ -38,19 +43,19 @@ export async function addMessages(
       continue;
     }
 
-    // A message may take half the window, or more while there is room. A larger one is stored for the model to page through.
-    const fits = textTokens(text) <= Math.max(window / 2, window * 0.7 - used);
-    const body = fits ? text : (await offloadIfLarge(activity, text, activity.config.context.offloadBytes)).text;
-    const content = await contentOf(body, message, spec, here.key, activity);
-    const discovers = fromPerson && !activity.loaded.bare && !spec.input.bare && spec.input.mode !== 'direct';
-    const skill = discovers ? await skillNamedIn(text, spec.workspace, activity.home) : undefined;
-    if (skill) content.push({ type: 'text', text: activity.redact(skill.text) });
+    const content = await contentOf(await fitted(text), message, spec, here.key, activity);
+    const expansion = fromPerson ? await expandSlashCommand(text, spec, activity) : undefined;
+    if (expansion) content.push({ type: 'text', text: await fitted(activity.redact(expansion.text).toWellFormed()) });
+    if (expansion?.warnings.length) {
+      activity.feed.emit({ type: 'warning', message: expansion.warnings.join(' ') }, `${here.key}.command`);
+    }
     content.push(...(hooks?.context ?? []).map((context) => ({ type: 'text' as const, text: context })));
     ({ id: head } = await appendEntry(activity, here, {
       kind: 'user',
       origin: message.subagent ? 'subagent' : 'person',
       turn,
       content,
+      effects: expansion?.effects,
       sender: message.sender,
     }));
     activity.feed.emit(

@@ -1,33 +1,43 @@
-import { endOf, messageOf } from '../../policy/text.js';
-import { readInstructions } from '../../tools/workspace/instructions.js';
+import { relative } from 'node:path';
+import { readLimits } from '../../config/project/limits.js';
+import type { SessionSpec } from '../../contract/transcript.js';
+import { endOf, oneLine } from '../../policy/text.js';
+import { surveyProject } from '../../tools/workspace/index.js';
 import { listMemories } from '../../tools/workspace/memories.js';
-import { findSkills } from '../../tools/workspace/skills.js';
 import type { ActivityContext } from '../shared/context.js';
+import { gateOf } from '../shared/gate.js';
 
 /** Characters of memory, newest last, that a session loads. */
 const MEMORY_LIMIT = 16_000;
 
+/** Imports obey the rules of `spec`. Without one they obey the worker's and the workspace's. */
 export async function discover(
   activity: ActivityContext,
   workspace: string,
+  spec?: SessionSpec,
 ): Promise<{ sections: (string | undefined)[]; hasSkills: boolean; warnings: string[] }> {
-  const unreadable: string[] = [];
-  const [instructions, { skills: all, warnings }, memories] = await Promise.all([
-    readInstructions(workspace, unreadable).catch(
-      (error) => void unreadable.push(`Instructions are left out: ${messageOf(error)}.`),
-    ),
-    findSkills(workspace, activity.home),
+  const { home, config, loaded } = activity;
+  const gate = gateOf(activity, spec ?? { workspace, input: {}, limits: (await readLimits(workspace, loaded)).limits });
+  const [project, memories] = await Promise.all([
+    surveyProject({ workspace, home, roots: config.worker.roots }, (path) => gate.mayInclude(path)),
     listMemories(workspace),
   ]);
-  const skills = all.filter(({ forModel }) => forModel);
+  const skills = project.skills.filter(({ forModel }) => forModel);
   const section = (heading: string, text = ''): string | undefined => (text ? `# ${heading}\n${text}` : undefined);
   const sections = [
-    section(`The workspace's instructions (${instructions?.file})`, instructions?.text),
+    ...project.instructions.map(({ path, text }) =>
+      section(`The workspace's instructions (${relative(workspace, path)})`, text),
+    ),
     section(
       'Skills: load one with Skill when it fits the task',
       skills.map(({ name, description }) => `- ${name}: ${description}`).join('\n'),
     ),
     section('Remembered from earlier sessions', endOf(memories.map(({ text }) => text).join('\n'), MEMORY_LIMIT)),
   ];
-  return { sections, hasSkills: skills.length > 0, warnings: [...unreadable, ...warnings] };
+  return { sections, hasSkills: skills.length > 0, warnings: inOneLine(project.warnings, workspace) };
+}
+
+function inOneLine(warnings: string[], workspace: string): string[] {
+  if (warnings.length <= 1) return warnings;
+  return [`${oneLine(warnings.join(' ').replaceAll(`${workspace}/`, ''), 800)} \`perdure doctor\` lists them all.`];
 }

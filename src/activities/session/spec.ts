@@ -1,12 +1,13 @@
 /** From a session's input to its spec: checked, merged with what it inherits, and with its workspace found. */
 import { mkdir, realpath, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { idleRules, readLimits } from '../../config/project/limits.js';
 import type { OpenRequest } from '../../contract/activities.js';
-import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
+import type { SessionRecord, SessionSpec, WorkspaceLimits } from '../../contract/transcript.js';
 import { fileNameFor } from '../../host/file-name.js';
 import { contains } from '../../host/paths.js';
 import { reviewRules } from '../../policy/permissions/review.js';
-import { messageOf } from '../../policy/text.js';
+import { messageOf, oneLine } from '../../policy/text.js';
 import { schemaProblem } from '../shared/answer-schema.js';
 import { type ActivityContext, invalidInput } from '../shared/context.js';
 import { loadSpec } from '../shared/records.js';
@@ -21,13 +22,28 @@ export async function makeSpec(
   if (given.instructions) given.instructions = activity.redact(given.instructions);
   await checkInput(given, activity);
   if (parent) {
-    const { input: inherited, workspace } = await loadSpec(activity, parent.profile, parent.session);
-    return { input: { ...inherited, outputSchema: undefined, ...given }, workspace, parent: parent.session };
+    const { input: inherited, workspace, limits } = await loadSpec(activity, parent.profile, parent.session);
+    return { input: { ...inherited, outputSchema: undefined, ...given }, workspace, limits, parent: parent.session };
   }
   const previous = earlier?.profile ? await loadSpec(activity, earlier.profile) : undefined;
   const merged = { ...previous?.input, ...given };
   const wanted = given.workspace ?? previous?.workspace ?? (merged.mode === 'direct' ? '.' : undefined);
-  return { input: merged, workspace: await resolveWorkspace(activity, wanted) };
+  const workspace = await resolveWorkspace(activity, wanted);
+  return {
+    input: merged,
+    workspace,
+    limits: merged.mode === 'direct' ? undefined : await limitsOf(workspace, activity),
+  };
+}
+
+/** Reads how the workspace's files tighten permissions, and tells the user what in them takes no effect. */
+async function limitsOf(workspace: string, { loaded, toolbox, feed }: ActivityContext): Promise<WorkspaceLimits> {
+  const { limits, warnings } = await readLimits(workspace, loaded);
+  const idle = idleRules([limits, ...(loaded.project?.rules ?? [])], toolbox.localNames);
+  if (idle.length > 0)
+    warnings.push(`These rules match no tool here, and guard nothing: ${oneLine(idle.join(', '), 500)}.`);
+  for (const message of warnings) feed.emit({ type: 'warning', message });
+  return limits;
 }
 
 /** Throws `InvalidInput` at what could never take effect. The workflow has checked the input's shape already. */

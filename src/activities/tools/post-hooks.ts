@@ -1,4 +1,4 @@
-/** The hooks that follow a tool call. */
+/** What follows a tool call: its hooks, and the instructions that cover the file that it touched. */
 
 import { z } from 'zod';
 import type { Effect } from '../../contract/waiting.js';
@@ -9,6 +9,7 @@ import { SessionHooks } from '../shared/hooks.js';
 import { queueJob } from '../shared/job-queue.js';
 import { hookFields, type ToolCall } from './call.js';
 import type { Claim } from './claim.js';
+import { scopedInstructions } from './scoped-instructions.js';
 
 /** Characters of a tool's output that a hook is given. */
 const HOOK_OUTPUT_LIMIT = 1_000_000;
@@ -28,14 +29,21 @@ export async function runPostHooks(
   const hooks = new SessionHooks(activity, call.spec, call.at);
   for (const effect of output.effects ?? []) await notifyOfEffect(effect, call, hooks, activity);
 
-  const fields = { ...hookFields(call, claim.input ?? call.block.input), duration_ms: Date.now() - claim.startedAt };
+  const input = claim.input ?? call.block.input;
+  const isDone = (output.outcome ?? 'done') === 'done';
+  const fields = { ...hookFields(call, input), duration_ms: Date.now() - claim.startedAt };
   const text = clip(output.text, HOOK_OUTPUT_LIMIT);
-  const { block, halt, context, updatedOutput } = await ((output.outcome ?? 'done') === 'done'
+  const { block, halt, context, updatedOutput } = await (isDone
     ? hooks.decide('PostToolUse', { ...fields, tool_response: output.response ?? { content: text } })
     : hooks.decide('PostToolUseFailure', { ...fields, error: text, is_interrupt: output.outcome === 'interrupted' }));
 
-  const notes = [...(block === undefined ? [] : [`A hook says: ${block}`]), ...context];
-  return { output: updatedOutput === undefined ? output : { ...output, text: asText(updatedOutput) }, notes, halt };
+  const scoped = isDone ? await scopedInstructions(call, input, activity) : undefined;
+  const notes = [...(block === undefined ? [] : [`A hook says: ${block}`]), ...context, ...(scoped?.notes ?? [])];
+  const changes = {
+    ...(updatedOutput !== undefined && { text: asText(updatedOutput) }),
+    ...(scoped?.effects.length && { effects: [...(output.effects ?? []), ...scoped.effects] }),
+  };
+  return { output: { ...output, ...changes }, notes, halt };
 }
 
 async function notifyOfEffect(

@@ -1,14 +1,23 @@
-/** Checks the set-up. It starts no server and asks no model. */
+/** Checks the set-up. It starts no server, and its requests to the endpoint are free. */
 
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join, relative } from 'node:path';
 import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
+import { unusedLine } from '../../config/project/index.js';
+import { idleRules, readLimits } from '../../config/project/limits.js';
+import { redactor } from '../../host/secrets.js';
 import { Catalogue } from '../../model/catalogue.js';
 import { createModelClient } from '../../model/client.js';
+import { resolveModel } from '../../policy/model-names.js';
 import { clampWarning, rungTokens } from '../../policy/recovery/output-budget.js';
-import { grouped, messageOf } from '../../policy/text.js';
+import { grouped, messageOf, oneLine } from '../../policy/text.js';
 import { sandboxProblem } from '../../tools/bash/sandbox.js';
 import { loadToolModules } from '../../tools/custom/index.js';
+import { Gate } from '../../tools/gate.js';
 import { Toolbox } from '../../tools/index.js';
+import { surveyProject } from '../../tools/workspace/index.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { reviewGuards } from '../../worker/review-guards.js';
 import { installedBinary } from '../../worker/temporal-server/binary.js';
@@ -21,18 +30,22 @@ import { green, printable, red, yellow } from '../terminal/style.js';
 
 type Finding = [level: 'ok' | 'warn' | 'fail', subject: string, text: string];
 
+const ENDPOINT_TIMEOUT_MS = 10_000;
+
 export async function doctor(flags: ConfigFlags): Promise<number> {
   const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
   const nodeIsRecent = major > 20 || (major === 20 && minor >= 3);
   const findings: Finding[] = [[nodeIsRecent ? 'ok' : 'fail', 'Node', `${process.version} (20.3 or later is needed)`]];
   let code: number = EXIT.failed;
   try {
-    const loaded = await loadSettings(flags);
+    const loaded = await loadSettings(flags, { projectDir: '.' });
     for (const [subject, check] of Object.entries({
       Config: config,
+      Project: project,
       Temporal: temporal,
       Store: store,
       Credentials: credentials,
+      Endpoint: endpoint,
       Models: models,
       Rules: rules,
       Bash: bash,
@@ -50,10 +63,40 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
   return findings.some(([level]) => level === 'fail') ? code : EXIT.ok;
 }
 
-async function config({ file, warnings }: LoadedConfig): Promise<Finding[]> {
+async function config({ file, warnings, project }: LoadedConfig): Promise<Finding[]> {
+  const summary = project ? unusedLine(project, process.cwd()) : [];
+  const unused = project?.unused.map(({ place, key, reason }) => `${place}: ${key} is not used: ${reason}`) ?? [];
   return [
-    ['ok', 'Config', file ?? 'no file, so the defaults'],
-    ...warnings.map((text): Finding => ['warn', 'Config', text]),
+    ['ok', 'Config', file ?? 'no perdure.json, so the defaults'],
+    ...(project?.files ?? []).map((path): Finding => ['ok', 'Config', path]),
+    ...[...warnings.filter((text) => !summary.includes(text)), ...unused].map(
+      (text): Finding => ['warn', 'Config', text],
+    ),
+  ];
+}
+
+/** What a session in this folder would find. */
+async function project(loaded: LoadedConfig): Promise<Finding[]> {
+  const { projectDir: workspace, home, config } = loaded;
+  const { limits, warnings } = await readLimits(workspace, loaded);
+  const gate = new Gate(loaded, workspace, { ...limits, granted: [] });
+  const found = await surveyProject({ workspace, home, roots: config.worker.roots }, (path) => gate.mayInclude(path));
+  const { instructions, commands, skills } = found;
+  const used = Object.entries({
+    Instructions: instructions.map(({ path }) => relative(workspace, path)),
+    Commands: commands.map(({ name }) => `/${name}`),
+    Skills: skills.map(({ name }) => name),
+  }).filter(([, names]) => names.length > 0);
+  const unused = [...warnings, ...found.warnings, ...[...commands, ...skills].flatMap((one) => one.unused)];
+  const personal = ['settings.json', 'CLAUDE.md', 'rules', 'commands', 'skills', 'agents'].filter((name) =>
+    existsSync(join(homedir(), '.claude', name)),
+  );
+  if (personal.length > 0 && workspace !== homedir()) {
+    unused.push(`Of ~/.claude (${personal.join(', ')}), only deny and ask rules are used.`);
+  }
+  return [
+    ...used.map(([subject, names]): Finding => ['ok', subject, names.join(', ')]),
+    ...unused.map((text): Finding => ['warn', 'Project', text]),
   ];
 }
 
@@ -84,10 +127,30 @@ async function credentials(loaded: LoadedConfig): Promise<Finding[]> {
   const { endpoint } = loaded.config;
   createModelClient(endpoint);
   const [kind, key] = endpoint.apiKey ? ['an API key', 'endpoint.apiKey'] : ['a bearer token', 'endpoint.authToken'];
-  return [
-    ['ok', 'Credentials', `${kind} is present (${loaded.sources[key]})`],
-    ['ok', 'Endpoint', endpoint.baseUrl ? setting(loaded, 'endpoint.baseUrl') : "Anthropic's API (default)"],
-  ];
+  return [['ok', 'Credentials', `${kind} is present (${loaded.sources[key]})`]];
+}
+
+/** Looks the model up, which costs nothing and takes the same credentials as a prompt. */
+async function endpoint(loaded: LoadedConfig): Promise<Finding[]> {
+  const { endpoint: settings, model } = loaded.config;
+  const where = settings.baseUrl ? setting(loaded, 'endpoint.baseUrl') : "Anthropic's API (default)";
+  if (!settings.apiKey && !settings.authToken) return [['warn', 'Endpoint', `${where}: not asked, for want of a key`]];
+  try {
+    await createModelClient(settings).models?.retrieve(
+      resolveModel(model),
+      {},
+      { timeout: ENDPOINT_TIMEOUT_MS, maxRetries: 0 },
+    );
+    return [['ok', 'Endpoint', `${where}: it accepts the credentials`]];
+  } catch (error) {
+    const { status } = Object(error);
+    const said = oneLine(redactor(loaded.secrets)(messageOf(error)), 300);
+    if (status === undefined) return [['fail', 'Endpoint', `${where}: it cannot be reached. ${said}`]];
+    if (status === 401 || status === 403)
+      return [['fail', 'Endpoint', `${where}: it refuses the credentials. ${said}`]];
+    // Many compatible servers have no Models API.
+    return [['warn', 'Endpoint', `${where}: it answers, but the credentials and the model are not confirmed. ${said}`]];
+  }
 }
 
 async function models(loaded: LoadedConfig): Promise<Finding[]> {
@@ -126,7 +189,13 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
 
 async function rules(loaded: LoadedConfig): Promise<Finding[]> {
   const toolbox = new Toolbox(loaded, await loadToolModules(loaded.config.toolModules), {});
-  return reviewGuards(loaded, toolbox.localNames).map((text) => ['warn', 'Rules', text]);
+  const { limits } = await readLimits(loaded.projectDir, loaded);
+  const idle = idleRules([limits, ...(loaded.project?.rules ?? [])], toolbox.localNames);
+  const warnings = [
+    ...reviewGuards(loaded, toolbox.localNames),
+    ...idle.map((rule) => `${rule} matches no tool here, and guards nothing.`),
+  ];
+  return warnings.map((text) => ['warn', 'Rules', text]);
 }
 
 async function bash(loaded: LoadedConfig): Promise<Finding[]> {

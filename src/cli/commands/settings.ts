@@ -23,9 +23,13 @@ export async function config(flags: ConfigFlags & { json?: boolean }): Promise<v
 }
 
 export async function trust({ workspace }: { workspace?: string }): Promise<void> {
-  const { files, grants } = await trustProject({ env: process.env, cwd: process.cwd(), projectDir: workspace });
-  if (files.length === 0)
-    return say('There is no perdure.json and no .perdure/hooks here, so there is nothing to trust.');
+  const { files, grants, warnings } = await trustProject({
+    env: process.env,
+    cwd: process.cwd(),
+    projectDir: workspace,
+  });
+  for (const warning of warnings) warn(warning);
+  if (files.length === 0) return say('This project has no settings, servers or hooks, so there is nothing to trust.');
   print(['Trusted, until any of them changes:', ...files].join('\n  '));
   if (grants.length > 0) print(['Now in force:', ...grants].join('\n  '));
 }
@@ -61,7 +65,7 @@ async function switchHook(name: string, enabled: boolean, flags: ConfigFlags): P
 }
 
 async function load({ config: file }: ConfigFlags): Promise<LoadedConfig> {
-  const loaded = await loadConfig({ env: process.env, cwd: process.cwd(), file });
+  const loaded = await loadConfig({ env: process.env, cwd: process.cwd(), projectDir: '.', file });
   for (const warning of loaded.warnings) warn(warning);
   return loaded;
 }

@@ -52,7 +52,7 @@ export function isEnabled(config: Config, name: string): boolean {
 }
 
 /** It depends on what the hook runs and when, and so survives a change of order or of timeout. */
-function derivedName(event: HookEvent, matcher: string | undefined, handler: HookHandler): string {
+export function derivedName(event: string, matcher: string | undefined, handler: HookHandler): string {
   const identity = JSON.stringify([matcher || '*', handler.if, targetOf(handler)]);
   return `${event}-${createHash('sha256').update(identity).digest('hex').slice(0, 6)}`;
 }

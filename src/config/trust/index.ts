@@ -4,16 +4,20 @@
  */
 import { stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import type { JsonObject } from '../../contract/blocks.js';
 import { ifExists } from '../../host/atomic-file.js';
 import { type Environment, secretsIn } from '../../host/secrets.js';
 import { type Document, readDocument, valuesOf } from '../file/document.js';
 import { readConfigFile } from '../file/index.js';
 import { CONFIG_NAME, perdureHome } from '../home.js';
-import { filesOfHook, isSameFolder, manifestLayer, projectManifests } from '../hooks/folders.js';
+import { filesOfHook, manifestLayer, projectManifests } from '../hooks/folders.js';
 import type { KeyPath } from '../key-path.js';
+import { configFolder } from '../project/config-folder.js';
+import { projectFolders } from '../project/folders.js';
+import { type ProjectFile, readProjectFiles } from '../project/index.js';
 import { configSchema } from '../schema.js';
 import { withoutCredentials } from '../secrets/index.js';
-import { namedScripts, type Workspace } from './named-scripts.js';
+import { namedScripts, type Workspace, workspaceAt } from './named-scripts.js';
 import { recordTrust } from './record.js';
 import { splitByTrust } from './untrusted-settings.js';
 
@@ -23,34 +27,58 @@ interface Candidate {
   grants: string[];
 }
 
-/** Returns the files that trust now rests on, and what they may do, a line each. If one is broken, none is trusted. */
+/**
+ * Returns the files that trust now rests on, and what they may do, a line each. If one of our own is broken, none is
+ * trusted. A broken file of Claude Code's is passed over, with a warning.
+ */
 export async function trustProject(options: {
   env: Environment;
   cwd: string;
   projectDir?: string;
-}): Promise<{ files: string[]; grants: string[] }> {
+}): Promise<{ files: string[]; grants: string[]; warnings: string[] }> {
   const { env, cwd } = options;
   const workspace = { env, cwd: resolve(cwd), projectDir: resolve(cwd, options.projectDir ?? '.') };
   const home = perdureHome(env);
-  const candidates = [...(await configCandidate(workspace, home)), ...(await hookCandidates(workspace, home))];
+  const files = await readProjectFiles(workspace.projectDir);
+  const candidates = await configCandidate(workspace, home);
+  for (const file of files) candidates.push(...(await settingsCandidate(file, env)));
+  for (const folder of projectFolders(workspace.projectDir)) {
+    candidates.push(
+      ...(await hookCandidates(folder === workspace.projectDir ? workspace : workspaceAt(folder, env), home)),
+    );
+  }
   for (const { document, runs } of candidates) await recordTrust(home, document, runs);
   return {
     files: [...new Set(candidates.flatMap(({ document, runs }) => [document.path, ...runs]))],
     grants: candidates.flatMap(({ grants }) => grants),
+    warnings: files.flatMap(({ fault }) => fault ?? []),
   };
 }
 
 async function configCandidate(workspace: Workspace, home: string): Promise<Candidate[]> {
-  const file = (await isSameFolder(workspace.cwd, home))
-    ? undefined
-    : await readConfigFile(join(workspace.cwd, CONFIG_NAME));
+  const folder = configFolder(workspace.cwd, home);
+  const file = folder && (await readConfigFile(join(folder, CONFIG_NAME)));
   if (!file) return [];
   const { document, values } = file;
-  const { withheld } = splitByTrust(values, configSchema.parse({}));
-  const grants = withheld.map(([path, value]) => `${path.join('.')}: ${shown(value, path, workspace.env)}`);
+  const grants = grantsOf(values, workspace.env);
   const own = join(home, CONFIG_NAME);
   if (await ifExists(stat(own))) grants.push(`${document.path} takes the place of ${own}, with its rules and hooks`);
-  return [{ document, runs: await namedScripts(document.path, values, workspace), grants }];
+  const place = folder === workspace.cwd ? workspace : workspaceAt(folder, workspace.env);
+  return [{ document, runs: await namedScripts(document.path, values, place), grants }];
+}
+
+async function settingsCandidate(
+  { document, folder, values, variables }: ProjectFile,
+  env: Environment,
+): Promise<Candidate[]> {
+  if (!document) return [];
+  const runs = await namedScripts(document.path, values, workspaceAt(folder, env));
+  return [{ document, runs, grants: grantsOf({ ...values, env: variables }, env) }];
+}
+
+function grantsOf(values: JsonObject, env: Environment): string[] {
+  const { withheld } = splitByTrust(values, configSchema.parse({}));
+  return withheld.map(([path, value]) => `${path.join('.')}: ${shown(value, path, env)}`);
 }
 
 async function hookCandidates(workspace: Workspace, home: string): Promise<Candidate[]> {

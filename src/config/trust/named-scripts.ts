@@ -22,6 +22,11 @@ export interface Workspace {
   projectDir: string;
 }
 
+/** For a file that speaks of its own folder. Trust in it is then the same from wherever it is found. */
+export function workspaceAt(folder: string, env: Environment): Workspace {
+  return { env, cwd: folder, projectDir: folder };
+}
+
 /**
  * The tool modules in a config or manifest, and the workspace's scripts that its commands name. Other files that they
  * name, such as a log, are left out: those change without changing what runs.

@@ -12,11 +12,13 @@ import { findSkills } from './skills.js';
 /** The session answers to these itself. */
 const BUILT_IN = ['compact', 'model', 'new', 'reset', 'stop'];
 
-interface Command {
+export interface Command {
   /** `git/commit.md` is `git:commit`. */
   name: string;
   description: string;
   path: string;
+  /** The folder that holds its `.claude`, from which its paths count. */
+  folder: string;
   body: string;
   /** Warnings for whoever uses it. */
   unused: string[];
@@ -41,13 +43,14 @@ export async function findCommands(folders: string[]): Promise<{ commands: Comma
   const [root = ''] = folders;
   const commands = new Map<string, Command>();
   const warnings: string[] = [];
-  for (const folder of folders.map((one) => join(one, '.claude', 'commands'))) {
-    for (const path of await markdownFiles(folder, root, warnings)) {
-      const name = relative(folder, path).slice(0, -'.md'.length).replaceAll('/', ':').replace(/\s+/g, '-');
+  for (const folder of folders) {
+    const shelf = join(folder, '.claude', 'commands');
+    for (const path of await markdownFiles(shelf, root, warnings)) {
+      const name = relative(shelf, path).slice(0, -'.md'.length).replaceAll('/', ':').replace(/\s+/g, '-');
       try {
         if (BUILT_IN.includes(name.toLowerCase())) throw new Error(`/${name} is built in. Rename the file.`);
         const text = await readOwnText(path, root, warnings);
-        if (text !== undefined) commands.set(name, await commandFrom(name, path, text));
+        if (text !== undefined) commands.set(name, await commandFrom({ name, path, folder }, text));
       } catch (error) {
         warnings.push(`The command ${path} is left out: ${oneLine(messageOf(error), 300)}`);
       }
@@ -60,7 +63,7 @@ export async function findCommands(folders: string[]): Promise<{ commands: Comma
 export async function commandNamedIn(
   message: string,
   folders: string[],
-): Promise<{ name: string; path: string; text: string; unused: string[] } | undefined> {
+): Promise<(Command & { text: string }) | undefined> {
   const invocation = invocationIn(message);
   if (!invocation) return undefined;
   const { commands } = await findCommands(folders);
@@ -68,10 +71,10 @@ export async function commandNamedIn(
   return command && { ...command, text: withArguments(withoutShellLines(command.body), invocation.args) };
 }
 
-async function commandFrom(name: string, path: string, text: string): Promise<Command> {
+async function commandFrom(place: Pick<Command, 'name' | 'path' | 'folder'>, text: string): Promise<Command> {
   const { fields = {}, body } = await readFrontMatter(text);
   const description = String(fields.description ?? body.split('\n', 1)[0]?.replace(/^#+\s*/, ''));
-  return { name, description: oneLine(description, 200), path, body, unused: unusedParts(path, fields, body) };
+  return { ...place, description: oneLine(description, 200), body, unused: unusedParts(place.path, fields, body) };
 }
 
 /** `/git:commit` is also `/commit`, where no other command ends so. */

@@ -20,7 +20,7 @@ const header = z.object({
   'user-invocable': flag.optional(),
 });
 
-interface Skill {
+export interface Skill {
   name: string;
   description: string;
   path: string;
