@@ -97,6 +97,11 @@ test.each([
   expect(loaded.warnings).toEqual([expect.stringContaining('settings.json')]);
 });
 
+test("a no-break space in a command's rule is a space", async () => {
+  const { project } = await repository({ [SETTINGS]: { permissions: { deny: ['Bash(git\u00a0push *)'] } } }).load();
+  expect(project.rules[0].deny).toEqual(['Bash(git push *)']);
+});
+
 test('servers are judged one by one', async () => {
   const mcpServers = {
     good: { command: 'wiki', description: 'Ours' },
@@ -136,6 +141,13 @@ test("perdure.json beats Claude Code's settings, but for a tighter mode", async 
     config: { model: 'haiku', permissions: { defaultMode: 'default' } },
     warnings: [expect.stringContaining('settings.json (model)')],
   });
+});
+
+test("Claude Code's settings, named as the config, count once", async () => {
+  const hooks = { Stop: [{ hooks: [{ type: 'command', command: 'true' }] }] };
+  const { from, trust } = repository({ [SETTINGS]: { hooks } });
+  await trust();
+  expect(listHooks(await loadConfig({ ...from('.'), file: SETTINGS }))).toHaveLength(1);
 });
 
 test('a shared worker takes nothing that loosens from a trusted workspace, and nothing from above its roots', async () => {

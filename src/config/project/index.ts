@@ -63,7 +63,9 @@ export async function readProjectFiles(projectDir: string): Promise<ProjectFile[
 
 export async function loadProject(loading: Loading): Promise<LoadedProject> {
   const { env, home, cwd, projectDir, bare } = loading;
-  const files = await readProjectFiles(projectDir);
+  // One that was named as the config is in force already, and whole.
+  const named = loading.prevailing && destinationOf(loading.prevailing);
+  const files = (await readProjectFiles(projectDir)).filter(({ path }) => destinationOf(path) !== named);
   const disabledServers = files.flatMap((file) => file.disabledServers);
   const project: LoadedProject = {
     files: [],

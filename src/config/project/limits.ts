@@ -28,11 +28,14 @@ export async function readLimits(
   const ignored: string[] = [];
   // On a person's own worker, the flag is that person's word on this very workspace.
   const modeIsChosen = project !== undefined && sources['permissions.defaultMode'] === 'flag';
+  // The worker holds its project's rules itself, with paths that count from the workspace that it was started for.
+  const held = workspace === destinationOf(loaded.projectDir) ? (project?.files ?? []) : [];
+  const passedOver = [loaded.replaced, join(loaded.home, CONFIG_NAME), ...held];
 
   for (const folder of folders) {
     for (const path of [CONFIG_NAME, ...CLAUDE_CODE_FILES].map((name) => join(folder, name))) {
-      if (isAmongFiles(path, [loaded.replaced, join(loaded.home, CONFIG_NAME), ...(project?.files ?? [])])) continue;
-      const isConfig = isAmongFiles(path, [loaded.file]);
+      if (isAmongFiles(path, passedOver)) continue;
+      const isConfig = isAmongFiles(path, [loaded.file, ...(project?.files ?? [])]);
       if (!contains(root, destinationOf(path))) {
         if (!isConfig && (await readSettingsFile(path)))
           warnings.push(`${path} is left out: it is a link that leads out of ${root}.`);

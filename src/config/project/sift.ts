@@ -84,20 +84,25 @@ function takeSetting(from: KeyPath, to: string, value: unknown, { values, unused
 
 /** A name such as `opusplan` means something only to Claude Code, and would fail every request. */
 function takeModel(written: string, sifted: Sifted): void {
-  const name = written.replace(/\[1m\]$/i, '');
+  const name = written.trim().replace(/\[1m\]$/i, '');
   if (splitModelId(resolveModel(name))) takeSetting(['model'], 'model', name, sifted);
   else sifted.unused.push({ path: ['model'], message: `${oneLine(written, 100)} is not a model that Perdure knows` });
 }
 
 function takeRules(list: 'allow' | 'ask' | 'deny', written: unknown, { rules, values, unused }: Sifted): void {
   for (const [index, item] of [written].flat().entries()) {
-    const { data: rule, error } = permissionRule.safeParse(typeof item === 'string' ? item.trim() : item);
+    const { data: rule, error } = permissionRule.safeParse(typeof item === 'string' ? tidied(item) : item);
     if (rule === undefined || (!/^bash\(/i.test(rule) && rule.split('**').length > MOST_GLOBSTARS + 1)) {
       const message = error?.issues[0]?.message ?? `a path may hold ** ${MOST_GLOBSTARS} times at most`;
       unused.push({ path: ['permissions', list, index], message });
     } else if (list === 'allow') append(values, ['permissions', 'allow'], rule);
     else rules[list].push(rule);
   }
+}
+
+/** A no-break space, as pasted from a web page, would keep a command's rule from ever matching. A path may hold one. */
+function tidied(rule: string): string {
+  return /^\s*bash\(/i.test(rule) ? rule.replace(/\p{Zs}/gu, ' ').trim() : rule.trim();
 }
 
 function takeVariable(name: string, value: unknown, { variables, unused }: Sifted): void {
