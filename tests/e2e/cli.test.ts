@@ -1,7 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { stampOf } from '../../src/host/processes.js';
-import { cli, inRepository } from '../support/cli.js';
-import { needs } from '../support/needs.js';
+import { cli } from '../support/cli.js';
 import { bash, GATE, HAIKU, PATIENTLY, steps } from '../support/scripts.js';
 
 const parrot = ({ lastText }) => `Re: ${lastText}`;
@@ -119,31 +118,11 @@ test('send, watch and interrupt reach a session on a running worker', async () =
 
 test('chat takes lines from a pipe, a turn each', async () => {
   const c = await cli({ script: ({ model, step, lastText }) => `${model} ${step} ${lastText}` });
-  const { code, stdout } = await c.exec(['chat'], { input: `\ufeffOne\r\n\r\n/model ${HAIKU}\r\nTwo` });
-  expect([code, stdout]).toEqual([0, `claude-sonnet-5-5 0 One\nThe model is now ${HAIKU}.\n${HAIKU} 1 Two\n`]);
-});
-
-test('in a terminal, chat shows a status line and asks for approval', async (context) => {
-  await needs(context, 'script');
-  const c = await cli({
-    config: { permissions: {} },
-    script: steps(bash('touch marker'), bash('touch marker'), 'Touched twice.'),
+  const { code, stdout, stderr } = await c.exec(['chat'], {
+    input: `\ufeffOne\r\n\r\n/cost\r\n/modle\r\n/model ${HAIKU}\r\nTwo`,
   });
-  // util-linux's `script` gives the command a real terminal.
-  const command = `${process.execPath} ${inRepository('dist/cli/main.js')} chat`;
-  const chat = c.launch('script', ['-qec', command, '/dev/null'], { input: null, env: { TERM: 'xterm' } });
-  for (const [shown, typed] of [
-    [/\/help/, 'Go.\r'],
-    [/Allow\? /, 'a\r'],
-    [/Touched twice\..*3 steps/s, '\x04'],
-  ]) {
-    await chat.said(shown as RegExp);
-    chat.child.stdin.write(typed);
-  }
-  const { code, stdout } = await chat.done;
-  expect([code, c.exists('marker'), stdout.split('Approval needed').length]).toEqual([0, true, 2]);
-  expect(stdout).toMatch(/claude-sonnet-5-5 · [\d,]+ tokens, 0% of the window · \$/);
-  expect(stdout).toContain('\x1b[36m●');
+  expect([code, stdout]).toEqual([0, `claude-sonnet-5-5 0 One\nThe model is now ${HAIKU}.\n${HAIKU} 1 Two\n`]);
+  expect(stderr).toMatch(/Cost +\$0\.\d+ in 1 turn.*Not sent: There is no \/modle/s);
 });
 
 test('generate returns a validated object', async () => {

@@ -6,12 +6,12 @@ import { messageOf } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { Runner } from '../runner/runner.js';
 import { runningWorkflowOf } from '../service.js';
-import { Approvals } from '../terminal/approvals.js';
+import { carryOnAfterHangup } from '../terminal/hangup.js';
+import type { Screen } from '../terminal/index.js';
 import { printOutcome } from '../terminal/outcome.js';
-import { Progress } from '../terminal/progress.js';
-import type { Screen } from '../terminal/screen.js';
-import { printable, red } from '../terminal/style.js';
-import { CtrlC, endOf, showWaiting } from './index.js';
+import { dim, printable, red } from '../terminal/style.js';
+import { Display } from './display.js';
+import { CtrlC, endOf } from './index.js';
 
 /** After this long without a message the workflow completes. The next message starts another. */
 const IDLE_SECONDS = 3600;
@@ -22,11 +22,10 @@ export class Conversation {
   hasBegun = false;
   /** Rejects if the session cannot go on. */
   readonly broken: Promise<never>;
-  /** Called when the line to type in is free again, after an approval. */
-  onReady = (): void => {};
+  /** Called at a Ctrl-C that finds nothing to interrupt and no draft to clear. */
+  onQuit = (): void => {};
 
-  readonly #progress: Progress;
-  readonly #approvals: Approvals;
+  readonly #display: Display;
   readonly #ctrlC: CtrlC;
   /** For each message that has not had its turn yet, what to call when it has. */
   readonly #unanswered = new Map<string, () => void>();
@@ -46,14 +45,11 @@ export class Conversation {
     this.broken = new Promise((_, reject) => {
       this.#fail = reject;
     });
-    this.#progress = new Progress(screen);
-    this.#approvals = new Approvals(screen, sessionId, {
-      answer: (answer) => service.client.approve(sessionId, answer),
-      done: () => this.onReady(),
-    });
+    this.#display = new Display(screen, service, sessionId, { own: runner.own });
+    if (runner.own) carryOnAfterHangup();
     this.#ctrlC = new CtrlC(screen, service, sessionId, () => {
       const idle = screen.canAsk && !this.#isBusy;
-      if (idle && screen.takeTyped() === '') screen.stopAsking();
+      if (idle && !screen.clearDraft()) this.onQuit();
       return idle;
     });
   }
@@ -68,7 +64,7 @@ export class Conversation {
     this.#cursor = await service.store.feedEnd(this.sessionId);
     if (!(await runningWorkflowOf(service, this.sessionId))) return;
     this.#listen();
-    void showWaiting(service, this.sessionId, this.#approvals);
+    void this.#display.catchUp();
   }
 
   /** Resolves when the message's turn has ended, or the message was refused. */
@@ -82,18 +78,22 @@ export class Conversation {
       .then(
         () => this.#listen(),
         (error) => {
-          this.screen.write(`${red('Not sent:')} ${printable(messageOf(error))}`);
-          this.exitCode = EXIT.failed;
+          this.refuse(messageOf(error));
           this.#answered(id);
         },
       );
     return new Promise((answered) => this.#unanswered.set(id, answered));
   }
 
+  refuse(reason: string): void {
+    this.screen.say(`${red('Not sent:')} ${printable(reason)}`);
+    this.exitCode = EXIT.failed;
+  }
+
   /** Lets the present turn finish first. */
   async leave(): Promise<void> {
-    this.onReady = () => this.screen.stopAsking();
     await this.#sending;
+    if (this.#isBusy && this.screen.canAsk) this.screen.say(dim('Leaving when this turn ends. Ctrl-C interrupts it.'));
     const handle = this.runner.service.client.temporal.workflow.getHandle(this.sessionId);
     if (this.hasBegun) await handle.signal(finishSignal).catch(() => {});
     await this.#listening;
@@ -110,13 +110,12 @@ export class Conversation {
     const { service } = this.runner;
     const { sessionId } = this;
     for await (const event of service.client.events(sessionId, { cursor: this.#cursor })) {
-      this.#progress.show(event);
-      this.#approvals.hear(event);
+      await this.#display.show(event);
       if (event.type === 'request') this.#midTurn = true;
       if (event.type === 'turn_end') {
         const receipt = { sessionId, messageId: event.messageIds[0], cursor: this.#cursor };
         const end = event.end.truncated ? await endOf(service, receipt) : event.end;
-        this.#progress.answerShown();
+        this.#display.answerShown();
         this.exitCode = printOutcome(this.screen, sessionId, end, {});
         this.#midTurn = false;
         this.#ctrlC.leaveNext(false);

@@ -1,11 +1,11 @@
 /**
  * Staying with a session: its progress, its approvals and Ctrl-C, up to its result. Begin with `follow`, which stays for
- * one turn. `conversation.ts` does the same for the many turns of `chat`.
+ * one turn. `conversation.ts` does the same for the many turns of `chat`. Both hand the events to a `Display`, which
+ * leaves what waits for a person to `prompts.ts`.
  */
 import type { Receipt } from '../../client/client.js';
 import { StopFailureError } from '../../client/errors.js';
 import type { SessionEvent } from '../../contract/events.js';
-import type { ApprovalAnswer } from '../../contract/input.js';
 import type { TurnEnd } from '../../contract/result.js';
 import { messageOf } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
@@ -13,12 +13,12 @@ import type { OutputFlags } from '../flags.js';
 import { hasWorker, noWorker } from '../runner/pollers.js';
 import type { Runner } from '../runner/runner.js';
 import { runningWorkflowOf, type Service } from '../service.js';
-import { Approvals } from '../terminal/approvals.js';
+import { carryOnAfterHangup, hangup } from '../terminal/hangup.js';
+import { Screen } from '../terminal/index.js';
 import { goOnHint, printOutcome } from '../terminal/outcome.js';
 import { whenOutputFails } from '../terminal/output.js';
-import { Progress } from '../terminal/progress.js';
-import { Screen } from '../terminal/screen.js';
 import { printable, printableJson, quoted, yellow } from '../terminal/style.js';
+import { Display } from './display.js';
 
 const WORKER_CHECK_MS = 5000;
 
@@ -35,32 +35,28 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
   const { sessionId, messageId, cursor } = receipt;
   const { passive, midway, outputFormat, includePartialMessages } = options;
   const screen = new Screen();
-  const progress = new Progress(screen, { echoUser: passive });
-  const asker = {
-    answer: (answer: ApprovalAnswer) => client.approve(sessionId, answer),
-    done: () => screen.stopAsking(),
-  };
-  const approvals = new Approvals(screen, sessionId, passive ? undefined : asker);
+  const streamsJson = outputFormat === 'stream-json';
+  const display = new Display(screen, service, sessionId, { passive, quiet: streamsJson, own: runner?.own });
+  if (runner?.own) carryOnAfterHangup();
   const ctrlC = new CtrlC(screen, service, sessionId);
   if (passive) ctrlC.leaveNext();
   const checks = runner?.own ? undefined : noticeAbsence(screen, service, sessionId);
-  if (midway) void showWaiting(service, sessionId, approvals);
+  if (midway) void display.catchUp();
 
-  const show = (event: SessionEvent): void => {
-    const streamed = outputFormat === 'stream-json' && (includePartialMessages || event.type !== 'delta');
-    if (streamed) screen.write(printableJson(event), process.stdout);
-    else if (outputFormat !== 'stream-json') progress.show(event);
-    approvals.hear(event);
+  const show = (event: SessionEvent): Promise<void> => {
+    if (streamsJson && (includePartialMessages || event.type !== 'delta'))
+      screen.write(printableJson(event), process.stdout);
+    return display.show(event);
   };
   const stay = async (): Promise<number> => {
     let last = cursor;
     for await (const event of client.events(sessionId, { cursor })) {
-      show(event);
+      await show(event);
       last = event.cursor;
       if (event.type === 'turn_end' && messageId !== undefined && event.messageIds.includes(messageId)) break;
     }
     const end = await endOf(service, messageId === undefined ? sessionId : receipt);
-    progress.answerShown();
+    display.answerShown();
     screen.close();
     // The turn is over, so its notifications are still delivered.
     whenOutputFails((code) => {
@@ -72,7 +68,9 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
     ctrlC.leaveNext();
     await runner?.finish();
     // Post-turn work and notifications speak after the answer, which stays the last line of standard output.
-    for await (const event of runner ? service.store.readFeed(sessionId, { cursor: last }) : []) progress.show(event);
+    const after = new Display(screen, service, sessionId, {});
+    for await (const event of runner ? service.store.readFeed(sessionId, { cursor: last }) : [])
+      await after.show(event);
     return code;
   };
   try {
@@ -90,11 +88,6 @@ export async function endOf({ client }: Service, of: string | Receipt): Promise<
   });
 }
 
-export async function showWaiting({ client }: Service, sessionId: string, approvals: Approvals): Promise<void> {
-  const status = await client.status(sessionId).catch(() => undefined);
-  for (const approval of status?.pendingApprovals ?? []) approvals.add(approval);
-}
-
 /** The first interrupts the turn, and the second leaves. So do SIGTERM and lost output: the session is safe in Temporal. */
 export class CtrlC {
   #leaves = false;
@@ -105,7 +98,8 @@ export class CtrlC {
       screen.write(printable(`Left the session as it is. To take it up again: perdure resume ${quoted(sessionId)}`));
       process.exit(code);
     };
-    whenOutputFails(leave);
+    // A reader of the output, such as `tee`, goes when the terminal does.
+    whenOutputFails((code) => hangup.aborted || leave(code));
     process.on('SIGTERM', () => leave(143));
     process.on('SIGINT', () => {
       if (whenIdle?.()) return;

@@ -5,14 +5,17 @@ import { promptTokens } from '../../policy/spend.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';
+import { drawMarkdown } from './draw/markdown.js';
 import type { Screen } from './screen.js';
-import { dim, dollars, plural, printable, printableJson, quoted, red, yellow } from './style.js';
+import { dim, dollars, isInteractive, plural, printable, printableJson, quoted, red, yellow } from './style.js';
+import { columnsOf } from './width.js';
 
 const ADVICE: Partial<Record<FailureCode, string>> = {
   authentication_failed: 'Check ANTHROPIC_API_KEY and ANTHROPIC_BASE_URL.',
   model_not_found: 'Check the model id. `perdure doctor` shows those in use.',
   max_output_tokens: 'Ask for less at a time, or unpin the output limit. `perdure show` has the cut text.',
   budget_exceeded: 'Add --budget with a higher limit.',
+  stuck: 'The agent kept repeating the same calls. `perdure show` has them. Tell it what to try instead.',
 };
 
 /** Returns the exit code. */
@@ -26,20 +29,36 @@ export function printOutcome(
     const { failure, ...rest } = { failure: undefined, ...end };
     screen.write(printableJson({ type: 'result', sessionId, ...rest, ...failure }), process.stdout);
   } else if (end.outcome === 'answered') {
-    const answer = end.output === undefined ? printable(end.text).replace(/\n$/, '') : printableJson(end.output, 2);
-    screen.write(answer, process.stdout);
+    screen.paragraph();
+    screen.write(end.output === undefined ? answerText(end.text) : printableJson(end.output, 2), process.stdout);
     for (const line of sourceLines(end)) screen.write(printable(line));
   }
 
   if (end.outcome === 'failed') {
     const { error, error_details } = end.failure;
-    screen.write(`${red(`StopFailure (${error}):`)} ${printable(error_details)}`);
-    if (ADVICE[error]) screen.write(ADVICE[error]);
+    screen.say(`${red(`StopFailure (${error}):`)} ${printable(error_details)}`);
+    if (ADVICE[error]) screen.say(ADVICE[error]);
   }
-  if (end.outcome === 'interrupted')
-    screen.write(yellow(printable(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
-  if (end.steps > 0 || end.costUsd > 0) screen.write(dim(spendLine(end)));
+  if (end.outcome === 'interrupted') screen.say(yellow(printable(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
+  screen.write(runningLines(sessionId, end));
+  if (end.steps > 0 || end.costUsd > 0) screen.say(dim(printable(spendLine(end))));
   return { answered: EXIT.ok, failed: EXIT.failed, interrupted: EXIT.interrupted }[end.outcome];
+}
+
+/** Only a terminal gets the Markdown rendered. */
+function answerText(text: string): string {
+  const { stdout } = process;
+  if (!isInteractive(stdout)) return printable(text).replace(/\n$/, '');
+  return drawMarkdown(text, columnsOf(stdout), stdout).join('\n');
+}
+
+export function runningLines(sessionId: string, { runningCommands = [] }: Pick<TurnEnd, 'runningCommands'>): string[] {
+  if (runningCommands.length === 0) return [];
+  return [
+    yellow(`${plural(runningCommands.length, 'command')} still running:`),
+    ...runningCommands.map(({ subject }) => printable(`  ${oneLine(subject, 76)}`)),
+    printable(`To stop ${runningCommands.length === 1 ? 'it' : 'them'}: perdure kill ${quoted(sessionId)}`),
+  ];
 }
 
 export function sourceLines({ sources = [] }: TurnEnd): string[] {

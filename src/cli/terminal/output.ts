@@ -2,6 +2,7 @@
 import { fstatSync, writeFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { EXIT } from '../exit.js';
+import { terminalFailed } from './hangup.js';
 import { red } from './style.js';
 
 let failureCode: number | undefined;
@@ -10,6 +11,7 @@ let onFailure = (code: number): void => process.exit(code);
 export function watchOutput(): void {
   if (fstatSync(process.stdout.fd).isFile()) writeFilesWhole();
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (isHangup(process.stdout, error)) return terminalFailed();
     if (failureCode !== undefined) return;
     // A reader such as `head` closes the pipe on purpose, so that needs no message.
     failureCode = error.code === 'EPIPE' ? EXIT.brokenPipe : EXIT.failed;
@@ -19,6 +21,10 @@ export function watchOutput(): void {
   });
   // Progress that nobody can read is no reason to stop the work.
   process.stderr.on('error', () => {});
+}
+
+function isHangup(stream: NodeJS.WriteStream, { code }: NodeJS.ErrnoException): boolean {
+  return stream.isTTY && (code === 'EIO' || code === 'EPIPE');
 }
 
 /** By default the process ends at once. If `handler` lets it go on, `exitWhenFlushed` still reports the failure. */

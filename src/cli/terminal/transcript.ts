@@ -5,8 +5,10 @@ import { callsOf, textOf } from '../../policy/context/conversation.js';
 import { callLabel, recoveryLabel } from '../../policy/labels.js';
 import { joinParts } from '../../policy/recovery/join-parts.js';
 import { clip, grouped } from '../../policy/text.js';
+import { drawMarkdown } from './draw/markdown.js';
 import { sourceLines, spendLine } from './outcome.js';
-import { bold, cyan, dim, dollars, type Paint, plural, printable, red, yellow } from './style.js';
+import { bold, cyan, dim, dollars, isInteractive, type Paint, plural, printable, red, yellow } from './style.js';
+import { columnsOf } from './width.js';
 
 const RESULT_LINES = 8;
 
@@ -19,11 +21,17 @@ export function printTranscript({ id, state, workspace, totals, turns }: Session
     if (entry.kind === 'reply' ? entry.end === 'cut_text' : entry.kind === 'user' && entry.origin === 'continue')
       continue;
     if (entry.kind === 'reply') line(`\nStep ${entry.step} · ${entry.model}`, dim);
-    if (entry.kind === 'reply' && joinParts(parts).trim() !== '') line(joinParts(parts).trim());
+    if (entry.kind === 'reply' && joinParts(parts).trim() !== '') printReply(joinParts(parts).trim());
     if (entry.kind === 'reply' || entry.kind === 'turn_end') parts = [];
     printRest(entry);
   }
   line(`\nIn all: ${plural(turns, 'turn')} · ${plural(totals.steps, 'step')} · ${dollars(totals.costUsd)}`, bold);
+}
+
+function printReply(text: string): void {
+  const { stdout } = process;
+  if (isInteractive(stdout)) stdout.write(`${drawMarkdown(text, columnsOf(stdout), stdout).join('\n')}\n`);
+  else line(text);
 }
 
 function printRest(entry: Entry): void {

@@ -1,0 +1,67 @@
+/** Folds a session's events into its view, and puts that on the screen. */
+import type { EventBody } from '../../contract/events.js';
+import { EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../policy/view.js';
+import type { Service } from '../service.js';
+import { drawItem, drawLive, logItem, type Screen } from '../terminal/index.js';
+import { Prompts } from './prompts.js';
+
+export interface DisplayOptions {
+  /** Only looks: it shows the messages, which others send, and asks nothing. */
+  passive?: boolean;
+  /** Shows only what waits for a person, since the events go to standard output. */
+  quiet?: boolean;
+  /** The worker is this process's, so the workspace is on this machine. */
+  own?: boolean;
+}
+
+export class Display {
+  #view: View = EMPTY_VIEW;
+  /** The answer of the last turn. Printing it is the caller's job, unless the session goes on first. */
+  #unshownAnswer = '';
+  readonly #prompts: Prompts;
+
+  constructor(
+    private readonly screen: Screen,
+    private readonly service: Service,
+    private readonly sessionId: string,
+    private readonly options: DisplayOptions,
+  ) {
+    this.#prompts = new Prompts(screen, service, sessionId, options);
+  }
+
+  async show(event: EventBody): Promise<void> {
+    const { view, items } = fold(this.#view, event, this.sessionId);
+    this.#view = view;
+    if (!this.options.quiet) this.screen.showLive((width) => drawLive(this.#view, width));
+    if (event.type === 'user' || event.type === 'request') this.#releaseAnswer();
+    for (const item of items) {
+      if (item.kind === 'approval' || item.kind === 'question') await this.#prompts.add(item);
+      else if (item.kind === 'turn_end') this.#unshownAnswer = item.end.outcome === 'answered' ? item.end.text : '';
+      else this.#write(item);
+    }
+    this.#prompts.keepOnly(this.#view.prompts);
+  }
+
+  /** Shows what a session that was already under way is waiting for. */
+  async catchUp(): Promise<void> {
+    const status = await this.service.client.status(this.sessionId).catch(() => undefined);
+    for (const event of status ? eventsBehind(status) : []) await this.show(event);
+  }
+
+  /** The caller has printed the answer. */
+  answerShown(): void {
+    this.#unshownAnswer = '';
+  }
+
+  #releaseAnswer(): void {
+    if (this.#unshownAnswer.trim() !== '') this.#write({ kind: 'remark', text: this.#unshownAnswer.trim() });
+    this.answerShown();
+  }
+
+  #write(item: Item): void {
+    const { screen } = this;
+    if (this.options.quiet || (item.kind === 'user' && !this.options.passive)) return;
+    if (item.kind === 'remark' || item.kind === 'user') screen.paragraph();
+    screen.write(screen.interactive ? drawItem(item, screen.width) : logItem(item));
+  }
+}

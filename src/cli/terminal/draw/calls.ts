@@ -1,0 +1,64 @@
+/** A tool call in brief: one line, and a few more of its output or its diff. `perdure show` has the rest. */
+import { grouped, oneLine } from '../../../policy/text.js';
+import { type Call, type Item, visibleLine } from '../../../policy/view.js';
+import { cyan, dim, type Paint, printable, red } from '../style.js';
+import { expandTabs, hang, truncate, wrapWords } from '../width.js';
+import { changeOf, paintFor } from './diff.js';
+
+const DIFF_LINES = 10;
+/** What these do is shown by an item of their own. */
+const SHOWN_OTHERWISE = ['TodoWrite'];
+
+export function drawRunningCall(call: Call, width: number): string[] {
+  const partial = call.partial === '' ? [] : [gutter(visibleLine(call.partial), width)];
+  return [heading(dim('○'), call, width), ...output(call, width), ...partial];
+}
+
+export function drawEndedCall(
+  { call, outcome, preview }: Extract<Item, { kind: 'call_end' }>,
+  width: number,
+): string[] {
+  if (outcome !== 'done') {
+    const verdict = printable(`${outcome}: ${preview}`);
+    // The preview of a command that failed mostly repeats the output above it.
+    const rows = call.lineCount > 0 ? [truncate(verdict, width - 4)] : wrapWords(verdict, width - 4);
+    return [heading(red('●'), call, width), ...output(call, width), ...hang('  └ ', rows).map((row) => red(row))];
+  }
+  if (SHOWN_OTHERWISE.includes(call.tool)) return [];
+  const body = call.lineCount > 0 ? output(call, width) : smallDiff(call, width);
+  const summary = dim(truncate(`  └ ${printable(preview)}`, width));
+  // The start of a file tells nothing. Only the result of a Write tells whether it replaced one.
+  const summarised = call.tool === 'Write' || (body.length === 0 && call.tool !== 'Read');
+  return [heading(cyan('●'), call, width), ...body, ...(summarised ? [summary] : [])];
+}
+
+export function moreLines(count: number, which = 'more'): string {
+  return `… ${grouped(count)} ${which} line${count === 1 ? '' : 's'}`;
+}
+
+function heading(mark: string, { tool, label, input }: Call, width: number): string {
+  const script = tool === 'Bash' && typeof input.command === 'string' ? input.command.trim().split('\n') : [];
+  const text = script.length > 1 ? oneLine(`${tool}: ${script.join(' ↵ ')}`, 200) : label;
+  return `${mark} ${truncate(printable(text), width - 2)}`;
+}
+
+/** The last lines, since that is where a build or a test run says how it went. */
+function output({ tail, lineCount }: Call, width: number): string[] {
+  const earlier = lineCount > tail.length ? [moreLines(lineCount - tail.length, 'earlier')] : [];
+  return [...earlier, ...tail].map((line) => gutter(line, width));
+}
+
+function smallDiff({ tool, input, reviewed }: Call, width: number): string[] {
+  const change = reviewed ? undefined : changeOf(tool, input);
+  if (!change) return [];
+  const { lines, fields } = change;
+  const rows = lines.slice(0, DIFF_LINES).map((line) => gutter(line, width, paintFor(line)));
+  // An event holds only the start of a long input, whose lines therefore cannot be counted.
+  const isCut = fields.some((field) => String(input[field]).length >= 1999 && String(input[field]).endsWith('…'));
+  if (isCut) return [...rows, gutter('… and more', width)];
+  return lines.length > rows.length ? [...rows, gutter(moreLines(lines.length - rows.length), width)] : rows;
+}
+
+function gutter(line: string, width: number, paint: Paint = dim): string {
+  return `  ${dim('│')} ${paint(truncate(expandTabs(printable(line)), width - 4))}`;
+}

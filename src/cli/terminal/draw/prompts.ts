@@ -1,0 +1,97 @@
+/** What a person must read before they answer. Lines are wrapped, never cut. */
+import type { PendingCall } from '../../../client/pending-call.js';
+import type { PendingApproval } from '../../../contract/result.js';
+import type { Question } from '../../../contract/waiting.js';
+import { bold, dim, type Paint, printable, yellow } from '../style.js';
+import { hang, wrapExactly, wrapWords } from '../width.js';
+import { moreLines } from './calls.js';
+import { changeOf, paintFor } from './diff.js';
+
+export interface Review {
+  approval: PendingApproval;
+  bySubagent: boolean;
+  /** Undefined if the store could not give it. */
+  call?: PendingCall;
+  /** What the file holds that a `Write` would replace, where that is known. */
+  existing?: string;
+}
+
+interface Line {
+  text: string;
+  paint?: Paint;
+}
+
+/** A call that takes more than `height` rows loses its middle, and `abridged` says so. */
+export function drawApproval(review: Review, width: number, height = Infinity): { rows: string[]; abridged: boolean } {
+  const { approval, bySubagent, call } = review;
+  // The label would run the lines of a script together. They follow as they are.
+  const isScript = call?.tool === 'Bash' && String(call.input.command).includes('\n');
+  const label = isScript ? call.tool : approval.label;
+  const title = `${yellow(`Approval needed${bySubagent ? ' by a subagent' : ''}:`)} ${printable(label)}`;
+  const body = linesOf(review).flatMap(({ text, paint = (plain) => plain }) => {
+    const rows = wrapExactly(unhidden(text), width - 4).map((row) => paint(row));
+    // The mark tells a line that goes on from a new one, which in a script is another command.
+    return hang(`  ${dim('│')} `, rows, `  ${dim('┆')} `);
+  });
+  const abridged = body.length > height;
+  const remarks = [
+    ...(call ? [] : ['The whole call could not be read. This is at most its first 4 KB.']),
+    ...(call?.rewritten ? ['A hook has rewritten this call.'] : []),
+    approval.reason,
+  ];
+  const rows = [
+    ...wrapWords(title, width),
+    ...(abridged ? withoutMiddle(body, height, width) : body),
+    ...remarks.flatMap((remark) => drawRemark(remark, width)),
+  ];
+  return { rows, abridged };
+}
+
+export function drawQuestion({ question, header, options }: Question, bySubagent: boolean, width: number): string[] {
+  const title = yellow(`Question${bySubagent ? ' from a subagent' : ''}${header ? ` (${printable(header)})` : ''}:`);
+  const choices = options.flatMap(({ label, description }, index) => {
+    const text = bold(printable(label)) + (description ? ` · ${printable(description)}` : '');
+    return hang(`  ${index + 1}. `, wrapWords(text, width - 5));
+  });
+  return [...wrapWords(`${title} ${printable(question)}`, width), ...choices];
+}
+
+export function drawRemark(text: string, width: number): string[] {
+  return wrapWords(printable(text), width - 2).map((row) => `  ${dim(row)}`);
+}
+
+/** Every field of the input is there, unless the label already says all of it. */
+function linesOf({ approval, call, existing }: Review): Line[] {
+  if (!call) return [{ text: approval.input }];
+  const { tool, input } = call;
+  const change = changeOf(tool, input, existing);
+  const fields = Object.entries(input)
+    .filter(([name]) => !change?.fields.includes(name))
+    .flatMap(([name, value]): Line[] => {
+      const text = typeof value === 'string' ? value : JSON.stringify(value, null, 2);
+      const isCommand = tool === 'Bash' && name === 'command';
+      const isLabel = approval.label === `${tool}: ${text}` && unhidden(text) === text;
+      if (isLabel && (isCommand || name === 'file_path')) return [];
+      const lines = text.split('\n');
+      if (isCommand) return lines.map((line) => ({ text: line }));
+      if (lines.length === 1) return [{ text: `${name}: ${text}`, paint: tool === 'Bash' ? dim : undefined }];
+      return [`${name}:`, ...lines.map((line) => `  ${line}`)].map((line) => ({ text: line }));
+    });
+  if (!change) return fields;
+  const whole = tool === 'Write' && !existing ? ['@@ the whole file'] : [];
+  const lines = change.lines.length + whole.length > 0 ? [...whole, ...change.lines] : ['@@ no change'];
+  return [...fields, ...lines.map((text) => ({ text, paint: paintFor(text) }))];
+}
+
+/** The end is kept too, since that is where a long command would hide something. */
+function withoutMiddle(rows: string[], height: number, width: number): string[] {
+  const [head, tail] = [Math.ceil(height * 0.7) - 1, Math.floor(height * 0.3)];
+  const gap = wrapWords(`${moreLines(rows.length - head - tail)}: v shows all`, width - 2);
+  return [...rows.slice(0, head), ...gap.map((row) => `  ${yellow(row)}`), ...rows.slice(-tail)];
+}
+
+/** Characters that take no room, such as a zero-width space, would make two different commands look the same. */
+function unhidden(line: string): string {
+  const named = (character: string): string => `<U+${character.codePointAt(0)?.toString(16).toUpperCase()}>`;
+  return printable(line).replace(/\p{Cf}/gu, named);
+}

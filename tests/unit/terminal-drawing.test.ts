@@ -1,0 +1,112 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { drawItem, logItem } from '../../src/cli/terminal/draw/index.js';
+import { drawMarkdown } from '../../src/cli/terminal/draw/markdown.js';
+import { drawApproval, drawQuestion } from '../../src/cli/terminal/draw/prompts.js';
+import { runningLines } from '../../src/cli/terminal/outcome.js';
+import { widthOf } from '../../src/cli/terminal/width.js';
+import { callLabel } from '../../src/policy/labels.js';
+
+function review(tool: string, input: any, more = {}): any {
+  const approval = { label: callLabel({ name: tool, input }), reason: 'No rule.', input: '{"cut' };
+  return { approval, call: { tool, input }, ...more };
+}
+
+function ended(tool: string, input: any): any {
+  const call = { tool, input, label: callLabel({ name: tool, input }), tail: [], lineCount: 0 };
+  return { kind: 'call_end', call, outcome: 'done', preview: 'Created.' };
+}
+
+test('Markdown is wrapped at words, with lists, code, links and tables', () => {
+  const text =
+    '# Plan\n\n1. **Read** the [guide](a.md) before all else\n   - [x] then\n\n```\nif a:\n\tb\n```\n\n|A|B|\n|-|-|\n|1|漢|';
+  expect(drawMarkdown(text, 26)).toEqual([
+    'Plan',
+    '',
+    '1. Read the guide (a.md)',
+    '   before all else',
+    '   • [x] then',
+    '',
+    '  if a:',
+    '      b',
+    '',
+    'A  B',
+    '─  ──',
+    '1  漢',
+  ]);
+});
+
+test('whatever the Markdown, its rows are inert and fit', () => {
+  const pieces = [
+    'word ',
+    '漢',
+    '\n',
+    '\n\n',
+    '**',
+    '`',
+    '\n```\n',
+    '\n- ',
+    '\n> ',
+    '\n|a|b|\n|-|-|\n',
+    '|',
+    '<b>',
+    '\t',
+  ];
+  const controls = ['\x1b[2J', '&#27;', '&#x9b;', '\u202e', '[a](\x07)', '\r'];
+  const text = fc.string({ unit: fc.constantFrom(...pieces, ...controls), maxLength: 40, size: 'max' });
+  const isBad = (row: string) => /[\p{Cc}\u202e]/u.test(row) || widthOf(row) > 40;
+  fc.assert(
+    fc.property(text, (markdown) => void expect(drawMarkdown(markdown, 40).filter(isBad)).toEqual([])),
+    { seed: 1, numRuns: 500 },
+  );
+});
+
+test('an edit shows as a small diff, and a long write as its start and a count', () => {
+  const edit = { file_path: 'a.js', old_string: 'one\ntwo', new_string: 'one\n2' };
+  expect(drawItem(ended('Edit', edit), 80)).toEqual(['● Edit: a.js', '  │  one', '  │ -two', '  │ +2']);
+  const rows = drawItem(ended('Write', { file_path: 'a.js', content: 'x\n'.repeat(200) }), 80);
+  expect(rows.slice(-3)).toEqual(['  │ +x', '  │ … 190 more lines', '  └ Created.']);
+});
+
+test('an approval shows every field, and what would not be seen', () => {
+  expect(
+    drawApproval(review('Bash', { command: 'ls\u200b\rrm x', run_in_background: true }), 80).rows.slice(1),
+  ).toEqual(['  │ ls<U+200B>␍rm x', '  │ run_in_background: true', '  No rule.']);
+  expect(drawApproval(review('mcp__db__query', { sql: 'a\nb', key: '[redacted:KEY]' }), 80).rows.slice(1, -1)).toEqual([
+    '  │ sql:',
+    '  │   a',
+    '  │   b',
+    '  │ key: [redacted:KEY]',
+  ]);
+});
+
+test('one very long line is abridged in its middle, and can be opened whole', () => {
+  const command = `echo ${'x'.repeat(5000)};reboot`;
+  const short = drawApproval(review('Bash', { command }), 40, 10);
+  expect([short.abridged, short.rows.join('\n')]).toEqual([true, expect.stringMatching(/v shows all.*boot/s)]);
+  const body = drawApproval(review('Bash', { command }), 40).rows.filter((row) => /^ {2}[│┆]/.test(row));
+  expect(body.map((row) => row.slice(4)).join('')).toBe(command);
+});
+
+test('an approval says so when it has only the start of the call', () => {
+  expect(drawApproval(review('Bash', { command: 'ls' }, { call: undefined }), 80).rows.slice(1, 3)).toEqual([
+    '  │ {"cut',
+    '  The whole call could not be read. This is at most its first 4 KB.',
+  ]);
+});
+
+test('questions, plans and commands that still run are shown', () => {
+  const options = [{ label: 'Postgres', description: 'As in production' }, { label: 'SQLite' }];
+  expect(drawQuestion({ question: 'Which?', header: 'Store', options }, false, 80)).toEqual([
+    'Question (Store): Which?',
+    '  1. Postgres · As in production',
+    '  2. SQLite',
+  ]);
+  const todos: any = ['completed', 'in_progress', 'pending'].map((status, index) => ({ status, content: `${index}` }));
+  expect(logItem({ kind: 'plan', todos })).toEqual(['● Plan: 1 of 3 done', '  ✓ 0', '  ▸ 1', '  ○ 2']);
+  expect(runningLines('s', { runningCommands: [{ id: '1', subject: 'make' }] })).toEqual([
+    '1 command still running:',
+    '  make',
+    'To stop it: perdure kill s',
+  ]);
+});
