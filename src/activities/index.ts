@@ -6,6 +6,7 @@
  *
  * An activity may run more than once. Each therefore writes under the key of its request, and looks there first.
  */
+
 import type { Activities } from '../contract/activities.js';
 import { dropOldest, summarise } from './compaction/index.js';
 import { runJob } from './jobs/index.js';
@@ -18,6 +19,7 @@ import { openSession, startOver } from './session/index.js';
 import { asActivity } from './shared/context.js';
 import type { Services } from './shared/services.js';
 import { abandonCalls } from './tools/abandon-calls.js';
+import { awaitCommand } from './tools/await-command.js';
 import { runTool } from './tools/index.js';
 
 export function createActivities(services: Services): Activities {
@@ -28,6 +30,7 @@ export function createActivities(services: Services): Activities {
     callModel: asActivity(services, callModel),
     runTool: asActivity(services, runTool),
     abandonCalls: asActivity(services, abandonCalls),
+    awaitCommand: asActivity(services, awaitCommand),
     summarise: asActivity(services, summarise),
     dropOldest: asActivity(services, dropOldest),
     reviewAnswer: asActivity(services, reviewAnswer),

@@ -1,4 +1,5 @@
 /** The one schema of `perdure.json`. The JSON Schema and the reference page are generated from it. */
+
 import { z } from 'zod';
 import { HOOK_EVENTS } from '../contract/hooks.js';
 import { modelFacts, modelId } from '../contract/models.js';
@@ -10,6 +11,7 @@ import {
   retrySettings,
   tuning,
 } from '../contract/settings.js';
+import { temporalTool } from './temporal-tools.js';
 
 export const CONFIG_VERSION = 1;
 
@@ -124,6 +126,7 @@ export const configSchema = z.strictObject({
     maxBytes: count.default(10_485_760).describe('The size limit of one fetch.'),
   }),
   toolModules: paths.describe('Modules whose exports are made with `defineTool`.'),
+  temporalTools: z.record(z.string(), temporalTool).default({}).describe('Activities and workflows to offer as tools.'),
   mcpServers: z.record(z.string(), mcpServer).default({}).describe('MCP servers, as in `.mcp.json`.'),
   hooks: z
     .partialRecord(

@@ -1,11 +1,14 @@
 /** The boundary between the workflow and its activities. All of it enters history, so it holds references and previews. */
+
 import type { CallOutcome, EventBody } from './events.js';
 import type { MessageInput, SessionInput, SessionMode } from './input.js';
 import type { Effort, ModelFacts, Spend } from './models.js';
 import type { ContextSize, ModelError, RetryAllowance } from './outcomes.js';
-import type { PendingApproval, StopFailure, TurnEnd, TurnResult } from './result.js';
-import type { Budget, ContextSettings, Ladder, RetrySettings } from './settings.js';
+import type { Parking, Resolution, SubagentEnd, SubagentMessage } from './parking.js';
+import type { StopFailure, TurnEnd, TurnResult } from './result.js';
+import type { Budget, ContextSettings, Ladder, LoopSettings, RetrySettings } from './settings.js';
 import type { Repair, ReplyEnd, SessionRecord, UserItem } from './transcript.js';
+import type { Effect, WorkingSet } from './waiting.js';
 
 /** Where a request stands in its session. */
 export interface Position {
@@ -48,7 +51,9 @@ export interface SessionSettings {
   budget: Budget;
   retry: RetrySettings;
   context: ContextSettings;
+  loops: LoopSettings;
   idleTimeout?: number;
+  questionTimeoutSeconds?: number;
   approvalTimeoutSeconds?: number;
   maxStopBlocks: number;
   maxParallelSubagents: number;
@@ -67,6 +72,10 @@ export interface OpenRequest {
   parent?: { session: string; profile: string };
   /** The turn is already interrupted, so no hook may hold it up. */
   withoutHooks?: true;
+  /** The key of the first request that opened this workflow. After a reset it is not `key`. */
+  firstKey?: string;
+  /** Temporal's retry policy has started the workflow again. */
+  retried?: true;
 }
 
 export type Opened =
@@ -79,19 +88,14 @@ export type Opened =
       chain: ModelChain;
       record: SessionRecord;
       warnings: string[];
+      workingSet?: WorkingSet;
+      /** Set where a retried workflow finds a turn unfinished: the messages that it is to answer. */
+      unanswered?: string[];
     });
 
 export interface InboxMessage extends MessageInput {
   /** Set on a background subagent's report, whose text is in that session's transcript. */
-  subagent?: SubagentEnd;
-}
-
-export interface SubagentEnd {
-  session: string;
-  label: string;
-  outcome: TurnEnd['outcome'];
-  /** Why it failed. */
-  error?: string;
+  subagent?: SubagentEnd | SubagentMessage;
 }
 
 export interface ModelRequest {
@@ -107,6 +111,8 @@ export interface ModelRequest {
   parts: string[];
   /** Whether an empty continuation can still be asked for again. If not, `parts` are the answer, with a warning. */
   mayAskAgain?: boolean;
+  /** Asks for the 1-hour prompt cache. */
+  longCache?: true;
   allowance: RetryAllowance;
 }
 
@@ -132,31 +138,28 @@ export type ModelReport = { spend: Spend } & (
   | { kind: 'interrupted' }
 );
 
-export interface CallRequest {
+export interface CallRequest extends Resolution {
   /** `head` is the reply that made the call. */
   at: Position;
   index: number;
   progress?: Progress;
   window: number;
   granted?: string[];
-  answer?: { allow: boolean; reason?: string };
-  /** For an `Agent` call that the workflow has carried out. */
-  subagent?: SubagentEnd | { session: string; label: string; outcome: 'started' };
 }
 
-export interface Delegation {
-  session: string;
-  label: string;
-  background: boolean;
-  model?: string;
-  /** The task, already in the subagent's store. */
-  taskRef: string;
+export interface ResultReport {
+  kind: 'result';
+  head: string;
+  outcome: CallOutcome;
+  preview: string;
+  tokens: number;
+  halt?: string;
+  /** Equal for equal calls with equal results. A call that waited has none. */
+  digest?: string;
+  effects?: Effect[];
 }
 
-export type CallReport =
-  | { kind: 'result'; head: string; outcome: CallOutcome; preview: string; tokens: number; halt?: string }
-  | { kind: 'ask'; approval: PendingApproval }
-  | { kind: 'delegate'; delegation: Delegation };
+export type CallReport = ResultReport | Parking;
 
 export interface CompactRequest {
   at: Position;
@@ -165,6 +168,8 @@ export interface CompactRequest {
   window: number;
   /** The workflow's count, which may come from the endpoint's error. */
   tokens: number;
+  /** The labels of the subagents that are at work. */
+  subagents?: string[];
 }
 
 export interface SummaryRequest extends CompactRequest {
@@ -193,7 +198,7 @@ export interface CloseRequest {
   ending: Ending;
   /** The replies whose text, joined, is the answer or the cut text. */
   parts: string[];
-  summary: Pick<TurnResult, 'model' | 'usage' | 'costUsd' | 'steps' | 'recoveries' | 'warnings'>;
+  summary: Pick<TurnResult, 'model' | 'usage' | 'costUsd' | 'steps' | 'recoveries' | 'warnings' | 'runningCommands'>;
 }
 
 /** Each of these runs as an activity of the same name. */
@@ -211,12 +216,19 @@ export interface SessionWork {
   runTool(request: CallRequest): CallReport;
   /** Gives every open call of the reply at `at.head` a result, and stops what still runs. */
   abandonCalls(request: { at: Position }): NewHead;
+  /** Says how a background command ended, once it has. With `atOnce` it only looks. */
+  awaitCommand(request: { id: string; atOnce?: true }): { ending?: string };
   summarise(request: SummaryRequest): SummaryReport;
   dropOldest(request: CompactRequest): NewHead;
   /** Runs the Stop hooks. */
   reviewAnswer(request: { at: Position; parts: string[]; blockedBefore: boolean }): { block?: string; halt?: string };
   /** Makes a decision of the workflow's known: to watchers, logs, hooks and, with `append`, the model. */
-  announce(request: { at: Position; events: EventBody[]; append?: UserItem | Repair }): Partial<NewHead>;
+  announce(request: {
+    at: Position;
+    events: EventBody[];
+    append?: UserItem | Repair;
+    progress?: Progress;
+  }): Partial<NewHead>;
   describeModel(request: { model: string; fallbackModels?: string[] }): { chain: ModelChain };
   startOver(request: { at: Position }): NewHead;
   closeTurn(request: CloseRequest): NewHead & { end: TurnEnd; onCompletion?: Job[] };

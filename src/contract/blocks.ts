@@ -28,6 +28,8 @@ export interface CallBlock extends HasExtra {
   input: JsonObject;
   /** The model wrote no JSON object. `input` wraps what it wrote, and the call never runs. */
   malformed?: true;
+  /** Secrets in `input` are stored as references, which a worker that knows them puts back. */
+  holdsSecrets?: true;
 }
 
 /** Goes back to the API untouched: signed thinking, the work of a server-side tool, or a block of an unknown type. */

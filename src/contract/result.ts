@@ -38,6 +38,8 @@ export type Recovery =
   | { type: 'continue' | 'split' | 'nudge' | 'reformat'; model: string }
   | { type: 'lower_effort'; model: string }
   | { type: 'downgrade'; from: string; to: string; reason: FailureCode }
+  /** A model that was left over a passing error gets one request, to see whether it is back. */
+  | { type: 'come_back'; from: string; to: string }
   | { type: 'learn_limit'; model: string; limit: 'maxOutput' | 'window'; tokens: number }
   | { type: 'repair'; model: string; removed: 'thinking' | 'media' | 'clearing' | 'extras' | Feature }
   | { type: 'compact'; layer: 2 | 3; before: number; after: number };

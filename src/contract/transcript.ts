@@ -10,7 +10,7 @@ import type { Spend } from './models.js';
 import type { PermissionMode } from './permissions.js';
 import type { Feature, Totals, TurnEnd } from './result.js';
 import type { Budget } from './settings.js';
-import type { Effect, WorkingSet } from './waiting.js';
+import type { Effect, Role, WorkingSet } from './waiting.js';
 
 export interface UserItem {
   kind: 'user';
@@ -118,6 +118,7 @@ export interface SessionSpec {
   workspace: string;
   /** The session whose subagent this is. */
   parent?: string;
+  role?: Role;
   /** As the workspace's files stood when the session opened, so that an edit of them frees no running session. */
   limits?: WorkspaceLimits;
 }
@@ -148,8 +149,11 @@ export interface SessionRecord {
   totals: Totals;
   /** The latest 1,000. */
   messageIds: string[];
-  /** Rules allowed "always for this session". */
+  /** Those of them whose turn has not ended. */
+  unanswered?: string[];
+  /** Rules allowed "always for this session", on `taskQueue`. */
   granted: string[];
+  taskQueue?: string;
   /** What else a later workflow of this session takes up. */
   learned?: { rung: number; budget: Budget; clearingRefused: boolean };
   /** The session whose subagent this is. */

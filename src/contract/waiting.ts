@@ -81,3 +81,13 @@ export type Effect =
   | { type: 'instructions_loaded'; path: string }
   | { type: 'plan'; todos: Todo[] }
   | { type: 'date'; date: string };
+
+/** A subagent's definition, and how it was started. It can only narrow what the parent may do. */
+export interface Role {
+  type: string;
+  background: boolean;
+  prompt?: string;
+  /** Unset: all of the parent's. */
+  tools?: string[];
+  disallowedTools?: string[];
+}

@@ -17,6 +17,8 @@ export interface ModelInput {
   clear?: number;
   /** Whether to ask for calls' input as it is written. Without, a long value arrives only once it is whole. */
   eagerInput?: boolean;
+  /** Whether to cache the prompt for an hour, rather than five minutes. */
+  longCache?: boolean;
 }
 
 export interface ApiRequest {
@@ -24,7 +26,6 @@ export interface ApiRequest {
   headers: Record<string, string>;
 }
 
-const CACHED = { cache_control: { type: 'ephemeral' } };
 /** The API's least thinking budget. */
 const LEAST_THINKING = 1024;
 
@@ -43,14 +44,15 @@ export function buildRequest(modelInput: ModelInput): ApiRequest {
     ...setup.serverTools,
   ];
   const level = effort && nearestEffort(effort, facts.efforts);
+  const cached = { cache_control: { type: 'ephemeral', ...(modelInput.longCache && { ttl: '1h' }) } };
   const clearing = native && clear > 0;
   return {
     body: {
       model,
       max_tokens: maxTokens,
-      system: [{ type: 'text', text: system.toWellFormed(), ...CACHED }],
+      system: [{ type: 'text', text: system.toWellFormed(), ...cached }],
       ...(native && tools.length > 0 && { tools }),
-      messages: markForCache(toMessages(items, facts.toolProtocol)),
+      messages: markForCache(toMessages(items, facts.toolProtocol), cached),
       ...thinking(facts, maxTokens, effort),
       ...(level && { output_config: { effort: level } }),
       ...(clearing && { context_management: { edits: [clearOldest(clear, items)] } }),
@@ -64,9 +66,9 @@ export function asksForEagerInput({ body }: ApiRequest): boolean {
 }
 
 /** Marks the end of this request and of the last one, which a long reply could put beyond the cache's look-back. */
-function markForCache(messages: ApiMessage[]): ApiMessage[] {
+function markForCache(messages: ApiMessage[], mark: JsonObject): ApiMessage[] {
   for (const { content } of messages.filter(({ role }) => role === 'user').slice(-2)) {
-    Object.assign(content.at(-1) ?? {}, CACHED);
+    Object.assign(content.at(-1) ?? {}, mark);
   }
   return messages;
 }

@@ -17,10 +17,10 @@ export function compileProblem(schema: JsonObject): string | undefined {
 }
 
 /** Empty if the value is valid. */
-export function faultsIn(value: unknown, schema: JsonObject): string[] {
+export function faultsIn(value: unknown, schema: JsonObject, name = 'the answer'): string[] {
   const validate = compile(schema);
   const errors = validate(value) ? [] : (validate.errors ?? []);
-  return errors.slice(0, MOST_FAULTS).map(({ instancePath, message }) => `${instancePath || 'the answer'} ${message}`);
+  return errors.slice(0, MOST_FAULTS).map(({ instancePath, message }) => `${instancePath || name} ${message}`);
 }
 
 function compile({ $schema, $async: _, ...rules }: JsonObject): ValidateFunction {

@@ -4,7 +4,18 @@ import type { Recovery, Source } from '../contract/result.js';
 import { grouped, oneLine } from './text.js';
 
 /** The input field that says most about a call, for Claude Code's tools and those like them. */
-const TELLING_FIELDS = ['command', 'file_path', 'pattern', 'url', 'query', 'description', 'path', 'skill', 'data_ref'];
+const TELLING_FIELDS = [
+  'command',
+  'file_path',
+  'pattern',
+  'url',
+  'query',
+  'description',
+  'path',
+  'skill',
+  'data_ref',
+  'reason',
+];
 
 export function callLabel({ name, input }: Pick<CallBlock, 'name' | 'input'>): string {
   const subject = [...TELLING_FIELDS.map((field) => input[field]), ...Object.values(input)].find(
@@ -29,6 +40,8 @@ export function recoveryLabel(recovery: Recovery): string {
       return 'Answer off the schema: ask again';
     case 'downgrade':
       return `Downgrade ${recovery.from} → ${recovery.to} (${recovery.reason})`;
+    case 'come_back':
+      return `Try ${recovery.to} again`;
     case 'learn_limit':
       return `Learn ${recovery.limit === 'window' ? 'a window' : 'an output limit'} of ${grouped(recovery.tokens)} tokens`;
     case 'repair':
@@ -53,4 +66,18 @@ export function asSummary(text: string): string {
     const summary = asMarkdownText(oneLine(text, length));
     if (new TextEncoder().encode(summary).length <= 200) return summary;
   }
+}
+
+/** `45 s`, `12 min`, `3 h 20 min` or `2 days 5 h`. */
+export function durationLabel(ms: number): string {
+  const [seconds, minutes] = [Math.round(ms / 1000), Math.round(ms / 60_000)];
+  if (seconds < 120) return `${seconds} s`;
+  if (minutes < 120) return `${minutes} min`;
+  const hours = Math.floor(minutes / 60);
+  return hours < 48 ? `${hours} h ${minutes % 60} min` : `${Math.floor(hours / 24)} days ${hours % 24} h`;
+}
+
+/** `2026-12-21 09:30:00 UTC`. */
+export function timeLabel(time: number): string {
+  return `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 }

@@ -56,6 +56,25 @@ export function reachedLimit(budget: Budget, spent: Record<keyof Budget, Totals>
   return undefined;
 }
 
+/**
+ * The limits that are near, with what is left of each: a tenth of it or less, or no more than two steps would use at
+ * the turn's pace. That leaves one step to finish in and one to answer.
+ */
+export function nearLimits(budget: Budget, spent: Record<keyof Budget, Totals>): { name: string; left: string }[] {
+  if (spent.turn.steps === 0) return [];
+  return (['turn', 'session'] as const).flatMap((scope) =>
+    LIMITS.flatMap((name) => {
+      const limit = budget[scope]?.[name] ?? Infinity;
+      const left = limit - measure(spent[scope], name);
+      const margin = Math.max(limit / 10, (2 * measure(spent.turn, name)) / spent.turn.steps);
+      if (limit === Infinity || left > margin) return [];
+      return [
+        { name: `${scope}.${name}`, left: name === 'costUsd' ? `$${left.toFixed(4)}` : `${Math.round(left)} ${name}` },
+      ];
+    }),
+  );
+}
+
 /** What is left of the tighter of the two scopes. */
 export function remaining(budget: Budget, spent: Record<keyof Budget, Totals>): Limits {
   const left: Limits = {};

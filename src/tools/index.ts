@@ -8,18 +8,19 @@ import { z } from 'zod';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
 import type { JsonObject, ToolSpec } from '../contract/blocks.js';
 import type { Environment } from '../host/secrets.js';
-import { agentTool } from './agent.js';
 import { bashTools } from './bash/index.js';
 import type { ToolDefinition } from './custom/define-tool.js';
 import { customTool } from './custom/index.js';
 import { readData } from './data/index.js';
 import { fileTools } from './files/index.js';
 import { McpServers } from './mcp/index.js';
-import type { Tool } from './tool.js';
+import { agentTool, sessionTools } from './session/index.js';
+import { configuredTemporalTools, isTemporalTool, temporalTool } from './temporal/index.js';
+import type { ParkingTool, Tool } from './tool.js';
 import { webTools } from './web/index.js';
 import { skillTool } from './workspace/skills.js';
 
-export type RegisteredTool = Tool | typeof agentTool;
+export type RegisteredTool = Tool | ParkingTool;
 
 interface Surroundings {
   /** The worker's whole environment, which names the proxies. */
@@ -42,10 +43,15 @@ export class Toolbox {
   ) {
     const web = webTools(loaded.config, workerEnv, ownClient);
     const builtIn = [...bashTools, ...fileTools, readData, ...web.tools, skillTool, agentTool];
-    for (const tool of [...builtIn, ...definitions.map(customTool)]) {
+    const own = [...definitions, ...configuredTemporalTools(loaded.config)].map((definition) =>
+      isTemporalTool(definition) ? temporalTool(definition) : customTool(definition),
+    );
+    for (const tool of [...builtIn, ...own]) {
       if (this.#local.has(tool.name)) throw new ConfigError(`Two tools are named ${tool.name}. Rename one.`);
       this.#local.set(tool.name, tool);
     }
+    // A worker that already has its own `Wait` or `SendMessage` keeps it.
+    for (const tool of sessionTools(loaded.config)) if (!this.#local.has(tool.name)) this.#local.set(tool.name, tool);
     this.serverTools = web.serverTools;
     this.#mcp = new McpServers(loaded, env, workerEnv);
   }

@@ -4,7 +4,8 @@ import type { z } from 'zod';
 import type { Config } from '../config/schema.js';
 import type { JsonObject, MediaBlock } from '../contract/blocks.js';
 import type { CallOutcome } from '../contract/events.js';
-import type { FileVersion } from '../contract/transcript.js';
+import type { Parking, Resolution } from '../contract/parking.js';
+import type { FileVersion, SessionSpec } from '../contract/transcript.js';
 import type { Effect } from '../contract/waiting.js';
 import type { Store } from '../store/store.js';
 
@@ -84,4 +85,20 @@ export interface Tool<Input = unknown> {
   run(input: Input, call: CallContext): Promise<ToolOutput>;
   /** Ends work that outlives an attempt, and says what came of it. Harmless if there is none. */
   stop?(call: Omit<CallContext, 'signal' | 'onOutput' | 'mayRead'>): Promise<ToolOutput | undefined>;
+}
+
+export interface ParkingContext extends CallContext {
+  spec: SessionSpec;
+}
+
+/** A tool whose work is the workflow's. Its call is parked there, and holds no worker while it waits. */
+export interface ParkingTool<Input = unknown> extends Omit<Tool<Input>, 'run' | 'replaySafe'> {
+  /** Says what to wait for. It may be called more than once, and may throw as `run` does. */
+  park(input: Input, call: ParkingContext): Parking | Promise<Parking>;
+  /** Makes a result of what was waited for. Undefined if the call has not waited yet. */
+  resume(
+    input: Input,
+    resolution: Resolution,
+    call: ParkingContext,
+  ): ToolOutput | undefined | Promise<ToolOutput | undefined>;
 }

@@ -17,15 +17,16 @@ import {
 } from '@temporalio/workflow';
 import type { TurnEnd, TurnResult } from '../contract/result.js';
 import { NO_SPEND } from '../policy/spend.js';
+import { watchCommands } from './calls/background-commands.js';
 import { workOnCalls } from './calls/index.js';
-import { updateParent } from './calls/parent-link.js';
-import { pingEarlierSubagents } from './calls/subagents.js';
+import { keepCallerInformed, updateParent } from './calls/parent-link.js';
+import { adoptEarlierSubagents } from './calls/subagents.js';
 import { interrupt, setHandlers } from './handlers.js';
 import { open } from './open.js';
 import { failureText } from './perform.js';
 import { Session } from './session.js';
-import type { Assignment, State } from './state.js';
-import { enforceTimeLimit } from './turn/budget.js';
+import { type Assignment, type State, upgraded } from './state.js';
+import { enforceTimeLimit, stopClockWhileWaiting } from './turn/budget.js';
 import { beginTurn, closeTurn, waitForMessage } from './turn/index.js';
 import { takeStep } from './turn/model-step.js';
 
@@ -33,21 +34,27 @@ import { takeStep } from './turn/model-step.js';
 interface Handover {
   state?: State;
   assignment?: Assignment;
+  /** The parent wants `sessionUpdateSignal`. */
+  notifyParent?: boolean;
 }
 
 export async function agentSession(input: unknown, handover?: Handover): Promise<TurnResult> {
   const { cancelRequested } = CancellationScope.current();
   // A cancellation is carried out as an interrupt, and its clean-up must not be cancelled in turn.
   return CancellationScope.nonCancellable(async () => {
-    const { state, assignment } = acceptedHandover(handover);
-    const session = state ? new Session(state) : await open(input, assignment, cancelRequested);
+    const { state, assignment, notifyParent } = acceptedHandover(handover);
+    const session = state ? new Session(upgraded(state)) : await open(input, assignment, cancelRequested);
+    if (notifyParent) session.state.caller = workflowInfo().parent?.workflowId;
     setHandlers(session);
     cancelRequested.catch(() => {
       session.cancelled = true;
       interrupt(session);
     });
     void enforceTimeLimit(session);
-    pingEarlierSubagents(session);
+    void stopClockWhileWaiting(session);
+    void keepCallerInformed(session);
+    adoptEarlierSubagents(session);
+    if (state) watchCommands(session);
 
     do {
       await work(session);
@@ -121,5 +128,5 @@ function unlessFailed(end: TurnEnd | undefined): TurnResult {
 function acceptedHandover(handover: Handover | undefined): Handover {
   const { continuedFromExecutionRunId, attempt, cronSchedule, parent } = workflowInfo();
   if (continuedFromExecutionRunId && attempt === 1 && !cronSchedule) return { state: handover?.state };
-  return parent ? { assignment: handover?.assignment } : {};
+  return parent ? { assignment: handover?.assignment, notifyParent: handover?.notifyParent } : {};
 }

@@ -6,5 +6,6 @@
  * copy of this code, so no module that it imports may keep state.
  */
 export { agentSession } from './agent-session.js';
+export { subagentTether } from './calls/tether.js';
 export { backgroundJob } from './jobs.js';
 export { scheduledMessage } from './scheduled-message.js';

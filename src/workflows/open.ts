@@ -6,17 +6,20 @@ import {
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
-import type { Opened, ReportOf } from '../contract/activities.js';
+import type { Opened, OpenRequest, ReportOf } from '../contract/activities.js';
 import { interruptSignal, promptId, sendUpdate, statusQuery } from '../contract/handlers.js';
 import { type SessionInput, sessionInput } from '../contract/input.js';
 import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
+import { emptyWorkingSet } from '../policy/context/working-set.js';
 import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.js';
 import { resolveModel } from '../policy/model-names.js';
 import { mergeBudget } from '../policy/spend.js';
 import { checkMessage, parsed } from './checks.js';
+import { onUpdateOrSignal } from './handlers.js';
 import { keyFor, perform, unlessCancelled } from './perform.js';
 import { Session } from './session.js';
-import type { Assignment, State } from './state.js';
+import { type Assignment, type State, upgraded } from './state.js';
+import { newTurn } from './turn/index.js';
 import { openingStatus } from './visibility.js';
 
 type Open = Extract<ReportOf<'openSession'>, Extract<Opened, { kind: 'open' }>>;
@@ -37,9 +40,13 @@ export async function open(
   let cancelled = false;
   let hostQueue = assignment?.hostQueue;
   let hostAway = false;
-  setHandler(sendUpdate, (message) => void accept(inbox, message), {
-    validator: (message) => void checkMessage(message, inbox),
-  });
+  const warnings: string[] = [];
+  onUpdateOrSignal(
+    sendUpdate,
+    (message) => void checkMessage(message, inbox),
+    (message) => void accept(inbox, message),
+    (warning) => warnings.push(warning),
+  );
   setHandler(statusQuery, () => openingStatus(inbox, hostAway ? hostQueue : undefined));
   setHandler(interruptSignal, () => {
     // Only the hooks are worth cutting short: the turn needs an open session to record that it was interrupted.
@@ -54,7 +61,13 @@ export async function open(
   const parent = assignment && { session: assignment.parent, profile: assignment.profile };
   for (let tries = 1; !cancelled; tries++) {
     scope = new CancellationScope();
-    const request = { key: keyFor(`open${tries}`), input, parent, withoutHooks: interrupted || undefined };
+    const request = {
+      key: keyFor(`open${tries}`),
+      input,
+      parent,
+      withoutHooks: interrupted || undefined,
+      ...lineage(),
+    };
     const placement = {
       heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS,
       hostQueue,
@@ -68,10 +81,11 @@ export async function open(
     ).catch(unwrap);
     if (report?.kind === 'elsewhere') hostQueue = report.queue;
     if (report?.kind !== 'open') continue;
-    const warning = checkChain(report);
-    const session = new Session(firstState(report, input, inbox, assignment));
+    warnings.push(...checkChain(report));
+    const session = new Session(upgraded(firstState(report, input, inbox, assignment)));
+    if (report.unanswered) carryOn(session.state, id, report.unanswered, report.record.messageIds);
     // Messages still go to the opening inbox, so nothing may be awaited here.
-    if (warning) session.inBackground(() => session.warn(warning));
+    for (const warning of warnings) session.inBackground(() => session.warn(warning));
     if (interrupted && session.state.inbox.waiting.length > 0) session.state.interruptNext = true;
     session.startJobs(report.jobs ?? []);
     return session;
@@ -79,12 +93,30 @@ export async function open(
   throw new CancelledFailure('The session was cancelled.');
 }
 
+/** How this run stands to earlier ones. A reset keeps the first run's id, and so do a retry and each firing of a cron. */
+function lineage(): Pick<OpenRequest, 'firstKey' | 'retried'> {
+  const { firstExecutionRunId, continuedFromExecutionRunId, attempt } = workflowInfo();
+  if (attempt > 1) return { retried: true };
+  return continuedFromExecutionRunId ? {} : { firstKey: keyFor('open1', firstExecutionRunId) };
+}
+
+/** A retry gets the workflow's input again. If an earlier attempt took the prompt up, its turn goes on instead. */
+function carryOn(state: State, id: string, unanswered: string[], handled: string[]): void {
+  const { firstExecutionRunId, continuedFromExecutionRunId = '', cronSchedule } = workflowInfo();
+  const earlier = [continuedFromExecutionRunId, ...(cronSchedule ? [] : [firstExecutionRunId])].map(promptId);
+  if (unanswered.length > 0 || earlier.some((prompt) => handled.includes(prompt)))
+    state.inbox.waiting = state.inbox.waiting.filter((message) => message.id !== id);
+  if (unanswered.length > 0) state.turn = newTurn([...unanswered, id]);
+  // A run that had rolled over has no input, and would otherwise wait for ever for a first message.
+  state.idleUntil ??= Date.now();
+}
+
 /** Throws if no model is left. Returns a warning if the session's own is disabled. */
-function checkChain({ chain, settings: { model } }: Open): string | undefined {
+function checkChain({ chain, settings: { model } }: Open): string[] {
   const first = chain[0]?.id;
-  if (first === model || first === resolveModel(model)) return undefined;
+  if (first === model || first === resolveModel(model)) return [];
   const disabled = `${resolveModel(model)} is disabled under "models" in the config`;
-  if (first) return `${disabled}, so the session uses ${first}.`;
+  if (first) return [`${disabled}, so the session uses ${first}.`];
   throw ApplicationFailure.nonRetryable(`model: ${disabled}, and has no fallback that is enabled.`, 'InvalidInput');
 }
 
@@ -94,7 +126,7 @@ function unwrap(error: Error): never {
 }
 
 function firstState(opened: Open, input: SessionInput, inbox: Inbox, assignment: Assignment | undefined): State {
-  const { profile, settings, head, size, record, warnings } = opened;
+  const { profile, settings, head, size, record, warnings, workingSet = emptyWorkingSet() } = opened;
   const { rung = 0, budget = {}, clearingRefused = false } = record.learned ?? {};
   const chain = opened.chain.map((model) => ({ ...model, clearing: model.clearing && !clearingRefused }));
   // With no message yet, the first may be on its way. With only repeats of old ones, there is nothing to wait for.
@@ -112,6 +144,9 @@ function firstState(opened: Open, input: SessionInput, inbox: Inbox, assignment:
     clearingRefused,
     ownBudget: mergeBudget(budget, input.budget),
     granted: assignment?.granted ?? record.granted,
+    workingSet,
+    notes: [],
+    longCacheCredit: 0,
     turns: record.turns,
     totals: record.totals,
     billed: record.totals,

@@ -20,6 +20,7 @@ const ON_HOST: readonly ActivityName[] = [
   'addMessages',
   'runTool',
   'abandonCalls',
+  'awaitCommand',
   'summarise',
   'dropOldest',
   'reviewAnswer',
@@ -67,8 +68,8 @@ export async function perform<Name extends ActivityName>(
 }
 
 /** Unique to one request, given a name that is unique in the run: across rollovers, and across later workflows. */
-export function keyFor(name: string | number): string {
-  return `${workflowInfo().runId.slice(-12)}-${name}`;
+export function keyFor(name: string | number, runId = workflowInfo().runId): string {
+  return `${runId.slice(-12)}-${name}`;
 }
 
 /** Undefined if `scope` was cancelled before the work had a result. */

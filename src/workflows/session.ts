@@ -1,9 +1,11 @@
 /** The handle that the workflow's parts share: the state, and the ways to act on the world. It decides nothing. */
+
 import { CancellationScope, condition, log, workflowInfo } from '@temporalio/workflow';
 import type { Ending, Job, NewHead, Position, Progress, ReportOf, RequestOf } from '../contract/activities.js';
 import type { EventBody } from '../contract/events.js';
 import type { FailureCode, SessionState, TurnEnd } from '../contract/result.js';
 import type { Repair, UserItem } from '../contract/transcript.js';
+import { asSummary } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
 import { startJob } from './jobs.js';
 import { type ActivityName, failureText, keyFor, perform, unlessCancelled } from './perform.js';
@@ -17,8 +19,10 @@ export class Session {
   /** What a subagent last told its parent. */
   lastUpdate?: string;
   cancelled = false;
+  /** The background commands that this run has an activity waiting for. */
+  readonly watchedCommands = new Set<string>();
   #scope?: CancellationScope;
-  #asides = 0;
+  #background = 0;
   #requests = 0;
 
   constructor(readonly state: State) {
@@ -34,8 +38,10 @@ export class Session {
 
   get rolloverDue(): boolean {
     const { continueAsNewSuggested, historyLength } = workflowInfo();
-    // The next run would not know of the cancellation.
-    return !this.cancelled && (continueAsNewSuggested || historyLength >= this.state.settings.rolloverEvents);
+    // The next run would not know of the cancellation, or hear from scheduled work, whose results are too large to carry.
+    const isTied = this.state.turn?.calls?.some(({ stage, returned }) => stage.name === 'scheduled' || returned);
+    if (this.cancelled || isTied) return false;
+    return continueAsNewSuggested || historyLength >= this.state.settings.rolloverEvents;
   }
 
   at(): Position {
@@ -51,8 +57,10 @@ export class Session {
   progress(): Progress {
     const { turn, totals, turns, title, settings } = this.state;
     const messageIds = turn?.unsavedIds.splice(0) ?? [];
-    const news = messageIds.length > 0 && { messageIds, title, model: settings.model };
-    return { revision: ++this.state.revision, totals, turns, ...news };
+    const changes = messageIds.length > 0 && { messageIds, title, model: settings.model };
+    // A reset rewinds the state but not the clock, so the run that follows it outranks the one that it replaces.
+    this.state.revision = Math.max(this.state.revision + 1, Date.now());
+    return { revision: this.state.revision, totals, turns, ...changes };
   }
 
   get model(): ReturnType<typeof modelOf> {
@@ -108,8 +116,12 @@ export class Session {
 
   /** The first ending that a turn is given stands. */
   endTurn(ending: Ending): void {
-    if (!this.state.turn) return;
-    this.state.turn.ending ??= ending;
+    if (this.state.turn) this.state.turn.ending ??= ending;
+    this.cutShort();
+  }
+
+  /** Cancels the interruptible work, if there is any. */
+  cutShort(): void {
     this.#scope?.cancel();
   }
 
@@ -118,21 +130,22 @@ export class Session {
   }
 
   /** Waits at no cost, but no longer than until `deadline` or until the history calls for a rollover. */
-  async waitUntil(ready: () => boolean, deadline = Infinity): Promise<void> {
+  async waitUntil(ready: () => boolean, deadline = Infinity, label?: string): Promise<void> {
     const wake = (): boolean => ready() || this.rolloverDue;
-    await (deadline === Infinity ? condition(wake) : condition(wake, Math.max(1, deadline - Date.now())));
+    if (deadline === Infinity) await condition(wake);
+    else await condition(wake, Math.max(1, deadline - Date.now()), { summary: label && asSummary(label) });
   }
 
   /** Work beside the main loop, which never moves the head. The run does not end before it. */
   inBackground(work: () => Promise<unknown>): void {
-    this.#asides++;
+    this.#background++;
     void CancellationScope.nonCancellable(work)
       .catch((error) => log.warn('Background work of the session failed.', { reason: failureText(error) }))
-      .finally(() => this.#asides--);
+      .finally(() => this.#background--);
   }
 
   async awaitBackground(): Promise<void> {
-    await condition(() => this.#asides === 0);
+    await condition(() => this.#background === 0);
   }
 
   startJobs(jobs: Job[]): void {

@@ -1,10 +1,17 @@
 /** All that a session's workflow knows. It is plain JSON and holds references, never the conversation. */
-import type { CallRequest, Delegation, Ending, Job, SessionSettings } from '../contract/activities.js';
+
+import type { Ending, Job, SessionSettings } from '../contract/activities.js';
 import type { ContextSize } from '../contract/outcomes.js';
+import type { Delegation, Resolution } from '../contract/parking.js';
 import type { PendingApproval, Recovery, Totals, TurnEnd } from '../contract/result.js';
 import type { Budget } from '../contract/settings.js';
+import { loopSettings, retrySettings } from '../contract/settings.js';
+import type { PendingQuestion, WorkingSet } from '../contract/waiting.js';
 import type { Baseline } from '../policy/context/budget.js';
+import { emptyWorkingSet } from '../policy/context/working-set.js';
 import type { Inbox } from '../policy/inbox.js';
+import type { LoopTrail } from '../policy/loops.js';
+import type { Note } from '../policy/notes.js';
 import type { RecoveryState } from '../policy/recovery/index.js';
 
 export interface State {
@@ -16,6 +23,8 @@ export interface State {
   /** The session whose subagent this is. */
   parent?: string;
   title: string;
+  /** A workflow of the user's that wants to hear when this session needs a person. */
+  caller?: string;
 
   /** The entry that the workflow accepted last, and the size of the context there. */
   head: string;
@@ -30,6 +39,13 @@ export interface State {
   ownBudget: Budget;
   /** Rules allowed "always for this session". */
   granted: string[];
+
+  /** What the model has in hand, as the transcript has it too. */
+  workingSet: WorkingSet;
+  /** For the model, before its next request. */
+  notes: Note[];
+  /** Tokens that may still be written to the 1-hour prompt cache. */
+  longCacheCredit: number;
 
   turns: number;
   totals: Totals;
@@ -55,7 +71,10 @@ export interface State {
 }
 
 export interface Turn {
+  /** Moved on by the length of each wait, which uses up no time. */
   startedAt: number;
+  /** Set during such a wait. */
+  clockStoppedAt?: number;
   /** Accepted replies of this session's own, which `maxSteps` limits. */
   steps: number;
   messageIds: string[];
@@ -71,28 +90,41 @@ export interface Turn {
   /** How often `compactToFit` has been needed since the last request. */
   squeezes: number;
   stopBlocks: number;
+  loopTrail?: LoopTrail;
+  /** The limits that the model has been told are near. */
+  nearLimits?: string[];
   /** The calls of the reply at the head, while some are open. */
   calls?: Call[];
   /** Once set, all that is left is to clean up. */
   ending?: Ending;
 }
 
-export interface Call extends Pick<CallRequest, 'answer' | 'subagent'> {
+export interface Call extends Resolution {
   label: string;
   parallel: boolean;
-  stage:
-    | { name: 'due' }
-    | { name: 'asking'; approval: PendingApproval; deadline?: number }
-    /** It waits for one of the session's places for a subagent. */
-    | { name: 'queued'; delegation: Delegation }
-    | { name: 'delegated'; session: string }
-    | { name: 'done'; head: string };
+  /** `due` is ready for `runTool`. */
+  stage: { name: 'due' } | Parked | { name: 'done'; head: string; digest?: string };
 }
+
+/** What a call waits for. `calls/parked.ts` moves calls into and out of these stages. */
+export type Parked = { since?: number; deadline?: number } & (
+  | { name: 'asking'; approval: PendingApproval }
+  | { name: 'question'; question: PendingQuestion }
+  | { name: 'waiting'; reason?: string }
+  /** For one of the session's slots for a subagent. */
+  | { name: 'queued'; delegation: Delegation }
+  | { name: 'delegated'; session: string }
+  /** For an activity, a child workflow or a signal that this run has sent. */
+  | { name: 'scheduled' }
+);
 
 export interface Subagent extends Pick<Delegation, 'session' | 'label' | 'background'> {
   /** What it has spent, as far as the parent's totals include it. */
   totals: Totals;
   approvals: PendingApproval[];
+  questions?: PendingQuestion[];
+  /** Its clock is stopped. */
+  waiting?: boolean;
   /** It was told to stop, and nobody wants its report. */
   dismissed?: true;
 }
@@ -104,11 +136,46 @@ export interface Assignment
   parent: string;
 }
 
+/** Fills in what a run of an earlier release did not hand over. */
+export function upgraded(state: State): State {
+  const { settings, workingSet = emptyWorkingSet(), notes = [], longCacheCredit = 0 } = state;
+  const [loops, retry] = [loopSettings.parse(settings.loops ?? {}), retrySettings.parse(settings.retry)];
+  return { ...state, settings: { ...settings, loops, retry }, workingSet, notes, longCacheCredit };
+}
+
 /** The session's own approvals, then its subagents'. */
-export function pendingApprovals({ turn, subagents }: State): PendingApproval[] {
-  const own = turn?.ending ? [] : (turn?.calls ?? []);
+export function pendingApprovals(state: State): PendingApproval[] {
   return [
-    ...own.flatMap(({ stage }) => (stage.name === 'asking' ? [stage.approval] : [])),
-    ...subagents.flatMap(({ approvals, dismissed }) => (dismissed ? [] : approvals)),
+    ...openStages(state).flatMap((stage) => (stage.name === 'asking' ? [stage.approval] : [])),
+    ...state.subagents.flatMap(({ approvals, dismissed }) => (dismissed ? [] : approvals)),
   ];
+}
+
+export function pendingQuestions(state: State): PendingQuestion[] {
+  return [
+    ...openStages(state).flatMap((stage) => (stage.name === 'question' ? [stage.question] : [])),
+    ...state.subagents.flatMap(({ questions = [], dismissed }) => (dismissed ? [] : questions)),
+  ];
+}
+
+/** Whether the turn does nothing but wait, for a timer or an answer, itself or through its subagents. */
+export function onlyWaits(state: State): boolean {
+  const parked = openStages(state).filter(({ name }) => name !== 'due' && name !== 'queued');
+  const waits = (stage: Call['stage']): boolean =>
+    stage.name === 'delegated'
+      ? state.subagents.some(({ session, waiting }) => session === stage.session && waiting)
+      : stage.name === 'waiting' || stage.name === 'question';
+  return parked.length > 0 && parked.every(waits);
+}
+
+/** Of the calls that have no result yet, unless the turn is ending. */
+export function openStages({ turn }: State): Call['stage'][] {
+  const calls = turn?.ending ? [] : (turn?.calls ?? []);
+  return calls.map(({ stage }) => stage).filter(({ name }) => name !== 'done');
+}
+
+/** The background commands that have not been seen to end. */
+export function runningCommands({ workingSet, notes }: State): WorkingSet['commands'] {
+  const ended = notes.flatMap(({ effect }) => (effect?.type === 'task_ended' ? [effect.id] : []));
+  return workingSet.commands.filter(({ id }) => !ended.includes(id));
 }

@@ -1,18 +1,27 @@
 /** What a session shows of itself: the `status` query, its details in the Temporal UI, and its search attributes. */
+
 import { setCurrentDetails, upsertMemo, upsertSearchAttributes, workflowInfo } from '@temporalio/workflow';
 import { searchKeys } from '../contract/handlers.js';
-import type { SessionState, SessionStatus, TurnEnd } from '../contract/result.js';
+import type { PendingApproval, SessionState, SessionStatus, TurnEnd } from '../contract/result.js';
+import type { PendingQuestion } from '../contract/waiting.js';
+import { openItems } from '../policy/context/working-set.js';
 import type { Inbox } from '../policy/inbox.js';
 import { asMarkdownText, recoveryLabel } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
 import { NO_TOTALS } from '../policy/spend.js';
 import { grouped, oneLine } from '../policy/text.js';
-import { pendingApprovals, type State } from './state.js';
+import { openStages, pendingApprovals, pendingQuestions, runningCommands, type State } from './state.js';
 
 type Doing = Pick<SessionStatus, 'state' | 'detail'>;
 
 /** Search attributes cost a history event, so they tell only these from `running`. */
-const SEARCHED_STATES: readonly SessionState[] = ['awaiting_approval', 'awaiting_host', 'idle'];
+const SEARCHED_STATES: readonly SessionState[] = [
+  'awaiting_approval',
+  'awaiting_answer',
+  'awaiting_host',
+  'waiting',
+  'idle',
+];
 
 export class StatusView {
   #doing: Doing = { state: 'starting', detail: 'Starting' };
@@ -51,15 +60,22 @@ export class StatusView {
     const { recovery, turns, totals, size, inbox, subagents, jobs, hostQueue } = this.state;
     const { id: model, window } = modelOf(recovery);
     const approvals = pendingApprovals(this.state);
-    const asking: Doing | undefined = approvals[0] && { state: 'awaiting_approval', detail: approvals[0].label };
+    const questions = pendingQuestions(this.state);
+    const commands = runningCommands(this.state);
+    const { plan } = this.state.workingSet;
+    const wait = openStages(this.state).find((stage) => stage.name === 'waiting');
     return {
-      ...(this.#hostAway ? waitingFor(hostQueue) : (asking ?? this.#doing)),
+      ...(this.#hostAway ? waitingFor(hostQueue) : (needForPerson(approvals, questions) ?? this.#doing)),
       model,
       turns,
       totals,
       context: { tokens: size.tokens, window },
       queued: inbox.waiting.length,
       pendingApprovals: approvals,
+      pendingQuestions: questions,
+      ...(wait && { waitingUntil: wait.deadline }),
+      ...(plan.length > 0 && { plan }),
+      ...(commands.length > 0 && { runningCommands: commands }),
       subagents: subagents.map(({ session, label, background }) => ({ session, label, background })),
       jobs,
       ...(last?.outcome === 'failed' ? { lastFailure: last.failure } : { lastResult: last }),
@@ -75,9 +91,15 @@ export function openingStatus(inbox: Inbox, absentHost: string | undefined): Ses
     totals: NO_TOTALS,
     queued: inbox.waiting.length,
     pendingApprovals: [],
+    pendingQuestions: [],
     subagents: [],
     jobs: [],
   };
+}
+
+function needForPerson([approval]: PendingApproval[], [question]: PendingQuestion[]): Doing | undefined {
+  if (approval) return { state: 'awaiting_approval', detail: approval.label };
+  return question && { state: 'awaiting_answer', detail: oneLine(question.questions[0]?.question ?? '', 200) };
 }
 
 function waitingFor(hostQueue: string | undefined): Doing {
@@ -95,6 +117,18 @@ function detailsOf(status: SessionStatus, { title, turn, last }: State): string 
     ['Model', `${model} · ${grouped(context?.tokens ?? 0)} of ${grouped(context?.window ?? 0)} tokens`],
     ['Spent', `$${totals.costUsd.toFixed(4)} · step ${grouped(totals.steps)} · turn ${grouped(turns)}`],
     ...status.pendingApprovals.slice(0, 10).map(({ id, label }): [string, string] => ['Approval', `${id} · ${label}`]),
+    ...(status.pendingQuestions ?? [])
+      .slice(0, 10)
+      .flatMap(({ id, questions }) =>
+        questions.map(({ question, options }): [string, string] => [
+          'Question',
+          [id, question, ...options.map(({ label }) => label)].join(' · '),
+        ]),
+      ),
+    ...openItems(status.plan ?? [])
+      .slice(0, 20)
+      .map(({ content, status: progress }): [string, string] => [progress === 'pending' ? 'To do' : 'Doing', content]),
+    ['Commands', status.runningCommands?.map(({ subject }) => subject).join(', ')],
     ['Subagents', status.subagents.map(({ label }) => label).join(', ')],
     ['Recoveries', (turn ?? last)?.recoveries.slice(-5).map(recoveryLabel).join('; ')],
     ['StopFailure', lastFailure && `${lastFailure.error}: ${lastFailure.error_details}`],

@@ -2,22 +2,31 @@
  * The activities for context layers 2 and 3: `summarise` and `dropOldest`. Either adds one entry, and deletes nothing.
  * What is kept is decided in `policy/context/compaction.ts`.
  */
+import { dirname } from 'node:path';
+import { projectFolders } from '../../config/project/folders.js';
 import type { CompactRequest, NewHead, SummaryReport, SummaryRequest } from '../../contract/activities.js';
 import type { Spend } from '../../contract/models.js';
 import type { Entry, SessionSpec } from '../../contract/transcript.js';
+import type { WorkingSet } from '../../contract/waiting.js';
+import { summaryThreshold } from '../../policy/context/budget.js';
 import { type Compacted, type CompactionInput, withoutOldest, withSummary } from '../../policy/context/compaction.js';
 import { textOf, withoutRefused } from '../../policy/context/conversation.js';
 import { historyText } from '../../policy/context/history-text.js';
-import { setupTokens } from '../../policy/context/tokens.js';
+import { setupTokens, textTokens } from '../../policy/context/tokens.js';
+import { reminderText } from '../../policy/notes.js';
 import { NO_SPEND } from '../../policy/spend.js';
 import { clip } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
+import { findSkills } from '../../tools/workspace/skills.js';
 import { runStartHooks } from '../session/index.js';
 import { buildSetup } from '../session/setup.js';
 import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import { appendEntry, loadSpec, newHead, storedEntry } from '../shared/records.js';
 import { writeSummary } from './write-summary.js';
+
+/** Of the size at which the history is summarised. */
+const SKILLS_SHARE = 0.25;
 
 type CompactionEntry = Extract<Entry, { kind: 'compaction' }>;
 
@@ -54,7 +63,7 @@ async function storeCompaction(
   layer: 2 | 3,
   compact: (input: CompactionInput) => Compacted,
   spend: Spend,
-  { at, turn, window, tokens }: CompactRequest,
+  { at, turn, window, tokens, subagents = [] }: CompactRequest,
   spec: SessionSpec,
   activity: ActivityContext,
 ): Promise<CompactionEntry> {
@@ -63,8 +72,45 @@ async function storeCompaction(
   // The cache and the signatures are lost anyway, so this is the moment to take up changed tools and instructions.
   const setup = withoutRefused(await buildSetup(activity, spec), old.refused);
   const counted = tokens + setupTokens(setup) - setupTokens(old.setup);
-  const compacted = compact({ conversation: { ...old, setup }, turn, window, tokens: counted, historyRef });
-  return appendEntry(activity, at, { kind: 'compaction', layer, setup, ...compacted, spend, refused: old.refused });
+  const reminder = reminderText(old.workingSet, subagents, await loadedSkills(old.workingSet, window, spec, activity));
+  const compacted = compact({
+    conversation: { ...old, setup },
+    turn,
+    window,
+    tokens: counted,
+    historyRef,
+    reminder: reminder && activity.redact(reminder),
+  });
+  // Instructions that came with a result are gone with it, so they come again when a file calls for them.
+  const workingSet = { ...old.workingSet, instructions: [], date: setup.date };
+  return appendEntry(activity, at, {
+    kind: 'compaction',
+    layer,
+    setup,
+    ...compacted,
+    spend,
+    refused: old.refused,
+    workingSet,
+  });
+}
+
+/** The skills that were loaded last keep their text, within a share of the window. The rest keep their names. */
+async function loadedSkills(
+  { skills: names }: WorkingSet,
+  window: number,
+  { workspace }: SessionSpec,
+  { home, config }: ActivityContext,
+): Promise<{ name: string; text?: string }[]> {
+  if (names.length === 0) return [];
+  const { skills } = await findSkills(workspace, home, projectFolders(workspace, config.worker.roots));
+  let room = summaryThreshold(window, config.context) * SKILLS_SHARE;
+  return names.toReversed().map((name) => {
+    const skill = skills.find((candidate) => candidate.name === name);
+    const text = skill && `Its files are in ${dirname(skill.path)}.\n\n${skill.body}`;
+    if (!text || textTokens(text) > room) return { name };
+    room -= textTokens(text);
+    return { name, text };
+  });
 }
 
 async function reportCompaction(

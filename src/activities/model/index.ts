@@ -4,10 +4,10 @@
  * The reply is stored under the request's key before it is reported. If the worker dies before that write, the request is
  * made again. If it dies after, the retry finds the reply and asks nothing.
  */
+
 import { activityInfo } from '@temporalio/activity';
 import type { ModelReport, ModelRequest, ReplyReport } from '../../contract/activities.js';
 import type { Entry } from '../../contract/transcript.js';
-import { redactDeep } from '../../host/secrets.js';
 import { openServerCalls } from '../../model/messages.js';
 import { requestTokens } from '../../model/stream.js';
 import {
@@ -25,6 +25,7 @@ import { oneLine } from '../../policy/text.js';
 import { checkAnswer } from '../shared/answer-schema.js';
 import type { ActivityContext } from '../shared/context.js';
 import { appendEntry, joinedText, loadSpec, storedEntry, whileSavingProgress } from '../shared/records.js';
+import { withReferences } from '../shared/stored-secrets.js';
 import { callsAt } from '../tools/call.js';
 import { storeResult } from '../tools/record.js';
 import { requestWithRetries } from './request-with-retries.js';
@@ -64,7 +65,9 @@ async function obtainReply(request: ModelRequest, activity: ActivityContext): Pr
   const { setup, items } = conversation;
   const facts = { ...(await activity.catalogue.facts(model)), window };
   const eagerInput = usesEagerInput(conversation);
-  const modelInput = { model, facts, setup, items, maxTokens, effort, clear, eagerInput };
+  // An endpoint with no price for cache writes may not know of the long cache either.
+  const longCache = request.longCache && facts.price?.cacheWrite !== undefined;
+  const modelInput = { model, facts, setup, items, maxTokens, effort, clear, eagerInput, longCache };
   const answer = await requestWithRetries(activity, at.key, modelInput, request.allowance, (kind, text) =>
     activity.feed.stream({ type: 'delta', stream, kind, text }),
   );
@@ -78,10 +81,10 @@ async function obtainReply(request: ModelRequest, activity: ActivityContext): Pr
     model,
     // A model that adds nothing, however often it is asked, may have finished just at the limit.
     end: reply.end === 'empty' && request.parts.length > 0 && !request.mayAskAgain ? 'answer' : reply.end,
-    // A call is stored as it was written, since it runs from here. Its copies are masked where they leave.
-    content: reply.content.map((block) =>
-      block.type === 'text' ? { ...block, text: activity.redact(block.text) } : block,
-    ),
+    content: reply.content.map((block) => {
+      if (block.type === 'tool_use') return withReferences(block, activity);
+      return block.type === 'text' ? { ...block, text: activity.redact(block.text) } : block;
+    }),
     measured: {
       promptTokens: requestTokens(streamed),
       outputTokens: streamed.usage.outputTokens,
@@ -119,7 +122,7 @@ async function report(
   if (callsOf(entry).some(({ malformed }) => malformed)) await refuseMalformed(entry, request, activity);
 
   const calls = callsOf(entry).map((call, index) => ({
-    label: index < LABELLED_CALLS ? callLabel(redactDeep(call, activity.redact)) : call.name.slice(0, 32),
+    label: index < LABELLED_CALLS ? callLabel(call) : call.name.slice(0, 32),
     parallel: before.setup.tools.some((tool) => tool.name === call.name && tool.parallel),
   }));
   return {

@@ -2,6 +2,7 @@
  * A model request under Temporal's retries. A crash raises the attempt number too, so API failures are counted in
  * the store: only they use up the allowance, and a dead worker never causes a downgrade.
  */
+
 import { ApplicationFailure, activityInfo } from '@temporalio/activity';
 import type { Spend } from '../../contract/models.js';
 import type { ModelError, RetryAllowance } from '../../contract/outcomes.js';
@@ -13,13 +14,18 @@ import { noteFor } from '../../policy/prompts.js';
 import { retryDelayMs } from '../../policy/recovery/retry.js';
 import { addSpend, costOf, NO_SPEND } from '../../policy/spend.js';
 import { type ActivityContext, wasInterrupted } from '../shared/context.js';
+import { itemsWithSecrets } from '../shared/stored-secrets.js';
 
 const WEB_SEARCH_USD = 0.01;
+/** A write to the 1-hour cache costs this many times plain input. */
+const LONG_CACHE_WRITE = 2;
 
 interface Failure {
   error: ModelError;
   spend: Spend;
   at: number;
+  /** Time since the first failure that went into waiting and asking. Time with no worker alive is not in it. */
+  elapsedMs?: number;
   /** Set unless the allowance ended with this failure. */
   retryAt?: number;
 }
@@ -46,6 +52,7 @@ export async function requestWithRetries(
   // A resume can cut Temporal's wait short, but the endpoint's retry-after still holds.
   if (last?.retryAt && last.retryAt - Date.now() > 100) throw tryAgain(last.error, last.retryAt - Date.now());
 
+  const began = Date.now();
   const { streamed, reply, spend } = await sendOnce(activity, key, modelInput, onDelta);
   const total = addSpend(spentBefore, spend);
   if (reply) return { kind: 'reply', reply, streamed, spend: total };
@@ -54,9 +61,9 @@ export async function requestWithRetries(
 
   const error = { ...streamed.error, message: activity.redact(streamed.error?.message ?? '') } as ModelError;
   const at = Date.now();
-  const past = { failures: failures.length + 1, elapsedMs: at - (failures[0]?.at ?? at) };
-  const delayMs = retryDelayMs(error, allowance, past, Math.random());
-  const failure: Failure = { error, spend, at, retryAt: delayMs === undefined ? undefined : at + delayMs };
+  const elapsedMs = last?.retryAt ? (last.elapsedMs ?? 0) + (last.retryAt - last.at) + (at - began) : 0;
+  const delayMs = retryDelayMs(error, allowance, { failures: failures.length + 1, elapsedMs }, Math.random());
+  const failure: Failure = { error, spend, at, elapsedMs, retryAt: delayMs === undefined ? undefined : at + delayMs };
   await activity.store.putOnce(activity.session, failureKey(key, failures.length), failure);
   if (onDelta) activity.feed.emit({ type: 'retry', reason: error.message, delayMs });
   if (delayMs !== undefined) throw tryAgain(error, delayMs);
@@ -100,13 +107,18 @@ async function sendOnce(
 ): Promise<{ streamed: Streamed; reply?: Reply; spend: Spend }> {
   const { model, facts, maxTokens, items } = modelInput;
   const { signal } = activity;
+  const request = buildRequest({ ...modelInput, items: itemsWithSecrets(items, activity) });
+  const price =
+    facts.price && modelInput.longCache
+      ? { ...facts.price, cacheWrite: facts.price.input * LONG_CACHE_WRITE }
+      : facts.price;
   const started = performance.now();
   const streamed = await activity.throttle(signal, () =>
-    streamReply(activity.model, buildRequest(modelInput), activity.config.retry, { signal, onDelta }),
+    streamReply(activity.model, request, activity.config.retry, { signal, onDelta }),
   );
   const spend = {
     usage: streamed.usage,
-    costUsd: costOf(streamed.usage, facts.price, contextTokens(streamed)) + streamed.webSearches * WEB_SEARCH_USD,
+    costUsd: costOf(streamed.usage, price, contextTokens(streamed)) + streamed.webSearches * WEB_SEARCH_USD,
   };
   const takenIds = new Set(items.flatMap(callsOf).map(({ id }) => id));
   const asked = { maxTokens, window: facts.window, protocol: facts.toolProtocol, key, takenIds };

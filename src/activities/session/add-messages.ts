@@ -5,12 +5,12 @@ import { textTokens } from '../../policy/context/tokens.js';
 import { schemaPrompt } from '../../policy/prompts.js';
 import { clip } from '../../policy/text.js';
 import { getText } from '../../store/blobs.js';
+import { SUBAGENT_REPORT_BYTES, subagentReport } from '../../tools/session/agent.js';
 import { saveAttachments } from '../../tools/workspace/attachments.js';
 import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
-import { SUBAGENT_REPORT_BYTES, subagentReport } from '../shared/subagent-report.js';
 import { expandSlashCommand } from './slash-command.js';
 
 /** Moves messages from the inbox into the conversation, past the `UserPromptSubmit` hooks. */

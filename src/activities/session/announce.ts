@@ -4,10 +4,10 @@ import type { EventBody } from '../../contract/events.js';
 import type { HookEvent } from '../../contract/hooks.js';
 import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
-import { appendEntry, loadSpec, newHead } from '../shared/records.js';
+import { appendEntry, loadSpec, newHead, saveProgress } from '../shared/records.js';
 
 export async function announce(
-  { at, events, append: body }: RequestOf<'announce'>,
+  { at, events, append: body, progress }: RequestOf<'announce'>,
   activity: ActivityContext,
 ): Promise<Partial<NewHead>> {
   const spec = await loadSpec(activity, at.profile);
@@ -17,6 +17,7 @@ export async function announce(
     const hook = hookFor(event);
     if (hook) await new SessionHooks(activity, spec, { ...at, key }).notify(...hook);
   }
+  if (progress) await saveProgress(activity, at, progress, 'answered');
   return body ? newHead(activity, (await appendEntry(activity, at, body)).id) : {};
 }
 
@@ -27,11 +28,9 @@ function hookFor(event: EventBody): [HookEvent, JsonObject] | undefined {
       if (recovery.type === 'escalate') {
         return ['OutputEscalated', { model: recovery.model, from_tokens: recovery.from, to_tokens: recovery.to }];
       }
-      if (recovery.type !== 'downgrade') return undefined;
-      return [
-        'PostModelSwitch',
-        { from_model: recovery.from, to_model: recovery.to, source: 'auto', reason: recovery.reason },
-      ];
+      if (recovery.type !== 'downgrade' && recovery.type !== 'come_back') return undefined;
+      const reason = recovery.type === 'downgrade' ? recovery.reason : recovery.type;
+      return ['PostModelSwitch', { from_model: recovery.from, to_model: recovery.to, source: 'auto', reason }];
     }
     case 'model_switched':
       return [
@@ -44,6 +43,11 @@ function hookFor(event: EventBody): [HookEvent, JsonObject] | undefined {
         'Notification',
         { notification_type: 'permission_prompt', message: `Approval needed: ${label}`, approval_id: id },
       ];
+    }
+    case 'question_asked': {
+      const { id, questions } = event.question;
+      const message = `Answer needed: ${questions.map(({ question }) => question).join(' ')}`;
+      return ['Notification', { notification_type: 'elicitation_dialog', message, question_id: id, questions }];
     }
     case 'subagent': {
       const task = { task_id: event.session, task_subject: event.label };

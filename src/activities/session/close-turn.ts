@@ -10,7 +10,7 @@ import { putText } from '../../store/blobs.js';
 import { lastTurnEnd } from '../../store/conversations.js';
 import { parseAnswer } from '../shared/answer-schema.js';
 import type { ActivityContext } from '../shared/context.js';
-import { SessionHooks, SUBAGENT_TYPE } from '../shared/hooks.js';
+import { agentType, SessionHooks } from '../shared/hooks.js';
 import { queueJob } from '../shared/job-queue.js';
 import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../shared/records.js';
 
@@ -24,7 +24,7 @@ export async function reviewAnswer(
   const fields = { stop_hook_active: blockedBefore, last_assistant_message: await joinedText(activity, parts) };
   const { block, halt } = await (spec.parent === undefined
     ? hooks.decide('Stop', fields)
-    : hooks.decide('SubagentStop', { ...fields, ...SUBAGENT_TYPE }));
+    : hooks.decide('SubagentStop', { ...fields, ...agentType(spec) }));
   return { block: block === undefined ? undefined : clip(block, 10_000), halt };
 }
 

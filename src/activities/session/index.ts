@@ -2,19 +2,25 @@
  * The activities for a session's beginnings and ends. Begin here, with `openSession`. A turn then starts in
  * `add-messages.ts` and ends in `close-turn.ts`, and `setup.ts` writes the system prompt.
  */
+import { activityInfo } from '@temporalio/activity';
 import type { NewHead, Opened, OpenRequest, Position, RequestOf } from '../../contract/activities.js';
 import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
+import type { Role } from '../../contract/waiting.js';
 import { callsOf } from '../../policy/context/conversation.js';
 import { noteFor } from '../../policy/prompts.js';
 import { clampWarning } from '../../policy/recovery/output-budget.js';
 import { NO_TOTALS } from '../../policy/spend.js';
+import { ROLE_KEY } from '../../tools/session/agent.js';
 import type { ActivityContext } from '../shared/context.js';
-import { SessionHooks, SUBAGENT_TYPE } from '../shared/hooks.js';
+import { agentType, SessionHooks } from '../shared/hooks.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
 import { abandonCalls } from '../tools/abandon-calls.js';
 import { settingsFor } from './settings.js';
 import { buildSetup } from './setup.js';
 import { makeSpec } from './spec.js';
+
+/** The end of a host's queue, which names the host. */
+const HOST = /@[^@]*$/;
 
 /** `source` is what `SessionStart` hooks are told. */
 type Beginning = { head: string; source: string };
@@ -22,14 +28,17 @@ type Beginning = { head: string; source: string };
 /** Starts the session's conversation, or takes up the stored one, and tells the workflow its settings. */
 export async function openSession(request: OpenRequest, activity: ActivityContext): Promise<Opened> {
   const stored = await activity.store.getSession(activity.session);
-  if (stored?.hostQueue && activity.hostQueue && stored.hostQueue !== activity.hostQueue) {
-    return { kind: 'elsewhere', queue: stored.hostQueue };
-  }
-  // An earlier attempt at this very request may have saved the record. Every attempt starts from the same one.
-  const { earlier } = (await activity.store.putOnce(activity.session, `${request.key}.found`, { earlier: stored }))
-    .value;
+  // It must open on the host that has its files, but under the permissions of the queue that it was started on.
+  const taskQueue = activityInfo().taskQueue.replace(HOST, '');
+  const homeQueue =
+    stored?.hostQueue && activity.hostQueue?.replace(HOST, () => HOST.exec(stored.hostQueue ?? '')?.[0] ?? '');
+  if (homeQueue && homeQueue !== activity.hostQueue) return { kind: 'elsewhere', queue: homeQueue };
 
-  const spec = await makeSpec(request, earlier, activity);
+  // An earlier attempt may have saved the record, and before a reset a whole run may have. All start from the same one.
+  const foundKey = `${request.firstKey ?? request.key}.found`;
+  const { earlier } = (await activity.store.putOnce(activity.session, foundKey, { earlier: stored })).value;
+  const role = request.parent && (await activity.store.getValue<Role>(activity.session, ROLE_KEY));
+  const spec = { ...(await makeSpec(request, earlier, activity)), role };
   await activity.store.putOnce(activity.session, request.key, spec);
   const settings = settingsFor(request, spec, earlier, activity);
   const [chain, searchable, head] = await Promise.all([
@@ -46,16 +55,18 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
       turns: 0,
       totals: NO_TOTALS,
       messageIds: [],
-      granted: [],
       state: 'new',
       createdAt: now,
     }),
-    revision: (earlier?.revision ?? 0) + 1,
+    revision: (stored?.revision ?? 0) + 1,
     head,
     profile: request.key,
     workspace: spec.workspace,
     hostQueue: activity.hostQueue,
     parent: spec.parent ?? earlier?.parent,
+    taskQueue,
+    granted: (earlier?.taskQueue ?? taskQueue) === taskQueue ? (earlier?.granted ?? []) : [],
+    unanswered: request.retried && earlier?.unanswered,
     updatedAt: now,
   };
   await activity.store.saveSession(record);
@@ -71,6 +82,8 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
     chain,
     record,
     warnings,
+    workingSet: (await activity.conversations.at(activity.session, head)).workingSet,
+    unanswered: request.retried && (record.unanswered ?? []),
   };
 }
 
@@ -92,7 +105,7 @@ export async function runStartHooks(
   if (spec.parent !== undefined && source !== 'startup') return at.head;
   const { context } = await (spec.parent === undefined
     ? hooks.decide('SessionStart', { source })
-    : hooks.decide('SubagentStart', SUBAGENT_TYPE));
+    : hooks.decide('SubagentStart', agentType(spec)));
   if (context.length === 0) return at.head;
   const content = context.map((text) => ({ type: 'text' as const, text }));
   return (
@@ -102,13 +115,13 @@ export async function runStartHooks(
 
 /** Returns the head at which this workflow takes the conversation up. */
 async function begin(
-  { key, withoutHooks }: OpenRequest,
+  { key, withoutHooks, retried }: OpenRequest,
   spec: SessionSpec,
   earlier: SessionRecord | undefined,
   activity: ActivityContext,
 ): Promise<string> {
   const at = { profile: key, key, step: 0 };
-  const goesOn = earlier && (spec.input.mode ?? 'agent') === 'agent';
+  const goesOn = earlier && ((spec.input.mode ?? 'agent') === 'agent' || (retried && earlier.unanswered));
   const { head, source } = goesOn
     ? await resumeConversation({ ...at, head: earlier.head }, spec, earlier, activity)
     : await startConversation({ key, head: earlier?.head ?? null }, spec, activity);

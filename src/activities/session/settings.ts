@@ -30,6 +30,8 @@ export function settingsFor(
     budget: mergeBudget(config.budget, sessionBudget),
     retry: config.retry,
     context: { ...config.context, summaryInstructions: undefined },
+    loops: config.loops,
+    questionTimeoutSeconds: config.questionTimeoutSeconds,
     idleTimeout: request.input.idleTimeout,
     approvalTimeoutSeconds: config.permissions.approvalTimeoutSeconds,
     maxStopBlocks: config.maxStopBlocks,

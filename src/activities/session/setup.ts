@@ -1,13 +1,17 @@
-/** The system prompt and tool definitions of a session. Nothing in them changes with the date or the step. */
+/** The system prompt and tool definitions of a session. They are frozen until a compaction or `/new`. */
 
-import type { Setup } from '../../contract/blocks.js';
+import { projectFolders } from '../../config/project/folders.js';
+import type { Setup, ToolSpec } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { redactDeep } from '../../host/secrets.js';
+import { dayOf, spelledDay } from '../../policy/context/working-set.js';
 import { reviewRules } from '../../policy/permissions/review.js';
-import { agentTool } from '../../tools/agent.js';
+import { agentTool } from '../../tools/session/agent.js';
+import { findAgents } from '../../tools/workspace/agents.js';
 import { skillTool } from '../../tools/workspace/skills.js';
 import type { ActivityContext } from '../shared/context.js';
 import { gateOf } from '../shared/gate.js';
+import { roleAllows, whyWithheld } from '../shared/offered.js';
 import { discover } from './discover.js';
 
 const AGENT = `You are an agent that carries a task through to its end with tools, often with nobody watching.
@@ -24,8 +28,9 @@ const DIRECT = 'Answer the request in full, with nothing around the answer.';
 
 export async function buildSetup(activity: ActivityContext, spec: SessionSpec): Promise<Setup> {
   const { input, workspace, parent } = spec;
-  const extra = [activity.config.instructions, input.instructions];
-  if (input.mode === 'direct') return { system: paragraphs([DIRECT, ...extra]), tools: [], serverTools: [] };
+  const date = dayOf(Date.now());
+  const extra = [`The date is ${spelledDay(date)}.`, activity.config.instructions, input.instructions];
+  if (input.mode === 'direct') return { system: paragraphs([DIRECT, ...extra]), tools: [], serverTools: [], date };
 
   const bare = activity.loaded.bare || input.bare;
   const [offered, found] = await Promise.all([
@@ -33,21 +38,43 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
     bare ? undefined : discover(activity, workspace),
   ]);
   // Only now are the servers' tools known, and so whether the rules that name them are spelled right.
-  const inventory = { tools: offered.specs.map(({ name }) => name), servers: Object.keys(activity.config.mcpServers) };
+  const inventory = {
+    specs: offered.specs,
+    tools: offered.specs.map(({ name }) => name),
+    servers: Object.keys(activity.config.mcpServers),
+  };
   const misspelt = reviewRules(activity.config.permissions, inventory).errors;
   const warnings = [...activity.guardWarnings, ...misspelt, ...offered.warnings, ...(found?.warnings ?? [])];
   for (const message of warnings) activity.feed.emit({ type: 'warning', message });
 
   const gate = gateOf(activity, spec);
-  const withheld = [parent !== undefined && agentTool.name, !found?.hasSkills && skillTool.name];
-  const role = [AGENT, parent === undefined ? undefined : SUBAGENT, `Workspace: ${workspace} (${process.platform})`];
+  const tools: ToolSpec[] = [];
+  for (const offer of offered.specs) {
+    const tool = await activity.toolbox.find(offer.name);
+    const isUseless = tool === skillTool && !found?.hasSkills;
+    if (tool && !isUseless && !gate.hides(offer.name) && !whyWithheld(tool, spec, activity)) tools.push(offer);
+  }
+  const place = `Workspace: ${workspace} (${process.platform})`;
+  const role = parent === undefined ? [] : [SUBAGENT, spec.role?.prompt];
+  const subagents =
+    !bare && tools.some(({ name }) => name === agentTool.name) ? await subagentTypes(activity, workspace) : undefined;
   const setup = {
-    system: paragraphs([...role, ...extra, ...(found?.sections ?? [])]),
-    tools: offered.specs.filter(({ name }) => !withheld.includes(name) && !gate.hides(name)),
+    system: paragraphs([AGENT, ...role, place, ...extra, ...(found?.sections ?? []), subagents]),
+    tools,
     // The API runs these itself, so no rule could stop a call once they are offered.
-    serverTools: gate.restricts('WebSearch') ? [] : activity.toolbox.serverTools,
+    serverTools: gate.restricts('WebSearch') || !roleAllows(spec, 'WebSearch') ? [] : activity.toolbox.serverTools,
+    date,
   };
   return redactDeep(setup, (text) => activity.redact(text).toWellFormed());
+}
+
+async function subagentTypes({ config, feed }: ActivityContext, workspace: string): Promise<string | undefined> {
+  const { agents, warnings } = await findAgents(projectFolders(workspace, config.worker.roots));
+  for (const message of warnings) feed.emit({ type: 'warning', message });
+  const lines = agents.map(({ role, description }) => `- ${role.type}: ${description}`);
+  return lines.length > 0
+    ? ['# Subagents: give one to Agent as subagent_type when it fits the task', ...lines].join('\n')
+    : undefined;
 }
 
 function paragraphs(texts: (string | undefined)[]): string {

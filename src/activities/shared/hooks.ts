@@ -1,4 +1,5 @@
 /** Running the operator's hooks for a session, with the fields that every event has. */
+
 import { createHash } from 'node:crypto';
 import type { Job, Position } from '../../contract/activities.js';
 import type { JsonObject } from '../../contract/blocks.js';
@@ -8,6 +9,7 @@ import type { HookDecision } from '../../hooks/index.js';
 import { syncTranscriptFile } from '../../hooks/transcript-file.js';
 import { redactDeep } from '../../host/secrets.js';
 import { clip } from '../../policy/text.js';
+import { GENERAL_PURPOSE } from '../../tools/workspace/agents.js';
 import type { ActivityContext } from './context.js';
 import { gateOf } from './gate.js';
 import { queueJob } from './job-queue.js';
@@ -62,7 +64,7 @@ export class SessionHooks {
       agent_id: activity.session,
       agent_transcript_path: transcript,
       parent_session_id: spec.parent,
-      ...SUBAGENT_TYPE,
+      ...agentType(spec),
     };
     return {
       hook_event_name: event,
@@ -90,5 +92,7 @@ export class SessionHooks {
   }
 }
 
-/** Claude Code's name for a subagent with all the tools, which is the only kind here. */
-export const SUBAGENT_TYPE = { agent_type: 'general-purpose' };
+/** The field by which hooks tell one kind of subagent from another. */
+export function agentType({ role }: SessionSpec): { agent_type: string } {
+  return { agent_type: role?.type ?? GENERAL_PURPOSE };
+}

@@ -69,6 +69,10 @@ export async function saveProgress(
     state,
     title: record.title || activity.redact(title ?? ''),
     messageIds: [...new Set([...record.messageIds, ...messageIds])].slice(-REMEMBERED_MESSAGE_IDS),
+    unanswered:
+      state === 'running'
+        ? [...new Set([...(record.unanswered ?? []), ...messageIds])].slice(-REMEMBERED_MESSAGE_IDS)
+        : undefined,
     updatedAt: Date.now(),
   });
 }

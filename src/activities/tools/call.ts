@@ -10,6 +10,7 @@ import { read } from '../../tools/files/read.js';
 import type { ToolScope } from '../../tools/tool.js';
 import type { ActivityContext } from '../shared/context.js';
 import { loadSpec, replyAt } from '../shared/records.js';
+import { withSecrets } from '../shared/stored-secrets.js';
 
 export interface ToolCall {
   block: CallBlock;
@@ -25,7 +26,7 @@ export async function callsAt(activity: ActivityContext, at: Position): Promise<
   const [reply, spec] = await Promise.all([replyAt(activity, at.head), loadSpec(activity, at.profile)]);
   const scope = { session: activity.session, workspace: spec.workspace };
   return callsOf(reply).map((block, index) => ({
-    block,
+    block: withSecrets(block, activity),
     at: { ...at, key: `${reply.id}.${index}` },
     after: index === 0 ? reply.id : `${reply.id}.${index - 1}`,
     spec,
@@ -45,7 +46,7 @@ export async function* knownFiles(activity: ActivityContext, call: ToolCall): As
     if (entry.kind !== 'result') continue;
     const { file, tool } = entry;
     // The model wrote this call before it saw what the calls beside it read.
-    if (file && !(sameReply && tool === read.name)) yield file;
+    if (file && !(sameReply && [read.name, 'Bash'].includes(tool))) yield file;
   }
 }
 

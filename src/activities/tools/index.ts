@@ -13,9 +13,9 @@ import { redactDeep } from '../../host/secrets.js';
 import { callLabel } from '../../policy/labels.js';
 import { clip } from '../../policy/text.js';
 import { StoreError } from '../../store/errors.js';
-import { agentTool } from '../../tools/agent.js';
 import type { RegisteredTool } from '../../tools/index.js';
 import type { ActivityContext } from '../shared/context.js';
+import { whyWithheld } from '../shared/offered.js';
 import { whileSavingProgress } from '../shared/records.js';
 import { authorise } from './authorise.js';
 import { callsAt, type ToolCall } from './call.js';
@@ -38,7 +38,7 @@ async function reportOnCall(request: CallRequest, activity: ActivityContext): Pr
   const outcome = await authoriseAndRun(call, request, activity).catch(
     (error): FinishedCall => ({ kind: 'finished', output: errorOutput(error, activity) }),
   );
-  return outcome.kind === 'finished' ? record(call, outcome, request.window, activity) : outcome;
+  return outcome.kind === 'finished' ? record(call, outcome, request, activity) : outcome;
 }
 
 async function authoriseAndRun(
@@ -47,6 +47,8 @@ async function authoriseAndRun(
   activity: ActivityContext,
 ): ReturnType<typeof run> {
   const tool = await findTool(call, activity);
+  if (call.block.holdsSecrets)
+    throw new Error('This call holds a secret that this worker does not know, so it was not run.');
   const earlier = await findClaim(call, activity);
   if (earlier) return run(tool, call, earlier, request, activity);
 
@@ -57,9 +59,10 @@ async function authoriseAndRun(
 }
 
 async function findTool({ block, spec }: ToolCall, activity: ActivityContext): Promise<RegisteredTool> {
-  if (block.name === agentTool.name && spec.parent !== undefined) throw new Error('A subagent cannot start subagents.');
   const tool = spec.input.mode === 'direct' ? undefined : await activity.toolbox.find(block.name);
   if (!tool) throw new Error(`There is no tool named ${block.name}. Use one of those that you were given.`);
+  const reason = whyWithheld(tool, spec, activity);
+  if (reason) throw new Error(reason);
   return tool;
 }
 

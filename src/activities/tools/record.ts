@@ -5,8 +5,9 @@
  * The follow-ups are stored before the result, and a command's output is deleted only after it. So a retry that finds
  * the result also finds the follow-ups, and one that finds no result can still read the output.
  */
-import type { CallReport, Job } from '../../contract/activities.js';
-import type { InputBlock } from '../../contract/blocks.js';
+import { createHash } from 'node:crypto';
+import type { CallReport, CallRequest, Job } from '../../contract/activities.js';
+import type { CallBlock, InputBlock } from '../../contract/blocks.js';
 import type { Entry } from '../../contract/transcript.js';
 import { textOf } from '../../policy/context/conversation.js';
 import { itemTokens } from '../../policy/context/tokens.js';
@@ -17,6 +18,9 @@ import type { ActivityContext } from '../shared/context.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, storedEntry } from '../shared/records.js';
 import type { ToolCall } from './call.js';
+
+const WAITING_TOOLS = ['Wait', 'AskUserQuestion'];
+const SLEEPS = /(^|[\s;&|(])sleep\s+[\d$"]/;
 
 type ResultEntry = Extract<Entry, { kind: 'result' }>;
 
@@ -43,19 +47,20 @@ export async function recordedReport(call: ToolCall, activity: ActivityContext):
   if (!entry) return undefined;
   const followUps = await activity.store.getValue<FollowUps>(activity.session, followUpsKey(call));
   activity.jobs.push(...(followUps?.jobs ?? []));
-  return reportOf(entry, followUps?.halt);
+  return reportOf(call, entry, followUps?.halt);
 }
 
 export async function record(
   call: ToolCall,
   { output, halt, ...details }: FinishedCall,
-  window: number,
+  { window, answer, reply }: CallRequest,
   activity: ActivityContext,
 ): Promise<CallReport> {
   const { store, session, jobs } = activity;
   if (halt !== undefined || jobs.length > 0)
     await store.putOnce<FollowUps>(session, followUpsKey(call), { jobs, halt });
-  return reportOf(await storeResult(activity, call, output, { ...details, window }), halt);
+  const answeredBy = reply?.sender ?? answer?.sender;
+  return reportOf(call, await storeResult(activity, call, output, { ...details, window, answeredBy }), halt);
 }
 
 /** Masks secrets, offloads a large output, and stores the rest. */
@@ -67,7 +72,8 @@ export async function storeResult(
     notes = [],
     window = Infinity,
     startedAt = Date.now(),
-  }: { notes?: string[]; window?: number; startedAt?: number } = {},
+    answeredBy,
+  }: { answeredBy?: string; notes?: string[]; window?: number; startedAt?: number } = {},
 ): Promise<ResultEntry> {
   const { outcome = 'done', inlineLimit = activity.config.context.offloadBytes } = output;
   // As many bytes as the window has tokens are about a quarter of it.
@@ -84,10 +90,12 @@ export async function storeResult(
   const entry = await appendEntry(
     activity,
     { key: call.at.key, head: call.after },
-    { kind: 'result', callId, tool, outcome, content, dataRef, file: output.file, effects: output.effects },
+    { kind: 'result', callId, tool, outcome, content, dataRef, file: output.file, effects: output.effects, answeredBy },
   );
   await releaseCommand(activity, call.scope, call.at.key);
   const durationMs = Date.now() - startedAt;
+  for (const effect of entry.effects ?? [])
+    if (effect.type === 'plan') activity.feed.emit({ type: 'plan', todos: effect.todos }, `${entry.id}.plan`);
   activity.feed.emit(
     { type: 'tool_end', callId, tool, outcome: entry.outcome, preview: previewOf(entry), durationMs },
     `${entry.id}.end`,
@@ -99,9 +107,33 @@ function previewOf({ content }: ResultEntry): string {
   return oneLine(textOf(content), 160);
 }
 
-function reportOf(entry: ResultEntry, halt: string | undefined): CallReport {
-  const { outcome, id: head } = entry;
-  return { kind: 'result', outcome, preview: previewOf(entry), head, tokens: itemTokens([entry]), halt };
+function reportOf({ block }: ToolCall, entry: ResultEntry, halt: string | undefined): CallReport {
+  const { outcome, id: head, effects } = entry;
+  const digest = digestOf(block, entry);
+  return {
+    kind: 'result',
+    outcome,
+    preview: previewOf(entry),
+    head,
+    tokens: itemTokens([entry]),
+    halt,
+    digest,
+    effects,
+  };
+}
+
+/** For finding loops. A call that waited has none: to ask again after a wait is polling, and no loop. */
+function digestOf({ name, input }: CallBlock, { content, outcome }: ResultEntry): string | undefined {
+  const slept = name === 'Bash' && outcome !== 'denied' && SLEEPS.test(String(input.command));
+  if (slept || (outcome === 'done' && WAITING_TOOLS.includes(name))) return undefined;
+  // A description is for people, and a model words it anew each time.
+  const fields = Object.entries(input)
+    .filter(([field]) => field !== 'description')
+    .sort(([a], [b]) => (a < b ? -1 : 1));
+  return createHash('sha256')
+    .update(JSON.stringify([name, fields, content]))
+    .digest('base64url')
+    .slice(0, 8);
 }
 
 function followUpsKey({ at }: ToolCall): string {

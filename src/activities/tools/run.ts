@@ -1,20 +1,21 @@
 /** Stage 3: running a call that has been claimed, and then the hooks that follow it. */
 import { once } from 'node:events';
-import type { CallReport, CallRequest } from '../../contract/activities.js';
+import type { CallRequest } from '../../contract/activities.js';
 import type { JsonObject } from '../../contract/blocks.js';
+import type { Parking, Resolution } from '../../contract/parking.js';
 import { redactDeep } from '../../host/secrets.js';
 import { messageOf } from '../../policy/text.js';
 import { StoreError } from '../../store/errors.js';
 import type { RegisteredTool } from '../../tools/index.js';
 import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/schema/unknown-fields.js';
-import type { CallContext, Tool, ToolOutput } from '../../tools/tool.js';
+import type { CallContext, ParkingContext, ParkingTool, Tool, ToolOutput } from '../../tools/tool.js';
 import { type ActivityContext, untilDrained } from '../shared/context.js';
 import { gateOf } from '../shared/gate.js';
 import { knownFiles, type ToolCall } from './call.js';
 import type { Claim } from './claim.js';
-import { delegate, subagentOutput } from './delegate.js';
 import { hasPostHooks, runPostHooks } from './post-hooks.js';
 import type { FinishedCall } from './record.js';
+import { stoppingIfTerminated } from './terminated.js';
 
 export const NOT_RUN: ToolOutput = { outcome: 'interrupted', text: 'The turn ended before this call ran.' };
 const UNKNOWN: ToolOutput = {
@@ -28,14 +29,15 @@ export async function run(
   claim: Claim,
   request: CallRequest,
   activity: ActivityContext,
-): Promise<FinishedCall | Exclude<CallReport, { kind: 'result' }>> {
+): Promise<FinishedCall | Parking> {
   if (claim.abandoned) return { kind: 'finished', output: NOT_RUN };
   const input = claim.input ?? call.block.input;
 
-  let output: ToolOutput;
-  if ('run' in tool) output = await runAtMostOnce(tool, input, contextFor(call, claim, request, activity), activity);
-  else if (request.subagent) output = await subagentOutput(request.subagent, activity);
-  else return { kind: 'delegate', delegation: await delegate(input, call, activity) };
+  const context = contextFor(call, claim, request, activity);
+  const output = await ('run' in tool
+    ? runAtMostOnce(tool, input, context, activity)
+    : parkOrResume(tool, input, request, { ...context, spec: call.spec }));
+  if ('kind' in output) return output;
 
   const after = await runPostHooks(call, claim, output, activity);
   const notes = [...ignoredFieldNotes(tool, input), ...(claim.context ?? []), ...after.notes];
@@ -49,6 +51,20 @@ export function errorOutput(error: unknown, { signal, draining }: ActivityContex
   return { outcome: 'error', text: messageOf(error) || 'The tool failed, and gave no reason.' };
 }
 
+async function parkOrResume(
+  tool: ParkingTool,
+  input: JsonObject,
+  resolution: Resolution,
+  context: ParkingContext,
+): Promise<ToolOutput | Parking> {
+  const parsed = await parsedInput(tool, input, context);
+  return (await tool.resume(parsed, resolution, context)) ?? tool.park(parsed, context);
+}
+
+async function parsedInput(tool: RegisteredTool, input: JsonObject, { resumedFrom }: CallContext): Promise<unknown> {
+  return tool.input.parseAsync(resumedFrom ? await withoutUnknownFields(tool.input, input) : input);
+}
+
 async function runAtMostOnce(
   tool: Tool,
   input: JsonObject,
@@ -59,9 +75,7 @@ async function runAtMostOnce(
   const outputKey = `${context.key}.output`;
   if (context.resumedFrom && !tool.replaySafe) return (await store.getValue<ToolOutput>(session, outputKey)) ?? UNKNOWN;
 
-  const parsed = await tool.input.parseAsync(
-    context.resumedFrom ? await withoutUnknownFields(tool.input, input) : input,
-  );
+  const parsed = await parsedInput(tool, input, context);
   const runUntil = (signal: AbortSignal): Promise<ToolOutput> => {
     // A tool that ignores its signal must not hold up an interrupt.
     const aborted = signal.aborted ? Promise.resolve() : once(signal, 'abort');
@@ -72,7 +86,13 @@ async function runAtMostOnce(
     });
   };
   // Work that outlives an attempt need not hold up a worker that drains: the next one picks it up.
-  const output = await (tool.stop ? untilDrained(activity, runUntil) : runUntil(context.signal));
+  const output = await (tool.stop
+    ? stoppingIfTerminated(
+        activity,
+        () => untilDrained(activity, runUntil),
+        () => tool.stop?.(context),
+      )
+    : runUntil(context.signal));
 
   // A crash during the hooks must not turn a known outcome into an unknown one.
   if (!tool.replaySafe && hasPostHooks(activity))

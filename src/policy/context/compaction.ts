@@ -20,6 +20,8 @@ export interface CompactionInput {
   tokens: number;
   /** The stored text of the whole history, for the model to look things up in. */
   historyRef: string;
+  /** The plan, skills and running work. It is kept word for word, as the live request is. */
+  reminder?: string;
 }
 
 export interface Compacted {
@@ -60,6 +62,7 @@ function assemble(
 ): Compacted {
   const { conversation, turn } = input;
   const items = withoutThinking(conversation.items);
+  const reminders = input.reminder ? [noteFor('reminder', turn, input.reminder)] : [];
   const isLive = (item: Item): boolean => (isUser(item, 'person') || isUser(item, 'subagent')) && item.turn === turn;
 
   let start = from;
@@ -69,7 +72,7 @@ function assemble(
   const protectedFrom =
     items.slice(0, lastReply + 1).some(isLive) || items[lastReply + 1]?.kind === 'result' ? lastReply : lastReply + 1;
   start = Math.min(start, protectedFrom);
-  let total = itemTokens([...lead, ...items.slice(0, start).filter(isLive), ...items.slice(start)]);
+  let total = itemTokens([...lead, ...reminders, ...items.slice(0, start).filter(isLive), ...items.slice(start)]);
   for (const item of items.slice(start, protectedFrom)) {
     if (total <= Math.min(aim, limit) && item.kind !== 'result') break;
     if (!isLive(item)) total -= itemTokens([item]);
@@ -78,7 +81,10 @@ function assemble(
 
   const live = items.slice(0, start).filter(isLive);
   const heading = live.length > 0 ? [noteFor('notice', turn, liveRequestNote)] : [];
-  const kept = shortenToFit([...lead, ...heading, ...live, ...items.slice(start)], limit, isLive);
+  // An earlier compaction's reminder is out of date.
+  const recent = items.slice(start).filter((item) => !isUser(item, 'reminder'));
+  const isSpared = (item: Item): boolean => isLive(item) || isUser(item, 'reminder');
+  const kept = shortenToFit([...lead, ...reminders, ...heading, ...live, ...recent], limit, isSpared);
   const lostSearches = serverBlocks(kept) < serverBlocks(items);
   return {
     items: lostSearches ? withoutExtraFields(kept) : kept,

@@ -103,8 +103,17 @@ export function callsOf(item: Item): CallBlock[] {
   return item.kind === 'reply' ? item.content.filter((block) => block.type === 'tool_use') : [];
 }
 
+/** Neighbouring texts are one passage, which the API splits at each citation. A server's tool comes between two. */
 export function textOf(content: readonly (InputBlock | ReplyBlock)[]): string {
-  return content.map((block) => (block.type === 'text' ? block.text : '')).join('');
+  let text = '';
+  let apart = false;
+  for (const block of content) {
+    apart ||= block.type === 'server';
+    if (block.type !== 'text' || block.text === '') continue;
+    text += apart && /\S$/.test(text.slice(-1)) && /^\S/.test(block.text) ? `\n\n${block.text}` : block.text;
+    apart = false;
+  }
+  return text;
 }
 
 /** A signature covers all that came before it, so any change to the past takes the thinking with it. */

@@ -44,6 +44,8 @@ export interface RecoveryState {
   /** Stays where escalation left it, for the whole session. */
   rung: number;
   used: Partial<Record<Remedy, number>>;
+  /** The model to come back to, and when. While it is being tried, `fallback` is where to return. */
+  coolDown?: { position: number; until: number; lengthMs: number; fallback?: number };
 }
 
 export type Outcome =
@@ -73,7 +75,7 @@ export type NextStep =
 
 export type Prompted = 'continue' | 'split' | 'nudge' | 'reformat';
 
-interface Decision {
+export interface Decision {
   state: RecoveryState;
   step: NextStep;
 }

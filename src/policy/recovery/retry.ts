@@ -4,6 +4,8 @@ import type { RetrySettings } from '../../contract/settings.js';
 
 const LONGEST_BACKOFF_MS = 60_000;
 
+export const ONE_TRY: RetryAllowance = { attempts: 1, firstDelayMs: 1, withinMs: 0, outlast: false };
+
 /** With somewhere else to turn, give up soon. Without, outlast the outage. */
 export function allowanceFor(settings: RetrySettings, hasAlternative: boolean): RetryAllowance {
   const seconds = hasAlternative ? settings.downgradeWithinSeconds : settings.outageSeconds;

@@ -1,4 +1,5 @@
-/** Calls that wait for a person. The wait is state, so it costs nothing and outlives workers and rollovers. */
+/** Approvals: calls that are parked until a person allows or denies them. A subagent's are answered on its root. */
+
 import { getExternalWorkflowHandle } from '@temporalio/workflow';
 import { type ApprovalAnswer, approvalAnswer } from '../../contract/input.js';
 import type { PendingApproval } from '../../contract/result.js';
@@ -7,13 +8,13 @@ import { invalid, parsed } from '../checks.js';
 import type { Session } from '../session.js';
 import { type Call, pendingApprovals, type State } from '../state.js';
 import { subagentApprovalSignal } from './parent-link.js';
+import { findParked, park, resume } from './parked.js';
 
 /** Granted rules travel with every call. Past this, the oldest are forgotten and ask again. */
 const GRANTED_BYTES = 8000;
 
 export function askForApproval(session: Session, call: Call, approval: PendingApproval): void {
-  const { approvalTimeoutSeconds: seconds } = session.state.settings;
-  call.stage = { name: 'asking', approval, deadline: seconds && Date.now() + seconds * 1000 };
+  park(call, { name: 'asking', approval }, session.state.settings.approvalTimeoutSeconds);
   announceRequest(session, approval);
 }
 
@@ -33,13 +34,13 @@ export function checkApproval(state: State, given: unknown): void {
 
 export function answerApproval(session: Session, answer: ApprovalAnswer): void {
   const { state } = session;
-  const { id, allow, reason, always } = answer;
+  const { id, allow, reason, always, sender } = answer;
   const approval = pendingApprovals(state).find((pending) => pending.id === id);
   if (!approval) return;
   if (allow && always) grant(state, approval.rules);
 
-  const call = state.turn?.calls?.find(({ stage }) => stage.name === 'asking' && stage.approval === approval);
-  if (call) Object.assign(call, { stage: { name: 'due' }, answer: { allow, reason } });
+  const call = findParked(state, (stage) => stage.name === 'asking' && stage.approval === approval);
+  if (call) resume(state, call, { answer: { allow, reason, sender } });
   const subagent = state.subagents.find(({ approvals }) => approvals.includes(approval));
   if (subagent) {
     subagent.approvals = subagent.approvals.filter((pending) => pending !== approval);
@@ -47,18 +48,7 @@ export function answerApproval(session: Session, answer: ApprovalAnswer): void {
   }
   session.view.refresh();
   const label = `${allow ? 'Approved' : 'Denied'}: ${approval.label}`;
-  session.inBackground(() => session.announce(label, [{ type: 'approval_answered', approvalId: id, allow }]));
-}
-
-/** Denies what has waited too long, and returns when the next one will have. */
-export function expireApprovals(session: Session, calls: Call[]): number {
-  let next = Infinity;
-  for (const { stage } of calls) {
-    if (stage.name !== 'asking' || stage.deadline === undefined) continue;
-    if (stage.deadline > Date.now()) next = Math.min(next, stage.deadline);
-    else answerApproval(session, { id: stage.approval.id, allow: false, reason: 'Nobody answered in time.' });
-  }
-  return next;
+  session.inBackground(() => session.announce(label, [{ type: 'approval_answered', approvalId: id, allow, sender }]));
 }
 
 function grant(state: State, rules: string[]): void {

@@ -1,35 +1,49 @@
 /**
  * Working through the calls of one reply. Neighbours that only read run together; any other call runs alone, in order.
- * The other files here hold what a call can wait for.
+ * A call that must wait is parked: read `parked.ts` next. The other files here each hold one thing to wait for.
  */
-import type { CallReport } from '../../contract/activities.js';
+import type { CallReport, ResultReport } from '../../contract/activities.js';
+import type { SessionState } from '../../contract/result.js';
 import { withResult } from '../../policy/context/budget.js';
+import { withEffects } from '../../policy/context/working-set.js';
+import { timeLabel } from '../../policy/labels.js';
+import { afterStep, loopVerdict } from '../../policy/loops.js';
+import { loopNote, loopText } from '../../policy/notes.js';
 import { unlessCancelled } from '../perform.js';
 import type { Session } from '../session.js';
 import type { Call, Turn } from '../state.js';
-import { askForApproval, expireApprovals } from './approvals.js';
+import { answerApproval, askForApproval } from './approvals.js';
+import { watchCommands } from './background-commands.js';
+import { messageParent } from './parent-link.js';
+import { nextDeadline, park } from './parked.js';
+import { answerQuestion, askQuestion } from './questions.js';
+import { runTarget, schedule } from './scheduled.js';
 import { hasFreeSlot, startSubagent } from './subagents.js';
+import { beginWait, reasonToWake, wake } from './waits.js';
 
 const MOST_AT_ONCE = 10;
+/** The result of scheduled work may have 1 MB, and all that one workflow task sends must fit in 4. */
+const MOST_RESULTS_AT_ONCE = 3;
 
 export async function workOnCalls(session: Session, turn: Turn, calls: Call[]): Promise<void> {
   const { state } = session;
   const group = currentGroup(calls);
   if (group.length === 0) return finish(session, turn, calls);
-  const nextDeadline = expireApprovals(session, group);
+  for (const call of group) resumeIfTime(session, call);
 
-  const due = (): Call[] => group.filter(({ stage }) => stage.name === 'due');
-  const startable = (): Call | undefined =>
-    hasFreeSlot(state) ? group.find(({ stage }) => stage.name === 'queued') : undefined;
-  const queued = startable();
+  const inStage = (name: Call['stage']['name']): Call[] => group.filter(({ stage }) => stage.name === name);
+  const startable = (): Call | undefined => (hasFreeSlot(state) ? inStage('queued')[0] : undefined);
+  const [queued, due] = [startable(), inStage('due')];
   if (queued) return startSubagent(session, queued);
-  if (due().length > 0) return run(session, calls, due().slice(0, MOST_AT_ONCE));
+  const most = due.some(({ returned }) => returned) ? MOST_RESULTS_AT_ONCE : MOST_AT_ONCE;
+  if (due.length > 0) return run(session, turn, calls, due.slice(0, most));
 
-  const asking = group.some(({ stage }) => stage.name === 'asking');
-  session.show(asking ? 'awaiting_approval' : 'awaiting_subagents', labelsOf(group));
+  session.show(...whatIsAwaited(group));
+  const woken = (): boolean => inStage('waiting').length > 0 && reasonToWake(state) !== undefined;
   await session.waitUntil(
-    () => turn.ending !== undefined || due().length > 0 || startable() !== undefined,
-    nextDeadline,
+    () => turn.ending !== undefined || inStage('due').length > 0 || startable() !== undefined || woken(),
+    nextDeadline(group),
+    labelsOf(group),
   );
 }
 
@@ -40,11 +54,33 @@ function currentGroup(calls: Call[]): Call[] {
   return end < 0 ? open : open.slice(0, Math.max(1, end));
 }
 
-async function run(session: Session, calls: Call[], batch: Call[]): Promise<void> {
+function resumeIfTime(session: Session, call: Call): void {
+  const { stage } = call;
+  const isLate = nextDeadline([call]) <= Date.now();
+  const cause = stage.name === 'waiting' && (reasonToWake(session.state) ?? (isLate && 'timer'));
+  if (cause) wake(session.state, call, cause);
+  if (isLate && stage.name === 'question') answerQuestion(session, { id: stage.question.id });
+  if (isLate && stage.name === 'asking')
+    answerApproval(session, { id: stage.approval.id, allow: false, reason: 'Nobody answered in time.' });
+}
+
+/** Approvals and questions show by themselves, since a subagent may have them too. */
+function whatIsAwaited(group: Call[]): [SessionState, string] {
+  const stages = group.map(({ stage }) => stage);
+  const wait = stages.find((stage) => stage.name === 'waiting');
+  if (wait) return ['waiting', `${wait.reason ?? 'Waiting'}, until ${timeLabel(nextDeadline(group))}`];
+  const has = (name: string): boolean => stages.some((stage) => stage.name === name);
+  if (has('asking') || has('question'))
+    return [has('asking') ? 'awaiting_approval' : 'awaiting_answer', labelsOf(group)];
+  return [has('scheduled') ? 'running_tools' : 'awaiting_subagents', labelsOf(group)];
+}
+
+async function run(session: Session, turn: Turn, calls: Call[], batch: Call[]): Promise<void> {
   const { state } = session;
   session.show('running_tools', labelsOf(batch));
   const attempt = async (call: Call): Promise<string | undefined> => {
     const index = calls.indexOf(call);
+    const { label, parallel: _, stage: __, ...resolution } = call;
     const request = {
       at: session.at(),
       index,
@@ -52,11 +88,11 @@ async function run(session: Session, calls: Call[], batch: Call[]): Promise<void
       progress: index === 0 ? session.progress() : undefined,
       window: session.model.window,
       granted: state.granted.length > 0 ? state.granted : undefined,
-      answer: call.answer,
-      subagent: call.subagent,
+      ...resolution,
     };
-    const report = await unlessCancelled(() => session.perform('runTool', request, call.label));
-    return report && applyReport(session, call, report);
+    const report = await unlessCancelled(() => session.perform('runTool', request, label));
+    if (report) applyReport(session, turn, call, report);
+    return report?.kind === 'result' ? report.halt : undefined;
   };
   const outcomes = await session.interruptible(() => Promise.allSettled(batch.map(attempt)));
   for (const outcome of outcomes ?? []) {
@@ -65,24 +101,39 @@ async function run(session: Session, calls: Call[], batch: Call[]): Promise<void
   }
 }
 
-/** Returns the reason, if a hook wants the turn to end. */
-function applyReport(session: Session, call: Call, report: CallReport): string | undefined {
+function applyReport(session: Session, turn: Turn, call: Call, report: CallReport): void {
+  if (report.kind === 'result') applyResult(session, call, report);
   if (report.kind === 'ask') askForApproval(session, call, report.approval);
-  if (report.kind === 'delegate') call.stage = { name: 'queued', delegation: report.delegation };
-  if (report.kind !== 'result') return undefined;
-  call.stage = { name: 'done', head: report.head };
-  call.answer = undefined;
-  call.subagent = undefined;
-  session.state.size = withResult(session.state.size, report.tokens);
-  return report.halt;
+  if (report.kind === 'question') askQuestion(session, call, report.question);
+  if (report.kind === 'wait') beginWait(session, call, report);
+  if (report.kind === 'delegate') park(call, { name: 'queued', delegation: report.delegation });
+  if (report.kind === 'message') schedule(session, turn, call, () => messageParent(session, report));
+  if (report.kind === 'schedule') schedule(session, turn, call, () => runTarget(report, call.label));
+}
+
+function applyResult(session: Session, call: Call, { head, digest, tokens, effects }: ResultReport): void {
+  const { state } = session;
+  // What the call waited for is in its result now, and need not be carried any further.
+  Object.assign(call, { answer: undefined, reply: undefined, subagent: undefined, returned: undefined });
+  call.stage = { name: 'done', head, digest };
+  state.size = withResult(state.size, tokens);
+  state.workingSet = withEffects(state.workingSet, effects);
+  if (effects) watchCommands(session);
 }
 
 /** Only now does the head move: a conversation that ends among a reply's results is not a valid one. */
 function finish(session: Session, turn: Turn, calls: Call[]): void {
-  const { size } = session.state;
+  const { size, settings, notes } = session.state;
   const last = calls.at(-1)?.stage;
   if (last?.name === 'done') session.moveTo({ head: last.head, size: { ...size, messages: size.messages + 1 } });
   turn.calls = undefined;
+
+  const digests = calls.map(({ stage }) => (stage.name === 'done' ? stage.digest : undefined));
+  turn.loopTrail = afterStep(turn.loopTrail, digests.includes(undefined) ? undefined : digests.sort().join());
+  const loop = loopVerdict(turn.loopTrail, settings.loops);
+  if (loop?.type === 'warn') notes.push(loopNote(loop));
+  if (loop?.type === 'stop')
+    session.fail('stuck', `The model made ${loopText(loop)}, the last being ${labelsOf(calls)}.`);
 }
 
 function labelsOf(calls: Call[]): string {

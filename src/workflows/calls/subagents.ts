@@ -1,8 +1,9 @@
 /** A parent's side of its subagents. They are abandoned children, so that they outlive its continue-as-new. */
 
-import { condition, getExternalWorkflowHandle, startChild, workflowInfo } from '@temporalio/workflow';
-import type { SubagentEnd } from '../../contract/activities.js';
+import { condition, getExternalWorkflowHandle, patched, startChild, workflowInfo } from '@temporalio/workflow';
 import { interruptSignal, SESSION_WORKFLOW } from '../../contract/handlers.js';
+import type { SubagentEnd } from '../../contract/parking.js';
+import { hasRoomFor } from '../../policy/inbox.js';
 import { asSummary } from '../../policy/labels.js';
 import { resolveModel } from '../../policy/model-names.js';
 import { addTotals, NO_TOTALS, remaining } from '../../policy/spend.js';
@@ -11,7 +12,10 @@ import type { Session } from '../session.js';
 import type { Assignment, Call, State, Subagent } from '../state.js';
 import { enforceBudget, spentSoFar } from '../turn/budget.js';
 import { announceRequest } from './approvals.js';
-import { pingSignal, type SubagentUpdate } from './parent-link.js';
+import { type MessageToParent, pingSignal, type SubagentUpdate } from './parent-link.js';
+import { findParked, park, resume } from './parked.js';
+import { announceAnswered, announceQuestion } from './questions.js';
+import { tether } from './tether.js';
 
 const FIRST_PING_MS = 5000;
 const LONGEST_PING_MS = 3_600_000;
@@ -23,7 +27,7 @@ export function hasFreeSlot({ subagents, settings }: State): boolean {
 export async function startSubagent(session: Session, call: Call): Promise<void> {
   if (call.stage.name !== 'queued' || !enforceBudget(session)) return;
   const { state } = session;
-  const { session: id, label, background, model = state.settings.model, taskRef } = call.stage.delegation;
+  const { session: id, label, background, model = state.settings.model, limits, taskRef } = call.stage.delegation;
   const { profile, hostQueue, granted } = state;
   const assignment: Assignment = { parent: workflowInfo().workflowId, profile, hostQueue, granted, label, taskRef };
   // The parent keeps the clock, and stops all its subagents once they have used the budget up between them.
@@ -33,24 +37,25 @@ export async function startSubagent(session: Session, call: Call): Promise<void>
     subagentEnded(session, subagent, { outcome: 'failed', error: failureText(error) });
 
   state.subagents.push(subagent);
-  call.stage = background ? { name: 'due' } : { name: 'delegated', session: id };
-  call.subagent = { session: id, label, outcome: 'started' };
+  if (background) resume(state, call, { subagent: { session: id, label, outcome: 'started' } });
+  else park(call, { name: 'delegated', session: id });
   announce(session, subagent, 'started');
   try {
     const child = await startChild(SESSION_WORKFLOW, {
       workflowId: id,
       args: [
-        { model: resolveModel(model, state.settings.model), budget: { turn: left, session: left } },
+        { model: resolveModel(model, state.settings.model), budget: { turn: left, session: left }, ...limits },
         { assignment },
       ],
       staticSummary: asSummary(label),
       parentClosePolicy: 'ABANDON',
       workflowTaskTimeout: workflowInfo().taskTimeoutMs,
     });
-    // A child that ends in order has sent its news by then. This catches one that was terminated.
+    // A child that ends in order has said so by then. This catches one that was terminated.
     child.result().catch(lose);
     // An interrupt that came during the start found nobody to signal.
     if (subagent.dismissed) stop(session, subagent);
+    tether(session, subagent);
   } catch (error) {
     lose(error);
   }
@@ -59,11 +64,17 @@ export async function startSubagent(session: Session, call: Call): Promise<void>
 export function receiveUpdate(session: Session, update: SubagentUpdate): void {
   const { state } = session;
   const subagent = state.subagents.find(({ session: id }) => id === update.session);
+  // It belongs to a run that was reset or timed out, and nobody wants its report.
+  if (!subagent && !update.end && patched('stop-stray-subagents')) stop(session, update);
   if (!subagent) return;
   state.totals = addTotals(addTotals(state.totals, subagent.totals, -1), update.totals);
-  const known = subagent.approvals.map(({ id }) => id);
-  Object.assign(subagent, { totals: update.totals, approvals: update.approvals });
-  for (const approval of update.approvals) if (!known.includes(approval.id)) announceRequest(session, approval);
+  const { totals, approvals, questions = [], waiting } = update;
+  const known = [...subagent.approvals, ...(subagent.questions ?? [])].map(({ id }) => id);
+  const expired = subagent.questions?.filter(({ id }) => !questions.some((open) => open.id === id)) ?? [];
+  Object.assign(subagent, { totals, approvals, questions, waiting });
+  for (const approval of approvals) if (!known.includes(approval.id)) announceRequest(session, approval);
+  for (const question of questions) if (!known.includes(question.id)) announceQuestion(session, question);
+  for (const question of expired) announceAnswered(session, question, 'No longer asked');
 
   if (update.end) {
     session.rememberJobs(update.end.jobs);
@@ -75,6 +86,18 @@ export function receiveUpdate(session: Session, update: SubagentUpdate): void {
   session.view.refresh();
 }
 
+/** The message joins the inbox, so it steers a turn, wakes a wait or begins a turn, as a person's would. */
+export function receiveMessage(session: Session, { session: id, id: callId, text }: MessageToParent): void {
+  const { subagents, inbox } = session.state;
+  const subagent = subagents.find((candidate) => candidate.session === id && !candidate.dismissed);
+  if (!subagent) return;
+  const { label } = subagent;
+  const from = { session: id, label, outcome: 'working' as const, text };
+  const message = { id: callId, text: `Message from ${label}`, subagent: from };
+  if (hasRoomFor(inbox, message)) inbox.waiting.push(message);
+  else session.inBackground(() => session.warn(`The inbox is full, so a message from ${label} was dropped.`));
+}
+
 export function dismissSubagents(session: Session, chosen: (subagent: Subagent) => boolean): void {
   for (const subagent of session.state.subagents) {
     if (subagent.dismissed || !chosen(subagent)) continue;
@@ -84,10 +107,10 @@ export function dismissSubagents(session: Session, chosen: (subagent: Subagent) 
 }
 
 /** A run is not told when a child of an earlier run is terminated, so it asks, less and less often. */
-export function pingEarlierSubagents(session: Session): void {
+export function adoptEarlierSubagents(session: Session): void {
   const watch = async (subagent: Subagent): Promise<void> => {
-    const retired = (): boolean => !session.state.subagents.includes(subagent);
-    for (let wait = FIRST_PING_MS; !(await condition(retired, wait)); wait = Math.min(wait * 2, LONGEST_PING_MS)) {
+    const ended = (): boolean => !session.state.subagents.includes(subagent);
+    for (let wait = FIRST_PING_MS; !(await condition(ended, wait)); wait = Math.min(wait * 2, LONGEST_PING_MS)) {
       await getExternalWorkflowHandle(subagent.session)
         .signal(pingSignal)
         .catch(() =>
@@ -95,10 +118,13 @@ export function pingEarlierSubagents(session: Session): void {
         );
     }
   };
-  for (const subagent of session.state.subagents) void watch(subagent);
+  for (const subagent of session.state.subagents) {
+    void watch(subagent);
+    tether(session, subagent);
+  }
 }
 
-function stop(session: Session, subagent: Subagent): void {
+function stop(session: Session, subagent: Pick<Subagent, 'session'>): void {
   session.inBackground(() => getExternalWorkflowHandle(subagent.session).signal(interruptSignal));
 }
 
@@ -115,8 +141,8 @@ function subagentEnded(
   if (subagent.dismissed) return;
 
   const end: SubagentEnd = { session: subagent.session, label: subagent.label, outcome, error };
-  const call = state.turn?.calls?.find(({ stage }) => stage.name === 'delegated' && stage.session === end.session);
-  if (call) Object.assign(call, { stage: { name: 'due' }, subagent: end });
+  const call = findParked(state, (stage) => stage.name === 'delegated' && stage.session === end.session);
+  if (call) resume(state, call, { subagent: end });
   else state.inbox.waiting.push({ id: end.session, text: `Report of ${end.label}`, subagent: end });
 }
 

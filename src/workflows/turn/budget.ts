@@ -4,10 +4,10 @@ import type { Totals } from '../../contract/result.js';
 import type { Budget } from '../../contract/settings.js';
 import { addTotals, reachedLimit } from '../../policy/spend.js';
 import type { Session } from '../session.js';
-import type { State } from '../state.js';
+import { onlyWaits, type State } from '../state.js';
 
 export function spentSoFar({ totals, billed, turn }: State): Record<keyof Budget, Totals> {
-  const seconds = turn ? (Date.now() - turn.startedAt) / 1000 : 0;
+  const seconds = turn ? ((turn.clockStoppedAt ?? Date.now()) - turn.startedAt) / 1000 : 0;
   const session = { ...totals, seconds: Math.round((totals.seconds + seconds) * 1000) / 1000 };
   return { session, turn: { ...addTotals(totals, billed, -1), seconds } };
 }
@@ -29,8 +29,19 @@ export async function enforceTimeLimit(session: Session): Promise<never> {
   }
 }
 
+/** Waiting uses up no time, so the turn's clock stands still for as long as the turn does nothing else. */
+export async function stopClockWhileWaiting({ state }: Session): Promise<never> {
+  for (;;) {
+    await condition(() => onlyWaits(state) !== (state.turn?.clockStoppedAt !== undefined));
+    const { turn } = state;
+    if (!turn) continue;
+    turn.startedAt += Date.now() - (turn.clockStoppedAt ?? Date.now());
+    turn.clockStoppedAt = onlyWaits(state) ? Date.now() : undefined;
+  }
+}
+
 function deadlineOf({ turn, totals, settings: { budget } }: State): number {
-  if (!turn || turn.ending) return Infinity;
+  if (!turn || turn.ending || turn.clockStoppedAt !== undefined) return Infinity;
   const seconds = Math.min(budget.turn?.seconds ?? Infinity, (budget.session?.seconds ?? Infinity) - totals.seconds);
   return turn.startedAt + Math.ceil(seconds * 1000);
 }

@@ -1,4 +1,5 @@
 /** Messages that are for Perdure, not for the model. */
+import { dayOf, emptyWorkingSet } from '../../policy/context/working-set.js';
 import type { Command } from '../../policy/inbox.js';
 import { resolveModel } from '../../policy/model-names.js';
 import { grouped } from '../../policy/text.js';
@@ -38,6 +39,9 @@ export async function startOver(session: Session): Promise<void> {
   if (!moved) return;
   session.moveTo(moved);
   session.state.floor = undefined;
+  // Commands run on, so their ends are still worth hearing of.
+  const { commands } = session.state.workingSet;
+  session.state.workingSet = { ...emptyWorkingSet(dayOf(Date.now())), commands };
 }
 
 async function switchModel(session: Session, name: string): Promise<string> {
@@ -58,7 +62,7 @@ async function switchModel(session: Session, name: string): Promise<string> {
   }
   const chain = described.chain.map((facts) => ({ ...facts, clearing: facts.clearing && !state.clearingRefused }));
   state.settings.model = model;
-  state.recovery = { ...state.recovery, chain, position: 0, used: {} };
+  state.recovery = { ...state.recovery, chain, position: 0, used: {}, coolDown: undefined };
   await session.announce(`Switch ${from} → ${model}`, [{ type: 'model_switched', from, to: model }]);
   return `The model is now ${model}.`;
 }

@@ -1,6 +1,8 @@
 /** Context layers 2 and 3, as the workflow drives them. */
+import { patched } from '@temporalio/workflow';
 import type { CompactRequest, NewHead, SummaryRequest } from '../../contract/activities.js';
 import type { Recovery } from '../../contract/result.js';
+import { isCompactable, summaryThreshold } from '../../policy/context/budget.js';
 import { type NextStep, REMEDIES } from '../../policy/recovery/index.js';
 import { allowanceFor } from '../../policy/recovery/retry.js';
 import { addSpend } from '../../policy/spend.js';
@@ -32,10 +34,30 @@ export async function compactToFit(session: Session, turn: Turn): Promise<void> 
   session.fail('context_overflow', `The conversation cannot be made to fit the window of ${session.model.id}.`);
 }
 
+/** A session that goes idle above its threshold is summarised while the cache is warm and nobody is waiting. */
+export function needsIdleSummary({ state, model }: Session): boolean {
+  const { size, floor, settings, last } = state;
+  const { context, mode } = settings;
+  if (mode !== 'agent' || last?.outcome !== 'answered') return false;
+  const isLarge = size.tokens >= summaryThreshold(model.window, context);
+  return isLarge && isCompactable(size, model.window, context, floor) && patched('idle-summary');
+}
+
+export async function summariseWhileIdle(session: Session): Promise<void> {
+  if (!(await summarise(session, undefined, { trigger: 'auto' }))) session.state.floor = session.state.size;
+  // A later workflow goes on from the record, and no turn is there to save it.
+  else
+    await session.perform(
+      'announce',
+      { at: session.at(), events: [], progress: session.progress() },
+      'Keep the summary',
+    );
+}
+
 /** Whether a summary replaced the history. */
 export async function summarise(
   session: Session,
-  turn: Turn,
+  turn: Turn | undefined,
   cause: Pick<SummaryRequest, 'trigger' | 'instructions'>,
 ): Promise<boolean> {
   const { state, model } = session;
@@ -54,7 +76,7 @@ export async function summarise(
   if (!report) return false;
   state.totals = addSpend(state.totals, report.spend);
   if (report.kind === 'compacted') adopt(session, turn, 2, report);
-  else if (!turn.ending) await session.warn(`The history was not summarised: ${report.reason}`);
+  else if (!turn?.ending) await session.warn(`The history was not summarised: ${report.reason}`);
   return report.kind === 'compacted';
 }
 
@@ -63,12 +85,20 @@ export function recordRecovery(turn: Turn, recovery: Recovery): void {
 }
 
 function requestFor(session: Session): CompactRequest {
-  const { turns, size } = session.state;
-  return { at: session.at(), turn: turns, window: session.model.window, tokens: size.tokens };
+  const { turn, turns, size, subagents } = session.state;
+  return {
+    at: session.at(),
+    // Between two turns no request is live.
+    turn: turn ? turns : turns + 1,
+    window: session.model.window,
+    tokens: size.tokens,
+    subagents: subagents.length > 0 ? subagents.map(({ label }) => label) : undefined,
+  };
 }
 
-function adopt(session: Session, turn: Turn, layer: 2 | 3, moved: NewHead): void {
-  recordRecovery(turn, { type: 'compact', layer, before: session.state.size.tokens, after: moved.size.tokens });
+function adopt(session: Session, turn: Turn | undefined, layer: 2 | 3, moved: NewHead): void {
+  if (turn)
+    recordRecovery(turn, { type: 'compact', layer, before: session.state.size.tokens, after: moved.size.tokens });
   session.moveTo(moved);
   session.state.floor = moved.size;
 }

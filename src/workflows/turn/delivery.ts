@@ -11,7 +11,10 @@ export function assignToTurn({ state }: Session, turn: Turn, messages: InboxMess
   state.inbox.waiting = state.inbox.waiting.filter((message) => !messages.includes(message));
   turn.messageIds = [...turn.messageIds, ...ids].slice(-REMEMBERED_MESSAGE_IDS);
   turn.unsavedIds = [...turn.unsavedIds, ...ids].slice(-REMEMBERED_MESSAGE_IDS);
+  // What a person says may give the same steps a new point.
+  turn.loopTrail = undefined;
   for (const { budget } of messages) {
+    if (budget) turn.nearLimits = undefined;
     state.ownBudget = mergeBudget(state.ownBudget, budget);
     state.settings.budget = mergeBudget(state.settings.budget, budget);
   }

@@ -6,35 +6,40 @@ import type { Ending } from '../../contract/activities.js';
 import type { TurnEnd } from '../../contract/result.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { clip, oneLine } from '../../policy/text.js';
+import { checkEarlierCommands } from '../calls/background-commands.js';
 import { dismissSubagents } from '../calls/subagents.js';
 import type { Session } from '../session.js';
-import type { Turn } from '../state.js';
+import { runningCommands, type Turn } from '../state.js';
 import { spentSoFar } from './budget.js';
 import { runCommand, startOver } from './commands.js';
+import { needsIdleSummary, summariseWhileIdle } from './compaction.js';
 import { assignToTurn, deliver } from './delivery.js';
 
 /** Characters of the last answer that a rollover carries, for `status`. */
 const CARRIED_TEXT = 8000;
 
-export async function beginTurn(session: Session): Promise<void> {
-  const { state } = session;
-  const { messages = [], command } = nextDelivery(state.inbox.waiting, false) ?? {};
-  const turn: Turn = {
+export function newTurn(messageIds: string[] = []): Turn {
+  return {
     startedAt: Date.now(),
     steps: 0,
-    messageIds: [],
-    unsavedIds: [],
+    messageIds,
+    unsavedIds: [...messageIds],
     recoveries: [],
     parts: [],
     midReply: false,
     squeezes: 0,
     stopBlocks: 0,
-    ending: state.interruptNext && { outcome: 'interrupted' },
   };
+}
+
+export async function beginTurn(session: Session): Promise<void> {
+  const { state } = session;
+  const { messages = [], command } = nextDelivery(state.inbox.waiting, false) ?? {};
+  const turn: Turn = { ...newTurn(), ending: state.interruptNext && { outcome: 'interrupted' } };
   state.turn = turn;
   state.turns++;
   state.interruptNext = undefined;
-  state.recovery = { ...state.recovery, position: 0, used: {} };
+  state.recovery = { ...state.recovery, position: 0, used: {}, coolDown: undefined };
   assignToTurn(session, turn, messages);
   if (command) return session.endTurn({ outcome: 'answered', text: await runCommand(session, turn, command) });
 
@@ -43,6 +48,7 @@ export async function beginTurn(session: Session): Promise<void> {
   if (forgetful && state.last) await startOver(session);
   const report = await deliver(session, messages);
   if (report?.added === 0) session.endTurn({ outcome: 'interrupted', reason: report.refusal });
+  if (!turn.ending) await checkEarlierCommands(session);
 }
 
 export async function closeTurn(session: Session, turn: Turn, ending: Ending): Promise<void> {
@@ -64,6 +70,7 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
   const spent = spentSoFar(state);
   const { usage, costUsd, steps } = spent.turn;
   const warnings = [...state.warnings, ...(ending.outcome === 'interrupted' && ending.reason ? [ending.reason] : [])];
+  const commands = runningCommands(state);
   const summary = {
     model: session.model.id,
     usage,
@@ -71,6 +78,7 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
     steps,
     recoveries: turn.recoveries,
     ...(warnings.length > 0 && { warnings }),
+    ...(commands.length > 0 && { runningCommands: commands }),
   };
   const progress = {
     ...session.progress(),
@@ -103,6 +111,7 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
 export async function waitForMessage(session: Session): Promise<void> {
   const { state } = session;
   const hasMessage = (): boolean => state.inbox.waiting.length > 0 && !session.cancelled;
+  if (!session.cancelled && needsIdleSummary(session)) return summariseWhileIdle(session);
   if (state.subagents.length > 0) {
     session.show('awaiting_subagents', 'Waiting for background subagents');
     return session.waitUntil(() => hasMessage() || state.subagents.length === 0);

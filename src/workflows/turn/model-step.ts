@@ -1,4 +1,5 @@
-/** One pass toward the next reply: take up steering, check the limits, fit the context, ask, and apply the decision. */
+/** One pass toward the next reply: take up steering, check the limits, add notes, fit the context, ask, and apply the decision. */
+
 import { patched } from '@temporalio/workflow';
 import type { ModelReport, ReplyReport } from '../../contract/activities.js';
 import type { EventBody } from '../../contract/events.js';
@@ -8,9 +9,10 @@ import { isCompactable, planFit } from '../../policy/context/budget.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { recoveryLabel } from '../../policy/labels.js';
 import { continueAgainPrompt, noteFor, recoveryPrompt } from '../../policy/prompts.js';
-import { decide, hasFallback, mayNudge, type NextStep } from '../../policy/recovery/index.js';
+import { comeBack, decideWithCoolDown, isTrying } from '../../policy/recovery/come-back.js';
+import { hasFallback, mayNudge, type NextStep } from '../../policy/recovery/index.js';
 import { maxTokensFor } from '../../policy/recovery/output-budget.js';
-import { allowanceFor } from '../../policy/recovery/retry.js';
+import { allowanceFor, ONE_TRY } from '../../policy/recovery/retry.js';
 import { addSpend } from '../../policy/spend.js';
 import { grouped } from '../../policy/text.js';
 import type { Session } from '../session.js';
@@ -20,6 +22,7 @@ import { enforceBudget } from './budget.js';
 import { runCommand } from './commands.js';
 import { compact, compactToFit, recordRecovery } from './compaction.js';
 import { assignToTurn, deliver } from './delivery.js';
+import { takeDueNotes, tell } from './notes.js';
 
 export async function takeStep(session: Session, turn: Turn): Promise<void> {
   const { inbox, settings, size, floor: baseline } = session.state;
@@ -38,6 +41,13 @@ export async function takeStep(session: Session, turn: Turn): Promise<void> {
     return;
   }
   if (!enforceBudget(session)) return;
+  const notes = turn.midReply ? [] : takeDueNotes(session.state, turn);
+  if (notes.length > 0) return tell(session, notes);
+  const back = turn.midReply ? undefined : comeBack(session.state.recovery, Date.now());
+  if (back && patched('come-back')) {
+    session.state.recovery = back.state;
+    return apply(session, turn, { type: 'resend', recovery: back.recovery }, undefined);
+  }
 
   const { id, window } = session.model;
   const fit = planFit(size, session.model, settings.context, baseline);
@@ -68,7 +78,8 @@ async function requestReply(session: Session, turn: Turn, clear: number): Promis
     clear,
     parts: turn.parts,
     mayAskAgain: turn.parts.length > 0 ? mayNudge(state.recovery) : undefined,
-    allowance: allowanceFor(retry, hasFallback(state.recovery)),
+    longCache: state.longCacheCredit > 0 || undefined,
+    allowance: isTrying(state.recovery) ? ONE_TRY : allowanceFor(retry, hasFallback(state.recovery)),
   };
   const clearing = clear > state.size.cleared ? ` · clear ${grouped(clear)} old results` : '';
   const label = `${model.id} · ${grouped(maxTokens)} max${clearing}`;
@@ -79,13 +90,16 @@ async function requestReply(session: Session, turn: Turn, clear: number): Promis
   if (!report || report.kind === 'interrupted') return;
 
   state.size = { ...state.size, tokens: countedTokens(report) ?? state.size.tokens };
-  const { state: recovery, step } = decide(state.recovery, report, {
+  state.longCacheCredit = Math.max(0, state.longCacheCredit - report.spend.usage.cacheWriteTokens);
+  const attempt = {
     ladder,
     maxTokens,
     contextTokens: state.size.tokens,
     compactable: isCompactable(state.size, model.window, context, state.floor),
     lowestEffort: effort === 'low',
-  });
+  };
+  const clock = { now: Date.now(), firstMs: retry.coolDownSeconds * 1000 };
+  const { state: recovery, step } = decideWithCoolDown(state.recovery, report, attempt, clock);
   if (turn.ending && step.type !== 'accept') return;
   state.recovery = recovery;
   await apply(session, turn, step, report.kind === 'reply' ? report : undefined);

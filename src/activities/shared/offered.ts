@@ -1,0 +1,35 @@
+/** Which of the worker's tools one session may use. The same answer shapes its prompt and guards its calls. */
+import type { SessionSpec } from '../../contract/transcript.js';
+import { namesTool, parseRule } from '../../policy/permissions/rules.js';
+import type { RegisteredTool } from '../../tools/index.js';
+import { agentTool } from '../../tools/session/agent.js';
+import { askUserQuestion } from '../../tools/session/ask-user-question.js';
+import { sendMessageTool } from '../../tools/session/send-message.js';
+import type { ActivityContext } from './context.js';
+import { gateOf } from './gate.js';
+
+/** A definition that lists the tool on the right gets the one on the left too, since it is of no use without. */
+const COMES_WITH: Record<string, string> = { BashOutput: 'Bash', KillShell: 'Bash' };
+
+/** Why the session may not use the tool, if it may not. Permission rules are judged later, call by call. */
+export function whyWithheld(tool: RegisteredTool, spec: SessionSpec, activity: ActivityContext): string | undefined {
+  if (tool === agentTool && spec.parent !== undefined) return 'A subagent cannot start subagents.';
+  if (tool === sendMessageTool)
+    return spec.role?.background ? undefined : 'Only a subagent in the background can send messages.';
+  if (tool === askUserQuestion && isUnattended(spec, activity))
+    return 'Nobody is asked in this session. Go on by your own judgement.';
+  return roleAllows(spec, tool.name) ? undefined : `The subagent type ${spec.role?.type} may not use ${tool.name}.`;
+}
+
+export function roleAllows({ role }: SessionSpec, name: string): boolean {
+  const lists = (rules: string[], tool: string): boolean =>
+    rules.some((rule) => namesTool(parseRule(rule), tool, 'broad'));
+  if (lists(role?.disallowedTools ?? [], name)) return false;
+  // Any tool's result may be offloaded.
+  return !role?.tools || name === 'ReadData' || lists(role.tools, name) || lists(role.tools, COMES_WITH[name] ?? name);
+}
+
+function isUnattended(spec: SessionSpec, activity: ActivityContext): boolean {
+  const { mode } = gateOf(activity, spec);
+  return mode === 'dontAsk' || mode === 'bypassPermissions' || spec.input.mode === 'heartbeat';
+}

@@ -1,0 +1,43 @@
+/**
+ * Coming back from a downgrade. A model that was left over a passing error is tried again after a cool-down, with one
+ * request. If that fails too, the session returns to the fallback and the cool-down doubles.
+ */
+import type { FailureCode, Recovery } from '../../contract/result.js';
+import { type Attempt, type Decision, decide, modelOf, type Outcome, type RecoveryState } from './index.js';
+
+const PASSING: readonly FailureCode[] = ['overloaded', 'rate_limit', 'server_error'];
+
+/** Moves to the model that is due for a try, if one is. No remedy may be under way, since the move forgets them. */
+export function comeBack(state: RecoveryState, now: number): { state: RecoveryState; recovery: Recovery } | undefined {
+  const { coolDown, position, used } = state;
+  if (!coolDown || isTrying(state) || now < coolDown.until || Object.keys(used).length > 0) return undefined;
+  const next = { ...state, position: coolDown.position, coolDown: { ...coolDown, fallback: position } };
+  return { state: next, recovery: { type: 'come_back', from: modelOf(state).id, to: modelOf(next).id } };
+}
+
+export function isTrying({ coolDown }: RecoveryState): boolean {
+  return coolDown?.fallback !== undefined;
+}
+
+/** `decide`, which also starts, doubles and ends cool-downs. */
+export function decideWithCoolDown(
+  state: RecoveryState,
+  outcome: Outcome,
+  attempt: Attempt,
+  { now, firstMs }: { now: number; firstMs: number },
+): Decision {
+  const tried = isTrying(state) ? state.coolDown : undefined;
+  const decision = decide(tried ? { ...state, coolDown: undefined } : state, outcome, attempt);
+  const recovery = decision.step.type === 'resend' ? decision.step.recovery : undefined;
+  // A cool-down that is still running is for a better model than the one that has just failed.
+  if (recovery?.type !== 'downgrade' || !PASSING.includes(recovery.reason) || decision.state.coolDown) return decision;
+
+  const lengthMs = tried ? tried.lengthMs * 2 : firstMs;
+  const asked = outcome.kind === 'error' && outcome.error.type === 'transient' ? outcome.error.retryAfterMs : undefined;
+  const next = {
+    ...decision.state,
+    position: tried?.fallback ?? decision.state.position,
+    coolDown: { position: state.position, lengthMs, until: now + Math.max(lengthMs, asked ?? 0) },
+  };
+  return { state: next, step: { type: 'resend', recovery: { ...recovery, to: modelOf(next).id } } };
+}
