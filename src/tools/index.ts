@@ -57,8 +57,8 @@ export class Toolbox {
   }
 
   /** Of the tools that are known without asking a server. */
-  get localNames(): string[] {
-    return [...this.#local.keys()];
+  get localSpecs(): ToolSpec[] {
+    return [...this.#local.values()].map(specOf);
   }
 
   async list(): Promise<{ specs: ToolSpec[]; warnings: string[] }> {

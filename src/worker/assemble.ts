@@ -39,7 +39,7 @@ export async function assemble(parts: Parts, telemetry: Telemetry, draining: Abo
   const hooks = new Hooks(loaded, env, parts.hooks ?? [], parts.env);
   const definitions = [...(parts.tools ?? []), ...(await loadToolModules(config.toolModules))];
   const toolbox = new Toolbox(loaded, definitions, env, { workerEnv: parts.env, ownClient: Boolean(parts.anthropic) });
-  const guardWarnings = reviewGuards(loaded, toolbox.localNames);
+  const guardWarnings = reviewGuards(loaded, toolbox.localSpecs);
   const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
   // Workers that share a file store are on one machine, and so see the same workspaces too.
   const hostBound = config.storeUrl !== undefined && !config.worker.sharedWorkspaces && !parts.alone;

@@ -7,7 +7,8 @@ import { reviewRules } from '../policy/permissions/review.js';
 import { FOREIGN_TOOLS, isAmong } from '../policy/permissions/tool-names.js';
 
 /** Returns warnings, and throws a ConfigError at a deny or ask rule that can match nothing. */
-export function reviewGuards(loaded: LoadedConfig, tools: string[], specs: ToolSpec[] = []): string[] {
+export function reviewGuards(loaded: LoadedConfig, specs: ToolSpec[]): string[] {
+  const tools = specs.map(({ name }) => name);
   const { permissions, mcpServers, worker } = loaded.config;
   const inventory = { tools, servers: Object.keys(mcpServers), specs, workspaces: worker.roots };
   const { errors, warnings } = reviewRules(permissions, inventory);

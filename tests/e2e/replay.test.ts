@@ -81,7 +81,7 @@ test('a session with recoveries, a subagent, a hook job, a rollover and a pendin
   for (const workflowId of children) {
     histories.push({ workflowId, history: await a.client.temporal.workflow.getHandle(workflowId).fetchHistory() });
   }
-  expect([own.length > 1, children.length]).toEqual([true, 2]);
+  expect([own.length > 1, children.length]).toEqual([true, 3]);
   expect(await replayFailures(histories)).toEqual([]);
 
   if (!process.env.VITEST_RECORD) return;

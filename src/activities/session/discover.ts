@@ -1,5 +1,4 @@
 import { relative } from 'node:path';
-import { readLimits } from '../../config/project/limits.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { endOf, oneLine } from '../../policy/text.js';
 import { surveyProject } from '../../tools/workspace/index.js';
@@ -10,14 +9,14 @@ import { gateOf } from '../shared/gate.js';
 /** Characters of memory, newest last, that a session loads. */
 const MEMORY_LIMIT = 16_000;
 
-/** Imports obey the rules of `spec`. Without one they obey the worker's and the workspace's. */
+/** Imports obey the session's deny rules. */
 export async function discover(
   activity: ActivityContext,
-  workspace: string,
-  spec?: SessionSpec,
+  spec: SessionSpec,
 ): Promise<{ sections: (string | undefined)[]; hasSkills: boolean; warnings: string[] }> {
-  const { home, config, loaded } = activity;
-  const gate = gateOf(activity, spec ?? { workspace, input: {}, limits: (await readLimits(workspace, loaded)).limits });
+  const { home, config } = activity;
+  const { workspace } = spec;
+  const gate = gateOf(activity, spec);
   const [project, memories] = await Promise.all([
     surveyProject({ workspace, home, roots: config.worker.roots }, (path) => gate.mayInclude(path)),
     listMemories(workspace),

@@ -33,10 +33,7 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
   if (input.mode === 'direct') return { system: paragraphs([DIRECT, ...extra]), tools: [], serverTools: [], date };
 
   const bare = activity.loaded.bare || input.bare;
-  const [offered, found] = await Promise.all([
-    activity.toolbox.list(),
-    bare ? undefined : discover(activity, workspace),
-  ]);
+  const [offered, found] = await Promise.all([activity.toolbox.list(), bare ? undefined : discover(activity, spec)]);
   // Only now are the servers' tools known, and so whether the rules that name them are spelled right.
   const inventory = {
     specs: offered.specs,

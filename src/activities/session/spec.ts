@@ -39,7 +39,10 @@ export async function makeSpec(
 /** Reads how the workspace's files tighten permissions, and tells the user what in them takes no effect. */
 async function limitsOf(workspace: string, { loaded, toolbox, feed }: ActivityContext): Promise<WorkspaceLimits> {
   const { limits, warnings } = await readLimits(workspace, loaded);
-  const idle = idleRules([limits, ...(loaded.project?.rules ?? [])], toolbox.localNames);
+  const idle = idleRules(
+    [limits, ...(loaded.project?.rules ?? [])],
+    toolbox.localSpecs.map(({ name }) => name),
+  );
   if (idle.length > 0)
     warnings.push(`These rules match no tool here, and guard nothing: ${oneLine(idle.join(', '), 500)}.`);
   for (const message of warnings) feed.emit({ type: 'warning', message });
@@ -55,8 +58,9 @@ async function checkInput(
   if (problem) throw invalidInput(`outputSchema: ${problem}`);
   if (!permissions) return;
 
-  const tools = (await activity.toolbox.list()).specs.map(({ name }) => name);
-  const { errors, warnings } = reviewRules(permissions, { tools, servers: Object.keys(activity.config.mcpServers) });
+  const { specs } = await activity.toolbox.list();
+  const inventory = { specs, tools: specs.map(({ name }) => name), servers: Object.keys(activity.config.mcpServers) };
+  const { errors, warnings } = reviewRules(permissions, inventory);
   if (errors.length > 0) throw invalidInput(errors.slice(0, 5).join(' '));
   for (const message of warnings) activity.feed.emit({ type: 'warning', message });
 }

@@ -190,9 +190,12 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
 async function rules(loaded: LoadedConfig): Promise<Finding[]> {
   const toolbox = new Toolbox(loaded, await loadToolModules(loaded.config.toolModules), {});
   const { limits } = await readLimits(loaded.projectDir, loaded);
-  const idle = idleRules([limits, ...(loaded.project?.rules ?? [])], toolbox.localNames);
+  const idle = idleRules(
+    [limits, ...(loaded.project?.rules ?? [])],
+    toolbox.localSpecs.map(({ name }) => name),
+  );
   const warnings = [
-    ...reviewGuards(loaded, toolbox.localNames),
+    ...reviewGuards(loaded, toolbox.localSpecs),
     ...idle.map((rule) => `${rule} matches no tool here, and guards nothing.`),
   ];
   return warnings.map((text) => ['warn', 'Rules', text]);
