@@ -3,7 +3,7 @@ import { readRun } from '../../src/cli/runner/run-record.js';
 import { isRunning, type ProcessStamp } from '../../src/host/processes.js';
 import { cli } from '../support/cli.js';
 import { needs } from '../support/needs.js';
-import { bash, echo, GATE, PATIENTLY, steps } from '../support/scripts.js';
+import { bash, call, echo, GATE, PATIENTLY, steps } from '../support/scripts.js';
 import { familyOf, killStamped } from '../support/signals.js';
 
 /** Adds a way to the detached worker of the test's session, which does not outlive the test. */
@@ -42,6 +42,38 @@ test('a detached job has a worker of its own, is resumed after SIGKILL, and take
   expect(await c.exec(['watch'])).toMatchObject({ code: 0, stdout: 'built\n' });
   await ended(second);
   expect([c.read('runs'), await c.worker()]).toEqual(['once\n', undefined]);
+});
+
+test('a detached job keeps its worker while it asks, needs an approval and waits, and list says which', async () => {
+  const options = [{ label: 'SQLite' }, { label: 'Postgres' }];
+  const c = await detaching({
+    config: { permissions: {} },
+    script: steps(
+      call('AskUserQuestion', { questions: [{ question: 'Which database?', options }] }),
+      bash('touch marker'),
+      call('Wait', { seconds: 3600 }),
+      'Done.',
+    ),
+  });
+  const listed = (state: string) =>
+    vi.waitFor(async () => {
+      const outcome = await c.exec(['list', '--state', state]);
+      expect(outcome.stdout).toContain(c.id);
+      return outcome.stderr;
+    }, PATIENTLY);
+  await c.exec(['run', '--detach', '--session', c.id, 'Migrate.']);
+  const worker = await c.worker();
+  const prefix = c.id.slice(0, 5);
+
+  expect(await listed('awaiting_answer')).toContain(`perdure answer ${c.id}`);
+  expect((await c.exec(['answer', prefix])).stdout).toMatch(/Which database\?\n.*\n {2}2\. Postgres\n/);
+  expect((await c.exec(['answer', prefix, '2'])).code).toBe(0);
+  expect(await listed('awaiting_approval')).toContain('needs an approval');
+  expect(c.requests[1].results[0].text).toContain('Postgres');
+  await c.exec(['approve', prefix]);
+  expect(await listed('waiting')).toBe('');
+  expect(await c.exec(['send', c.id, 'Wake up.'])).toMatchObject({ code: 0, stdout: 'Done.\n' });
+  await ended(worker);
 });
 
 test('a mistake is reported before --detach returns, and leaves no worker', async () => {
