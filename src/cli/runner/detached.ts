@@ -31,19 +31,19 @@ export interface Readiness {
 
 export async function detachedRunner(
   session: string,
-  plan: RunPlan,
+  assignment: Assignment,
   local: Local,
-  unfinished: IfUnfinished,
+  env: NodeJS.ProcessEnv,
 ): Promise<Runner> {
   // The server is started from here, where news of a download reaches the person.
   await locateTemporal(process.env, say);
   const log = workerLog(local.loaded.home, session);
-  const worker = startProcess(session, log);
+  const worker = startProcess(session, log, env);
   const broken = once(worker, 'close').then(([code, signal]): never => {
     throw new Error(`The session's worker ended early (${signal ?? `exit code ${code}`}). See ${log}.`);
   });
   // If this is lost, the worker has ended, and `broken` says so.
-  worker.send({ plan, unfinished } satisfies Assignment, () => {});
+  worker.send(assignment, () => {});
   const [service] = await Promise.all([withTemporal(local), Promise.race([untilReady(worker), broken])]);
   const taskQueue = privateQueue(session);
   await requireWorker(service, taskQueue, session);
@@ -51,11 +51,12 @@ export async function detachedRunner(
 }
 
 /** It leads a process session of its own and holds none of this one's streams, so no hang-up reaches it. */
-function startProcess(session: string, log: string): ChildProcess {
+function startProcess(session: string, log: string, env: NodeJS.ProcessEnv): ChildProcess {
   mkdirSync(dirname(log), { recursive: true, mode: 0o700 });
   const errors = openSync(log, 'a', 0o600);
   try {
     return fork(COMMAND, ['detached-worker', '--', session], {
+      env,
       detached: true,
       stdio: ['ignore', 'ignore', errors, 'ipc'],
     });

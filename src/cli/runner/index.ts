@@ -17,6 +17,9 @@ import { say, warn } from '../terminal/print.js';
 import type { IfUnfinished, RunPlan } from './run-record.js';
 import type { Runner } from './runner.js';
 
+/** Loading settings adds a project's variables. One such as NODE_OPTIONS must not reach a detached worker's start. */
+const ENV_AT_START = { ...process.env };
+
 export async function prepare(
   given: SessionFlags,
   unfinished: IfUnfinished,
@@ -36,7 +39,8 @@ export async function prepare(
 
 export async function startOwnWorker(session: string, plan: RunPlan, unfinished: IfUnfinished): Promise<Runner> {
   const local = await workerSettings(plan);
-  if (plan.flags.detach) return (await import('./detached.js')).detachedRunner(session, plan, local, unfinished);
+  if (plan.flags.detach)
+    return (await import('./detached.js')).detachedRunner(session, { plan, unfinished }, local, ENV_AT_START);
   // Starting the server and loading the worker's code take about a second each.
   await locateTemporal(process.env, say, () => void import('../../worker/worker.js').catch(() => {}));
   return (await import('./runner.js')).ownRunner(session, plan, local, unfinished);
