@@ -37,7 +37,7 @@ export function wrapExactly(line: string, width: number): string[] {
   const rows: string[] = [];
   let [row, used] = ['', 0];
   for (const character of expandTabs(line)) {
-    const columns = /\p{M}/u.test(character) ? 0 : widthOf(character);
+    const columns = columnsFor(character);
     if (used + columns > width && row !== '') {
       rows.push(row);
       [row, used] = ['', 0];
@@ -46,6 +46,12 @@ export function wrapExactly(line: string, width: number): string[] {
     used += columns;
   }
   return [...rows, row];
+}
+
+/** A long paste is laid out again at each key, so the common case skips the library. */
+function columnsFor(character: string): number {
+  if (character <= '~') return 1;
+  return /\p{M}/u.test(character) ? 0 : widthOf(character);
 }
 
 /** Puts `first` before the first row, and `rest` before each of the others. */
