@@ -4,8 +4,17 @@ import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
-/** ES modules of many small files. Node takes about a millisecond to load each, which was half of the command's start. */
-const INLINED = ['@anthropic-ai/sdk', 'zod', 'unbash', 'diff', 'picocolors', 'fast-string-width', 'fast-wrap-ansi'];
+/** Node takes about a millisecond to load a file, and these packages' many files were half of the command's start. */
+const INLINED = [
+  '@anthropic-ai/sdk',
+  'zod',
+  'unbash',
+  'commander',
+  'diff',
+  'picocolors',
+  'fast-string-width',
+  'fast-wrap-ansi',
+];
 
 const inRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 const { dependencies } = JSON.parse(readFileSync(inRoot('package.json'), 'utf8'));

@@ -63,9 +63,10 @@ test('in a narrow window chat takes a paste as one draft, minds slash words, and
   expect((await next.done).code).toBe(0);
 });
 
-test('an approval shows a diff or the real lines, and all of a long call on request', async (context) => {
+test('an approval shows a diff or all the real lines, and a question its options', async (context) => {
   await needs(context, 'script');
   const script = Array.from({ length: 170 }, (_, line) => `touch marker # line ${line + 1} of a script`).join('\n');
+  const options = ['Postgres', 'SQLite'].map((label) => ({ label, description: `Use ${label}` }));
   const c = await cli({
     config: { permissions: { defaultMode: 'default' } },
     files: { 'notes.txt': 'kept\nold\n' },
@@ -74,6 +75,7 @@ test('an approval shows a diff or the real lines, and all of a long call on requ
       bash(script),
       bash('touch twice'),
       bash('touch twice'),
+      call('AskUserQuestion', { questions: [{ question: 'Which store?', header: 'Store', options }] }),
       'Finished.',
     ),
   });
@@ -83,10 +85,12 @@ test('an approval shows a diff or the real lines, and all of a long call on requ
   await chat.type(/line 1 of.*156 more lines.*line 170 of.*Allow\? /s, 'v\r');
   await chat.type(/line 85 of.*Allow\? /s, 'y\r');
   await chat.type(/Approval needed: Bash: touch twice.*Allow\? /s, 'a\r');
-  await chat.type(/Finished\..*5 steps/s, '\x04');
+  await chat.type(/Which store\?\s+1\. Postgres.*2\. SQLite.*Answer: /s, '2\r');
+  await chat.type(/Finished\..*6 steps/s, '\x04');
 
   expect([(await chat.done).code, c.read('notes.txt'), c.exists('marker')]).toEqual([0, 'kept\nold\n', true]);
   expect(c.requests[1].results[0].text).toContain('keep it');
+  expect(c.requests[5].results[0].text).toContain('SQLite');
   expect(chat.text().split('Approval needed: Bash: touch twice')).toHaveLength(2);
   expect(chat.text()).toMatch(/claude-sonnet-5-5 · [\d,]+ tokens, 0% of the window · \$/);
 });

@@ -117,9 +117,10 @@ export class Prompts {
   }
 
   #printQuestion({ session, questions }: PendingQuestion): void {
+    const replies = questions.map(() => 'TEXT').join(' ');
     this.screen.write([
       ...questions.flatMap((question) => drawQuestion(question, session !== this.sessionId, this.screen.width)),
-      printable(`  To answer: perdure answer ${quoted(this.sessionId)} TEXT`),
+      printable(`  To answer: perdure answer ${quoted(this.sessionId)} ${replies}`),
     ]);
   }
 }
