@@ -1,0 +1,74 @@
+/** What a checkpoint is. These shapes are stored, in the journal and in the store. */
+import type { BytePath } from './paths.js';
+import type { Position, Undone } from './types.js';
+
+/** Git knows this tree without being told of it. */
+export const EMPTY_TREE = '4b825dc642cb6eb9a060e54bf8d69288fbee4904';
+
+/** What a git tree cannot say. */
+export interface Details {
+  /** The permission bits of most files. Executable ones add `x` wherever these have `r`. */
+  usualPermissions: number;
+  otherPermissions: [BytePath, number][];
+  /** A name that ends in a slash is a whole folder. */
+  ignored: BytePath[];
+  /** Too large, or unreadable. */
+  oversized: BytePath[];
+  /** The `.git` folders, whose content is never recorded. */
+  repositories: BytePath[];
+}
+
+/** The workspace at one moment. */
+export interface Snapshot {
+  tree: string;
+  details: Details;
+}
+
+export const NOTHING: Snapshot = {
+  tree: EMPTY_TREE,
+  details: { usualPermissions: 0o644, otherPermissions: [], ignored: [], oversized: [], repositories: [] },
+};
+
+/** An undo takes back what the session did in the checkpoints from number `from` on. */
+export interface UndoGoal {
+  from: number;
+  target: Undone['target'];
+}
+
+/** Why a checkpoint was taken, which also says who made its difference from the one before. */
+export type Cause =
+  /** Before a turn's first change. The difference is a person's. */
+  | { kind: 'baseline' }
+  /** After a step. The difference is the session's. */
+  | { kind: 'step' }
+  /** Before an undo. The difference is a person's. */
+  | { kind: 'undoing'; goal: UndoGoal }
+  /** After an undo. The difference is the session's at the paths in `touched`, and elsewhere a person's. */
+  | { kind: 'undone'; goal: UndoGoal; key: string; touched: BytePath[]; outcome: Undone }
+  /** Another host took over. The tree is the same as before. */
+  | { kind: 'restore'; move: number };
+
+/** Only a baseline or a step has a position of its own. The others repeat the position before them. */
+export interface Checkpoint extends Snapshot, Position {
+  /** Counts from 0, without gaps. */
+  number: number;
+  cause: Cause;
+  writer: string;
+  /** The checkpoint that stores `details`. They seldom change, so most checkpoints point to an earlier one. */
+  detailsIn: number;
+}
+
+export type StoredCheckpoint = Omit<Checkpoint, 'details'> & { details?: Details };
+
+/** Places a checkpoint among the steps. An undo lies between the step that it followed and the next. */
+export function placeOf({ step, cause }: Checkpoint): number {
+  return cause.kind === 'baseline' || cause.kind === 'step' ? step : step + 0.5;
+}
+
+export function usualPermissionsOf(usual: number, executable: boolean): number {
+  return executable ? usual | ((usual & 0o444) >> 2) : usual;
+}
+
+export function sameDetails(a: Details, b: Details): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
+}

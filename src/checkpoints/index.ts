@@ -1,0 +1,186 @@
+/**
+ * Checkpoints make a session's files as durable as its conversation: what it changed can be shown, undone, copied for
+ * a fork, and rebuilt on another host. Each is a git tree in a private repository, one for each session.
+ *
+ * Begin with `checkpoint.ts`, which says what one is. Then follow a checkpoint in (`record.ts`, `snapshot.ts`,
+ * `journal.ts`) and out again (`attribution.ts`, and then `diff.ts`, `undo.ts` or `restore.ts`).
+ */
+import { join, resolve } from 'node:path';
+import { namesIn } from '../host/atomic-file.js';
+import { fileNameFor } from '../host/file-name.js';
+import type { Environment } from '../host/secrets.js';
+import type { Store } from '../store/store.js';
+import { sessionEdits } from './attribution.js';
+import { type Checkpoint, placeOf } from './checkpoint.js';
+import { changesOf, patchOf } from './diff.js';
+import { readHistory } from './journal.js';
+import { asWarning, recordCheckpoint, whyOff } from './record.js';
+import {
+  ensureIdentity,
+  type Identity,
+  identityOf,
+  ownerOf,
+  type Repository,
+  removeRepository,
+  withRepository,
+} from './repository.js';
+import { copyTo, restore } from './restore.js';
+import type { Source } from './snapshot.js';
+import {
+  type Changes,
+  CheckpointError,
+  type CheckpointSettings,
+  type LeftOut,
+  type Patch,
+  type Position,
+  type Recorded,
+  type Restored,
+  type Scope,
+  type StepRange,
+  type Undone,
+  type UndoRequest,
+} from './types.js';
+import { undo } from './undo.js';
+
+export type * from './types.js';
+export { CheckpointError, SupersededError } from './types.js';
+
+export interface CheckpointsOptions {
+  home: string;
+  namespace: string;
+  store: Store;
+  /** Only `PATH` is used, to find git. */
+  env: Environment;
+  settings: CheckpointSettings;
+}
+
+/** Every method is safe beside any other, in any process, and safe to repeat after a crash. */
+export class Checkpoints {
+  readonly #options: CheckpointsOptions;
+  readonly #folder: string;
+
+  constructor(options: CheckpointsOptions) {
+    this.#options = options;
+    this.#folder = resolve(options.home, 'checkpoints', fileNameFor(options.namespace));
+  }
+
+  /**
+   * Takes the turn's baseline, unless it has one. Await it before `step` changes anything: what differs from the last
+   * checkpoint counts as a person's doing. It throws only if the store is away.
+   */
+  begin(scope: Scope, position: Position): Promise<Recorded> {
+    return this.#record(scope, 'baseline', position);
+  }
+
+  /**
+   * Records the workspace after `step`, if the turn has a baseline. A repeat adds whatever has changed since to the
+   * same step. It throws only if the store is away.
+   */
+  record(scope: Scope, position: Position): Promise<Recorded> {
+    return this.#record(scope, 'step', position);
+  }
+
+  /** What the session changed in a turn or a range of steps, and by default in all its life. */
+  async changes(session: string, range: { turn: number } | StepRange = {}): Promise<Changes> {
+    const changes = await this.#ifAny(session, async (repository) =>
+      changesOf(repository, await sessionEdits(repository.git, await readHistory(repository), within(range))),
+    );
+    const warnings = [...(await this.#gaps(session)), ...(changes?.warnings ?? [])];
+    return { files: [], added: 0, removed: 0, ...changes, warnings };
+  }
+
+  /** The same changes as a patch, which `git apply` takes on the files as the session first found them. */
+  async patch(session: string, range: { turn: number } | StepRange = {}): Promise<Patch> {
+    const patch = await this.#ifAny(session, async (repository) =>
+      patchOf(repository, await sessionEdits(repository.git, await readHistory(repository), within(range))),
+    );
+    const warnings = [...(await this.#gaps(session)), ...(patch?.warnings ?? [])];
+    return { patch: patch?.patch ?? Buffer.alloc(0), warnings };
+  }
+
+  /** The caller makes sure that no turn is running. It throws a `CheckpointError` if checkpoints are off. */
+  async undo(scope: Scope, request: UndoRequest): Promise<Undone> {
+    if (!this.#options.settings.enabled) throw new CheckpointError('checkpoints are turned off');
+    const undone = await this.#ifAny(scope.session, (repository) => undo(repository, this.#source(scope), request));
+    if (undone) return undone;
+    const off = await whyOff(this.#options.store, scope.session);
+    if (off) throw new CheckpointError(`checkpoints are off, since ${off}`);
+    return { target: { kind: 'nothing' }, restored: [], removed: [], skipped: [] };
+  }
+
+  /** Writes the files as they were after `step`, or as last recorded. Undefined if the session has no checkpoint. */
+  copyTo(session: string, { step = Infinity }: { step?: number }, folder: string): Promise<LeftOut | undefined> {
+    return this.#ifAny(session, (repository) => copyTo(repository, step, folder));
+  }
+
+  /**
+   * Takes a portable session over: fences off its last host, and makes `scope.workspace` match the last checkpoint.
+   * Undefined if there is none. `move` counts the session's moves, so that a late attempt at an earlier one is refused.
+   */
+  async restore(scope: Scope, { move = 0 }: { move?: number } = {}): Promise<Restored | undefined> {
+    const identity = await ensureIdentity(this.#options.store, scope.session, scope.portable);
+    if (!identity.portable) throw new CheckpointError(`the session's checkpoints are only on ${identity.host}`);
+    return this.#open(scope.session, identity, (repository) => restore(repository, this.#source(scope), move));
+  }
+
+  /** Removes this host's repository. What is in the store goes with the session. */
+  remove(session: string): Promise<void> {
+    return removeRepository(this.#folderOf(session));
+  }
+
+  /** Removes this host's repositories of sessions that were deleted from the store, perhaps on another host. */
+  async removeOrphans(): Promise<void> {
+    for (const name of await namesIn(this.#folder)) {
+      const owner = await ownerOf(join(this.#folder, name));
+      if (owner && !(await identityOf(this.#options.store, owner.session))) await this.remove(owner.session);
+    }
+  }
+
+  async #record(scope: Scope, kind: 'baseline' | 'step', position: Position): Promise<Recorded> {
+    const { store, settings } = this.#options;
+    const { session, portable } = scope;
+    if (!settings.enabled) return { warnings: [] };
+    try {
+      const identity = await (kind === 'step' ? identityOf(store, session) : ensureIdentity(store, session, portable));
+      if (!identity) return { warnings: [] };
+      const source = this.#source(scope);
+      return await this.#open(session, identity, (repository) => recordCheckpoint(repository, source, kind, position));
+    } catch (error) {
+      return asWarning(store, session, error);
+    }
+  }
+
+  /** Undefined, without a trace on disk, for a session that never began a checkpoint. */
+  async #ifAny<T>(session: string, work: (repository: Repository) => Promise<T>): Promise<T | undefined> {
+    const identity = await identityOf(this.#options.store, session);
+    if (!identity) return undefined;
+    if (!identity.portable && !(await ownerOf(this.#folderOf(session)))) {
+      throw new CheckpointError(`the session's checkpoints are not in this home; they were taken on ${identity.host}`);
+    }
+    return this.#open(session, identity, work);
+  }
+
+  #open<T>(session: string, identity: Identity, work: (repository: Repository) => Promise<T>): Promise<T> {
+    const { store, env } = this.#options;
+    return withRepository({ folder: this.#folderOf(session), session, store, env }, identity, work);
+  }
+
+  async #gaps(session: string): Promise<string[]> {
+    const off = await whyOff(this.#options.store, session);
+    return off ? [`Changes may be missing, since checkpoints went off: ${off}.`] : [];
+  }
+
+  #source(scope: Scope): Source {
+    return { scope, home: resolve(this.#options.home), settings: this.#options.settings };
+  }
+
+  #folderOf(session: string): string {
+    return join(this.#folder, fileNameFor(session));
+  }
+}
+
+function within(range: { turn: number } | StepRange): (checkpoint: Checkpoint) => boolean {
+  if ('turn' in range) return ({ turn, cause }) => turn === range.turn && cause.kind === 'step';
+  const { from = 0, to = Infinity } = range;
+  return (checkpoint) => placeOf(checkpoint) >= from && placeOf(checkpoint) <= to;
+}

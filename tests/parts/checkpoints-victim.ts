@@ -1,0 +1,29 @@
+/**
+ * A process that makes one call on checkpoints, and freezes just before its nth write, for the test to kill it there.
+ * Every write that matters ends in a link, a rename or an unlink.
+ */
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { Checkpoints } from '../../src/checkpoints/index.js';
+import { openFileStore } from '../../src/store/files/file-store.js';
+
+const { home, storeHome, settings, method, args, freezeAt } = JSON.parse(process.argv[2]);
+const store = await openFileStore(storeHome, 'default');
+
+let writes = 0;
+for (const name of ['linkSync', 'renameSync', 'unlinkSync']) {
+  const write = fs[name];
+  fs[name] = (...paths) => {
+    // Clearing away a draft changes nothing that anyone reads.
+    if (!String(paths.at(-1)).endsWith('.tmp') && ++writes === freezeAt) {
+      fs.writeSync(1, 'frozen');
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60_000);
+      process.exit(1);
+    }
+    return write(...paths);
+  };
+}
+syncBuiltinESMExports();
+
+await new Checkpoints({ home, namespace: 'default', store, env: process.env, settings })[method](...args);
+await store.close();
