@@ -8,7 +8,7 @@ const ROWS = [
   ['cli'],
   ['worker', 'client'],
   ['workflows', 'activities'],
-  ['model', 'tools', 'hooks'],
+  ['model', 'tools', 'hooks', 'checkpoints'],
   ['store', 'config'],
   ['host'],
   ['policy'],

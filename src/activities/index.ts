@@ -9,6 +9,8 @@
 
 import type { Activities } from '../contract/activities.js';
 import { dropOldest, summarise } from './compaction/index.js';
+import { listChanges, serveFiles } from './files/index.js';
+import { moveSession, unlessMoved } from './files/move.js';
 import { runJob } from './jobs/index.js';
 import { sendMessage } from './jobs/send-message.js';
 import { callModel } from './model/index.js';
@@ -26,19 +28,22 @@ export function createActivities(services: Services): Activities {
   return {
     openSession: asActivity(services, openSession),
     reachHost: async () => ({}),
-    addMessages: asActivity(services, addMessages),
+    addMessages: asActivity(services, unlessMoved(addMessages)),
     callModel: asActivity(services, callModel),
-    runTool: asActivity(services, runTool),
-    abandonCalls: asActivity(services, abandonCalls),
+    runTool: asActivity(services, unlessMoved(runTool)),
+    abandonCalls: asActivity(services, unlessMoved(abandonCalls)),
     awaitCommand: asActivity(services, awaitCommand),
-    summarise: asActivity(services, summarise),
-    dropOldest: asActivity(services, dropOldest),
-    reviewAnswer: asActivity(services, reviewAnswer),
+    summarise: asActivity(services, unlessMoved(summarise)),
+    dropOldest: asActivity(services, unlessMoved(dropOldest)),
+    reviewAnswer: asActivity(services, unlessMoved(reviewAnswer)),
     announce: asActivity(services, announce),
     describeModel: asActivity(services, async ({ model, fallbackModels }) => ({
       chain: await services.catalogue.chain(model, fallbackModels),
     })),
-    startOver: asActivity(services, startOver),
+    startOver: asActivity(services, unlessMoved(startOver)),
+    listChanges: asActivity(services, unlessMoved(listChanges)),
+    moveSession: asActivity(services, moveSession),
+    serveFiles: asActivity(services, serveFiles),
     closeTurn: asActivity(services, closeTurn),
     lastTurn: asActivity(services, lastTurn),
     runJob: asActivity(services, runJob),

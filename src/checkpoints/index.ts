@@ -123,6 +123,14 @@ export class Checkpoints {
     return this.#open(scope.session, identity, (repository) => restore(repository, this.#source(scope), move));
   }
 
+  /** Those in the store can be read from anywhere, but only the session's host can undo with them. */
+  async whereAre(session: string): Promise<'none' | 'here' | 'store' | 'elsewhere'> {
+    const identity = await identityOf(this.#options.store, session);
+    if (!identity) return 'none';
+    if (identity.portable) return 'store';
+    return (await ownerOf(this.#folderOf(session))) ? 'here' : 'elsewhere';
+  }
+
   /** Removes this host's repository. What is in the store goes with the session. */
   remove(session: string): Promise<void> {
     return removeRepository(this.#folderOf(session));

@@ -125,6 +125,12 @@ export const configSchema = z.strictObject({
     timeoutSeconds: seconds.default(30).describe('The time limit of one fetch.'),
     maxBytes: count.default(10_485_760).describe('The size limit of one fetch.'),
   }),
+  checkpoints: section({
+    enabled: z.boolean().default(true).describe("Records a workspace's changes, for `diff`, `undo` and a lost host."),
+    maxFileBytes: count.default(10_485_760).describe('A larger file is left out.'),
+    maxFiles: count.default(200_000).describe('With more files than this to record at once, checkpoints go off.'),
+    maxBytes: count.default(1_073_741_824).describe('So they do with more bytes than this.'),
+  }),
   toolModules: paths.describe('Modules whose exports are made with `defineTool`.'),
   temporalTools: z.record(z.string(), temporalTool).default({}).describe('Activities and workflows to offer as tools.'),
   mcpServers: z.record(z.string(), mcpServer).default({}).describe('MCP servers, as in `.mcp.json`.'),
@@ -159,6 +165,10 @@ export const configSchema = z.strictObject({
       .min(2)
       .default(DEFAULT_HEARTBEAT_SECONDS)
       .describe('A worker that is silent this long counts as dead.'),
+    hostLostSeconds: seconds
+      .max(315_360_000)
+      .default(600)
+      .describe('After this long, another host takes a session whose workspace Perdure made.'),
     drainSeconds: z.number().nonnegative().default(20).describe('How long SIGTERM lets running work finish.'),
     rolloverEvents: z.int().min(30).default(2000).describe('History events at which a workflow continues as new.'),
     httpAddress: z.string().optional().describe('`host:port` for `/healthz`, `/readyz` and `/metrics`.'),

@@ -1,6 +1,7 @@
 /** The boundary between the workflow and its activities. All of it enters history, so it holds references and previews. */
 
 import type { CallOutcome, EventBody } from './events.js';
+import type { FileRequest, TurnChanges } from './files.js';
 import type { MessageInput, SessionInput, SessionMode } from './input.js';
 import type { Effort, ModelFacts, Spend } from './models.js';
 import type { ContextSize, ModelError, RetryAllowance } from './outcomes.js';
@@ -19,6 +20,8 @@ export interface Position {
   key: string;
   /** The step under way, counted over the whole session. */
   step: number;
+  /** The turn under way, or else the last. */
+  turn?: number;
 }
 
 /** The transcript has a new head, for the workflow to accept. */
@@ -58,6 +61,10 @@ export interface SessionSettings {
   maxStopBlocks: number;
   maxParallelSubagents: number;
   heartbeatSeconds: number;
+  /** How long the host may be away before another takes the session. Unset: it never moves by itself. */
+  hostLostSeconds?: number;
+  /** The checkpoints are taken on one host, which must be asked what a turn changed. */
+  asksHostForChanges?: boolean;
   rolloverEvents: number;
   /** Whether the namespace has Perdure's search attributes. */
   searchable: boolean;
@@ -76,11 +83,25 @@ export interface OpenRequest {
   firstKey?: string;
   /** Temporal's retry policy has started the workflow again. */
   retried?: true;
+  /** The host of the workspace is away. The session moves here, or with `stay` opens only to end its turn. */
+  hostAway?: MoveOrder | 'stay';
 }
+
+export interface MoveOrder {
+  /** The queue of the host that is given up. Unset: the session only follows a move that its subagent or parent made. */
+  lost?: string;
+  /** For a folder of the user's: where it is on the new host, if not at the same path. */
+  workspace?: string;
+}
+
+export type MoveReport =
+  | { kind: 'elsewhere'; queue: string }
+  /** `note` tells the model what it must check. */
+  | { kind: 'moved'; queue: string; profile: string; note: string };
 
 export type Opened =
   /** The session's files are on another host, so it must be opened there. */
-  | { kind: 'elsewhere'; queue: string }
+  | { kind: 'elsewhere'; queue: string; hostLostSeconds?: number; searchable?: boolean }
   | (NewHead & {
       kind: 'open';
       profile: string;
@@ -198,7 +219,10 @@ export interface CloseRequest {
   ending: Ending;
   /** The replies whose text, joined, is the answer or the cut text. */
   parts: string[];
-  summary: Pick<TurnResult, 'model' | 'usage' | 'costUsd' | 'steps' | 'recoveries' | 'warnings' | 'runningCommands'>;
+  summary: Pick<
+    TurnResult,
+    'model' | 'usage' | 'costUsd' | 'steps' | 'recoveries' | 'warnings' | 'runningCommands' | 'changes'
+  >;
 }
 
 /** Each of these runs as an activity of the same name. */
@@ -215,7 +239,7 @@ export interface SessionWork {
   callModel(request: ModelRequest): ModelReport;
   runTool(request: CallRequest): CallReport;
   /** Gives every open call of the reply at `at.head` a result, and stops what still runs. */
-  abandonCalls(request: { at: Position }): NewHead;
+  abandonCalls(request: { at: Position; withoutHost?: true }): NewHead;
   /** Says how a background command ended, once it has. With `atOnce` it only looks. */
   awaitCommand(request: { id: string; atOnce?: true }): { ending?: string };
   summarise(request: SummaryRequest): SummaryReport;
@@ -230,6 +254,11 @@ export interface SessionWork {
     progress?: Progress;
   }): Partial<NewHead>;
   describeModel(request: { model: string; fallbackModels?: string[] }): { chain: ModelChain };
+  /** Takes the turn's last checkpoint. */
+  listChanges(request: { at: Position; withoutHost?: true }): { changes?: TurnChanges };
+  moveSession(request: { at: Position } & MoveOrder): MoveReport;
+  /** The answer is in the store, as JSON in the blob `ref`, since it may be large. */
+  serveFiles(request: { session: string; request: FileRequest }): { ref: string; patchRef?: string };
   startOver(request: { at: Position }): NewHead;
   closeTurn(request: CloseRequest): NewHead & { end: TurnEnd; onCompletion?: Job[] };
   lastTurn(request: { at: Position }): { end?: TurnEnd };

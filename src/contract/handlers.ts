@@ -8,6 +8,7 @@ import type { PendingQuestion, QuestionAnswer } from './waiting.js';
 
 export const SESSION_WORKFLOW = 'agentSession';
 export const SCHEDULED_MESSAGE_WORKFLOW = 'scheduledMessage';
+export const FILE_REQUEST_WORKFLOW = 'fileRequest';
 export const DEFAULT_TASK_QUEUE = 'perdure';
 
 /** Returns once the message is in the inbox. */
@@ -21,6 +22,8 @@ export const answerSignal = defineSignal<[QuestionAnswer]>('answer');
 export const interruptSignal = defineSignal('interrupt');
 /** Completes the workflow as soon as it has nothing to do, whatever its `idleTimeout`. */
 export const finishSignal = defineSignal('finish');
+/** Gives up on a host that is away, and lets another take the session. */
+export const moveSignal = defineSignal<[{ workspace?: string }?]>('move');
 export const statusQuery = defineQuery<SessionStatus>('status');
 
 /** All that a session needs a person for. */

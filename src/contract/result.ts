@@ -1,5 +1,6 @@
 /** What a session reports. */
 
+import type { TurnChanges } from './files.js';
 import type { Spend, Usage } from './models.js';
 import type { BackgroundCommand, PendingQuestion, Todo } from './waiting.js';
 
@@ -71,6 +72,8 @@ export interface TurnResult {
   /** The last 100. */
   recoveries: Recovery[];
   warnings?: string[];
+  /** Set if the turn changed files in the workspace. */
+  changes?: TurnChanges;
   /** Background commands that were still running when the turn ended. */
   runningCommands?: BackgroundCommand[];
 }

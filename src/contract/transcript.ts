@@ -119,6 +119,14 @@ export interface SessionSpec {
   /** The session whose subagent this is. */
   parent?: string;
   role?: Role;
+  /** Perdure made the workspace, for this session alone. */
+  ownsWorkspace?: true;
+  /** Where its checkpoints are kept. Unset: none are taken. `store` lets another host rebuild the workspace. */
+  checkpoints?: 'host' | 'store';
+  /** How often the session had moved to another host by then. */
+  moves?: number;
+  /** For a fork that has not opened yet: the files that its workspace is to be made from. */
+  copyOf?: { session: string; step: number };
   /** As the workspace's files stood when the session opened, so that an edit of them frees no running session. */
   limits?: WorkspaceLimits;
 }

@@ -78,6 +78,8 @@ export interface Tool<Input = unknown> {
   inputSchema?: JsonObject;
   /** Calls may run beside those of other such tools. */
   parallel: boolean;
+  /** Set on a tool that must run alone and yet changes no file, so that it calls for no checkpoint. */
+  leavesFilesAlone?: true;
   /** Whether `run` may be called with `resumedFrom`. It then repeats harmlessly, or picks up where it was. */
   replaySafe: boolean;
   access(input: Input, scope: ToolScope, services: ToolServices): Access | Promise<Access>;

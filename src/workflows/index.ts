@@ -7,5 +7,6 @@
  */
 export { agentSession } from './agent-session.js';
 export { subagentTether } from './calls/tether.js';
+export { fileRequest } from './file-request.js';
 export { backgroundJob } from './jobs.js';
 export { scheduledMessage } from './scheduled-message.js';

@@ -6,7 +6,7 @@ import { asSummary } from '../policy/labels.js';
 import { startOf } from '../policy/text.js';
 import { type Placement, perform } from './perform.js';
 
-interface JobOrder extends Job, Omit<Placement, 'onHost'> {
+interface JobOrder extends Job, Placement {
   session: string;
 }
 

@@ -1,4 +1,5 @@
 /** From a workflow's input to a session that is ready for its first turn. */
+
 import {
   ApplicationFailure,
   CancellationScope,
@@ -7,7 +8,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { Opened, OpenRequest, ReportOf } from '../contract/activities.js';
-import { interruptSignal, promptId, sendUpdate, statusQuery } from '../contract/handlers.js';
+import { interruptSignal, moveSignal, promptId, sendUpdate, statusQuery } from '../contract/handlers.js';
 import { type SessionInput, sessionInput } from '../contract/input.js';
 import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import { emptyWorkingSet } from '../policy/context/working-set.js';
@@ -16,13 +17,27 @@ import { resolveModel } from '../policy/model-names.js';
 import { mergeBudget } from '../policy/spend.js';
 import { checkMessage, parsed } from './checks.js';
 import { onUpdateOrSignal } from './handlers.js';
-import { keyFor, perform, unlessCancelled } from './perform.js';
+import { awaitHost } from './host.js';
+import { keyFor, perform, performUnlessAway, unlessCancelled } from './perform.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
 import { newTurn } from './turn/index.js';
-import { openingStatus } from './visibility.js';
+import { openingStatus, showAwaitingHost } from './visibility.js';
 
 type Open = Extract<ReportOf<'openSession'>, Extract<Opened, { kind: 'open' }>>;
+
+/** What the handlers and the loop share until there is a session. */
+interface Opening {
+  scope: CancellationScope;
+  interrupted?: true;
+  cancelled?: true;
+  hostQueue?: string;
+  hostLostSeconds?: number;
+  hostIsAway?: boolean;
+  searchable?: boolean;
+  /** The operator has given the host up. */
+  move?: { workspace?: string };
+}
 
 export async function open(
   given: unknown,
@@ -35,11 +50,7 @@ export async function open(
   if (assignment) accept(inbox, { id, text: assignment.label, textRef: assignment.taskRef });
   else if (prompt !== undefined) accept(inbox, checkMessage({ id, text: prompt }, inbox));
 
-  let scope = new CancellationScope();
-  let interrupted = false;
-  let cancelled = false;
-  let hostQueue = assignment?.hostQueue;
-  let hostAway = false;
+  const opening: Opening = { scope: new CancellationScope(), hostQueue: assignment?.hostQueue };
   const warnings: string[] = [];
   onUpdateOrSignal(
     sendUpdate,
@@ -47,50 +58,62 @@ export async function open(
     (message) => void accept(inbox, message),
     (warning) => warnings.push(warning),
   );
-  setHandler(statusQuery, () => openingStatus(inbox, hostAway ? hostQueue : undefined));
+  setHandler(statusQuery, () => openingStatus(inbox, opening));
+  setHandler(moveSignal, (given) => {
+    const { workspace } = Object(given);
+    if (opening.hostIsAway) opening.move = typeof workspace === 'string' ? { workspace } : {};
+  });
   setHandler(interruptSignal, () => {
     // Only the hooks are worth cutting short: the turn needs an open session to record that it was interrupted.
-    if (!interrupted) scope.cancel();
-    interrupted = true;
+    if (!opening.interrupted) opening.scope.cancel();
+    opening.interrupted = true;
   });
   cancelRequested.catch(() => {
-    cancelled = true;
-    scope.cancel();
+    opening.cancelled = true;
+    opening.scope.cancel();
   });
 
   const parent = assignment && { session: assignment.parent, profile: assignment.profile };
-  for (let tries = 1; !cancelled; tries++) {
-    scope = new CancellationScope();
-    const request = {
-      key: keyFor(`open${tries}`),
-      input,
-      parent,
-      withoutHooks: interrupted || undefined,
-      ...lineage(),
-    };
-    const placement = {
-      heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS,
-      hostQueue,
-      onHost: (present: boolean) => {
-        hostAway = !present;
-      },
-    };
-    const report = await unlessCancelled(
-      () => perform('openSession', request, 'Open the session', placement),
-      scope,
-    ).catch(unwrap);
-    if (report?.kind === 'elsewhere') hostQueue = report.queue;
+  for (let tries = 1; !opening.cancelled; tries++) {
+    opening.scope = new CancellationScope();
+    const request = { key: keyFor(`open${tries}`), input, parent, withoutHooks: opening.interrupted, ...lineage() };
+    const report = await unlessCancelled(() => openOnHost(request, opening), opening.scope).catch(unwrap);
+    if (report?.kind === 'elsewhere')
+      Object.assign(opening, {
+        hostQueue: report.queue,
+        hostLostSeconds: report.hostLostSeconds,
+        searchable: report.searchable,
+      });
     if (report?.kind !== 'open') continue;
+
     warnings.push(...checkChain(report));
     const session = new Session(upgraded(firstState(report, input, inbox, assignment)));
     if (report.unanswered) carryOn(session.state, id, report.unanswered, report.record.messageIds);
     // Messages still go to the opening inbox, so nothing may be awaited here.
     for (const warning of warnings) session.inBackground(() => session.warn(warning));
-    if (interrupted && session.state.inbox.waiting.length > 0) session.state.interruptNext = true;
+    if (opening.interrupted && session.state.inbox.waiting.length > 0) session.state.interruptNext = true;
     session.startJobs(report.jobs ?? []);
     return session;
   }
   throw new CancelledFailure('The session was cancelled.');
+}
+
+/** Waits for a host that is away, until it counts as lost, the operator gives it up, or the turn is interrupted. */
+async function openOnHost(request: OpenRequest, opening: Opening): Promise<ReportOf<'openSession'>> {
+  const label = 'Open the session';
+  const placement = { heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS, hostQueue: opening.hostQueue };
+  for (;;) {
+    const report = await performUnlessAway('openSession', request, label, placement);
+    if (report) return report;
+
+    opening.hostIsAway = true;
+    if (opening.searchable) showAwaitingHost();
+    const isOver = (): boolean => opening.interrupted === true || opening.move !== undefined;
+    const isBack = await awaitHost(placement, isOver, request.parent ? 0 : opening.hostLostSeconds);
+    const hostAway = opening.interrupted || request.parent ? 'stay' : { lost: opening.hostQueue, ...opening.move };
+    Object.assign(opening, { hostIsAway: false, move: undefined });
+    if (!isBack) return perform('openSession', { ...request, hostAway }, label, { ...placement, hostQueue: undefined });
+  }
 }
 
 /** How this run stands to earlier ones. A reset keeps the first run's id, and so do a retry and each firing of a cron. */

@@ -1,6 +1,7 @@
 /** How the workflow calls its activities: on which queue, with what timeouts, and under what key. */
 import {
   ActivityFailure,
+  type ActivityOptions,
   CancellationScope,
   isCancellation,
   scheduleActivity,
@@ -25,46 +26,71 @@ const ON_HOST: readonly ActivityName[] = [
   'dropOldest',
   'reviewAnswer',
   'startOver',
+  'listChanges',
+  'moveSession',
   'runJob',
+  'serveFiles',
 ];
 
 export interface Placement {
   heartbeatSeconds: number;
   hostQueue?: string;
-  /** Told when the host stops taking work, and when it is back. */
-  onHost?(present: boolean): void;
 }
 
-/** `label` is what the Temporal UI shows beside the activity's name. */
+/** Performs an activity, and waits for its host for as long as that is away. `label` is what the Temporal UI shows. */
 export async function perform<Name extends ActivityName>(
   name: Name,
   request: RequestOf<Name>,
   label: string,
-  { heartbeatSeconds, hostQueue, onHost }: Placement,
+  placement: Placement,
 ): Promise<ReportOf<Name>> {
-  const options = {
+  for (;;) {
+    const report = await performUnlessAway(name, request, label, placement);
+    if (report) return report;
+    await reachHost(placement);
+  }
+}
+
+/** Undefined if the activity needs the host, and no worker there has taken it up in time. */
+export async function performUnlessAway<Name extends ActivityName>(
+  name: Name,
+  request: RequestOf<Name>,
+  label: string,
+  { heartbeatSeconds, hostQueue }: Placement,
+): Promise<ReportOf<Name> | undefined> {
+  const options = optionsFor(label, heartbeatSeconds);
+  const elsewhere = hostQueue !== undefined && hostQueue !== workflowInfo().taskQueue && ON_HOST.includes(name);
+  if (!elsewhere) return scheduleActivity(name, [request], options);
+  try {
+    return await scheduleActivity(name, [request], {
+      ...options,
+      taskQueue: hostQueue,
+      scheduleToStartTimeout: options.heartbeatTimeout,
+    });
+  } catch (error) {
+    const cause = error instanceof ActivityFailure && error.cause;
+    if (cause instanceof TimeoutFailure && cause.timeoutType === 'SCHEDULE_TO_START') return undefined;
+    throw error;
+  }
+}
+
+/** Returns once a worker polls the host's queue. */
+export async function reachHost({ heartbeatSeconds, hostQueue }: Placement): Promise<void> {
+  await scheduleActivity('reachHost', [{}], {
+    ...optionsFor(`Wait for ${hostQueue}`, heartbeatSeconds),
+    taskQueue: hostQueue,
+  });
+}
+
+function optionsFor(label: string, heartbeatSeconds: number): ActivityOptions {
+  return {
     summary: asSummary(label),
     // A dead worker is noticed by its silence. Streams, commands and hooks each have a deadline of their own.
     heartbeatTimeout: heartbeatSeconds * 1000,
     startToCloseTimeout: '30 days',
     retry: { initialInterval: 100, maximumInterval: 15_000 },
     cancellationType: 'WAIT_CANCELLATION_COMPLETED',
-  } as const;
-  const elsewhere = hostQueue !== undefined && hostQueue !== workflowInfo().taskQueue && ON_HOST.includes(name);
-  if (!elsewhere) return scheduleActivity(name, [request], options);
-
-  const remote = { ...options, taskQueue: hostQueue };
-  for (;;) {
-    try {
-      return await scheduleActivity(name, [request], { ...remote, scheduleToStartTimeout: options.heartbeatTimeout });
-    } catch (error) {
-      const cause = error instanceof ActivityFailure && error.cause;
-      if (!(cause instanceof TimeoutFailure && cause.timeoutType === 'SCHEDULE_TO_START')) throw error;
-    }
-    onHost?.(false);
-    await scheduleActivity('reachHost', [{}], { ...remote, summary: asSummary(`Wait for ${hostQueue}`) });
-    onHost?.(true);
-  }
+  };
 }
 
 /** Unique to one request, given a name that is unique in the run: across rollovers, and across later workflows. */

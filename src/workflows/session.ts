@@ -7,13 +7,15 @@ import type { FailureCode, SessionState, TurnEnd } from '../contract/result.js';
 import type { Repair, UserItem } from '../contract/transcript.js';
 import { asSummary } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
+import { HostLink } from './host.js';
 import { startJob } from './jobs.js';
-import { type ActivityName, failureText, keyFor, perform, unlessCancelled } from './perform.js';
+import { type ActivityName, failureText, keyFor, unlessCancelled } from './perform.js';
 import type { State } from './state.js';
 import { StatusView } from './visibility.js';
 
 export class Session {
   readonly view: StatusView;
+  readonly host = new HostLink(this);
   /** How the last turn ended, whole. It can be too large to carry into the next run. */
   lastEnd?: TurnEnd;
   /** What a subagent last told its parent. */
@@ -45,8 +47,8 @@ export class Session {
   }
 
   at(): Position {
-    const { profile, head, totals, turn } = this.state;
-    return { profile, head, key: keyFor(++this.#requests), step: totals.steps + (turn?.calls ? 0 : 1) };
+    const { profile, head, totals, turn, turns } = this.state;
+    return { profile, head, turn: turns, key: keyFor(++this.#requests), step: totals.steps + (turn?.calls ? 0 : 1) };
   }
 
   moveTo({ head, size }: NewHead): void {
@@ -76,13 +78,7 @@ export class Session {
     request: RequestOf<Name>,
     label: string,
   ): Promise<ReportOf<Name>> {
-    const { hostQueue, settings } = this.state;
-    const onHost = (present: boolean): void => this.view.setHostAway(!present);
-    const report = await perform(name, request, label, {
-      hostQueue,
-      heartbeatSeconds: settings.heartbeatSeconds,
-      onHost,
-    });
+    const report = await this.host.perform(name, request, label);
     this.startJobs(report.jobs ?? []);
     return report;
   }

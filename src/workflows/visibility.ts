@@ -6,12 +6,13 @@ import type { PendingApproval, SessionState, SessionStatus, TurnEnd } from '../c
 import type { PendingQuestion } from '../contract/waiting.js';
 import { openItems } from '../policy/context/working-set.js';
 import type { Inbox } from '../policy/inbox.js';
-import { asMarkdownText, recoveryLabel } from '../policy/labels.js';
+import { asMarkdownText, durationLabel, recoveryLabel } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
 import { NO_TOTALS } from '../policy/spend.js';
 import { grouped, oneLine } from '../policy/text.js';
 import { openStages, pendingApprovals, pendingQuestions, runningCommands, type State } from './state.js';
 
+type Host = { hostQueue?: string; hostLostSeconds?: number };
 type Doing = Pick<SessionStatus, 'state' | 'detail'>;
 
 /** Search attributes cost a history event, so they tell only these from `running`. */
@@ -57,7 +58,7 @@ export class StatusView {
   }
 
   status(last: TurnEnd | undefined = this.state.last): SessionStatus {
-    const { recovery, turns, totals, size, inbox, subagents, jobs, hostQueue } = this.state;
+    const { recovery, turns, totals, size, inbox, subagents, jobs, hostQueue, settings } = this.state;
     const { id: model, window } = modelOf(recovery);
     const approvals = pendingApprovals(this.state);
     const questions = pendingQuestions(this.state);
@@ -65,7 +66,9 @@ export class StatusView {
     const { plan } = this.state.workingSet;
     const wait = openStages(this.state).find((stage) => stage.name === 'waiting');
     return {
-      ...(this.#hostAway ? waitingFor(hostQueue) : (needForPerson(approvals, questions) ?? this.#doing)),
+      ...(this.#hostAway
+        ? waitingFor({ hostQueue, hostLostSeconds: settings.hostLostSeconds })
+        : (needForPerson(approvals, questions) ?? this.#doing)),
       model,
       turns,
       totals,
@@ -83,8 +86,8 @@ export class StatusView {
   }
 }
 
-export function openingStatus(inbox: Inbox, absentHost: string | undefined): SessionStatus {
-  const doing: Doing = absentHost ? waitingFor(absentHost) : { state: 'starting', detail: 'Opening the session' };
+export function openingStatus(inbox: Inbox, host: Host & { hostIsAway?: boolean }): SessionStatus {
+  const doing: Doing = host.hostIsAway ? waitingFor(host) : { state: 'starting', detail: 'Opening the session' };
   return {
     ...doing,
     turns: 0,
@@ -102,10 +105,19 @@ function needForPerson([approval]: PendingApproval[], [question]: PendingQuestio
   return question && { state: 'awaiting_answer', detail: oneLine(question.questions[0]?.question ?? '', 200) };
 }
 
-function waitingFor(hostQueue: string | undefined): Doing {
+/** For a session that cannot open yet, and so has no view. */
+export function showAwaitingHost(): void {
+  upsertSearchAttributes([{ key: searchKeys.state, value: 'awaiting_host' }]);
+}
+
+function waitingFor({ hostQueue, hostLostSeconds }: Host): Doing {
+  const otherwise =
+    hostLostSeconds === undefined
+      ? 'The folder is yours, so the session never moves by itself; `perdure move` moves it.'
+      : `Otherwise another host takes the session after ${durationLabel(hostLostSeconds * 1000)}.`;
   return {
     state: 'awaiting_host',
-    detail: `The workspace's host is not taking work. Start its worker, which polls ${hostQueue}.`,
+    detail: `The workspace's host is not taking work. Start its worker, which polls ${hostQueue}. ${otherwise}`,
   };
 }
 

@@ -131,7 +131,7 @@ test('a store that is away fails the call, and the retry loses nothing', async (
   const { first, second, store } = await twoHosts({ a: '0' });
   await first.turn();
   first.write('a', '1');
-  vi.spyOn(store, 'claim').mockRejectedValueOnce(new StoreError('The database is away.'));
+  vi.spyOn(store, 'putOnce').mockRejectedValueOnce(new StoreError('The database is away.'));
   const record = () => first.checkpoints.record(first.scope, { turn: 1, step: 1 });
   await expect(record()).rejects.toThrow(StoreError);
   expect(await record()).toEqual({ warnings: [] });

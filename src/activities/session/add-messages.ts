@@ -1,8 +1,9 @@
+import { notesLeftAfter } from '../../checkpoints/notes.js';
 import type { InboxMessage, ReportOf, RequestOf } from '../../contract/activities.js';
 import type { InputBlock } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { textTokens } from '../../policy/context/tokens.js';
-import { schemaPrompt } from '../../policy/prompts.js';
+import { noteFor, schemaPrompt } from '../../policy/prompts.js';
 import { clip } from '../../policy/text.js';
 import { getText } from '../../store/blobs.js';
 import { SUBAGENT_REPORT_BYTES, subagentReport } from '../../tools/session/agent.js';
@@ -27,6 +28,13 @@ export async function addMessages(
     const fits = textTokens(text) <= Math.max(window / 2, window * 0.7 - used);
     return fits ? text : (await offloadIfLarge(activity, text, activity.config.context.offloadBytes)).text;
   };
+
+  const notes = await notesLeftAfter(activity.store, activity.session, at.step - 1);
+  if (notes.length > 0) {
+    const note = noteFor('notice', turn, activity.redact(notes.join('\n')));
+    ({ id: head } = await appendEntry(activity, { head, key: `${at.key}.files` }, note));
+    activity.feed.emit({ type: 'note', text: notes.join('\n') }, head);
+  }
 
   for (const [index, message] of messages.entries()) {
     const here = { ...at, head, key: `${at.key}.m${index}` };

@@ -12,6 +12,7 @@ import { parseAnswer } from '../shared/answer-schema.js';
 import type { ActivityContext } from '../shared/context.js';
 import { agentType, SessionHooks } from '../shared/hooks.js';
 import { queueJob } from '../shared/job-queue.js';
+import { turnChanges } from '../shared/recorder.js';
 import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../shared/records.js';
 
 /** Runs the hooks that may reject the agent's "done". */
@@ -77,7 +78,9 @@ async function endOf(
   activity: ActivityContext,
 ): Promise<TurnEnd> {
   const { ending, parts } = request;
-  const summary = await withSources(request, activity);
+  // Where only one host has the files, the workflow has asked that host.
+  const changes = activity.hostQueue ? request.summary.changes : await turnChanges(request.at, spec, activity);
+  const summary = { ...(await withSources(request, activity)), ...(changes && { changes }) };
   const { text, ...overflow } = await inline(
     ending.outcome === 'answered' ? (ending.text ?? replyText) : replyText,
     activity,

@@ -2,43 +2,39 @@
  * The activities for a session's beginnings and ends. Begin here, with `openSession`. A turn then starts in
  * `add-messages.ts` and ends in `close-turn.ts`, and `setup.ts` writes the system prompt.
  */
+
 import { activityInfo } from '@temporalio/activity';
 import type { NewHead, Opened, OpenRequest, Position, RequestOf } from '../../contract/activities.js';
 import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
-import type { Role } from '../../contract/waiting.js';
 import { callsOf } from '../../policy/context/conversation.js';
 import { noteFor } from '../../policy/prompts.js';
 import { clampWarning } from '../../policy/recovery/output-budget.js';
 import { NO_TOTALS } from '../../policy/spend.js';
-import { ROLE_KEY } from '../../tools/session/agent.js';
+import { withoutHost } from '../files/move.js';
 import type { ActivityContext } from '../shared/context.js';
 import { agentType, SessionHooks } from '../shared/hooks.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
 import { abandonCalls } from '../tools/abandon-calls.js';
+import { placeSession } from './host.js';
 import { settingsFor } from './settings.js';
 import { buildSetup } from './setup.js';
 import { makeSpec } from './spec.js';
-
-/** The end of a host's queue, which names the host. */
-const HOST = /@[^@]*$/;
 
 /** `source` is what `SessionStart` hooks are told. */
 type Beginning = { head: string; source: string };
 
 /** Starts the session's conversation, or takes up the stored one, and tells the workflow its settings. */
 export async function openSession(request: OpenRequest, activity: ActivityContext): Promise<Opened> {
-  const stored = await activity.store.getSession(activity.session);
-  // It must open on the host that has its files, but under the permissions of the queue that it was started on.
-  const taskQueue = activityInfo().taskQueue.replace(HOST, '');
-  const homeQueue =
-    stored?.hostQueue && activity.hostQueue?.replace(HOST, () => HOST.exec(stored.hostQueue ?? '')?.[0] ?? '');
-  if (homeQueue && homeQueue !== activity.hostQueue) return { kind: 'elsewhere', queue: homeQueue };
-
+  const { store, session } = activity;
+  const stored = await store.getSession(session);
   // An earlier attempt may have saved the record, and before a reset a whole run may have. All start from the same one.
-  const foundKey = `${request.firstKey ?? request.key}.found`;
-  const { earlier } = (await activity.store.putOnce(activity.session, foundKey, { earlier: stored })).value;
-  const role = request.parent && (await activity.store.getValue<Role>(activity.session, ROLE_KEY));
-  const spec = { ...(await makeSpec(request, earlier, activity)), role };
+  const { earlier } = (await store.putOnce(session, `${request.firstKey ?? request.key}.found`, { earlier: stored }))
+    .value;
+  const place = await placeSession(request, earlier, activity);
+  if (place.kind === 'elsewhere') return { ...place, searchable: await activity.searchable() };
+
+  const taskQueue = withoutHost(activityInfo().taskQueue);
+  const spec = await makeSpec(request, place.previous, activity);
   await activity.store.putOnce(activity.session, request.key, spec);
   const settings = settingsFor(request, spec, earlier, activity);
   const [chain, searchable, head] = await Promise.all([
@@ -62,7 +58,8 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
     head,
     profile: request.key,
     workspace: spec.workspace,
-    hostQueue: activity.hostQueue,
+    // A session with no tools is bound to no host, but may have been.
+    hostQueue: settings.mode === 'direct' ? earlier?.hostQueue : place.hostQueue,
     parent: spec.parent ?? earlier?.parent,
     taskQueue,
     granted: (earlier?.taskQueue ?? taskQueue) === taskQueue ? (earlier?.granted ?? []) : [],
@@ -78,9 +75,13 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
     kind: 'open',
     ...(await newHead(activity, head)),
     profile: request.key,
-    settings: { ...settings, searchable },
+    settings: {
+      ...settings,
+      searchable,
+      asksHostForChanges: place.hostQueue !== undefined && spec.checkpoints !== undefined && settings.mode !== 'direct',
+    },
     chain,
-    record,
+    record: settings.mode === 'direct' ? { ...record, hostQueue: undefined } : record,
     warnings,
     workingSet: (await activity.conversations.at(activity.session, head)).workingSet,
     unanswered: request.retried && (record.unanswered ?? []),
@@ -115,15 +116,21 @@ export async function runStartHooks(
 
 /** Returns the head at which this workflow takes the conversation up. */
 async function begin(
-  { key, withoutHooks, retried }: OpenRequest,
+  { key, withoutHooks, retried, hostAway }: OpenRequest,
   spec: SessionSpec,
   earlier: SessionRecord | undefined,
   activity: ActivityContext,
 ): Promise<string> {
-  const at = { profile: key, key, step: 0 };
+  // What the hooks of a beginning change belongs to the turn that follows.
+  const at = { profile: key, key, step: (earlier?.totals.steps ?? 0) + 1, turn: (earlier?.turns ?? 0) + 1 };
   const goesOn = earlier && ((spec.input.mode ?? 'agent') === 'agent' || (retried && earlier.unanswered));
   const { head, source } = goesOn
-    ? await resumeConversation({ ...at, head: earlier.head }, spec, earlier, activity)
+    ? await resumeConversation(
+        { at: { ...at, head: earlier.head }, withoutHost: hostAway && true },
+        spec,
+        earlier,
+        activity,
+      )
     : await startConversation({ key, head: earlier?.head ?? null }, spec, activity);
   return withoutHooks ? head : runStartHooks({ ...at, head }, spec, source, activity);
 }
@@ -138,15 +145,16 @@ async function startConversation(
 }
 
 async function resumeConversation(
-  at: Position,
+  request: RequestOf<'abandonCalls'>,
   { workspace }: SessionSpec,
   earlier: SessionRecord,
   activity: ActivityContext,
 ): Promise<Beginning> {
+  const { at } = request;
   let { head } = at;
   const last = await activity.store.getEntry(activity.session, head);
   // A workflow that was terminated may have left calls open.
-  if (last?.kind === 'reply' && callsOf(last).length > 0) ({ head } = await abandonCalls({ at }, activity));
+  if (last?.kind === 'reply' && callsOf(last).length > 0) ({ head } = await abandonCalls(request, activity));
   if (earlier.workspace !== workspace) {
     ({ id: head } = await appendEntry(
       activity,

@@ -10,7 +10,7 @@ const DIRECT_FIRST_RUNG = 32_768;
 
 export function settingsFor(
   request: OpenRequest,
-  { input }: SessionSpec,
+  { input, checkpoints }: SessionSpec,
   earlier: SessionRecord | undefined,
   { config }: ActivityContext,
 ): Omit<SessionSettings, 'searchable'> {
@@ -37,6 +37,7 @@ export function settingsFor(
     maxStopBlocks: config.maxStopBlocks,
     maxParallelSubagents: config.maxParallelSubagents,
     heartbeatSeconds: config.worker.heartbeatSeconds,
+    hostLostSeconds: checkpoints === 'store' ? config.worker.hostLostSeconds : undefined,
     rolloverEvents: config.worker.rolloverEvents,
   };
 }

@@ -1,39 +1,86 @@
 /** From a session's input to its spec: checked, merged with what it inherits, and with its workspace found. */
-import { mkdir, realpath, stat } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+
+import { copyNote, leaveNote } from '../../checkpoints/notes.js';
+import { identityOf } from '../../checkpoints/repository.js';
 import { idleRules, readLimits } from '../../config/project/limits.js';
 import type { OpenRequest } from '../../contract/activities.js';
-import type { SessionRecord, SessionSpec, WorkspaceLimits } from '../../contract/transcript.js';
-import { fileNameFor } from '../../host/file-name.js';
-import { contains } from '../../host/paths.js';
+import type { SessionSpec, WorkspaceLimits } from '../../contract/transcript.js';
+import type { Role } from '../../contract/waiting.js';
 import { reviewRules } from '../../policy/permissions/review.js';
-import { messageOf, oneLine } from '../../policy/text.js';
+import { oneLine } from '../../policy/text.js';
+import { ROLE_KEY } from '../../tools/session/agent.js';
 import { schemaProblem } from '../shared/answer-schema.js';
 import { type ActivityContext, invalidInput } from '../shared/context.js';
+import { installationOf } from '../shared/recorder.js';
 import { loadSpec } from '../shared/records.js';
+import { isOwnWorkspace, ownWorkspace, resolveWorkspace } from '../shared/workspace.js';
 
-/** A subagent inherits from its parent, and a later workflow from the session's last. */
+/** A subagent inherits from its parent, and a later workflow from `previous`, the session's last spec. */
 export async function makeSpec(
-  { input, parent }: OpenRequest,
-  earlier: SessionRecord | undefined,
+  { input, parent, hostAway }: OpenRequest,
+  previous: SessionSpec | undefined,
   activity: ActivityContext,
 ): Promise<SessionSpec> {
   const { idleTimeout: _, ...given } = input;
   if (given.instructions) given.instructions = activity.redact(given.instructions);
   await checkInput(given, activity);
   if (parent) {
-    const { input: inherited, workspace, limits } = await loadSpec(activity, parent.profile, parent.session);
-    return { input: { ...inherited, outputSchema: undefined, ...given }, workspace, limits, parent: parent.session };
+    const inherited = await loadSpec(activity, parent.profile, parent.session);
+    const role = await activity.store.getValue<Role>(activity.session, ROLE_KEY);
+    return {
+      ...inherited,
+      input: { ...inherited.input, outputSchema: undefined, ...given },
+      parent: parent.session,
+      role,
+    };
   }
-  const previous = earlier?.profile ? await loadSpec(activity, earlier.profile) : undefined;
   const merged = { ...previous?.input, ...given };
-  const wanted = given.workspace ?? previous?.workspace ?? (merged.mode === 'direct' ? '.' : undefined);
-  const workspace = await resolveWorkspace(activity, wanted);
+  // Neither of these touches the workspace, which may be on another host.
+  if (previous && (hostAway === 'stay' || merged.mode === 'direct')) return { ...previous, input: merged };
+  if (merged.mode === 'direct')
+    return { input: merged, workspace: await resolveWorkspace(activity, given.workspace ?? '.') };
+
+  const wanted = given.workspace ?? (previous?.copyOf ? undefined : previous?.workspace);
+  const workspace = await (wanted === undefined ? ownWorkspace(activity) : resolveWorkspace(activity, wanted));
+  if (wanted === undefined && previous?.copyOf) await copyFiles(previous.copyOf, workspace, activity);
+  const ownsWorkspace = isOwnWorkspace(activity, workspace) || undefined;
   return {
     input: merged,
     workspace,
-    limits: merged.mode === 'direct' ? undefined : await limitsOf(workspace, activity),
+    ownsWorkspace,
+    moves: previous?.moves,
+    checkpoints: await checkpointsFor(workspace, ownsWorkspace, previous, activity),
+    limits: await limitsOf(workspace, activity),
   };
+}
+
+/** A session's checkpoints are one history of one folder, so they end when it is given another. */
+async function checkpointsFor(
+  workspace: string,
+  ownsWorkspace: boolean | undefined,
+  previous: SessionSpec | undefined,
+  activity: ActivityContext,
+): Promise<SessionSpec['checkpoints']> {
+  const { checkpoints, storeUrl, worker } = activity.config;
+  if (!checkpoints.enabled) return undefined;
+  const identity = previous && (await identityOf(activity.store, activity.session));
+  if (!identity) return ownsWorkspace && storeUrl !== undefined && !worker.sharedWorkspaces ? 'store' : 'host';
+  if (previous.workspace === workspace) return previous.checkpoints;
+  activity.feed.emit({
+    type: 'warning',
+    message: 'The session has another workspace now, so its checkpoints end here.',
+  });
+  return undefined;
+}
+
+async function copyFiles(
+  { session, step }: NonNullable<SessionSpec['copyOf']>,
+  workspace: string,
+  activity: ActivityContext,
+): Promise<void> {
+  const { checkpointsOf } = await import('../../checkpoints/requests.js');
+  const leftOut = await checkpointsOf(installationOf(activity)).copyTo(session, { step }, workspace);
+  if (leftOut) await leaveNote(activity.store, activity.session, step, { key: 'copy', text: copyNote(leftOut) });
 }
 
 /** Reads how the workspace's files tighten permissions, and tells the user what in them takes no effect. */
@@ -63,24 +110,4 @@ async function checkInput(
   const { errors, warnings } = reviewRules(permissions, inventory);
   if (errors.length > 0) throw invalidInput(errors.slice(0, 5).join(' '));
   for (const message of warnings) activity.feed.emit({ type: 'warning', message });
-}
-
-/** A relative path counts from the first root. With none, the session gets a fresh folder of its own there. */
-async function resolveWorkspace(activity: ActivityContext, wanted: string | undefined): Promise<string> {
-  const { roots } = activity.config.worker;
-  const [root = '.'] = roots;
-  const path = wanted === undefined ? join(root, 'workspaces', fileNameFor(activity.session)) : resolve(root, wanted);
-  let workspace: string;
-  try {
-    if (wanted === undefined) await mkdir(path, { recursive: true });
-    workspace = await realpath(path);
-  } catch (error) {
-    throw invalidInput(`workspace: the worker cannot use ${path} (${messageOf(error)}).`);
-  }
-  const allowed = await Promise.all(roots.map((folder) => realpath(folder).catch(() => folder)));
-  if (!allowed.some((folder) => contains(folder, workspace))) {
-    throw invalidInput(`workspace: ${path} is outside the worker's roots (${roots.join(', ')}). Add it with --root.`);
-  }
-  if (!(await stat(workspace)).isDirectory()) throw invalidInput(`workspace: ${path} is not a folder.`);
-  return workspace;
 }

@@ -13,6 +13,7 @@ import { GENERAL_PURPOSE } from '../../tools/workspace/agents.js';
 import type { ActivityContext } from './context.js';
 import { gateOf } from './gate.js';
 import { queueJob } from './job-queue.js';
+import { beforeChange } from './recorder.js';
 
 const NO_DECISION: HookDecision = { context: [], notices: [] };
 
@@ -27,7 +28,9 @@ export class SessionHooks {
   /** Runs the handlers that the session waits for, and queues the `async` ones. */
   async decide(event: DecidingEvent, fields: JsonObject): Promise<HookDecision> {
     await this.notify(event, fields);
-    return this.activity.hooks.has(event, 'deciding', fields) ? this.run(event, fields, 'deciding') : NO_DECISION;
+    if (!this.activity.hooks.has(event, 'deciding', fields)) return NO_DECISION;
+    await beforeChange(this.at, this.spec, this.activity);
+    return this.run(event, fields, 'deciding');
   }
 
   /** Leaves the event to a background job. */

@@ -23,6 +23,8 @@ export interface Amendments {
 
 interface StoredClaim extends Boot, Amendments {
   startedAt: number;
+  /** The session's count of moves, by which a claim shows that it was made on a host that is gone. */
+  moves?: number;
   /** An interrupt was first, so the call must never begin. */
   abandoned?: true;
 }
@@ -39,11 +41,11 @@ export async function findClaim({ at }: ToolCall, { store, session }: ActivityCo
 
 /** Returns the claim that stands, which is another's if that one was first. */
 export async function claimCall(
-  { at }: ToolCall,
+  { at, spec }: ToolCall,
   terms: Amendments | { abandoned: true },
   { store, session }: ActivityContext,
 ): Promise<Claim> {
-  const ours: StoredClaim = { ...thisBoot(), startedAt: Date.now(), ...terms };
+  const ours: StoredClaim = { ...thisBoot(), startedAt: Date.now(), moves: spec.moves, ...terms };
   const { won, value } = await store.putOnce(session, at.key, ours);
   return { ...value, resumed: !won };
 }

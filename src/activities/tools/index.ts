@@ -8,6 +8,7 @@
  *
  * A call that must wait leaves the activity, and comes back through `runTool` with what it waited for.
  */
+
 import type { CallReport, CallRequest } from '../../contract/activities.js';
 import { redactDeep } from '../../host/secrets.js';
 import { callLabel } from '../../policy/labels.js';
@@ -16,6 +17,7 @@ import { StoreError } from '../../store/errors.js';
 import type { RegisteredTool } from '../../tools/index.js';
 import type { ActivityContext } from '../shared/context.js';
 import { whyWithheld } from '../shared/offered.js';
+import { afterStep, beforeChange } from '../shared/recorder.js';
 import { whileSavingProgress } from '../shared/records.js';
 import { authorise } from './authorise.js';
 import { callsAt, type ToolCall } from './call.js';
@@ -29,22 +31,41 @@ export function runTool(request: CallRequest, activity: ActivityContext): Promis
 }
 
 async function reportOnCall(request: CallRequest, activity: ActivityContext): Promise<CallReport> {
-  const call = (await callsAt(activity, request.at))[request.index];
+  const calls = await callsAt(activity, request.at);
+  const call = calls[request.index];
   if (!call) throw new StoreError(`Reply ${request.at.head} has no call ${request.index}.`, true);
   const recorded = await recordedReport(call, activity);
   if (recorded) return recorded;
 
   showStart(call, activity);
-  const outcome = await authoriseAndRun(call, request, activity).catch(
+  const changing = await Promise.all(calls.map((one) => mayChangeFiles(one, activity)));
+  const prepare = async (): Promise<void> => {
+    if (changing[request.index])
+      await beforeChange(call.at, call.spec, activity, changing.indexOf(true) === request.index);
+  };
+  const outcome = await authoriseAndRun(call, request, activity, prepare).catch(
     (error): FinishedCall => ({ kind: 'finished', output: errorOutput(error, activity) }),
   );
-  return outcome.kind === 'finished' ? record(call, outcome, request, activity) : outcome;
+  const report = outcome.kind === 'finished' ? await record(call, outcome, request, activity) : outcome;
+  const isLast = report.kind === 'result' && call === calls.at(-1);
+  // A call that parks may wait for days, and what the calls before it did should not stay unsaved for that long.
+  const parksAfterChange = report.kind !== 'result' && changing.slice(0, request.index).includes(true);
+  if (isLast || parksAfterChange) await afterStep(call.at, call.spec, activity, changing.includes(true));
+  return report;
+}
+
+/** By the tool, or by the hooks around it. */
+async function mayChangeFiles({ block }: ToolCall, { toolbox, hooks }: ActivityContext): Promise<boolean> {
+  if (hooks.has('PreToolUse', 'deciding') || hooks.has('PostToolUse', 'deciding')) return true;
+  const tool = await toolbox.find(block.name).catch(() => undefined);
+  return tool !== undefined && !tool.parallel && !tool.leavesFilesAlone;
 }
 
 async function authoriseAndRun(
   call: ToolCall,
   request: CallRequest,
   activity: ActivityContext,
+  beforeClaim: () => Promise<void>,
 ): ReturnType<typeof run> {
   const tool = await findTool(call, activity);
   if (call.block.holdsSecrets)
@@ -54,6 +75,7 @@ async function authoriseAndRun(
 
   const authorisation = await authorise(tool, call, request, activity);
   if (authorisation.kind !== 'allowed') return authorisation;
+  await beforeClaim();
   activity.signal.throwIfAborted();
   return run(tool, call, await claimCall(call, authorisation.amendments, activity), request, activity);
 }

@@ -18,6 +18,10 @@ import type { FinishedCall } from './record.js';
 import { stoppingIfTerminated } from './terminated.js';
 
 export const NOT_RUN: ToolOutput = { outcome: 'interrupted', text: 'The turn ended before this call ran.' };
+export const HOST_LOST: ToolOutput = {
+  outcome: 'unknown',
+  text: 'The machine on which this call began is away, so its outcome is unknown. It was not run again: check before you repeat it.',
+};
 const UNKNOWN: ToolOutput = {
   outcome: 'unknown',
   text: 'The worker stopped while this call ran, so its outcome is unknown. It was not run again: check before you repeat it.',
@@ -31,6 +35,7 @@ export async function run(
   activity: ActivityContext,
 ): Promise<FinishedCall | Parking> {
   if (claim.abandoned) return { kind: 'finished', output: NOT_RUN };
+  if ('run' in tool && claim.moves !== call.spec.moves) return { kind: 'finished', output: HOST_LOST };
   const input = claim.input ?? call.block.input;
 
   const context = contextFor(call, claim, request, activity);

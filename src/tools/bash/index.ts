@@ -66,6 +66,7 @@ const bash: Tool<z.output<typeof bashInput>> = {
 
 const bashOutput: Tool<{ bash_id: string }> = {
   name: 'BashOutput',
+  leavesFilesAlone: true,
   description: "Returns a background command's status and what it has printed since the last read.",
   input: z.object({ bash_id: z.string() }),
   parallel: false,

@@ -2,7 +2,9 @@
  * A turn: from the messages that begin it to its result, and the wait between two. Its steps are in `model-step.ts`,
  * which asks the model and acts on what `policy/recovery` decides.
  */
+
 import type { Ending } from '../../contract/activities.js';
+import type { TurnChanges } from '../../contract/files.js';
 import type { TurnEnd } from '../../contract/result.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { clip, oneLine } from '../../policy/text.js';
@@ -64,6 +66,7 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
   // What they spend until they have stopped belongs in this turn's result.
   const allStopped = (): boolean => !state.subagents.some(({ dismissed }) => dismissed);
   if (!allStopped()) return session.waitUntil(allStopped);
+  const changes = state.settings.asksHostForChanges ? await listChanges(session) : undefined;
   // So that no event of this turn follows its `turn_end`.
   await session.awaitBackground();
 
@@ -78,6 +81,7 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
     steps,
     recoveries: turn.recoveries,
     ...(warnings.length > 0 && { warnings }),
+    ...(changes && { changes }),
     ...(commands.length > 0 && { runningCommands: commands }),
   };
   const progress = {
@@ -106,6 +110,10 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
   state.warnings = [];
   state.onCompletion = closed.onCompletion ?? [];
   state.idleUntil = Date.now() + (state.settings.idleTimeout ?? 0) * 1000;
+}
+
+async function listChanges(session: Session): Promise<TurnChanges | undefined> {
+  return (await session.perform('listChanges', { at: session.at() }, 'Record and list the changed files')).changes;
 }
 
 export async function waitForMessage(session: Session): Promise<void> {

@@ -1,0 +1,166 @@
+/**
+ * Moving a session to another host. A session and its subagents are separate workflows, and any of them may be the first
+ * to miss the host, so each move is a numbered write-once value under the root session.
+ *
+ * Invariant: a host acts for a session only while no move is later than the one that its spec counts.
+ * - The write of the move picks the new host, and from then on the old one refuses the session's work.
+ * - Death after it, before the files are back: the retry finds the move, and the host that it names restores again.
+ * - The arrival is written only once the files are whole, and nothing is restored after it, since work has gone on.
+ * - If the new host is lost in turn, before or after that, the next move takes the session from it in the same way.
+ */
+import { join } from 'node:path';
+import { ApplicationFailure } from '@temporalio/activity';
+import type { Restored } from '../../checkpoints/index.js';
+import { listed, missingFiles } from '../../checkpoints/notes.js';
+import type { MoveOrder, MoveReport, Position, RequestOf } from '../../contract/activities.js';
+import type { SessionSpec } from '../../contract/transcript.js';
+import { fileNameFor } from '../../host/file-name.js';
+import { withLock } from '../../host/lock.js';
+import { callsOf } from '../../policy/context/conversation.js';
+import { callLabel } from '../../policy/labels.js';
+import type { ActivityContext } from '../shared/context.js';
+import { installationOf } from '../shared/recorder.js';
+import { loadSpec } from '../shared/records.js';
+import { ownWorkspace, resolveWorkspace } from '../shared/workspace.js';
+
+/** The end of a host's queue, which names the host. */
+const HOST = /@[^@]*$/;
+
+interface Move {
+  number: number;
+  hostQueue: string;
+  workspace: string;
+}
+
+/** The spec on the new host, and what was restored there. */
+type Arrival = { spec: SessionSpec; restored?: Restored };
+
+export async function moveSession(
+  { at, ...order }: RequestOf<'moveSession'>,
+  activity: ActivityContext,
+): Promise<MoveReport> {
+  const spec = await loadSpec(activity, at.profile);
+  const arrival = await moveHere(spec, order, activity);
+  if ('queue' in arrival) return { kind: 'elsewhere', ...arrival };
+
+  const { store, session, hostQueue: queue = '' } = activity;
+  await store.putOnce(session, at.key, arrival.spec);
+  const record = await store.getSession(session);
+  if (record)
+    await store.saveSession({ ...record, profile: at.key, workspace: arrival.spec.workspace, hostQueue: queue });
+  return { kind: 'moved', queue, profile: at.key, note: await moveNote(at.head, arrival, activity) };
+}
+
+/** Makes or follows a move. Gives the queue of the session's host instead, if that is not this one or nothing moves. */
+export async function moveHere(
+  spec: SessionSpec,
+  { lost, workspace }: MoveOrder,
+  activity: ActivityContext,
+): Promise<Arrival | { queue: string }> {
+  const { store, hostQueue: here = '' } = activity;
+  const root = spec.parent ?? activity.session;
+  let move = await latestMove(spec, activity);
+  if (lost !== undefined && isSameHost(move?.hostQueue ?? lost, lost) && !isSameHost(here, lost)) {
+    const number = (move?.number ?? spec.moves ?? 0) + 1;
+    const folder = await (spec.checkpoints === 'store'
+      ? ownWorkspace(activity, root)
+      : resolveWorkspace(activity, workspace ?? move?.workspace ?? spec.workspace));
+    ({ value: move } = await store.putOnce<Move>(root, moveKey(number), {
+      number,
+      hostQueue: here,
+      workspace: folder,
+    }));
+  }
+  if (!move || !isSameHost(move.hostQueue, here)) return { queue: onHostOf(move?.hostQueue ?? lost ?? here, here) };
+
+  // Checkpoints that were only on the old host cannot go on here.
+  const checkpoints = spec.checkpoints === 'store' ? spec.checkpoints : undefined;
+  const arrived = { ...spec, workspace: move.workspace, moves: move.number, checkpoints };
+  return { spec: arrived, ...(await restoreOnce(root, arrived, activity)) };
+}
+
+export async function latestMove(
+  { parent, moves = 0 }: SessionSpec,
+  { store, session }: ActivityContext,
+): Promise<Move | undefined> {
+  let latest: Move | undefined;
+  for (;;) {
+    const next = await store.getValue<Move>(parent ?? session, moveKey((latest?.number ?? moves) + 1));
+    if (!next) return latest;
+    latest = next;
+  }
+}
+
+/** Wraps an activity that touches the workspace, so that a host which the session has left refuses it. */
+export function unlessMoved<Request extends { at: Position; withoutHost?: true }, Report>(
+  work: (request: Request, activity: ActivityContext) => Promise<Report>,
+): typeof work {
+  return async (request, activity) => {
+    const isBound = activity.hostQueue !== undefined && !request.withoutHost;
+    if (isBound && (await latestMove(await loadSpec(activity, request.at.profile), activity)))
+      throw ApplicationFailure.nonRetryable('The session has moved to another host.', 'SessionMoved');
+    return work(request, activity);
+  };
+}
+
+/** The queue on which the host of `other` serves the same task queue as `ours`. */
+export function onHostOf(other: string, ours: string): string {
+  return ours.replace(HOST, () => HOST.exec(other)?.[0] ?? '');
+}
+
+export function withoutHost(queue: string): string {
+  return queue.replace(HOST, '');
+}
+
+/** All that the model must check, now that its files are on another host. */
+export async function moveNote(head: string, { spec, restored }: Arrival, activity: ActivityContext): Promise<string> {
+  const { items, setup } = await activity.conversations.at(activity.session, head);
+  const changing = new Set(setup.tools.filter(({ parallel }) => !parallel).map(({ name }) => name));
+  // A subagent numbers its steps apart from the checkpoints, so its last calls are all in doubt.
+  const isUnsaved = (step: number, index: number): boolean =>
+    index >= items.length - 1 || (spec.parent ? index >= items.length - 4 : step > (restored?.savedStep ?? 0));
+  const unsaved = items.flatMap((item, index) =>
+    item.kind === 'reply' && isUnsaved(item.step, index) ? callsOf(item) : [],
+  );
+  const files =
+    spec.checkpoints === 'store'
+      ? [
+          restored
+            ? 'Its files were restored from the last checkpoint.'
+            : 'No file had been saved yet, so it is empty.',
+          ...(restored ? missingFiles(restored) : []),
+          ...listed(
+            'The changes of these calls may not have been saved',
+            unsaved.filter(({ name }) => changing.has(name)).map(callLabel),
+          ),
+        ]
+      : ['Nothing was copied, so it may lack any of your changes.'];
+  const commands =
+    'Commands that were running are gone and their outcomes unknown, and nothing outside the workspace came along.';
+  return `[The machine that held your workspace was lost. The workspace is now ${spec.workspace}. ${files.join(' ')} ${commands} Check before you go on.]`;
+}
+
+async function restoreOnce(
+  root: string,
+  spec: SessionSpec,
+  activity: ActivityContext,
+): Promise<Pick<Arrival, 'restored'>> {
+  if (spec.checkpoints !== 'store') return {};
+  const key = `${moveKey(spec.moves ?? 0)}/arrival`;
+  // The session and its subagents may arrive together, and one must not restore over what another has begun to do.
+  return withLock(join(activity.home, 'moves', fileNameFor(root)), async () => {
+    const arrived = await activity.store.getValue<Pick<Arrival, 'restored'>>(root, key);
+    if (arrived) return arrived;
+    const { checkpointsOf, scopeOf } = await import('../../checkpoints/requests.js');
+    const restored = await checkpointsOf(installationOf(activity)).restore(scopeOf(root, spec), { move: spec.moves });
+    return (await activity.store.putOnce(root, key, { restored })).value;
+  });
+}
+
+function isSameHost(one: string, other: string): boolean {
+  return HOST.exec(one)?.[0] === HOST.exec(other)?.[0];
+}
+
+function moveKey(number: number): string {
+  return `moves/${number}`;
+}

@@ -1,0 +1,75 @@
+/** Where a session opens: on the host that has its files, unless it does not need them or that host is given up. */
+
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { leaveNote } from '../../checkpoints/notes.js';
+import type { Opened, OpenRequest } from '../../contract/activities.js';
+import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
+import { latestMove, moveHere, moveNote, onHostOf } from '../files/move.js';
+import type { ActivityContext } from '../shared/context.js';
+import { loadSpec } from '../shared/records.js';
+import { ownWorkspace, resolveWorkspace } from '../shared/workspace.js';
+
+/** `previous` is the session's last spec, as it holds on this host. */
+type Placement = { kind: 'here'; previous?: SessionSpec; hostQueue?: string } | (Opened & { kind: 'elsewhere' });
+
+export async function placeSession(
+  { input, hostAway, parent }: OpenRequest,
+  record: SessionRecord | undefined,
+  activity: ActivityContext,
+): Promise<Placement> {
+  const { hostQueue: here, config } = activity;
+  // A subagent is opened on its parent's host. If that is away, it keeps it all the same, and its next activity waits.
+  if (parent)
+    return {
+      kind: 'here',
+      hostQueue: here && (hostAway ? (await activity.store.getSession(parent.session))?.hostQueue : here),
+    };
+  const previous = record?.profile ? await loadSpec(activity, record.profile) : undefined;
+  if (!record?.hostQueue || !here || !previous) return { kind: 'here', previous, hostQueue: here };
+
+  const move = await latestMove(previous, activity);
+  // The session keeps its host, but runs under the permissions of the queue that it was started on.
+  const home = onHostOf(move?.hostQueue ?? record.hostQueue, here);
+  if (hostAway === 'stay' || (input.mode ?? previous.input.mode) === 'direct')
+    return { kind: 'here', previous, hostQueue: home };
+  const wanted = input.workspace && resolve(config.worker.roots[0] ?? '.', input.workspace);
+  if (wanted && wanted !== previous.workspace && existsSync(wanted))
+    return { kind: 'here', previous: { ...previous, moves: move?.number ?? previous.moves }, hostQueue: here };
+
+  const isNewFork = record.state === 'new' && record.forkedFrom !== undefined;
+  if (hostAway && isNewFork)
+    return { kind: 'here', previous: await withoutSource(record, previous, activity), hostQueue: here };
+  if (home !== here && !hostAway) {
+    const hostLostSeconds = isNewFork
+      ? 0
+      : previous.checkpoints === 'store'
+        ? config.worker.hostLostSeconds
+        : undefined;
+    return { kind: 'elsewhere', queue: home, hostLostSeconds };
+  }
+  if (home === here && !move) return { kind: 'here', previous, hostQueue: here };
+
+  const arrival = await moveHere(previous, hostAway ?? {}, activity);
+  if ('queue' in arrival) return { kind: 'elsewhere', ...arrival, hostLostSeconds: config.worker.hostLostSeconds };
+  const text = await moveNote(record.head, arrival, activity);
+  await leaveNote(activity.store, record.id, record.totals.steps, { key: `move-${arrival.spec.moves}`, text });
+  return { kind: 'here', previous: arrival.spec, hostQueue: here };
+}
+
+/** A fork has done nothing on its source's host yet, so it does not wait for it. It takes what can be had here. */
+async function withoutSource(
+  { id, forkedFrom = '', totals }: SessionRecord,
+  spec: SessionSpec,
+  activity: ActivityContext,
+): Promise<SessionSpec> {
+  if (spec.checkpoints === 'store') return { ...spec, copyOf: { session: forkedFrom, step: totals.steps } };
+  const workspace = await resolveWorkspace(activity, spec.workspace).catch(() => ownWorkspace(activity));
+  const text = `[The machine that holds your earlier files is away, so none of your changes are in ${workspace}.]`;
+  await leaveNote(activity.store, id, totals.steps, { key: 'source-away', text });
+  activity.feed.emit({
+    type: 'warning',
+    message: `The host of ${forkedFrom} is away, so the fork goes on in ${workspace}.`,
+  });
+  return { ...spec, workspace };
+}

@@ -1,0 +1,77 @@
+/** What a session changed in its workspace. Paths are relative to it; one that is not UTF-8 is quoted as git quotes it. */
+
+export interface Changes {
+  files: ChangedFile[];
+  added: number;
+  removed: number;
+  /** Says what the list lacks, and where it holds a person's changes too. */
+  warnings: string[];
+}
+
+/** Steps from `from` to `to`, both included. An undo counts as lying between two steps. */
+export interface StepRange {
+  from?: number;
+  to?: number;
+}
+
+export interface ChangedFile {
+  path: string;
+  status: 'added' | 'modified' | 'deleted';
+  /** Lines. Both are 0 for a binary file. */
+  added: number;
+  removed: number;
+  binary: boolean;
+}
+
+export interface UndoRequest {
+  /** Takes back all that came after this step. By default it is the last turn, or undo, that changed a file. */
+  to?: number;
+  /** Also restores files that somebody has changed since. */
+  force?: boolean;
+  /** Names this request. A repeat with the same key changes nothing more, and gives the same answer. */
+  key: string;
+}
+
+export interface SkippedFile {
+  path: string;
+  /**
+   * `changed`: somebody else has changed the file since, which `force` overrides.
+   * `unrecorded`: it is or was ignored, too large or unreadable, so no checkpoint holds its content.
+   * `obstructed`: something that is not the session's is in the way, or its folder may not be written to.
+   */
+  reason: 'changed' | 'unrecorded' | 'obstructed';
+}
+
+export interface Undone {
+  /** What was taken back. `nothing` means that the session has changed no file. */
+  target: { kind: 'turn'; turn: number } | { kind: 'steps'; after: number } | { kind: 'undo' } | { kind: 'nothing' };
+  restored: string[];
+  removed: string[];
+  skipped: SkippedFile[];
+}
+
+/** What a copy of the workspace lacks. A name that ends in a slash is a whole folder. */
+export interface LeftOut {
+  /** Ignored files, and the `.git` folders of repositories. */
+  ignored: string[];
+  /** Files that were too large, or could not be read. */
+  oversized: string[];
+}
+
+/** What a turn changed. `files` holds the first 200, and the figures count them all. */
+export interface TurnChanges extends Omit<Changes, 'warnings'> {
+  count: number;
+}
+
+/** What a person can ask of a session's files. It is carried out where the checkpoints are. */
+export type FileRequest =
+  | { type: 'diff'; range: StepRange }
+  | ({ type: 'undo' } & UndoRequest)
+  /** Gives the fork a workspace of its own, as the session's was after `step`. */
+  | { type: 'copy'; fork: string; step: number };
+
+export interface FileAnswers {
+  diff: Changes & { patch: Uint8Array };
+  undo: Undone;
+  copy: { workspace: string };
+}
