@@ -18,13 +18,15 @@ const ROWS = [
 /** Folders that the rows do not describe: all that each may import. */
 const EXACTLY = {
   workflows: ['policy', 'contract'],
+  // It goes into the bundles of users who only start sessions, so it brings none of our workflows along.
+  parent: ['contract'],
   // The scripted endpoint judges the product, so it shares no code with it. The demo runs on it.
   testing: [],
   cli: [...ROWS.flat(), 'testing'],
 };
 
 /** These run in Temporal's sandbox, or may be imported from there, so they can do no I/O. */
-const PURE = ['workflows', 'policy', 'contract'];
+const PURE = ['workflows', 'parent', 'policy', 'contract'];
 const IMPURE = /^(node:(?!path$)|@temporalio\/(worker|client|activity)$|@anthropic-ai\/)/;
 
 const source = fileURLToPath(new URL('../src', import.meta.url));

@@ -13,6 +13,7 @@ import type { ModelClient } from './model/client.js';
 import { openStore } from './store/open-store.js';
 import type { ToolDefinition } from './tools/custom/define-tool.js';
 import { connectClient, locateTemporal } from './worker/locate.js';
+import type { TemporalWorkerOptions } from './worker/pollers.js';
 import type { PerdureWorker } from './worker/worker.js';
 
 export type { PerdureClient, Receipt } from './client/client.js';
@@ -21,6 +22,7 @@ export type { SessionEvent } from './contract/events.js';
 export type { SessionInput } from './contract/input.js';
 export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
 export { defineTool } from './tools/custom/define-tool.js';
+export { PerdurePlugin, type PluginOptions } from './worker/plugin/index.js';
 export type { PerdureWorker };
 
 interface CommonOptions {
@@ -35,19 +37,20 @@ interface CommonOptions {
 }
 
 export interface ConnectOptions extends CommonOptions {
-  /** Default: a client for `TEMPORAL_ADDRESS`, else for the embedded server. */
+  /** Default: a client for `TEMPORAL_ADDRESS` or the Temporal profile, else for the embedded server. */
   temporal?: Client;
 }
 
-export interface WorkerOptions extends CommonOptions {
+export interface WorkerOptions extends CommonOptions, TemporalWorkerOptions {
   tools?: ToolDefinition<z.ZodType>[];
   hooks?: FunctionHook[];
   /** An Anthropic client of your own: for Bedrock, Vertex, Foundry or a gateway. */
   anthropic?: ModelClient;
-  /** Default: a connection to `TEMPORAL_ADDRESS`, else to the embedded server. */
+  /** Default: a connection to `TEMPORAL_ADDRESS` or the Temporal profile, else to the embedded server. */
   connection?: NativeConnection;
   /** The namespace on `connection`. */
   namespace?: string;
+  /** Default: that of the module which `PERDURE_DATA_CONVERTER` names, if it is set. */
   dataConverter?: DataConverter;
 }
 
@@ -61,6 +64,9 @@ interface OwnCopies {
   anthropic: { messages: { create: object }; models?: object };
   connection: { workflowService: object; setMetadata: object };
   dataConverter: Omit<DataConverter, 'externalStorage'> & { externalStorage?: object };
+  plugins: { name: string }[];
+  interceptors: { activity?: object[]; client?: object; workflowModules?: string[] };
+  tuner: object;
 }
 
 /** Options whose objects may come from any copy of their SDK. */
@@ -85,11 +91,12 @@ export async function connect(given: AnyCopy<ConnectOptions> = {}): Promise<Perd
   return new PerdureClient(temporal, { store, taskQueue, ownsConnection: !options.temporal });
 }
 
+/** It changes nothing process-wide: Temporal's runtime, with its log and its shutdown signals, stays the program's. */
 export async function createWorker(given: AnyCopy<WorkerOptions> = {}): Promise<PerdureWorker> {
   const options = given as WorkerOptions;
   const { env = process.env, taskQueue = DEFAULT_TASK_QUEUE } = options;
   const loaded = await loadConfig({ env, cwd: process.cwd(), file: options.configFile, flags: options.config });
   const { buildWorker } = await import('./worker/worker.js');
   const connection = options.connection ?? (await locateTemporal(env, say));
-  return buildWorker({ ...options, loaded, env, taskQueue, connection });
+  return buildWorker({ ...options, loaded, env, taskQueue, connection, asLibrary: true });
 }

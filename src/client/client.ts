@@ -47,13 +47,19 @@ export interface Receipt {
   runId?: string;
 }
 
-interface StartOptions {
+/** Temporal's own options. They take effect when a workflow is started, and not on one that is already running. */
+type TemporalStartOptions = Pick<
+  WorkflowStartOptions,
+  'priority' | 'memo' | 'searchAttributes' | 'typedSearchAttributes' | 'versioningOverride'
+>;
+
+interface StartOptions extends TemporalStartOptions {
   sessionId?: string;
   taskQueue?: string;
   attachments?: FileInput[];
 }
 
-interface SendOptions {
+interface SendOptions extends TemporalStartOptions {
   /** The input of the workflow, if one has to be started. */
   input?: Omit<SessionInput, 'prompt'>;
   taskQueue?: string;
@@ -79,13 +85,13 @@ export class PerdureClient {
 
   /** Fails if the session is running. One that is not goes on with its stored conversation. */
   async start(input: SessionInput, options: StartOptions = {}): Promise<Receipt> {
-    const { sessionId = newSessionId(), taskQueue, attachments = [] } = options;
+    const { sessionId = newSessionId(), attachments = [] } = options;
     const { prompt, ...rest } = checkedInput(input);
     if (prompt === undefined && attachments.length > 0) throw new InputError('Attachments need a prompt.');
     if (prompt !== undefined && (attachments.length > 0 || !travelsInline(prompt))) {
-      return this.#send(sessionId, { text: prompt, attachments }, { input: rest, taskQueue }, 'FAIL');
+      return this.#send(sessionId, { text: prompt, attachments }, { ...options, input: rest }, 'FAIL');
     }
-    const start = this.#startOptions(sessionId, input, prompt, taskQueue);
+    const start = this.#startOptions(sessionId, input, prompt, options);
     const cursor = await this.#store.feedEnd(sessionId);
     const { firstExecutionRunId } = await this.temporal.workflow.start(SESSION_WORKFLOW, start);
     return { sessionId, messageId: prompt && promptId(firstExecutionRunId), cursor, runId: firstExecutionRunId };
@@ -218,10 +224,10 @@ export class PerdureClient {
   async #send(
     sessionId: string,
     given: Message,
-    { input = {}, taskQueue }: SendOptions,
+    options: SendOptions,
     ifRunning: 'FAIL' | 'USE_EXISTING',
   ): Promise<Receipt> {
-    const start = this.#startOptions(sessionId, checkedInput(input), given.text, taskQueue);
+    const start = this.#startOptions(sessionId, checkedInput(options.input ?? {}), given.text, options);
     const message = await prepareMessage(this.#store, sessionId, given);
     // A repeat may belong to a turn that is long over, so its receipt has no cursor.
     const feedEnd = await this.#store.feedEnd(sessionId);
@@ -243,9 +249,22 @@ export class PerdureClient {
     sessionId: string,
     input: SessionInput,
     task: unknown,
-    taskQueue = this.#taskQueue,
+    options: StartOptions | SendOptions,
   ): WorkflowStartOptions & { args: unknown[] } {
+    const {
+      taskQueue = this.#taskQueue,
+      priority,
+      memo,
+      searchAttributes,
+      typedSearchAttributes,
+      versioningOverride,
+    } = options;
     return {
+      priority,
+      memo,
+      searchAttributes,
+      typedSearchAttributes,
+      versioningOverride,
       workflowId: checkSessionId(sessionId),
       taskQueue,
       args: [input],

@@ -1,8 +1,9 @@
-/** Where Temporal is, from the variables that Temporal's own tools read. */
+/** Where Temporal is, from the variables and the profile that Temporal's own tools read. */
 import { readFile } from 'node:fs/promises';
 import type { Environment } from '../host/secrets.js';
 import { messageOf } from '../policy/text.js';
 import { ConfigError } from './loaded.js';
+import { GRPC_META, withProfile } from './temporal-profile.js';
 
 interface Tls {
   serverNameOverride?: string;
@@ -15,15 +16,31 @@ export interface TemporalSettings {
   address?: string;
   apiKey?: string;
   tls: Tls | false;
+  metadata?: Record<string, string>;
 }
 
-export function temporalNamespace(env: Environment): string {
+/** Undefined: the embedded server. */
+export function temporalAddress(env: Environment): string | undefined {
+  return withProfile(env).TEMPORAL_ADDRESS || undefined;
+}
+
+/** What is set for a server of one's own, and has no effect because no address is. */
+export function unusedTemporalSettings(given: Environment): string[] {
+  const env = withProfile(given);
+  if (env.TEMPORAL_ADDRESS) return [];
+  const names = ['TEMPORAL_API_KEY', 'TEMPORAL_TLS_CLIENT_CERT_PATH', 'TEMPORAL_TLS_CLIENT_CERT_DATA'];
+  return (env.TEMPORAL_NAMESPACE === 'default' ? names : ['TEMPORAL_NAMESPACE', ...names]).filter((name) => env[name]);
+}
+
+export function temporalNamespace(given: Environment): string {
+  const env = withProfile(given);
   // The embedded server has only the one.
   return (env.TEMPORAL_ADDRESS && env.TEMPORAL_NAMESPACE) || 'default';
 }
 
 /** An API key or a certificate turns TLS on, unless `TEMPORAL_TLS` says otherwise. */
-export async function temporalSettings(env: Environment): Promise<TemporalSettings> {
+export async function temporalSettings(given: Environment): Promise<TemporalSettings> {
+  const env = withProfile(given);
   const address = env.TEMPORAL_ADDRESS || undefined;
   if (!address) return { tls: false };
   if (address.includes('://')) throw new ConfigError('TEMPORAL_ADDRESS: expected host:port, with no scheme.');
@@ -38,7 +55,17 @@ export async function temporalSettings(env: Environment): Promise<TemporalSettin
   const secure =
     switchedOn(env.TEMPORAL_TLS) ?? Boolean(apiKey || crt || serverRootCACertificate || serverNameOverride);
   const clientCertPair = crt && key && { crt, key };
-  return { address, apiKey, tls: secure && { serverNameOverride, serverRootCACertificate, clientCertPair } };
+  const tls = secure && { serverNameOverride, serverRootCACertificate, clientCertPair };
+  return { address, apiKey, tls, metadata: metadataIn(env) };
+}
+
+function metadataIn(env: Environment): Record<string, string> | undefined {
+  const headers = Object.entries(env).flatMap(([name, value]) =>
+    value && name.startsWith(GRPC_META)
+      ? [[name.slice(GRPC_META.length).toLowerCase().replaceAll('_', '-'), value]]
+      : [],
+  );
+  return headers.length > 0 ? Object.fromEntries(headers) : undefined;
 }
 
 async function pem(env: Environment, name: string): Promise<Buffer | undefined> {

@@ -1,9 +1,16 @@
 /** Finding Temporal: the operator's, or else the embedded server. This loads nothing of Temporal's until it connects. */
 import type { Client } from '@temporalio/client';
+import type { DataConverter } from '@temporalio/common';
 import { perdureHome } from '../config/home.js';
-import { type TemporalSettings, temporalNamespace, temporalSettings } from '../config/temporal.js';
+import {
+  type TemporalSettings,
+  temporalNamespace,
+  temporalSettings,
+  unusedTemporalSettings,
+} from '../config/temporal.js';
 import { isLoopback } from '../host/proxy.js';
 import type { Environment } from '../host/secrets.js';
+import { loadDataConverter } from './data-converter.js';
 import { ensureServer } from './temporal-server/server.js';
 
 export interface TemporalTarget extends TemporalSettings {
@@ -11,9 +18,15 @@ export interface TemporalTarget extends TemporalSettings {
   namespace: string;
   /** Set for the embedded server. */
   uiUrl?: string;
+  dataConverter?: DataConverter;
+  /** The trace that the sessions of this process belong to, where the environment names one. */
+  traceparent?: string;
 }
 
 const CONNECT_TIMEOUT_MS = 5000;
+
+/** A command may look for Temporal more than once. */
+let toldUnused = false;
 
 export async function locateTemporal(
   env: Environment,
@@ -22,15 +35,21 @@ export async function locateTemporal(
 ): Promise<TemporalTarget> {
   const settings = { ...(await temporalSettings(env)), namespace: temporalNamespace(env) };
   const { address } = settings;
+  const unused = unusedTemporalSettings(env).join(', ');
+  if (unused && !toldUnused) say(`Using the embedded server, and ignoring ${unused}: TEMPORAL_ADDRESS is not set.`);
+  toldUnused ||= Boolean(unused);
   return {
     ...settings,
+    dataConverter: await loadDataConverter(env),
+    traceparent: env.TRACEPARENT,
     ...(address ? { address } : await ensureServer({ home: perdureHome(env), env, say, meanwhile })),
   };
 }
 
 export async function connectClient(target: TemporalTarget): Promise<Client> {
-  const { address, apiKey, tls, namespace } = target;
+  const { address, apiKey, tls, metadata, namespace, dataConverter, traceparent } = target;
   const { Client, Connection } = await import('@temporalio/client');
+  const { joinCallersTrace } = await import('./tracing/caller.js');
   const channelArgs = {
     // gRPC's own backoff reaches two minutes, which would be that long to notice a server that is back.
     'grpc.initial_reconnect_backoff_ms': 200,
@@ -38,15 +57,27 @@ export async function connectClient(target: TemporalTarget): Promise<Client> {
     // It would otherwise dial even this machine through the process's proxy. The worker's native client never does.
     'grpc.enable_http_proxy': isLoopback(address.replace(/:\d+$/, '')) ? 0 : 1,
   };
-  const connection = Connection.lazy({ address, apiKey, tls, channelArgs, connectTimeout: CONNECT_TIMEOUT_MS });
+  const connection = Connection.lazy({
+    address,
+    apiKey,
+    tls,
+    metadata,
+    channelArgs,
+    connectTimeout: CONNECT_TIMEOUT_MS,
+  });
   try {
     await connection.ensureConnected();
   } catch (cause) {
     await connection.close();
     throw new Error(
-      `Temporal does not answer at ${address}. Check TEMPORAL_ADDRESS, or unset it to use the embedded server.`,
+      `Temporal does not answer at ${address}. Check TEMPORAL_ADDRESS and your Temporal profile. With neither, the embedded server is used.`,
       { cause },
     );
   }
-  return new Client({ connection, namespace });
+  return new Client({
+    connection,
+    namespace,
+    dataConverter,
+    interceptors: { workflow: [joinCallersTrace(traceparent)] },
+  });
 }

@@ -28,8 +28,11 @@ export function createLogger({ config, secrets }: LoadedConfig, file?: string): 
   return pino(options, destination);
 }
 
-/** The runtime is one for each process. If the program has set it up already, that stands. */
-export function logTemporalTo(logger: Logger): void {
+/**
+ * Sets up Temporal's runtime, unless that has been done. There is one for each process, so this is for a process that is
+ * ours, and never for the library. With `metricsAddress`, the runtime serves the SDK's metrics there.
+ */
+export function logTemporalTo(logger: Logger, metricsAddress?: string): void {
   try {
     Runtime.install({
       logger: new DefaultLogger(logger.isLevelEnabled('debug') ? 'DEBUG' : 'INFO', ({ level, message, meta = {} }) => {
@@ -38,6 +41,7 @@ export function logTemporalTo(logger: Logger): void {
       }),
       telemetryOptions: {
         logging: { filter: makeTelemetryFilterString({ core: 'WARN', other: 'ERROR' }), forward: {} },
+        metrics: metricsAddress === undefined ? undefined : { prometheus: { bindAddress: metricsAddress } },
       },
       // The worker drains on its own terms.
       shutdownSignals: [],

@@ -3,7 +3,7 @@
  * and turns what it throws into a failure that is safe to record. `records.ts` reads and writes the transcript.
  */
 import { ApplicationFailure, CancelledFailure, Context } from '@temporalio/activity';
-import type { Job, Position } from '../../contract/activities.js';
+import type { Job, Position, Progress } from '../../contract/activities.js';
 import { withAnySignal } from '../../host/signals.js';
 import { clip, messageOf } from '../../policy/text.js';
 import { StoreError } from '../../store/errors.js';
@@ -25,7 +25,15 @@ export interface ActivityContext extends Services {
   jobs: Job[];
 }
 
-export function asActivity<Request extends object & { at?: Position; session?: string }, Report extends object>(
+/** The fields by which a request says where it stands. */
+interface Whereabouts {
+  at?: Position;
+  session?: string;
+  turn?: number;
+  progress?: Progress;
+}
+
+export function asActivity<Request extends object & Whereabouts, Report extends object>(
   services: Services,
   work: (request: Request, activity: ActivityContext) => Promise<Report>,
 ): (request: Request) => Promise<Report & { jobs?: Job[] }> {
@@ -33,7 +41,12 @@ export function asActivity<Request extends object & { at?: Position; session?: s
     const context = Context.current();
     // Background work runs in a workflow of its own, and so names its session.
     const session = request.session ?? context.info.workflowExecution?.workflowId ?? '';
-    const telemetry = services.telemetry.within({ session, step: request.at?.step, attempt: context.info.attempt });
+    const telemetry = services.telemetry.within({
+      session,
+      turn: request.turn ?? request.progress?.turns,
+      step: request.at?.step,
+      attempt: context.info.attempt,
+    });
     const local = { ...services, telemetry };
     const activity: ActivityContext = {
       ...local,
@@ -52,6 +65,7 @@ export function asActivity<Request extends object & { at?: Position; session?: s
       await activity.feed.close().catch(() => undefined);
       throw await failureFor(error, activity);
     } finally {
+      await telemetry.flush();
       clearInterval(heartbeat);
     }
   };

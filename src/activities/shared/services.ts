@@ -31,10 +31,21 @@ export interface Services extends ToolServices {
   throttle<T>(signal: AbortSignal, request: () => Promise<T>): Promise<T>;
 }
 
-/** Logs and metrics. Only activities report, so a replay counts nothing twice. */
+/** One attempt at one activity, and where in its session that is. */
+export interface Attempt {
+  session: string;
+  /** Set where the request says. */
+  turn?: number;
+  step?: number;
+  attempt: number;
+}
+
+/** Logs, metrics and spans. Only activities report, so a replay counts nothing twice. */
 export interface Telemetry {
   /** The same, for what happens in one attempt at one activity. */
-  within(place: { session: string; step?: number; attempt: number }): Telemetry;
+  within(attempt: Attempt): Telemetry;
   event(event: EventBody): void;
   request(request: { model: string; outcome: string; spend: Spend; durationMs: number }): void;
+  /** Lets the attempt's spans leave before it reports, so that a crash loses none of finished work. It never throws. */
+  flush(): Promise<void>;
 }

@@ -16,6 +16,13 @@ export async function choosePorts(wanted: Ports): Promise<Ports> {
   return ports;
 }
 
+export async function freePort(): Promise<number> {
+  const listener = await reserve(0);
+  const { port } = listener.address() as AddressInfo;
+  await once(listener.close(), 'close');
+  return port;
+}
+
 async function reserve(port: number): Promise<Server> {
   // The workers of a killed server keep calling its port, and an open connection would hold up the closing.
   const listener = createServer((socket) => socket.destroy());

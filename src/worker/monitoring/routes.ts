@@ -1,19 +1,19 @@
 /** `/healthz`, `/readyz` and `/metrics`. */
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
-import { ConfigError } from '../config/loaded.js';
-import { messageOf } from '../policy/text.js';
+import { ConfigError } from '../../config/loaded.js';
+import { messageOf } from '../../policy/text.js';
 import type { Metrics } from './metrics.js';
 
 /** `problem` says why the worker cannot take work, if it cannot. */
 export async function serveRoutes(
   address: string,
-  { registry }: Metrics,
+  metrics: Metrics,
   problem: () => Promise<string | undefined>,
 ): Promise<Server> {
   const answer = async (path: string | undefined): Promise<[status: number, body: string, type?: string]> => {
     if (path === '/healthz') return [200, 'ok\n'];
-    if (path === '/metrics') return [200, await registry.metrics(), registry.contentType];
+    if (path === '/metrics') return [200, await metrics.text(), metrics.registry.contentType];
     if (path !== '/readyz') return [404, 'Try /healthz, /readyz or /metrics.\n'];
     const reason = await problem();
     return reason ? [503, `${reason}\n`] : [200, 'ok\n'];

@@ -1,5 +1,5 @@
-import type { Services } from '../activities/shared/services.js';
-import type { Config } from '../config/schema.js';
+import type { Services } from '../../activities/shared/services.js';
+import type { Config } from '../../config/schema.js';
 
 /** Temporal's own caps count all activities alike. These count only model requests, summaries included. */
 export async function createThrottle({

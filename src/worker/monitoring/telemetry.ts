@@ -1,20 +1,33 @@
-/** Turns what activities report into log lines and metrics. Logs say what happened, never what was said. */
+/** Turns what activities report into log lines, metrics and spans. Logs say what happened, never what was said. */
 import type { Logger } from 'pino';
-import type { Telemetry } from '../activities/shared/services.js';
-import type { EventBody } from '../contract/events.js';
-import { recoveryLabel } from '../policy/labels.js';
+import type { Attempt, Telemetry } from '../../activities/shared/services.js';
+import type { EventBody } from '../../contract/events.js';
+import { recoveryLabel } from '../../policy/labels.js';
 import type { Metrics } from './metrics.js';
 
-export function createTelemetry(logger: Logger, metrics?: Metrics, place: object = {}): Telemetry {
+interface Listeners {
+  logger: Logger;
+  metrics?: Metrics;
+  /** Set where spans are exported. */
+  trace?(attempt: Attempt): Omit<Telemetry, 'within'>;
+}
+
+export function createTelemetry(listeners: Listeners, attempt?: Attempt): Telemetry {
+  const { logger, metrics, trace } = listeners;
+  const place = attempt && { session: attempt.session, step: attempt.step, attempt: attempt.attempt };
+  const spans = attempt && trace?.(attempt);
   return {
-    within: (inner) => createTelemetry(logger, metrics, inner),
+    within: (inner) => createTelemetry(listeners, inner),
+    flush: async () => spans?.flush(),
     event(event) {
       metrics?.event(event);
+      spans?.event(event);
       const line = lineFor(event);
       if (line) logger[line.level]({ ...place, event: event.type, ...line.fields }, line.message);
     },
     request(request) {
       metrics?.request(request);
+      spans?.request(request);
       const { spend, durationMs, ...rest } = request;
       logger.info({ ...place, ...rest, ...spend, durationMs: Math.round(durationMs) }, 'Model request');
     },

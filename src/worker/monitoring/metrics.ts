@@ -1,12 +1,13 @@
 /** The worker's Prometheus metrics. docs/deployment.md lists them. */
 import { Counter, collectDefaultMetrics, Histogram, Registry } from 'prom-client';
-import type { Telemetry } from '../activities/shared/services.js';
-import type { EventBody } from '../contract/events.js';
-import type { Recovery } from '../contract/result.js';
+import type { Telemetry } from '../../activities/shared/services.js';
+import type { EventBody } from '../../contract/events.js';
+import type { Recovery } from '../../contract/result.js';
 
 const SECONDS = [0.01, 0.05, 0.25, 1, 2.5, 5, 10, 30, 60, 120, 300, 900];
 /** A model can invent tool names without end, and each would be a time series. */
 const MOST_TOOL_NAMES = 200;
+const SDK_TIMEOUT_MS = 5000;
 
 export class Metrics {
   readonly registry = new Registry();
@@ -29,8 +30,19 @@ export class Metrics {
   readonly #drops = this.#counter('context_layer3_compactions', 'Histories whose oldest half was dropped.');
   readonly #overflows = this.#counter('context_window_exceeded', 'Requests that the endpoint found too long.');
 
-  constructor() {
+  /** `sdkAddress` is where Temporal's runtime serves its own metrics, which it hands out in no other stable way. */
+  constructor(private readonly sdkAddress?: string) {
     collectDefaultMetrics({ register: this.registry });
+  }
+
+  /** Ours, and then the SDK's under their usual names, so that Temporal's dashboards work. */
+  async text(): Promise<string> {
+    const ours = await this.registry.metrics();
+    if (this.sdkAddress === undefined) return ours;
+    const theirs = await fetch(`http://${this.sdkAddress}/metrics`, { signal: AbortSignal.timeout(SDK_TIMEOUT_MS) })
+      .then((response) => response.text())
+      .catch(() => '# The Temporal SDK did not give its metrics.\n');
+    return `${ours}\n${theirs}`;
   }
 
   request({ model, outcome, spend: { usage, costUsd }, durationMs }: Parameters<Telemetry['request']>[0]): void {

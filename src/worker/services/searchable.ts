@@ -1,5 +1,5 @@
 import type { Client } from '@temporalio/client';
-import { searchKeys } from '../contract/handlers.js';
+import { searchKeys } from '../../contract/handlers.js';
 
 const RECHECK_MS = 60_000;
 

@@ -2,20 +2,20 @@
 
 import { hostname } from 'node:os';
 import type { Client } from '@temporalio/client';
-import type { Services, Telemetry } from '../activities/shared/services.js';
-import type { LoadedConfig } from '../config/loaded.js';
-import { passedVariables } from '../config/secrets/passed-variables.js';
-import type { FunctionHook } from '../contract/hooks.js';
-import { Hooks } from '../hooks/index.js';
-import { childEnvironment, type Environment, redactor } from '../host/secrets.js';
-import { Catalogue } from '../model/catalogue.js';
-import { createModelClient, type ModelClient } from '../model/client.js';
-import { Conversations } from '../store/conversations.js';
-import { openStore } from '../store/open-store.js';
-import type { ToolDefinition } from '../tools/custom/define-tool.js';
-import { loadToolModules } from '../tools/custom/index.js';
-import { Toolbox } from '../tools/index.js';
-import { reviewGuards } from './review-guards.js';
+import type { Services } from '../../activities/shared/services.js';
+import type { LoadedConfig } from '../../config/loaded.js';
+import { passedVariables } from '../../config/secrets/passed-variables.js';
+import type { FunctionHook } from '../../contract/hooks.js';
+import { Hooks } from '../../hooks/index.js';
+import { childEnvironment, type Environment, redactor } from '../../host/secrets.js';
+import { Catalogue } from '../../model/catalogue.js';
+import { createModelClient, type ModelClient } from '../../model/client.js';
+import { Conversations } from '../../store/conversations.js';
+import { openStore } from '../../store/open-store.js';
+import type { ToolDefinition } from '../../tools/custom/define-tool.js';
+import { loadToolModules } from '../../tools/custom/index.js';
+import { Toolbox } from '../../tools/index.js';
+import { reviewGuards } from '../review-guards.js';
 import { searchableIn } from './searchable.js';
 import { createThrottle } from './throttle.js';
 
@@ -31,7 +31,8 @@ export interface Parts {
   alone?: boolean;
 }
 
-export async function assemble(parts: Parts, telemetry: Telemetry, draining: AbortSignal): Promise<Services> {
+/** All but telemetry, which needs the store from here. */
+export async function assemble(parts: Parts, draining: AbortSignal): Promise<Omit<Services, 'telemetry'>> {
   const { loaded, temporal, taskQueue } = parts;
   const { config, home, secrets } = loaded;
   const env = childEnvironment(parts.env, secrets);
@@ -56,7 +57,6 @@ export async function assemble(parts: Parts, telemetry: Telemetry, draining: Abo
     catalogue: new Catalogue(config.models, model),
     toolbox,
     hooks,
-    telemetry,
     temporal,
     hostQueue: hostBound ? `${taskQueue}@${config.worker.hostName ?? hostname()}` : undefined,
     draining,

@@ -1,0 +1,77 @@
+/** All of a worker but its pollers: the activities, what they depend on, and what watches them. */
+import { setMaxListeners } from 'node:events';
+import type { Server } from 'node:http';
+import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import type { Logger } from 'pino';
+import { createActivities } from '../activities/index.js';
+import type { Services } from '../activities/shared/services.js';
+import type { Activities } from '../contract/activities.js';
+import type { Metrics } from './monitoring/metrics.js';
+import { type Polling, unreadiness } from './monitoring/readiness.js';
+import { serveRoutes } from './monitoring/routes.js';
+import { createTelemetry } from './monitoring/telemetry.js';
+import { assemble, type Parts } from './services/index.js';
+import type { Tracer } from './tracing/index.js';
+import { tracingSettings } from './tracing/settings.js';
+
+export class Host {
+  readonly activities: Activities;
+  #server?: Server;
+
+  private constructor(
+    readonly services: Services,
+    readonly logger: Logger,
+    private readonly draining: AbortController,
+    private readonly metrics?: Metrics,
+    private readonly tracer?: Tracer,
+  ) {
+    this.activities = createActivities(services);
+  }
+
+  /** Metrics and tracing are loaded only where they are used. */
+  static async open(parts: Parts, logger: Logger, sdkMetricsAddress?: string): Promise<Host> {
+    const { config, warnings } = parts.loaded;
+    const warn = (message: string): void => logger.warn(message);
+    for (const warning of warnings) warn(warning);
+    const draining = new AbortController();
+    setMaxListeners(0, draining.signal);
+
+    const rest = await assemble(parts, draining.signal);
+    const metrics =
+      config.worker.httpAddress === undefined
+        ? undefined
+        : new (await import('./monitoring/metrics.js')).Metrics(sdkMetricsAddress);
+    const tracing = tracingSettings(parts.env, warn);
+    const scope = { store: rest.store, namespace: parts.temporal.options.namespace, env: parts.env, warn };
+    const tracer = tracing && new (await import('./tracing/index.js')).Tracer(tracing, scope);
+    const services = { ...rest, telemetry: createTelemetry({ logger, metrics, trace: tracer?.trace }) };
+    // So that the first session finds both answers ready.
+    void services.searchable();
+    void services.catalogue.chain(config.model, config.fallbackModels);
+    return new Host(services, logger, draining, metrics, tracer);
+  }
+
+  /** For each poller that runs these activities. */
+  get interceptors(): ActivityInterceptorsFactory[] {
+    return this.tracer ? [this.tracer.interceptor] : [];
+  }
+
+  /** Serves health and metrics, if the config gives an address. It is ready while all of `pollers` poll. */
+  async serveRoutes(pollers: Polling[]): Promise<void> {
+    const { httpAddress } = this.services.config.worker;
+    if (httpAddress === undefined || !this.metrics) return;
+    this.#server = await serveRoutes(httpAddress, this.metrics, () => unreadiness(pollers, this.services));
+    this.logger.info({ address: this.#server.address() }, 'Serving health and metrics');
+  }
+
+  drain(): void {
+    this.draining.abort();
+  }
+
+  async close(): Promise<void> {
+    this.#server?.close().closeAllConnections();
+    await this.tracer?.close();
+    await this.services.toolbox.close();
+    await this.services.store.close();
+  }
+}

@@ -1,0 +1,77 @@
+import { Client, Connection } from '@temporalio/client';
+import type { WorkerOptions } from '@temporalio/worker';
+import { loadConfig } from '../../config/index.js';
+import { ConfigError } from '../../config/loaded.js';
+import type { ModelClient } from '../../model/client.js';
+import { Host } from '../host.js';
+import { createLogger } from '../logger.js';
+import { createPoller, type Poller, poll } from '../pollers.js';
+import { tracingSecrets } from '../tracing/settings.js';
+import type { PluginOptions } from './index.js';
+
+export type UsersWorker = Omit<Poller, 'run'>;
+
+export interface Joined {
+  /** What replaces the worker's own options. Each holds all that the worker had there. */
+  additions: Pick<WorkerOptions, 'activities' | 'interceptors'>;
+  /** Runs the worker by `run`, with all that Perdure needs beside it, and releases that afterwards. */
+  run(worker: UsersWorker, run: () => Promise<void>): Promise<void>;
+}
+
+export async function join(plugin: PluginOptions, options: WorkerOptions): Promise<Joined> {
+  const { env = process.env, tools, hooks } = plugin;
+  const { taskQueue, namespace, dataConverter, activities = {}, interceptors } = options;
+  const found = await loadConfig({ env, cwd: process.cwd(), file: plugin.configFile, flags: plugin.config });
+  const loaded = { ...found, secrets: [...found.secrets, ...tracingSecrets(env)] };
+  // Both a worker and a client that are given no connection go to the SDK's default address.
+  const connection = options.connection ?? Connection.lazy();
+  const temporal = new Client({ connection, namespace, dataConverter });
+  const anthropic = plugin.anthropic as ModelClient | undefined;
+  const host = await Host.open({ loaded, env, temporal, taskQueue, tools, hooks, anthropic }, createLogger(loaded));
+  const release = async (): Promise<void> => {
+    await host.close();
+    if (connection !== options.connection) await connection.close();
+  };
+
+  const clashes = Object.keys(host.activities).filter((name) => Object.hasOwn(activities, name));
+  if (clashes.length > 0) {
+    await release();
+    throw new ConfigError(
+      `PerdurePlugin: this worker already has activities named ${clashes.join(', ')}, as Perdure does. Rename yours, or give Perdure a queue of its own with createWorker.`,
+    );
+  }
+  return {
+    additions: {
+      activities: { ...activities, ...host.activities },
+      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...host.interceptors] },
+    },
+    run: (worker, run) => {
+      const users = {
+        options: worker.options,
+        getState: () => worker.getState(),
+        shutdown: () => worker.shutdown(),
+        run,
+      };
+      return runBeside(users, host, options).finally(release);
+    },
+  };
+}
+
+/** A host's own queue takes only Perdure's work, so its poller is ours, with our settings. */
+async function runBeside(users: Poller, host: Host, options: WorkerOptions): Promise<void> {
+  const { connection, namespace, dataConverter, identity, interceptors } = options;
+  const { hostQueue } = host.services;
+  const pollers = [users];
+  await host.serveRoutes(pollers);
+  if (hostQueue) {
+    const inherited = {
+      connection,
+      namespace,
+      dataConverter,
+      identity,
+      interceptors: { activity: interceptors?.activity },
+    };
+    pollers.push(await createPoller(host, { ...inherited, taskQueue: hostQueue }));
+  }
+  await poll(host, pollers);
+}

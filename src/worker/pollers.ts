@@ -1,0 +1,103 @@
+/** Temporal's workers on a host's queues, from their options to the end of a drain. */
+import { randomUUID } from 'node:crypto';
+import type { Worker, WorkerOptions } from '@temporalio/worker';
+import { HEARTBEAT_INTERVAL_MS } from '../activities/shared/context.js';
+import type { Services } from '../activities/shared/services.js';
+import { withWorkflows } from './bundle.js';
+import type { Host } from './host.js';
+import type { Polling } from './monitoring/readiness.js';
+import { workerClassOf } from './worker-class.js';
+
+const PASSED_THROUGH = [
+  'plugins',
+  'interceptors',
+  'sinks',
+  'workerDeploymentOptions',
+  'tuner',
+  'identity',
+  'maxCachedWorkflows',
+] as const;
+
+/** Temporal's own options, which reach its workers as they are. */
+export type TemporalWorkerOptions = Pick<WorkerOptions, (typeof PASSED_THROUGH)[number]>;
+
+interface PollerPlan
+  extends TemporalWorkerOptions,
+    Pick<WorkerOptions, 'connection' | 'namespace' | 'dataConverter' | 'taskQueue'> {
+  alone?: boolean;
+}
+
+export interface Poller extends Polling {
+  options: { taskQueue: string };
+  run(): Promise<void>;
+  shutdown(): void;
+}
+
+/**
+ * How long a workflow task waits for a private queue's worker, which `resume` may be replacing. A shared worker gets
+ * longer: it may only be busy, and each task that is taken from it costs a replay.
+ */
+const OWN_STICKY_TIMEOUT_MS = 1000;
+/** How long activities get to let go, once the drain time is over. */
+const LET_GO_MS = 10_000;
+const STATE_CHECK_MS = 100;
+
+export function createPoller(host: Host, plan: PollerPlan): Promise<Worker> {
+  const { connection, namespace, dataConverter, taskQueue, interceptors, tuner } = plan;
+  const { maxConcurrentActivities, drainSeconds, heartbeatSeconds } = host.services.config.worker;
+  return workerClassOf(connection).create(
+    withWorkflows({
+      ...Object.fromEntries(PASSED_THROUGH.flatMap((name) => (plan[name] === undefined ? [] : [[name, plan[name]]]))),
+      connection,
+      namespace,
+      dataConverter,
+      taskQueue,
+      activities: host.activities,
+      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...host.interceptors] },
+      // Temporal refuses a number of slots beside a tuner.
+      maxConcurrentActivityTaskExecutions: tuner ? undefined : maxConcurrentActivities,
+      maxHeartbeatThrottleInterval: HEARTBEAT_INTERVAL_MS / 2,
+      stickyQueueScheduleToStartTimeout: plan.alone ? OWN_STICKY_TIMEOUT_MS : heartbeatSeconds * 1000,
+      shutdownGraceTime: drainSeconds * 1000,
+      shutdownForceTime: drainSeconds * 1000 + LET_GO_MS,
+    }),
+  );
+}
+
+/** Runs until the host drains or one poller stops, for whatever reason. Then the others stop too. */
+export async function poll(host: Host, pollers: Poller[]): Promise<void> {
+  const { services, logger } = host;
+  const polling = pollers.map((poller) => poller.run().finally(() => host.drain()));
+  // Temporal's runtime stops a poller at a signal, and a user stops their own. Neither says so, except by its state.
+  const watch = setInterval(() => {
+    if (pollers.some((poller) => !['INITIALIZED', 'RUNNING'].includes(poller.getState()))) host.drain();
+    // A poller that another plugin held up may begin only after the drain has.
+    if (services.draining.aborted) stop();
+  }, STATE_CHECK_MS);
+  const stop = (): void => {
+    for (const poller of pollers) if (poller.getState() === 'RUNNING') poller.shutdown();
+  };
+  if (services.draining.aborted) stop();
+  services.draining.addEventListener('abort', stop);
+
+  const queues = pollers.map(({ options }) => options.taskQueue);
+  logger.info({ queues, roots: services.config.worker.roots }, 'The worker is polling');
+  const outcomes = await Promise.allSettled([...polling, runStartHooks(services, queues)]);
+  clearInterval(watch);
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+}
+
+/** These belong to no session, so they run here and not as an activity. */
+async function runStartHooks({ hooks, loaded, telemetry, draining }: Services, [queue]: string[]): Promise<void> {
+  const input = {
+    hook_event_name: 'WorkerStart' as const,
+    event_id: randomUUID(),
+    session_id: '',
+    transcript_path: '',
+    cwd: loaded.projectDir,
+    task_queue: queue,
+  };
+  await hooks.run(input, 'notifying', { signal: draining, onProgress: telemetry.event }).catch((error) => {
+    if (!draining.aborted) throw error;
+  });
+}

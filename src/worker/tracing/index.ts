@@ -1,0 +1,102 @@
+/**
+ * A session as one trace. Begin here. `turns.ts` places each turn in its trace, `spans.ts` says what spans hold, and
+ * `exporter.ts` sends them.
+ *
+ * A turn outlives any process, so no span is kept open in one. An activity makes each span whole, once its work has ended,
+ * with ids that any worker would arrive at. Workflow code makes none, so a replay adds none.
+ */
+import { Context } from '@temporalio/activity';
+import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import type { Attempt, Telemetry } from '../../activities/shared/services.js';
+import type { JsonObject } from '../../contract/blocks.js';
+import type { Environment } from '../../host/secrets.js';
+import { messageOf } from '../../policy/text.js';
+import type { Store } from '../../store/store.js';
+import { callerIn, type SpanContext } from './caller.js';
+import { Exporter } from './exporter.js';
+import type { TracingSettings } from './settings.js';
+import { describeCall, describeRequest, describeTurn, type SpanBody } from './spans.js';
+import { spanId, type TracedTurn, Turns } from './turns.js';
+
+interface Scope {
+  store: Store;
+  namespace: string;
+  env: Environment;
+  warn(message: string): void;
+}
+
+export class Tracer {
+  readonly #callers = new WeakMap<object, SpanContext | undefined>();
+  readonly #turns: Turns;
+  readonly #exporter: Exporter;
+
+  constructor(
+    private readonly settings: TracingSettings,
+    private readonly scope: Scope,
+  ) {
+    this.#turns = new Turns(scope.store, scope.namespace, settings.sampler);
+    this.#exporter = new Exporter(settings, scope.env, scope.warn);
+  }
+
+  /** Only an interceptor is shown an activity's headers. This one changes nothing. */
+  readonly interceptor: ActivityInterceptorsFactory = (context) => ({
+    inbound: {
+      execute: (input, next) => {
+        this.#callers.set(context, callerIn(input.headers));
+        return next(input);
+      },
+    },
+  });
+
+  /** Listens to the attempt that is under way. */
+  readonly trace = ({ session, turn: number, attempt }: Attempt): Omit<Telemetry, 'within'> => {
+    const context = Context.current();
+    const { activityId, workflowExecution } = context.info;
+    const { captureContent } = this.settings;
+    const inputs = new Map<string, JsonObject>();
+    let requests = 0;
+    let work: Promise<void> | undefined;
+
+    const inTurn = (step: (turn: TracedTurn) => void | Promise<void>, prompt?: string): void => {
+      work = Promise.resolve(work)
+        .then(() => this.#turns.find(session, number, { caller: this.#callers.get(context), prompt }))
+        .then((turn) => (turn.sampled ? step(turn) : undefined))
+        .catch((error) => this.scope.warn(`A span of session ${session} was lost: ${messageOf(error)}`));
+    };
+    const addChild = (name: string, durationMs: number, body: SpanBody): void => {
+      const end = Date.now();
+      inTurn(({ traceId, spanId: parentSpanId }) => {
+        const ids = { traceId, parentSpanId, spanId: spanId(parentSpanId, name) };
+        this.#exporter.add({ ...body, ...ids, start: end - durationMs, end });
+      });
+    };
+
+    return {
+      request: (request) => {
+        // Another attempt sends another request, which is paid for, and so is a span of its own.
+        const name = `${workflowExecution?.runId}/${activityId}/${attempt}/${requests++}`;
+        addChild(name, request.durationMs, describeRequest(session, request));
+      },
+      event: (event) => {
+        if (event.type === 'user') inTurn(() => {}, captureContent ? event.text : undefined);
+        if (event.type === 'tool_start') inputs.set(event.callId, event.input);
+        if (event.type === 'tool_end') {
+          const content = captureContent ? { input: inputs.get(event.callId) } : undefined;
+          addChild(event.callId, event.durationMs, describeCall(session, event, content));
+        }
+        if (event.type === 'turn_end') {
+          inTurn(async (turn) => {
+            if (!(await this.#turns.claimEnd(session, event.turn))) return;
+            const body = describeTurn(session, event, captureContent ? turn : undefined);
+            this.#exporter.add({ ...turn, ...body, end: Date.now() });
+          });
+        }
+      },
+      flush: async () => work?.then(() => this.#exporter.catchUp()),
+    };
+  };
+
+  close(): Promise<void> {
+    return this.#exporter.close();
+  }
+}
