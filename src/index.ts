@@ -66,6 +66,7 @@ interface OwnCopies {
   dataConverter: Omit<DataConverter, 'externalStorage'> & { externalStorage?: object };
   plugins: { name: string }[];
   interceptors: { activity?: object[]; client?: object; workflowModules?: string[] };
+  sinks: Record<string, object>;
   tuner: object;
 }
 

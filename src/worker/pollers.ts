@@ -42,11 +42,11 @@ const OWN_STICKY_TIMEOUT_MS = 1000;
 const LET_GO_MS = 10_000;
 const STATE_CHECK_MS = 100;
 
-export function createPoller(host: Host, plan: PollerPlan): Promise<Worker> {
+export async function createPoller(host: Host, plan: PollerPlan): Promise<Worker> {
   const { connection, namespace, dataConverter, taskQueue, interceptors, tuner } = plan;
   const { maxConcurrentActivities, drainSeconds, heartbeatSeconds } = host.services.config.worker;
   return workerClassOf(connection).create(
-    withWorkflows({
+    await withWorkflows({
       ...Object.fromEntries(PASSED_THROUGH.flatMap((name) => (plan[name] === undefined ? [] : [[name, plan[name]]]))),
       connection,
       namespace,

@@ -102,7 +102,7 @@ test("the library passes Temporal's options on, and leaves SIGTERM to stop a wor
   );
   expect(
     events.find((event) => event.activityTaskStartedEventAttributes).activityTaskStartedEventAttributes.identity,
-  ).toBe('ours');
+  ).toBe('ours too');
 
   const { code, stdout } = await program.kill('SIGTERM');
   expect([code, stdout]).toEqual([0, expect.stringMatching(/Intercepted callModel.*Both have stopped/s)]);

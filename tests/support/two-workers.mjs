@@ -16,6 +16,7 @@ const ours = await createWorker({
   taskQueue,
   identity: 'ours',
   interceptors: { activity: [logging] },
+  plugins: [{ name: 'naming', configureWorker: (options) => ({ ...options, identity: `${options.identity} too` }) }],
   tuner: {
     workflowTaskSlotSupplier: slots,
     activityTaskSlotSupplier: slots,

@@ -9,8 +9,8 @@ import type { Environment } from '../../host/secrets.js';
 import type { ModelClient } from '../../model/client.js';
 import { INTERCEPTORS } from '../bundle.js';
 import type { Parts } from '../services/index.js';
-import { checkExports } from './check-exports.js';
 import type { Joined, UsersWorker } from './join.js';
+import { checkExports, shareSdk } from './webpack.js';
 
 /** As for `createWorker`. The connection, namespace, queue and converter are those of the worker. */
 export interface PluginOptions {
@@ -42,7 +42,10 @@ export class PerdurePlugin {
       workflowInterceptorModules: [INTERCEPTORS, ...workflowInterceptorModules],
       webpackConfigHook(original) {
         const config = webpackConfigHook?.(original) ?? original;
-        return { ...config, plugins: [...(config.plugins ?? []), checkExports(workflowsPath)] };
+        return {
+          ...config,
+          plugins: [...(config.plugins ?? []), shareSdk(workflowsPath), checkExports(workflowsPath)],
+        };
       },
     };
     return { ...given, ...additions };

@@ -1,18 +1,31 @@
-/**
- * Holds the user's workflows file against our workflows while it is bundled. Without this, one that is missing or hidden by
- * a namesake would show only later, as sessions that never get anywhere.
- */
+/** What the plugin does while the user's workflows are bundled. */
 import { dirname } from 'node:path';
 import type { BundleOptions } from '@temporalio/worker';
 import { ConfigError } from '../../config/loaded.js';
 import { WORKFLOW_TYPES } from '../../workflows/interceptors.js';
-import { WORKFLOWS } from '../bundle.js';
+import { DIST, WORKFLOWS } from '../bundle.js';
 
 // Webpack is a dependency of the SDK's and not of ours, so its types are reached through the SDK's.
 type WebpackConfig = ReturnType<NonNullable<BundleOptions['webpackConfigHook']>>;
 type WebpackPlugin = Extract<NonNullable<WebpackConfig['plugins']>[number], (compiler: never) => void>;
 type Compilation = ReturnType<Parameters<WebpackPlugin>[0]['newCompilation']>;
 
+/**
+ * Gives our code the project's copy of the SDK, where npm has installed two. Each copy keeps track of cancellation scopes
+ * by itself, so with both in one bundle a cancellation would be lost.
+ */
+export function shareSdk(workflowsPath: string): WebpackPlugin {
+  return (compiler) => {
+    compiler.hooks.normalModuleFactory.tap('PerdurePlugin', ({ hooks }) => {
+      hooks.beforeResolve.tap('PerdurePlugin', (found) => {
+        if (found.context.startsWith(DIST) && found.request === '@temporalio/workflow')
+          found.context = dirname(workflowsPath);
+      });
+    });
+  };
+}
+
+/** A workflow of ours that is missing, or hidden by a namesake, would otherwise show only as sessions that get nowhere. */
 export function checkExports(workflowsPath: string): WebpackPlugin {
   return (compiler) => {
     compiler.hooks.afterCompile.tap('PerdurePlugin', (compilation) => {
