@@ -15,6 +15,7 @@ export const WORKFLOW_TYPES: readonly string[] = Object.keys({
   agentSession: true,
   backgroundJob: true,
   scheduledMessage: true,
+  subagentTether: true,
 } satisfies Record<keyof typeof workflows, true>);
 
 export function interceptors(): WorkflowInterceptors {

@@ -7,7 +7,8 @@ import { logTemporalTo } from '../../src/worker/logger.js';
 import { inRepository } from '../support/cli.js';
 import { collector } from '../support/collector.js';
 import { place } from '../support/place.js';
-import { bash, echo, GATE, PATIENTLY, steps, uniqueId } from '../support/scripts.js';
+import { startPostgres } from '../support/postgres.js';
+import { bash, call, echo, GATE, PATIENTLY, steps, uniqueId } from '../support/scripts.js';
 
 logTemporalTo(pino({ level: 'silent' }));
 
@@ -60,6 +61,7 @@ test('a workflow runs several sessions at once, settles what they ask, and gets 
     {
       allow: steps(bash('touch made; echo made'), report),
       deny: steps(bash('touch forbidden'), report),
+      ask: steps(call('AskUserQuestion', { questions: [{ question: 'Which colour?' }] }), report),
       stop: steps(bash('touch never')),
       fail: () => 'No JSON.',
     },
@@ -68,6 +70,7 @@ test('a workflow runs several sessions at once, settles what they ask, and gets 
   expect(await parent.result()).toEqual([
     expect.stringMatching(/^made/),
     expect.stringMatching(/denied|refused/),
+    expect.stringContaining('Blue'),
     'interrupted',
     'invalid_request',
   ]);
@@ -75,8 +78,13 @@ test('a workflow runs several sessions at once, settles what they ask, and gets 
   await vi.waitFor(() => expect(traced()).toContain(`${id}-allow`), PATIENTLY);
 });
 
-test("cancelling the parent stops its session's command", async () => {
-  const { id, client, parent, lineIn } = await application({ run: steps(bash(`echo $$ > pid; ${GATE}`)) });
+test("cancelling the parent stops its session's command, which runs on the host's own queue", async () => {
+  const postgres = await startPostgres();
+  onTestFinished(() => postgres.stop());
+  const { id, client, parent, lineIn } = await application(
+    { run: steps(bash(`echo $$ > pid; ${GATE}`)) },
+    { PERDURE_STORE_URL: postgres.url },
+  );
   const pid = Number(await lineIn('pid'));
   await parent.cancel();
 

@@ -19,7 +19,8 @@ export function fanOut(prompts: string[], input: object, prefix: string): Promis
       await session.send(prompt);
       await session.finish();
       for await (const request of session.requests()) {
-        if (prompt === 'stop' || request.type !== 'approval') await session.interrupt();
+        if (request.type === 'question') await session.answer({ id: request.id, text: 'Blue' });
+        else if (prompt === 'stop') await session.interrupt();
         else await session.approve({ id: request.id, allow: await decide(request.label) });
       }
       return session.result().then(
