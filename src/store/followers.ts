@@ -7,8 +7,10 @@ const POLL_MS = 1000;
 /** Starts to report the keys of feeds that grow, or no key for "any of them". Returns the way to stop. */
 type Watch = (wake: (key?: string) => void) => () => void;
 
-export function malformedCursor(cursor: string): RangeError {
-  return new RangeError(
+export class CursorError extends RangeError {}
+
+export function malformedCursor(cursor: string): CursorError {
+  return new CursorError(
     `${JSON.stringify(cursor.slice(0, 80))} is not a cursor of this store. Pass the "cursor" of an event, unchanged.`,
   );
 }

@@ -39,6 +39,14 @@ export class SessionNeededError extends Error {
  * and removes nothing, if a fork needs any of them. The caller checks that the session is not running.
  */
 export async function deleteSession(store: Store, id: string): Promise<{ removed: string[] }> {
+  const removed = await removedWith(store, id);
+  // A session that died before its first save has data and no record.
+  for (const member of new Set([...removed, id])) await store.eraseSession(member);
+  return { removed };
+}
+
+/** What `deleteSession` would remove, in its order. It throws as that does, and changes nothing. */
+export async function removedWith(store: Store, id: string): Promise<string[]> {
   const records = await store.listSessions();
   const subagents = idsBy(records, 'parent');
   const family = new Set([id]);
@@ -47,11 +55,7 @@ export async function deleteSession(store: Store, id: string): Promise<{ removed
   const forksOf = idsBy(records, 'forkedFrom');
   const forks = [...family].flatMap((member) => forksOf.get(member) ?? []).filter((fork) => !family.has(fork));
   if (forks.length > 0) throw new SessionNeededError(id, forks);
-
-  const removed = dependantsFirst(records.filter((record) => family.has(record.id)));
-  // A session that died before its first save has data and no record.
-  for (const member of new Set([...removed, id])) await store.eraseSession(member);
-  return { removed };
+  return dependantsFirst(records.filter((record) => family.has(record.id)));
 }
 
 /** Removes old sessions and spent feeds. It spares running sessions, and whatever the sessions that stay need. */

@@ -28,7 +28,7 @@ export interface Store {
   /** Ignored if the stored revision is higher. Atomic, and durable unless `state` is `running`. */
   saveSession(record: SessionRecord): Promise<void>;
   getSession(id: string): Promise<SessionRecord | undefined>;
-  /** Most recently updated first. */
+  /** Most recently updated first. Later listings may share the records, so do not change them. */
   listSessions(): Promise<SessionRecord[]>;
   /** Removes all that the session has, whoever needs it. Callers go through `removal.ts`, which spares forks. */
   eraseSession(id: string): Promise<void>;
@@ -42,6 +42,8 @@ export interface Store {
    * what is left and ends.
    */
   readFeed(session: string, options?: { cursor?: string; follow?: AbortSignal }): AsyncIterable<SessionEvent>;
+  /** Newest first, from the event that has `cursor` or else from the end, read only as far as the caller goes. */
+  readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent>;
   /** Drops the feed's events. Cursors given out before stay valid. */
   dropFeed(session: string): Promise<void>;
 

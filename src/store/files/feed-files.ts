@@ -76,6 +76,17 @@ export class FeedFiles {
     yield* follow ? this.#followers.follow(nameOf(session), follow, readNew) : readNew();
   }
 
+  async *readBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent> {
+    const path = this.#pathOf(session);
+    let position = parseCursor(cursor ?? (await this.end(session)));
+    while (position.offset > 0) {
+      const page = await withFeed(path, (feed) => readPageBefore(feed, position));
+      if (!page) return;
+      ({ position } = page);
+      yield* page.events.reverse();
+    }
+  }
+
   drop(session: string): Promise<void> {
     const path = this.#pathOf(session);
     return onDisk(path, () => rm(path, { force: true }));
@@ -137,15 +148,39 @@ async function readPage(
   for (let length = PAGE_BYTES; ; length *= 2) {
     const more = start + length < size;
     const page = await readBytes(file, start, more ? length : size - start);
-    const events: SessionEvent[] = [];
-    let next = 0;
-    for (let end = page.indexOf(NEWLINE); end >= 0; end = page.indexOf(NEWLINE, next)) {
-      const event = parseIfWhole<FeedEvent>(page.toString('utf8', next, end));
-      next = end + 1;
-      if (event) events.push({ ...event, cursor: formatCursor({ mark, offset: start + next }) });
-    }
-    if (next > 0 || !more) return { events, position: { mark, offset: start + next }, more };
+    const next = page.lastIndexOf(NEWLINE) + 1;
+    if (next === 0 && more) continue;
+    return { events: eventsIn(page, { mark, offset: start }), position: { mark, offset: start + next }, more };
   }
+}
+
+/** The events that end at or before `to`, oldest first, and the position at which the first of them begins. */
+async function readPageBefore(
+  { file, mark, size }: OpenFeed,
+  to: Position,
+): Promise<{ events: SessionEvent[]; position: Position }> {
+  const end = to.mark === mark ? Math.min(to.offset, size) : 0;
+  for (let length = PAGE_BYTES; ; length *= 2) {
+    const start = Math.max(0, end - length);
+    const page = await readBytes(file, start, end - start);
+    // The page may begin inside a line, which is left for the next one.
+    const skipped = start === 0 ? 0 : page.indexOf(NEWLINE) + 1;
+    if (start > 0 && (skipped === 0 || skipped === page.length)) continue;
+    const position = { mark, offset: start + skipped };
+    return { events: eventsIn(page.subarray(skipped), position), position };
+  }
+}
+
+/** The whole lines of a page that begins at the given position. */
+function eventsIn(page: Buffer, { mark, offset }: Position): SessionEvent[] {
+  const events: SessionEvent[] = [];
+  let next = 0;
+  for (let end = page.indexOf(NEWLINE); end >= 0; end = page.indexOf(NEWLINE, next)) {
+    const event = parseIfWhole<FeedEvent>(page.toString('utf8', next, end));
+    next = end + 1;
+    if (event) events.push({ ...event, cursor: formatCursor({ mark, offset: offset + next }) });
+  }
+  return events;
 }
 
 /** Not simply the size: a long write may be only half there. */

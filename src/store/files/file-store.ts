@@ -13,11 +13,10 @@ import type { Store } from '../store.js';
 import { findBlobFile, writeBlobFile } from './blob-files.js';
 import { onDisk, PRIVATE_FOLDER, readJson, writeOnce } from './disk.js';
 import { FeedFiles } from './feed-files.js';
+import { RecordListing } from './record-listing.js';
 import { readRecord, saveRecord } from './session-record.js';
 
 const FORMAT_VERSION = 1;
-/** Records read at once by a listing: far below 256, the open files that macOS allows by default. */
-const LISTING_BATCH = 32;
 
 export async function openFileStore(home: string, namespace: string): Promise<Store> {
   const root = resolve(home, 'store', fileNameFor(namespace));
@@ -41,10 +40,12 @@ async function checkFormat(root: string): Promise<void> {
 class FileStore implements Store {
   readonly #root: string;
   readonly #feeds: FeedFiles;
+  readonly #listing: RecordListing;
 
   constructor(root: string) {
     this.#root = root;
     this.#feeds = new FeedFiles(join(root, 'feeds'));
+    this.#listing = new RecordListing(join(root, 'sessions'));
   }
 
   async putEntry(session: string, entry: Entry): Promise<Entry> {
@@ -89,15 +90,8 @@ class FileStore implements Store {
     return readRecord(this.#folderOf(id));
   }
 
-  async listSessions(): Promise<SessionRecord[]> {
-    const sessions = join(this.#root, 'sessions');
-    const names = (await onDisk(sessions, () => ifExists(readdir(sessions)))) ?? [];
-    const records: SessionRecord[] = [];
-    while (names.length > 0) {
-      const batch = await Promise.all(names.splice(-LISTING_BATCH).map((name) => readRecord(join(sessions, name))));
-      records.push(...batch.filter((record) => record !== undefined));
-    }
-    return records.sort((a, b) => b.updatedAt - a.updatedAt);
+  listSessions(): Promise<SessionRecord[]> {
+    return this.#listing.read();
   }
 
   /** The session goes in one rename, so a crash leaves no half of it. The next erasure finishes the cleaning. */
@@ -121,6 +115,10 @@ class FileStore implements Store {
 
   readFeed(session: string, options: { cursor?: string; follow?: AbortSignal } = {}): AsyncIterable<SessionEvent> {
     return this.#feeds.read(session, options.cursor, options.follow);
+  }
+
+  readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent> {
+    return this.#feeds.readBackwards(session, cursor);
   }
 
   dropFeed(session: string): Promise<void> {

@@ -14,6 +14,9 @@ const APPEND = `
   INSERT INTO perdure_events (namespace, session, body)
   SELECT $1, $2, body FROM turn, unnest($3::text[]) WITH ORDINALITY AS event (body, n) ORDER BY n`;
 
+const AFTER = 'position > $3 ORDER BY position';
+const UP_TO = 'position <= $3 ORDER BY position DESC';
+
 export class FeedRows {
   readonly #database: Database;
   readonly #followers: Followers;
@@ -50,13 +53,12 @@ export class FeedRows {
   }
 
   async *read(scope: Scope, cursor = '0', follow?: AbortSignal): AsyncIterable<SessionEvent> {
-    if (!/^\d{1,18}$/.test(cursor)) throw malformedCursor(cursor);
     const database = this.#database;
-    let position = cursor;
+    let position = checkedCursor(cursor);
     async function* readNew(): AsyncIterable<SessionEvent> {
       try {
         for (let more = true; more; ) {
-          const events = await readPage(database, scope, position);
+          const events = await readPage(database, AFTER, scope, position);
           position = events.at(-1)?.cursor ?? position;
           more = events.length === PAGE_EVENTS;
           yield* events;
@@ -69,6 +71,17 @@ export class FeedRows {
     yield* follow ? this.#followers.follow(scope.join('/'), follow, readNew) : readNew();
   }
 
+  async *readBackwards(scope: Scope, cursor?: string): AsyncIterable<SessionEvent> {
+    let position = checkedCursor(cursor ?? (await this.end(scope)));
+    for (;;) {
+      const events = await readPage(this.#database, UP_TO, scope, position);
+      yield* events;
+      const oldest = events[PAGE_EVENTS - 1];
+      if (!oldest) return;
+      position = String(BigInt(oldest.cursor) - 1n);
+    }
+  }
+
   async drop(scope: Scope): Promise<void> {
     await this.#database.query(`DELETE FROM perdure_events WHERE ${IN_SESSION}`, scope);
   }
@@ -79,10 +92,15 @@ export class FeedRows {
   }
 }
 
-async function readPage(database: Database, scope: Scope, after: string): Promise<SessionEvent[]> {
+function checkedCursor(cursor: string): string {
+  if (!/^\d{1,18}$/.test(cursor)) throw malformedCursor(cursor);
+  return cursor;
+}
+
+async function readPage(database: Database, range: string, scope: Scope, from: string): Promise<SessionEvent[]> {
   const rows = await database.query<{ position: string; body: string }>(
-    `SELECT position, body FROM perdure_events WHERE ${IN_SESSION} AND position > $3 ORDER BY position LIMIT $4`,
-    [...scope, after, PAGE_EVENTS],
+    `SELECT position, body FROM perdure_events WHERE ${IN_SESSION} AND ${range} LIMIT $4`,
+    [...scope, from, PAGE_EVENTS],
   );
   return rows.map(({ position, body }) => ({
     ...parseStored<FeedEvent>(body, `position ${position} of perdure_events`),

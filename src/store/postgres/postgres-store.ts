@@ -82,13 +82,13 @@ class PostgresStore implements Store {
       [...this.#scope(session), keyFor(key), JSON.stringify({ key, value })],
     );
     if (written.length > 0) return { won: true, value };
-    const stored = await this.#readClaim<T>(session, key);
+    const stored = await this.#readValue<T>(session, key);
     if (!stored) throw new StoreError(`Session ${JSON.stringify(session)} was removed while in use.`, true);
     return { won: false, value: stored.value };
   }
 
   async getValue<T>(session: string, key: string): Promise<T | undefined> {
-    return (await this.#readClaim<T>(session, key))?.value;
+    return (await this.#readValue<T>(session, key))?.value;
   }
 
   putBlob(session: string, content: BlobContent): Promise<StoredBlob> {
@@ -138,6 +138,10 @@ class PostgresStore implements Store {
     return this.#feeds.read(this.#scope(session), options.cursor, options.follow);
   }
 
+  readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent> {
+    return this.#feeds.readBackwards(this.#scope(session), cursor);
+  }
+
   dropFeed(session: string): Promise<void> {
     return this.#feeds.drop(this.#scope(session));
   }
@@ -151,7 +155,7 @@ class PostgresStore implements Store {
     return [this.#namespace, keyFor(session)];
   }
 
-  async #readClaim<T>(session: string, key: string): Promise<{ value: T } | undefined> {
+  async #readValue<T>(session: string, key: string): Promise<{ value: T } | undefined> {
     const query = `SELECT session, body FROM perdure_claims WHERE ${IN_SESSION} AND key = $3`;
     return (await this.#bodies<{ value: T }>(query, [...this.#scope(session), keyFor(key)]))[0];
   }

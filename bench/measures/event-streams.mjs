@@ -1,0 +1,141 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { get } from 'node:http';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { openStore } from '../../dist/store/open-store.js';
+import { inRepository, median, memoryOf, now, until, withRig } from '../rig.mjs';
+
+const STREAMS = 500;
+const ROUNDS = 10;
+const MANY = 10_000;
+const TOKEN = 'a-token-for-the-benchmark';
+const headers = { Authorization: `Bearer ${TOKEN}` };
+
+/** The API alone in a process, so that its memory and time are its own. */
+const SERVER = `
+  const from = (path) => import(${JSON.stringify(inRepository('dist/'))} + path + '.js');
+  const { env } = process;
+  const client = await (await from('index')).connect({ configFile: false });
+  const loaded = await (await from('config/index')).loadConfig({ env, cwd: process.cwd(), file: false });
+  const store = await (await from('store/open-store')).openStore({ home: loaded.home, namespace: 'default' });
+  const { url } = await (await from('http/index')).startServer({
+    client: new (await from('client/front-door')).FrontDoorClient({ client, store, loaded, taskQueue: 'perdure' }),
+    settings: (await from('config/serve')).serveSettings.parse({ address: '127.0.0.1:0' }),
+    log: (await from('worker/logger')).createLogger(loaded),
+    apiToken: env.PERDURE_API_TOKEN,
+  });
+  console.log(url);`;
+
+/** Each stream follows a session of its own, to which another process publishes, as a worker would. */
+export function eventStreams() {
+  return withServer(async ({ url, server, store, home }) => {
+    const ids = Array.from({ length: STREAMS }, (_, index) => `s${index}`);
+    for (const id of ids) writeRecord(home, id);
+    const before = memoryOf(server);
+    const delays = [];
+    const streams = await Promise.all(ids.map((id) => follow(`${url}/v1/sessions/${id}/events`, delays)));
+
+    const busyBefore = cpuSecondsOf(server);
+    await sleep(5000);
+    const idle = ((cpuSecondsOf(server) - busyBefore) / 5) * 100;
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const id of ids) {
+        await store.publish(id, [{ type: 'delta', stream: 'a', kind: 'text', text: 'Some words. ', at: now() }]);
+        await sleep(1);
+      }
+    }
+    await until(() => delays.length === STREAMS * ROUNDS, 'every event');
+    const grown = memoryOf(server) - before;
+    for (const stream of streams) stream.destroy();
+
+    const slow = delays.toSorted((a, b) => a - b)[Math.floor(delays.length * 0.99)];
+    const seen = `median ${median(delays).toFixed(1)} ms; ${delays.length} events`;
+    return [
+      [`An event to its reader, with ${STREAMS} streams open, 99th percentile`, seen, slow, 250, ' ms'],
+      [`Memory for ${STREAMS} streams`, `${idle.toFixed(0)}% of a core while they are quiet`, grown, 100, ' MiB'],
+    ];
+  });
+}
+
+/** The first request of each kind to a new server, on the file store. */
+export function firstPages() {
+  return withServer(async ({ url, store, home }) => {
+    for (let index = 0; index < MANY; index++) writeRecord(home, `s${index}`);
+    await writeLongSession(home, store, 'long');
+    const timed = async (path) => {
+      const began = now();
+      const response = await fetch(`${url}/v1/sessions${path}`, { headers });
+      if (!response.ok) throw new Error(await response.text());
+      await response.json();
+      return now() - began;
+    };
+    const [transcript, steps] = [await timed('/long/transcript'), await timed('/long/steps')];
+    const [list, again] = [await timed(''), await timed('')];
+    const plot = `transcript ${transcript.toFixed(0)} ms; 1,000 steps of the plot ${steps.toFixed(0)} ms`;
+    return [
+      ['Opening a session of 10,000 steps', plot, transcript + steps, 1000, ' ms'],
+      ['A page of a list of 10,000 sessions', `${again.toFixed(0)} ms the next time`, list, 1000, ' ms'],
+    ];
+  });
+}
+
+function withServer(work) {
+  return withRig({ script: [] }, async ({ home, launch }) => {
+    const server = launch(process.execPath, ['--input-type=module', '--eval', SERVER], { PERDURE_API_TOKEN: TOKEN });
+    await until(() => server.printed.includes('\n') || server.exitCode !== null, 'the API');
+    if (server.exitCode !== null) throw new Error(`The API did not start:\n${server.said}`);
+    const store = await openStore({ home, namespace: 'default' });
+    return work({ url: server.printed.trim(), server, store, home }).finally(() => store.close());
+  });
+}
+
+function follow(url, delays) {
+  return new Promise((resolve, reject) => {
+    get(url, { headers, agent: false }, (response) => {
+      response.on('data', (text) => {
+        for (const [, at] of String(text).matchAll(/"at":([\d.]+)/g)) delays.push(now() - Number(at));
+      });
+      resolve(response);
+    }).on('error', reject);
+  });
+}
+
+/** Linux only. */
+function cpuSecondsOf({ pid }) {
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11);
+  return (Number(user) + Number(system)) / 100;
+}
+
+/** Straight to the files of docs/storage.md: the store would sync each one, which takes minutes. */
+function writeRecord(home, id, head = 'none') {
+  const folder = join(home, 'store', 'default', 'sessions', id);
+  mkdirSync(folder, { recursive: true });
+  const times = { createdAt: Date.now(), updatedAt: Date.now() };
+  const record = {
+    id,
+    revision: 1,
+    head,
+    title: `The task of ${id}`,
+    state: 'answered',
+    turns: 1,
+    totals: {},
+    ...times,
+  };
+  writeFileSync(join(folder, 'record-1.json'), JSON.stringify(record));
+  return folder;
+}
+
+async function writeLongSession(home, store, session) {
+  const folder = join(writeRecord(home, session, `r${MANY}.0`), 'entries');
+  mkdirSync(folder);
+  const write = (entry) => writeFileSync(join(folder, `${entry.id}.json`), JSON.stringify(entry));
+  const content = [{ type: 'text', text: 'Some words. '.repeat(80) }];
+  for (let step = 1; step <= MANY; step++) {
+    const [id, at, parent] = [`r${step}`, step, step > 1 ? `r${step - 1}.0` : null];
+    const measures = { measured: { promptTokens: step, outputTokens: 200 }, spend: { costUsd: 0.01 } };
+    write({ kind: 'reply', end: 'calls', id, parent, at, step, content, ...measures });
+    write({ kind: 'result', id: `${id}.0`, parent: id, at, content });
+    const deltas = Array(20).fill({ type: 'delta', text: 'Some words. '.repeat(4), at });
+    await store.publish(session, [...deltas, { type: 'message', id, at }, { type: 'tool_end', id: `${id}.0.end`, at }]);
+  }
+}

@@ -1,0 +1,102 @@
+/** Finding out quickly that Temporal or a worker is away. Left alone, a call would wait for either without end. */
+import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  type Client,
+  isGrpcServiceError,
+  type WorkflowExecutionDescription,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
+import { stampOf } from '../host/processes.js';
+
+const TEMPORAL_PATIENCE_MS = 4000;
+/** A worker that died on another machine is still listed for a while, and only this finds it out. */
+const WORKER_PATIENCE_MS = 30_000;
+/** For a worker that was started a moment ago. */
+const GRACE_MS = 2000;
+/** A long poll lasts a minute, and Temporal lists a poller for five. */
+const FRESH_SECONDS = 75;
+/** Temporal's TASK_QUEUE_TYPE_WORKFLOW. A worker that is full of activities still polls for these. */
+const WORKFLOW_TASKS = 1;
+/** gRPC's UNAVAILABLE. */
+const UNAVAILABLE = 14;
+
+/** Trying again later may help. */
+export class UnavailableError extends Error {
+  override name = 'UnavailableError';
+
+  constructor(
+    readonly missing: 'temporal' | 'worker',
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** Makes a call that Temporal answers by itself. */
+export function askTemporal<T>(temporal: Client, call: () => Promise<T>): Promise<T> {
+  return within(TEMPORAL_PATIENCE_MS, temporal, call, noTemporal);
+}
+
+/** Makes a call that a worker on `queue` must answer. If there is none, the call is not made. */
+export async function askWorker<T>(temporal: Client, queue: string, call: () => Promise<T>): Promise<T> {
+  await requireWorker(temporal, queue);
+  const silent = `No worker on the queue ${queue} answered in time. The request may still take effect.`;
+  return within(WORKER_PATIENCE_MS, temporal, call, () => new UnavailableError('worker', silent));
+}
+
+export async function requireWorker(temporal: Client, queue: string): Promise<void> {
+  for (const deadline = Date.now() + GRACE_MS; !(await hasWorker(temporal, queue)); await sleep(200)) {
+    if (Date.now() > deadline) throw new UnavailableError('worker', `No worker is polling the queue ${queue}.`);
+  }
+}
+
+export async function hasWorker(temporal: Client, name: string): Promise<boolean> {
+  const request = { namespace: temporal.options.namespace, taskQueue: { name }, taskQueueType: WORKFLOW_TASKS };
+  const { pollers } = await askTemporal(temporal, () => temporal.workflowService.describeTaskQueue(request));
+  return pollers.some(({ identity, lastAccessTime }) => {
+    const [, pid, host] = /^(\d+)@(.*)$/.exec(identity ?? '') ?? [];
+    if (host === hostname()) return stampOf(Number(pid)) !== undefined;
+    return Date.now() / 1000 - Number(lastAccessTime?.seconds) < FRESH_SECONDS;
+  });
+}
+
+/** The session's latest workflow, if Temporal still has it. */
+export async function workflowOf(temporal: Client, id: string): Promise<WorkflowExecutionDescription | undefined> {
+  try {
+    return await askTemporal(temporal, () => temporal.workflow.getHandle(id).describe());
+  } catch (error) {
+    if (error instanceof WorkflowNotFoundError) return undefined;
+    throw error;
+  }
+}
+
+/** The queue of the session's workflow, if that is running. */
+export async function runningOn(temporal: Client, id: string): Promise<string | undefined> {
+  const workflow = await workflowOf(temporal, id);
+  return workflow?.status.name === 'RUNNING' ? workflow.taskQueue : undefined;
+}
+
+/** A race as well as an abort, since the SDK notices no abort while it pauses between its own retries. */
+async function within<T>(ms: number, temporal: Client, call: () => Promise<T>, late: () => Error): Promise<T> {
+  const patience = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const timeout = new Promise<never>((_, reject) => {
+    timer = setTimeout(() => {
+      reject(late());
+      patience.abort();
+    }, ms);
+  });
+  try {
+    return await Promise.race([timeout, temporal.withAbortSignal(patience.signal, call)]);
+  } catch (error) {
+    const cause = error instanceof Error && (error.cause ?? error);
+    throw isGrpcServiceError(cause) && cause.code === UNAVAILABLE ? noTemporal() : error;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function noTemporal(): UnavailableError {
+  return new UnavailableError('temporal', 'Temporal does not answer. Check that it runs, and TEMPORAL_ADDRESS.');
+}

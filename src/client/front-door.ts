@@ -1,0 +1,173 @@
+/**
+ * The client as a front door needs it, where somebody waits for each answer. It never waits for a worker or a Temporal
+ * that is not there, it reads long things in pages, and it masks what it reads from the transcript.
+ */
+import type { LoadedConfig } from '../config/loaded.js';
+import type { SessionEvent } from '../contract/events.js';
+import type { ApprovalAnswer, SessionInput } from '../contract/input.js';
+import type { PendingApproval, SessionStatus, TurnEnd } from '../contract/result.js';
+import type { Entry } from '../contract/transcript.js';
+import type { QuestionAnswer } from '../contract/waiting.js';
+import { redactDeep, redactor } from '../host/secrets.js';
+import { withAnySignal } from '../host/signals.js';
+import type { Store } from '../store/store.js';
+import { askTemporal, askWorker, hasWorker, requireWorker, runningOn, workflowOf } from './availability.js';
+import type { PerdureClient, Receipt } from './client.js';
+import { removeSession } from './delete-session.js';
+import { InputError, noSuchSession, StopFailureError } from './errors.js';
+import { type FeedOptions, openFeed } from './feed-reader.js';
+import type { SessionSummary } from './listing.js';
+import { checkSessionId, type Message } from './outgoing.js';
+import type { PageOptions } from './page-token.js';
+import { type PendingCall, readPendingCall } from './pending-call.js';
+import { type SessionFilter, type SessionPage, sessionPage, sessionSummary } from './session-pages.js';
+import { type StepPage, stepPage } from './step-pages.js';
+import { storedStatus } from './stored-status.js';
+import { type TranscriptPage, transcriptPage } from './transcript-pages.js';
+
+/** A result that is stored already comes well within this, and then neither Temporal nor a worker is needed. */
+const STORED_RESULT_MS = 1000;
+
+interface Parts {
+  client: PerdureClient;
+  /** The store and the queue that `client` was made with. */
+  store: Store;
+  taskQueue: string;
+  loaded: LoadedConfig;
+}
+
+/** A method that needs Temporal or a worker throws `UnavailableError` where there is none. */
+export class FrontDoorClient {
+  readonly #client: PerdureClient;
+  readonly #temporal: PerdureClient['temporal'];
+  readonly #store: Store;
+  readonly #taskQueue: string;
+  readonly #loaded: LoadedConfig;
+  readonly #redact: (text: string) => string;
+
+  constructor({ client, store, taskQueue, loaded }: Parts) {
+    this.#client = client;
+    this.#temporal = client.temporal;
+    this.#store = store;
+    this.#taskQueue = taskQueue;
+    this.#loaded = loaded;
+    this.#redact = redactor(loaded.secrets);
+  }
+
+  get namespace(): string {
+    return this.#temporal.options.namespace;
+  }
+
+  /** Resolves if a new session could be served. */
+  checkReady(): Promise<void> {
+    return requireWorker(this.#temporal, this.#taskQueue);
+  }
+
+  async send(id: string, message: Message, input?: Omit<SessionInput, 'prompt'>): Promise<Receipt> {
+    const queue = (await runningOn(this.#temporal, checkSessionId(id))) ?? this.#taskQueue;
+    return askWorker(this.#temporal, queue, () => this.#client.send(id, message, { input }));
+  }
+
+  /** How the message's turn ended, in failure too. A worker that dies after the first moment is waited for. */
+  async turnEnd(receipt: Receipt, signal: AbortSignal): Promise<TurnEnd> {
+    const hopeless = new AbortController();
+    const check = setTimeout(() => {
+      this.#requireWorkerIfRunning(receipt.sessionId).catch((error: unknown) => hopeless.abort(error));
+    }, STORED_RESULT_MS);
+    try {
+      return await withAnySignal([signal, hopeless.signal], (either) =>
+        this.#client.result(receipt, { signal: either }),
+      );
+    } catch (error) {
+      if (error instanceof StopFailureError) return error.turn;
+      throw hopeless.signal.aborted ? hopeless.signal.reason : error;
+    } finally {
+      clearTimeout(check);
+    }
+  }
+
+  /** Needs a worker only while the session runs. */
+  async status(id: string): Promise<SessionStatus> {
+    const workflow = await workflowOf(this.#temporal, id);
+    const state = workflow?.status.name;
+    // A workflow that was ended from outside would tell of the moment before, as if it still ran.
+    const ended = state === 'COMPLETED' || state === 'FAILED';
+    const askable =
+      workflow && (state === 'RUNNING' || (ended && (await hasWorker(this.#temporal, workflow.taskQueue))));
+    if (!askable) return storedStatus(this.#store, id);
+    return askWorker(this.#temporal, workflow.taskQueue, () => this.#client.status(id));
+  }
+
+  /** An approval that is pending, of the session or a subagent, with the whole input of its call. */
+  async pendingCall(id: string, approvalId: string): Promise<Omit<PendingApproval, 'input'> & PendingCall> {
+    const approval = (await this.status(id)).pendingApprovals.find((pending) => pending.id === approvalId);
+    const call = approval && (await readPendingCall(this.#store, approval, this.#loaded.secrets));
+    if (!call) throw new InputError(`Session ${id} has no pending call ${JSON.stringify(approvalId)}.`);
+    return { ...approval, ...call };
+  }
+
+  async approve(id: string, answer: ApprovalAnswer): Promise<void> {
+    await askWorker(this.#temporal, await this.#queueOf(id), () => this.#client.approve(id, answer));
+  }
+
+  async answer(id: string, answer: QuestionAnswer): Promise<void> {
+    await askWorker(this.#temporal, await this.#queueOf(id), () => this.#client.answer(id, answer));
+  }
+
+  /** Needs no worker: Temporal keeps the interrupt until one takes it up. */
+  interrupt(id: string): Promise<void> {
+    return askTemporal(this.#temporal, () => this.#client.interrupt(id));
+  }
+
+  fork(source: string, options: { step?: number; sessionId?: string }): Promise<string> {
+    return this.#client.fork(source, options);
+  }
+
+  delete(id: string, options: { force?: boolean }): Promise<string[]> {
+    return removeSession({ store: this.#store, temporal: this.#temporal, loaded: this.#loaded }, id, options);
+  }
+
+  list(options: SessionFilter & PageOptions): Promise<SessionPage> {
+    return sessionPage(this.#store, this.#temporal, options);
+  }
+
+  summary(id: string): Promise<SessionSummary> {
+    return sessionSummary(this.#store, this.#temporal, id);
+  }
+
+  async events(id: string, options: FeedOptions): Promise<AsyncGenerator<SessionEvent>> {
+    // A session that is still opening has a workflow and no record.
+    if (!(await this.#store.getSession(id)) && !(await workflowOf(this.#temporal, id))) throw noSuchSession(id);
+    return openFeed(this.#store, id, options);
+  }
+
+  /** Calls are stored as the model wrote them, so they are masked here, where they leave. */
+  async transcript(id: string, options: PageOptions): Promise<TranscriptPage> {
+    return redactDeep(await transcriptPage(this.#store, id, options), this.#redact);
+  }
+
+  async entry(owner: string, entryId: string): Promise<Entry> {
+    const entry = await this.#store.getEntry(owner, entryId);
+    if (!entry) throw new InputError(`Session ${owner} has no entry ${JSON.stringify(entryId)}.`);
+    return redactDeep(entry, this.#redact);
+  }
+
+  steps(id: string, options: PageOptions): Promise<StepPage> {
+    return stepPage(this.#store, id, options);
+  }
+
+  data(id: string, ref: string): Promise<AsyncIterable<Uint8Array>> {
+    return this.#client.data(id, ref);
+  }
+
+  async #queueOf(id: string): Promise<string> {
+    const queue = await runningOn(this.#temporal, id);
+    if (queue !== undefined) return queue;
+    throw (await this.#store.getSession(id)) ? new InputError(`Session ${id} is not running.`) : noSuchSession(id);
+  }
+
+  async #requireWorkerIfRunning(id: string): Promise<void> {
+    const queue = await runningOn(this.#temporal, id);
+    if (queue !== undefined) await requireWorker(this.#temporal, queue);
+  }
+}

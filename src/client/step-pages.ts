@@ -1,0 +1,59 @@
+/** Context size and cost by step, for a plot. */
+import type { Recovery } from '../contract/result.js';
+import type { Store } from '../store/store.js';
+import { walkBack } from './history-pages.js';
+import type { PageOptions } from './page-token.js';
+
+export interface Step {
+  step: number;
+  at: number;
+  model: string;
+  /** The size of the request, as the endpoint reported it. 0 if it is not known. */
+  contextTokens: number;
+  outputTokens: number;
+  /** Of this reply, and of a compaction just before it. Abandoned attempts and subagents are not in it. */
+  costUsd: number;
+  /** The context was compacted just before. */
+  compacted?: boolean;
+  /** What the session did on its way to this reply. They come from the feed, and go when that is pruned. */
+  recoveries: Recovery[];
+}
+
+export interface StepPage {
+  /** Oldest first. */
+  steps: Step[];
+  /** Names the page of older steps. */
+  next?: string;
+}
+
+export async function stepPage(
+  store: Store,
+  session: string,
+  { limit = 1000, page }: PageOptions = {},
+): Promise<StepPage> {
+  const steps: Step[] = [];
+  const { notices, next } = await walkBack(store, session, page, (entry) => {
+    if (entry.kind === 'reply') {
+      if (steps.length >= limit) return false;
+      const { step, at, model, measured, spend } = entry;
+      const { promptTokens: contextTokens, outputTokens } = measured;
+      steps.push({ step, at, model, contextTokens, outputTokens, costUsd: spend.costUsd, recoveries: [] });
+    }
+    const following = steps.at(-1);
+    if (entry.kind === 'compaction' && following) {
+      following.compacted = true;
+      following.costUsd += entry.spend.costUsd;
+    }
+    return true;
+  });
+  steps.reverse();
+
+  let index = 0;
+  for (const notice of notices) {
+    if (notice.type !== 'recovery') continue;
+    while ((steps[index]?.at ?? Infinity) < notice.at) index++;
+    // A turn that failed has recoveries after its last reply.
+    (steps[index] ?? steps.at(-1))?.recoveries.push(notice.recovery);
+  }
+  return { steps, next };
+}

@@ -1,0 +1,57 @@
+/** The transcript for reading: a page at a time from its end, without the parts that only the model needs. */
+import type { InputBlock, ReplyBlock } from '../contract/blocks.js';
+import type { Entry } from '../contract/transcript.js';
+import { encodedBytes } from '../policy/text.js';
+import type { Store } from '../store/store.js';
+import { type HistoryPage, type OwnedEntry, walkBack } from './history-pages.js';
+import type { PageOptions } from './page-token.js';
+
+/** A page ends early once it is this large. */
+const PAGE_BYTES = 2_000_000;
+
+export interface TranscriptPage extends HistoryPage {
+  /** Oldest first. Set-ups, what a compaction kept and the data of media are emptied: the whole entry has them. */
+  entries: OwnedEntry[];
+}
+
+export async function transcriptPage(
+  store: Store,
+  session: string,
+  { limit = 100, page }: PageOptions = {},
+): Promise<TranscriptPage> {
+  const entries: OwnedEntry[] = [];
+  let bytes = 0;
+  const history = await walkBack(store, session, page, (whole) => {
+    if (entries.length >= limit || bytes >= PAGE_BYTES) return false;
+    const entry = { ...lightened(whole), owner: whole.owner };
+    entries.push(entry);
+    bytes += encodedBytes(entry);
+    return true;
+  });
+  return { entries: entries.reverse(), ...history };
+}
+
+function lightened(entry: Entry): Entry {
+  const setup = { system: '', tools: [], serverTools: [] };
+  switch (entry.kind) {
+    case 'start':
+      return { ...entry, setup };
+    case 'compaction':
+      return { ...entry, setup, items: [] };
+    case 'user':
+    case 'result':
+      return { ...entry, content: entry.content.map(withoutData) };
+    case 'reply':
+      return { ...entry, content: entry.content.map(withoutSignature) };
+    default:
+      return entry;
+  }
+}
+
+function withoutData(block: InputBlock): InputBlock {
+  return block.type === 'text' ? block : { ...block, data: '' };
+}
+
+function withoutSignature(block: ReplyBlock): ReplyBlock {
+  return block.type === 'thinking' ? { ...block, raw: { type: block.raw.type, thinking: block.raw.thinking } } : block;
+}

@@ -1,0 +1,40 @@
+/** The whole application. A request meets these in the order in which they are written. */
+import { serveStatic } from '@hono/node-server/serve-static';
+import { OpenAPIHono } from '@hono/zod-openapi';
+import type { App, Env, Services } from './context.js';
+import { ApiError, asApiError, invalidRequest } from './errors.js';
+import { limitBody } from './guards/body.js';
+import { ownSiteOnly, securityHeaders } from './guards/browsers.js';
+import { limitRate } from './guards/rate.js';
+import { authenticate } from './guards/tokens.js';
+import { logRequests } from './request-log.js';
+import { addEventRoutes } from './routes/events.js';
+import { addMessageRoutes } from './routes/messages.js';
+import { addServiceRoutes } from './routes/service.js';
+import { addSessionRoutes } from './routes/sessions.js';
+import { addSteeringRoutes } from './routes/steering.js';
+import { addTranscriptRoutes } from './routes/transcript.js';
+
+export function createApp(services: Services): App {
+  const { settings, consoleFolder } = services;
+  const app = new OpenAPIHono<Env>({
+    defaultHook: (parsed) => {
+      if (!parsed.success) throw invalidRequest(parsed.error);
+    },
+  });
+
+  app.use(logRequests(services), securityHeaders, ownSiteOnly(settings.allowedHosts));
+  app.use('/v1/*', authenticate(services), limitRate(settings.limits.requestsPerMinute), limitBody(settings.limits));
+
+  addMessageRoutes(app, services);
+  addEventRoutes(app, services);
+  addSessionRoutes(app, services);
+  addTranscriptRoutes(app, services);
+  addSteeringRoutes(app, services);
+  addServiceRoutes(app, services);
+  if (consoleFolder !== undefined) app.get('*', serveStatic({ root: consoleFolder }));
+
+  app.notFound((c) => new ApiError('not_found', 'There is no such route. /openapi.json lists them.').respond(c));
+  app.onError((error, c) => asApiError(error).respond(c));
+  return app;
+}

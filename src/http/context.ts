@@ -1,0 +1,37 @@
+/** What routes and guards are built from. */
+import type { HttpBindings } from '@hono/node-server';
+import type { OpenAPIHono } from '@hono/zod-openapi';
+import type { Logger } from 'pino';
+import type { FrontDoorClient } from '../client/front-door.js';
+import type { Role, ServeSettings } from '../config/serve.js';
+
+/** Whose token a request carries. */
+export interface Caller {
+  name: string;
+  role: Role;
+}
+
+export interface Env {
+  Bindings: HttpBindings;
+  Variables: { caller: Caller };
+}
+
+export type App = OpenAPIHono<Env>;
+
+export interface Services {
+  client: FrontDoorClient;
+  settings: ServeSettings;
+  log: Logger;
+  tokens: {
+    callerWith(token: string): Caller | undefined;
+    /** Masks every token in a JSON value. */
+    hideIn<T>(value: T): T;
+  };
+  streams: {
+    /** Takes one of the places for open streams until the response closes, which aborts the signal. */
+    hold(response: HttpBindings['outgoing']): AbortSignal;
+  };
+  temporalUiUrl?: string;
+  consoleFolder?: string;
+  keepAliveMs?: number;
+}

@@ -1,0 +1,65 @@
+/** Sending a message, and waiting for its result. */
+import { createRoute } from '@hono/zod-openapi';
+import { z } from 'zod';
+import { depthProblem } from '../../contract/input.js';
+import { withAnySignal } from '../../host/signals.js';
+import type { App, Services } from '../context.js';
+import { ApiError } from '../errors.js';
+import { messageBody, sessionParams } from '../schemas/requests.js';
+import { receipt, turnEnd } from '../schemas/results.js';
+import { ERRORS, json, jsonBody, needs } from './describe.js';
+
+const send = createRoute({
+  method: 'post',
+  path: '/v1/sessions/{id}/messages',
+  operationId: 'sendMessage',
+  summary: 'Send a message, and create the session if there is none',
+  ...needs('send'),
+  request: { params: sessionParams, body: jsonBody(messageBody) },
+  responses: { 200: json(receipt, "The message is in the session's inbox."), ...ERRORS },
+});
+
+const result = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/messages/{messageId}/result',
+  operationId: 'getResult',
+  summary: 'Wait for the turn that takes up a message',
+  ...needs('read'),
+  request: {
+    params: sessionParams.extend({ messageId: z.string() }),
+    query: z.object({
+      cursor: z.string().optional().describe("The receipt's cursor, which spares a search of the earlier events."),
+      wait: z.coerce.number().min(1).max(86_400).optional().describe('Seconds to wait. Default: until the turn ends.'),
+    }),
+  },
+  responses: {
+    200: json(turnEnd, 'The turn has ended, in an answer, an interrupt or a StopFailure.'),
+    202: json(z.object({ outcome: z.literal('pending') }), '`wait` is over and the turn is not. Ask again.'),
+    ...ERRORS,
+  },
+});
+
+export function addMessageRoutes(app: App, { client, tokens, streams }: Services): void {
+  app.openapi(send, async (c) => {
+    const { attachments = [], ...body } = c.req.valid('json');
+    const tooDeep = depthProblem(body);
+    if (tooDeep) throw new ApiError('invalid_request', tooDeep, { field: 'input' });
+    // A message goes into workflow history as it is, so a token that was pasted into it is masked first.
+    const { input, ...message } = tokens.hideIn(body);
+    const files = attachments.map(({ name, data }) => ({ name, data: Buffer.from(data, 'base64') }));
+    const { id } = c.req.valid('param');
+    return c.json(await client.send(id, { ...message, attachments: files, sender: c.var.caller.name }, input), 200);
+  });
+
+  app.openapi(result, async (c) => {
+    const { id: sessionId, messageId } = c.req.valid('param');
+    const { cursor, wait } = c.req.valid('query');
+    const limits = [streams.hold(c.env.outgoing), ...(wait ? [AbortSignal.timeout(Math.round(wait * 1000))] : [])];
+    try {
+      return c.json(await withAnySignal(limits, (over) => client.turnEnd({ sessionId, messageId, cursor }, over)), 200);
+    } catch (error) {
+      if (!limits.some(({ aborted }) => aborted)) throw error;
+      return c.json({ outcome: 'pending' as const }, 202);
+    }
+  });
+}

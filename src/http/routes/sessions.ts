@@ -1,0 +1,97 @@
+/** Sessions as wholes: the list, a status, forking and deleting. */
+import { createRoute } from '@hono/zod-openapi';
+import { z } from 'zod';
+import type { SessionSummary } from '../../client/listing.js';
+import type { App, Services } from '../context.js';
+import { flag, forkBody, pageQuery, sessionParams } from '../schemas/requests.js';
+import { listedState, sessionPage, status, summary } from '../schemas/results.js';
+import { ERRORS, json, jsonBody, needs } from './describe.js';
+
+/** A query has a list only where a parameter is repeated. */
+const states = z.preprocess(
+  (given) => (typeof given === 'string' ? given.split(',') : given),
+  z.array(listedState).optional(),
+);
+
+const list = createRoute({
+  method: 'get',
+  path: '/v1/sessions',
+  operationId: 'listSessions',
+  summary: 'List sessions: those that need a person, then the most recently updated',
+  ...needs('read'),
+  request: {
+    query: pageQuery(50, 1000).extend({
+      state: states.describe('Repeat it, or use commas, for any of several.'),
+      search: z.string().max(200).optional().describe('Text in the id or the title.'),
+      subagents: flag.default('true').describe("With `false`, subagents' sessions are left out."),
+    }),
+  },
+  responses: { 200: json(sessionPage, 'A page of sessions.'), ...ERRORS },
+});
+
+const getStatus = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}',
+  operationId: 'getStatus',
+  summary: 'What a session is doing, and what it waits for',
+  ...needs('read'),
+  request: { params: sessionParams },
+  responses: { 200: json(status, 'The status.'), ...ERRORS },
+});
+
+const getSummary = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/summary',
+  operationId: 'getSummary',
+  summary: "A session's row in the list, which needs no worker",
+  ...needs('read'),
+  request: { params: sessionParams },
+  responses: { 200: json(summary, 'The summary.'), ...ERRORS },
+});
+
+const fork = createRoute({
+  method: 'post',
+  path: '/v1/sessions/{id}/forks',
+  operationId: 'forkSession',
+  summary: 'Make a session that goes on from a step of this one',
+  ...needs('send'),
+  request: { params: sessionParams, body: jsonBody(forkBody) },
+  responses: { 201: json(z.object({ sessionId: z.string() }), 'The fork waits for a message.'), ...ERRORS },
+});
+
+const remove = createRoute({
+  method: 'delete',
+  path: '/v1/sessions/{id}',
+  operationId: 'deleteSession',
+  summary: "Delete a session, and its subagents' sessions",
+  ...needs('approve'),
+  request: { params: sessionParams, query: z.object({ force: flag.default('false').describe('Even if it runs.') }) },
+  responses: { 200: json(z.object({ removed: z.array(z.string()) }), 'The sessions that are gone.'), ...ERRORS },
+});
+
+export function addSessionRoutes(app: App, { client, temporalUiUrl }: Services): void {
+  const workflows = temporalUiUrl && `${temporalUiUrl}/namespaces/${encodeURIComponent(client.namespace)}/workflows`;
+  const linked = (session: SessionSummary): z.infer<typeof summary> => ({
+    ...session,
+    temporalUrl: workflows && `${workflows}/${encodeURIComponent(session.id)}`,
+  });
+
+  app.openapi(list, async (c) => {
+    const { state, subagents, ...query } = c.req.valid('query');
+    const page = await client.list({ ...query, states: state, subagents: subagents === 'true' });
+    return c.json({ ...page, sessions: page.sessions.map(linked) }, 200);
+  });
+
+  app.openapi(getStatus, async (c) => c.json(await client.status(c.req.valid('param').id), 200));
+
+  app.openapi(getSummary, async (c) => c.json(linked(await client.summary(c.req.valid('param').id)), 200));
+
+  app.openapi(fork, async (c) =>
+    c.json({ sessionId: await client.fork(c.req.valid('param').id, c.req.valid('json')) }, 201),
+  );
+
+  app.openapi(remove, async (c) => {
+    const force = c.req.valid('query').force === 'true';
+    return c.json({ removed: await client.delete(c.req.valid('param').id, { force }) }, 200);
+  });
+}

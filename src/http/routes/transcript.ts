@@ -1,0 +1,77 @@
+/** What a session has stored: its transcript, its steps and its data. None of it needs Temporal or a worker. */
+import { Readable } from 'node:stream';
+import { createRoute } from '@hono/zod-openapi';
+import { z } from 'zod';
+import type { App, Services } from '../context.js';
+import { entry, stepPage, transcriptPage } from '../schemas/history.js';
+import { pageQuery, sessionParams } from '../schemas/requests.js';
+import { ERRORS, json, needs } from './describe.js';
+
+const transcript = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/transcript',
+  operationId: 'getTranscript',
+  summary: 'The transcript, a page at a time from its end',
+  ...needs('read'),
+  request: { params: sessionParams, query: pageQuery(100, 1000) },
+  responses: { 200: json(transcriptPage, 'A page of entries.'), ...ERRORS },
+});
+
+const wholeEntry = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/entries/{entryId}',
+  operationId: 'getEntry',
+  summary: 'One whole entry, from the session that owns it',
+  ...needs('read'),
+  request: { params: sessionParams.extend({ entryId: z.string() }) },
+  responses: { 200: json(entry, 'The entry.'), ...ERRORS },
+});
+
+const steps = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/steps',
+  operationId: 'getSteps',
+  summary: 'Context size, cost and recoveries by step, a page at a time from the end',
+  ...needs('read'),
+  request: { params: sessionParams, query: pageQuery(1000, 2000) },
+  responses: { 200: json(stepPage, 'A page of steps.'), ...ERRORS },
+});
+
+const data = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/data/{ref}',
+  operationId: 'getData',
+  summary: 'The whole content behind a `dataRef` or `textRef`',
+  ...needs('read'),
+  request: { params: sessionParams.extend({ ref: z.string() }) },
+  responses: {
+    200: {
+      description: 'The bytes, streamed.',
+      content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } },
+    },
+    ...ERRORS,
+  },
+});
+
+export function addTranscriptRoutes(app: App, { client }: Services): void {
+  app.openapi(transcript, async (c) =>
+    c.json(await client.transcript(c.req.valid('param').id, c.req.valid('query')), 200),
+  );
+
+  app.openapi(wholeEntry, async (c) => {
+    const { id, entryId } = c.req.valid('param');
+    return c.json(await client.entry(id, entryId), 200);
+  });
+
+  app.openapi(steps, async (c) => c.json(await client.steps(c.req.valid('param').id, c.req.valid('query')), 200));
+
+  app.openapi(data, async (c) => {
+    const { id, ref } = c.req.valid('param');
+    const chunks = Readable.from(await client.data(id, ref), { highWaterMark: 1 });
+    // A file stays open until it is read to its end, which a reader who leaves never does.
+    c.env.outgoing.once('close', () => chunks.destroy());
+    // Whatever a tool wrote, a browser must never take it for a page of this origin.
+    const headers = { 'Content-Type': 'application/octet-stream', 'Content-Disposition': 'attachment' };
+    return c.body(Readable.toWeb(chunks) as ReadableStream<Uint8Array>, 200, headers);
+  });
+}
