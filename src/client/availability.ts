@@ -1,5 +1,5 @@
 /** Finding out quickly that Temporal or a worker is away. Left alone, a call would wait for either without end. */
-import { hostname } from 'node:os';
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type Client,
@@ -7,17 +7,13 @@ import {
   type WorkflowExecutionDescription,
   WorkflowNotFoundError,
 } from '@temporalio/client';
-import { stampOf } from '../host/processes.js';
+import { hasWorker } from './pollers.js';
 
 const TEMPORAL_PATIENCE_MS = 4000;
 /** A worker that died on another machine is still listed for a while, and only this finds it out. */
 const WORKER_PATIENCE_MS = 30_000;
 /** For a worker that was started a moment ago. */
 const GRACE_MS = 2000;
-/** A long poll lasts a minute, and Temporal lists a poller for five. */
-const FRESH_SECONDS = 75;
-/** Temporal's TASK_QUEUE_TYPE_WORKFLOW. A worker that is full of activities still polls for these. */
-const WORKFLOW_TASKS = 1;
 /** gRPC's UNAVAILABLE. */
 const UNAVAILABLE = 14;
 
@@ -46,19 +42,13 @@ export async function askWorker<T>(temporal: Client, queue: string, call: () => 
 }
 
 export async function requireWorker(temporal: Client, queue: string): Promise<void> {
-  for (const deadline = Date.now() + GRACE_MS; !(await hasWorker(temporal, queue)); await sleep(200)) {
+  for (const deadline = Date.now() + GRACE_MS; !(await isServed(temporal, queue)); await sleep(200)) {
     if (Date.now() > deadline) throw new UnavailableError('worker', `No worker is polling the queue ${queue}.`);
   }
 }
 
-export async function hasWorker(temporal: Client, name: string): Promise<boolean> {
-  const request = { namespace: temporal.options.namespace, taskQueue: { name }, taskQueueType: WORKFLOW_TASKS };
-  const { pollers } = await askTemporal(temporal, () => temporal.workflowService.describeTaskQueue(request));
-  return pollers.some(({ identity, lastAccessTime }) => {
-    const [, pid, host] = /^(\d+)@(.*)$/.exec(identity ?? '') ?? [];
-    if (host === hostname()) return stampOf(Number(pid)) !== undefined;
-    return Date.now() / 1000 - Number(lastAccessTime?.seconds) < FRESH_SECONDS;
-  });
+export function isServed(temporal: Client, queue: string): Promise<boolean> {
+  return askTemporal(temporal, () => hasWorker(temporal, queue));
 }
 
 /** The session's latest workflow, if Temporal still has it. */
@@ -80,6 +70,8 @@ export async function runningOn(temporal: Client, id: string): Promise<string | 
 /** A race as well as an abort, since the SDK notices no abort while it pauses between its own retries. */
 async function within<T>(ms: number, temporal: Client, call: () => Promise<T>, late: () => Error): Promise<T> {
   const patience = new AbortController();
+  // The SDK adds a listener for each request that `call` makes.
+  setMaxListeners(0, patience.signal);
   let timer: NodeJS.Timeout | undefined;
   const timeout = new Promise<never>((_, reject) => {
     timer = setTimeout(() => {

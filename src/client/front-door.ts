@@ -11,7 +11,7 @@ import type { QuestionAnswer } from '../contract/waiting.js';
 import { redactDeep, redactor } from '../host/secrets.js';
 import { withAnySignal } from '../host/signals.js';
 import type { Store } from '../store/store.js';
-import { askTemporal, askWorker, hasWorker, requireWorker, runningOn, workflowOf } from './availability.js';
+import { askTemporal, askWorker, isServed, requireWorker, runningOn, workflowOf } from './availability.js';
 import type { PerdureClient, Receipt } from './client.js';
 import { removeSession } from './delete-session.js';
 import { InputError, noSuchSession, StopFailureError } from './errors.js';
@@ -75,12 +75,11 @@ export class FrontDoorClient {
       this.#requireWorkerIfRunning(receipt.sessionId).catch((error: unknown) => hopeless.abort(error));
     }, STORED_RESULT_MS);
     try {
-      return await withAnySignal([signal, hopeless.signal], (either) =>
-        this.#client.result(receipt, { signal: either }),
-      );
+      const cursor = await withAnySignal([signal, hopeless.signal], (over) => this.#awaitTurnEnd(receipt, over));
+      return await this.#client.result({ ...receipt, cursor });
     } catch (error) {
       if (error instanceof StopFailureError) return error.turn;
-      throw hopeless.signal.aborted ? hopeless.signal.reason : error;
+      throw error;
     } finally {
       clearTimeout(check);
     }
@@ -93,7 +92,7 @@ export class FrontDoorClient {
     // A workflow that was ended from outside would tell of the moment before, as if it still ran.
     const ended = state === 'COMPLETED' || state === 'FAILED';
     const askable =
-      workflow && (state === 'RUNNING' || (ended && (await hasWorker(this.#temporal, workflow.taskQueue))));
+      workflow && (state === 'RUNNING' || (ended && (await isServed(this.#temporal, workflow.taskQueue))));
     if (!askable) return storedStatus(this.#store, id);
     return askWorker(this.#temporal, workflow.taskQueue, () => this.#client.status(id));
   }
@@ -158,6 +157,22 @@ export class FrontDoorClient {
 
   data(id: string, ref: string): Promise<AsyncIterable<Uint8Array>> {
     return this.#client.data(id, ref);
+  }
+
+  /** Resolves, with the cursor just before it, when the turn's end is stored or the workflow has closed without one. */
+  async #awaitTurnEnd(
+    { sessionId, messageId = '', cursor }: Receipt,
+    signal: AbortSignal,
+  ): Promise<string | undefined> {
+    let before = cursor;
+    for await (const event of this.#client.events(sessionId, { cursor, signal })) {
+      if (event.type === 'turn_end' && event.messageIds.includes(messageId)) return before;
+      before = event.cursor;
+    }
+    signal.throwIfAborted();
+    // The events also end when Temporal fails, which says nothing of the turn.
+    await workflowOf(this.#temporal, sessionId);
+    return before;
   }
 
   async #queueOf(id: string): Promise<string> {

@@ -1,17 +1,15 @@
 /** The list of sessions, a page at a time, with those that need a person first. */
 import type { Client } from '@temporalio/client';
 import { z } from 'zod';
-import type { SessionRecord } from '../contract/transcript.js';
 import type { Store } from '../store/store.js';
 import { askTemporal, UnavailableError } from './availability.js';
-import { listSessions, type SessionSummary } from './listing.js';
+import type { ListedState } from './listed-states.js';
+import { describeSession, listSessions, needsPerson, type SessionSummary, storedSummary } from './listing.js';
 import { type PageOptions, pageToken, placeIn } from './page-token.js';
 import { recordOf } from './transcripts.js';
 
-const NEEDS_A_PERSON: readonly string[] = ['awaiting_approval', 'awaiting_answer'];
-
 export interface SessionFilter {
-  states?: readonly string[];
+  states?: readonly ListedState[];
   /** Text in the id or the title, in any case. */
   search?: string;
   /** `false` leaves out the sessions of subagents. */
@@ -37,8 +35,11 @@ export async function sessionPage(
   { limit = 50, page, ...filter }: SessionFilter & PageOptions = {},
 ): Promise<SessionPage> {
   const after = page === undefined ? undefined : placeIn(page, place);
-  const { sessions, live } = await summarise(await store.listSessions(), temporal);
-  const matching = sessions.filter((session) => matches(session, filter));
+  // The records are read first, so that a slow disk does not count against Temporal.
+  const records = await store.listSessions();
+  const alreadyRead = { listSessions: async () => records } as Store;
+  const live = await unlessAway(temporal, () => listSessions(alreadyRead, temporal));
+  const matching = (live ?? records.map(storedSummary)).filter((session) => matches(session, filter));
   const rest = matching
     .map((session) => ({ session, place: placeOf(session) }))
     .filter((item) => !after || compare(item.place, after) > 0)
@@ -46,26 +47,22 @@ export async function sessionPage(
   return {
     sessions: rest.slice(0, limit).map(({ session }) => session),
     total: matching.length,
-    live,
+    live: live !== undefined,
     next: rest.length > limit ? pageToken(rest[limit - 1]?.place) : undefined,
   };
 }
 
 /** One row of the list. It needs no worker. */
 export async function sessionSummary(store: Store, temporal: Client, id: string): Promise<SessionSummary> {
-  const [summary] = (await summarise([await recordOf(store, id)], temporal)).sessions;
-  return summary as SessionSummary;
+  const record = await recordOf(store, id);
+  return (await unlessAway(temporal, () => describeSession(record, temporal))) ?? storedSummary(record);
 }
 
-/** Takes records that are read already, so that a slow disk does not count against Temporal. */
-async function summarise(records: SessionRecord[], temporal: Client): Promise<Pick<SessionPage, 'sessions' | 'live'>> {
-  const store = { listSessions: async () => records } as Store;
-  try {
-    return { sessions: await askTemporal(temporal, () => listSessions(store, temporal)), live: true };
-  } catch (error) {
-    if (!(error instanceof UnavailableError)) throw error;
-    return { sessions: await listSessions(store), live: false };
-  }
+function unlessAway<T>(temporal: Client, call: () => Promise<T>): Promise<T | undefined> {
+  return askTemporal(temporal, call).catch((error: unknown) => {
+    if (error instanceof UnavailableError) return undefined;
+    throw error;
+  });
 }
 
 function matches({ id, title, state, parent }: SessionSummary, { states, search, subagents }: SessionFilter): boolean {
@@ -74,8 +71,8 @@ function matches({ id, title, state, parent }: SessionSummary, { states, search,
   return !search || `${id}\n${title}`.toLowerCase().includes(search.toLowerCase());
 }
 
-function placeOf({ state, updatedAt, id }: SessionSummary): Place {
-  return [NEEDS_A_PERSON.includes(state) ? 0 : 1, -updatedAt, id];
+function placeOf(session: SessionSummary): Place {
+  return [needsPerson(session) ? 0 : 1, -session.updatedAt, session.id];
 }
 
 function compare(a: Place, b: Place): number {

@@ -60,6 +60,12 @@ export function invalidRequest(error: z.ZodError): ApiError {
   return new ApiError('invalid_request', describeIssues(error), { field: path.join('.') || undefined });
 }
 
+/** For a request whose URL or `Host` is malformed, and which therefore never reaches the application. */
+export function unreadableRequest(): Response {
+  const error = { code: 'invalid_request', message: 'The URL or the Host header is malformed.' } as const;
+  return Response.json({ error } satisfies z.infer<typeof errorBody>, { status: STATUSES[error.code] });
+}
+
 export function asApiError(error: unknown): ApiError {
   if (error instanceof ApiError) return error;
   if (error instanceof UnavailableError) return new ApiError(`no_${error.missing}`, error.message);

@@ -11,6 +11,7 @@ import type { FrontDoorClient } from '../client/front-door.js';
 import { parseAddress, type ServeSettings, SHORTEST_TOKEN } from '../config/serve.js';
 import { messageOf } from '../policy/text.js';
 import { createApp } from './app.js';
+import { unreadableRequest } from './errors.js';
 import { OpenStreams } from './guards/open-streams.js';
 import { Tokens } from './guards/tokens.js';
 
@@ -50,8 +51,11 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const streams = new OpenStreams(settings.limits.openStreams);
   const app = createApp({ ...options, tokens, streams });
 
-  // A worker in this process goes on using Node's own `Request` and `Response`.
-  const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
+  const listener = getRequestListener(app.fetch, {
+    // A worker in this process goes on using Node's own `Request` and `Response`.
+    overrideGlobalObjects: false,
+    errorHandler: unreadableRequest,
+  });
   const server = createServer({ keepAliveTimeout: IDLE_CONNECTION_MS }, listener);
   await once(server.listen(address), 'listening').catch((cause: unknown) => {
     throw new Error(`Cannot listen on ${settings.address}: ${messageOf(cause)}`, { cause });

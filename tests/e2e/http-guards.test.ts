@@ -85,7 +85,7 @@ test("the console's files need no token, come under a strict policy, and are all
   expect(page.headers['content-security-policy']).toMatch(/^default-src 'none'; script-src 'self';/);
   expect((await api.get('/app.js', { token: '' })).headers['content-type']).toContain('text/javascript');
   for (const path of ['/../private', '/..%2fprivate', '/%2e%2e/private']) {
-    expect(await api.get(path)).toMatchObject(refusal(404, 'not_found'));
+    expect(await api.get(path), path).toMatchObject(refusal(404, 'not_found'));
   }
 });
 
@@ -106,6 +106,8 @@ test('a mistake is answered in one shape, with the field at fault', async () => 
     [api.get(`${path}/events?cursor=nonsense`), 'cursor'],
   ] as const;
   for (const [answer, field] of mistakes) expect(await answer).toMatchObject(refusal(400, 'invalid_request', field));
+  const badHost = { headers: { Host: 'a b' } };
+  expect(await api.get('/healthz', badHost)).toMatchObject(refusal(400, 'invalid_request'));
   const form = { headers: { 'Content-Type': 'text/plain' } };
   expect(await send({ text: 'a' }, form)).toMatchObject(refusal(415, 'unsupported_media_type', 'Content-Type'));
   for (const route of ['', '/events', '/steps', '/messages/m/result']) {

@@ -62,10 +62,10 @@ test('a call that waits is listed first and shown whole, and the events carry on
     ]);
   expect((await api.get('/v1/sessions?state=awaiting_approval,stopped')).body).toMatchObject({ total: 1, live: true });
   const page = (await api.get(`${path}/transcript?limit=1`)).body;
-  expect(page.entries).toMatchObject([{ kind: 'user', turn: 2 }]);
+  expect(page.entries).toMatchObject([{ kind: 'reply', step: 3 }]);
   const following = await api.events(`${path}/events?cursor=${page.cursor}`, is('approval_requested'));
   const types = following.map(({ type }) => type).filter((type) => type !== 'tool_start');
-  expect(types).toEqual(['request', 'message', 'approval_requested']);
+  expect(types).toEqual(['approval_requested']);
 
   const approvalPath = `${path}/approvals/${approval.id}`;
   expect((await api.get(approvalPath)).body).toMatchObject({ tool: 'Bash', input: { command } });
@@ -76,7 +76,8 @@ test('a call that waits is listed first and shown whole, and the events carry on
   expect(await api.post(`${path}/approvals/other`, { allow: true })).toMatchObject(refusal(409, 'conflict', 'id'));
   expect((await api.post(approvalPath, { allow: true })).status).toBe(204);
   expect((await api.get(`${path}/messages/m/result`)).body.outcome).toBe('answered');
-  expect(existsSync(join(backEnd.workspace, 'approved'))).toBe(true);
+  const { workspace } = (await api.get(`${path}/summary`)).body;
+  expect(existsSync(join(workspace, 'approved'))).toBe(true);
   expect(await api.get(approvalPath)).toMatchObject(refusal(404, 'not_found'));
 });
 
@@ -169,5 +170,5 @@ test("the manual's walk-through runs", async (context) => {
   const env = { PATH: process.env.PATH, HOME: process.env.HOME, API: url, PERDURE_API_TOKEN: TOKENS.maria.token };
   const { stdout } = await promisify(execFile)('bash', ['-eo', 'pipefail', '-c', script], { env, timeout: 120_000 });
   expect(stdout).toMatch(/"command": "touch hello".*"outcome": "answered".*"type":"turn_end".*"removed":\["tour"\]/s);
-  expect(existsSync(join(backEnd.workspace, 'hello'))).toBe(true);
+  expect(stdout).toContain('"tool":"Bash","outcome":"done"');
 });

@@ -1,5 +1,6 @@
 /** What a session reports, for `/openapi.json`. The compiler holds each route's answer against its schema here. */
 import { z } from 'zod';
+import { LISTED_STATES } from '../../client/listed-states.js';
 import { question, todo } from '../../contract/waiting.js';
 
 export const time = z.number().describe('Milliseconds since 1970.');
@@ -98,24 +99,13 @@ export const status = z
   })
   .meta({ id: 'Status' });
 
-export const listedState = z.enum([
-  'awaiting_approval',
-  'awaiting_answer',
-  'awaiting_host',
-  'running',
-  'waiting',
-  'idle',
-  'new',
-  'answered',
-  'interrupted',
-  'failed',
-  'stopped',
-]);
+export const listedState = z.enum(LISTED_STATES);
 
 export const summary = z
   .object({
     id: z.string(),
     state: listedState,
+    unservedQueue: z.string().optional().describe('Its queue, where it is unfinished and no worker polls that.'),
     title: z.string(),
     workspace: z.string().optional(),
     model: z.string().optional(),
