@@ -84,9 +84,10 @@ test("the console's files need no token, come under a strict policy, and are all
   expect(page.body).toBe('<p>Console</p>');
   expect(page.headers['content-security-policy']).toMatch(/^default-src 'none'; script-src 'self';/);
   expect((await api.get('/app.js', { token: '' })).headers['content-type']).toContain('text/javascript');
-  for (const path of ['/../private', '/..%2fprivate', '/%2e%2e/private']) {
+  for (const path of ['/../private', '/..%2fprivate']) {
     expect(await api.get(path), path).toMatchObject(refusal(404, 'not_found'));
   }
+  expect(await api.get('/%2e%2e/private')).toMatchObject(refusal(400, 'invalid_request'));
 });
 
 test('a mistake is answered in one shape, with the field at fault', async () => {
