@@ -193,7 +193,8 @@ test('with no Temporal it says so, and still serves what is stored', async () =>
   // Port 0 can never be listened on.
   const connection = Connection.lazy({ address: '127.0.0.1:0' });
   const client = await connect({ env: backEnd.env, configFile: false, temporal: new Client({ connection }) });
-  onTestFinished(async () => void (await Promise.all([client.close(), connection.close()])));
+  // The connection stays open: the SDK throws from a timer if it is closed between two of its retries.
+  onTestFinished(() => client.close());
   const [api, { id, path }] = [await serve({ ...backEnd, client }), await storedSession()];
   const [list, ...answers] = await Promise.all([
     api.get(`/v1/sessions?search=${id}`),

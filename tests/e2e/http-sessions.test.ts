@@ -8,11 +8,13 @@ import { newSession, refusal, serve, sharedBackEnd, TOKENS } from '../support/ht
 import { needs } from '../support/needs.js';
 import { bash, call, echo, prose, uniqueId } from '../support/scripts.js';
 
+const QUESTION = { question: 'Which colour?', header: 'Colour', options: [{ label: 'Red' }, { label: 'Blue' }] };
 const backEnd = sharedBackEnd((request) => {
   const { lastText, results } = request;
   if (results.length > 0) return echo(request);
   if (lastText.includes('Hang.')) return { text: 'Never whole.', stream: { fault: 'hang' } };
   if (lastText.includes('Write a lot.')) return call('Write', { file_path: 'big', content: prose(20_000) });
+  if (lastText.includes('Ask me.')) return call('AskUserQuestion', { questions: [QUESTION] });
   const command = /Run `(.*)`/s.exec(lastText)?.[1];
   return command ? bash(command) : `You said: ${lastText}`;
 });
@@ -79,6 +81,24 @@ test('a call that waits is listed first and shown whole, and the events carry on
   const { workspace } = (await api.get(`${path}/summary`)).body;
   expect(existsSync(join(workspace, 'approved'))).toBe(true);
   expect(await api.get(approvalPath)).toMatchObject(refusal(404, 'not_found'));
+  const { entries } = (await api.get(`${path}/transcript`)).body;
+  expect(entries.findLast(({ kind }) => kind === 'result').answeredBy).toBe('maria');
+});
+
+test('a question is answered, and the transcript says by whom', async () => {
+  const [api, { path }] = [await serve(backEnd), newSession()];
+  await api.post(`${path}/messages`, { id: 'm', text: 'Ask me.', input: { ...ASKING.input, idleTimeout: 600 } });
+  const asked = await api.events(`${path}/events`, ({ type }) => type === 'question_asked' || type === 'tool_end');
+  expect(asked.at(-1)).toMatchObject({ question: { questions: [QUESTION] } });
+  expect((await api.get(path)).body).toMatchObject({ pendingQuestions: [{ questions: [QUESTION] }] });
+  expect(await api.post(`${path}/answers`, {})).toMatchObject(refusal(400, 'invalid_request'));
+  expect((await api.post(`${path}/answers`, { answers: ['Blue'] }, TOKENS.app)).status).toBe(204);
+
+  expect((await api.get(`${path}/messages/m/result`)).body.text).toContain('Blue');
+  const { entries } = (await api.get(`${path}/transcript`)).body;
+  expect(entries.find(({ kind }) => kind === 'result').answeredBy).toBe('app');
+  expect(await api.post(`${path}/answers`, { text: 'Red' })).toMatchObject(refusal(409, 'conflict'));
+  await api.call('DELETE', `${path}?force=true`);
 });
 
 test('a stream that is cut in mid-turn resumes on another server, with no gap or repeat', async () => {
