@@ -1,5 +1,7 @@
 // npm run bench [-- NAME...]. Prints the table of docs/benchmarks.md.
 import { cpus, totalmem } from 'node:os';
+import { checkpoints } from './measures/checkpoints.mjs';
+import { eventStreams, firstPages } from './measures/event-streams.mjs';
 import { interrupt } from './measures/interrupt.mjs';
 import { longSession } from './measures/long-session.mjs';
 import { memory } from './measures/memory.mjs';
@@ -8,7 +10,18 @@ import { start } from './measures/start.mjs';
 import { step } from './measures/step.mjs';
 import { throughput } from './measures/throughput.mjs';
 
-const MEASURES = { step, long: longSession, throughput, start, interrupt, memory, small };
+const MEASURES = {
+  step,
+  long: longSession,
+  throughput,
+  start,
+  interrupt,
+  memory,
+  small,
+  checkpoints,
+  streams: eventStreams,
+  pages: firstPages,
+};
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);
 if (!names.every((name) => name in MEASURES)) {
   console.error(`Expected any of: ${Object.keys(MEASURES).join(', ')}.`);

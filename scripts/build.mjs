@@ -8,6 +8,8 @@ import { build } from 'esbuild';
 const INLINED = [
   '@anthropic-ai/sdk',
   'zod',
+  // It extends zod's classes, so it must see the same copy.
+  '@hono/zod-openapi',
   'unbash',
   'commander',
   'diff',

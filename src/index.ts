@@ -22,6 +22,7 @@ export type { SessionEvent } from './contract/events.js';
 export type { SessionInput } from './contract/input.js';
 export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
 export { defineTool } from './tools/custom/define-tool.js';
+export { activityTool, workflowTool } from './tools/temporal/define.js';
 export { PerdurePlugin, type PluginOptions } from './worker/plugin/index.js';
 export type { PerdureWorker };
 

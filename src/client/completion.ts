@@ -53,6 +53,7 @@ export async function throughOutages<T>(temporal: Client, signal: AbortSignal, c
         return temporal.withAbortSignal(polls, call);
       });
     } catch (error) {
+      signal.throwIfAborted();
       const cause = error instanceof Error && (error.cause ?? error);
       // A call that lasted this long had reached the server, so this is a new outage.
       if (downSince === undefined || Date.now() - began > PATIENCE_MS) downSince = Date.now();

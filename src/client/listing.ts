@@ -31,7 +31,7 @@ const VISIBILITY_LAG_MS = 60_000;
 const PAUSES: readonly ListedState[] = ['waiting', 'awaiting_approval', 'awaiting_answer', 'awaiting_host', 'idle'];
 
 /** Most recently updated first. It needs no worker. Without `temporal`, states are as the store last saw them. */
-export async function listSessions(store: Store, temporal?: Client): Promise<SessionSummary[]> {
+export async function listSessions(store: Pick<Store, 'listSessions'>, temporal?: Client): Promise<SessionSummary[]> {
   if (!temporal) return (await store.listSessions()).map(storedSummary);
   const [records, listed] = await Promise.all([store.listSessions(), openWorkflows(temporal)]);
   const queues = new Map<string, Promise<boolean>>();

@@ -11,6 +11,7 @@ import {
   retrySettings,
   tuning,
 } from '../contract/settings.js';
+import { serveSettings } from './serve.js';
 import { temporalTool } from './temporal-tools.js';
 
 export const CONFIG_VERSION = 1;
@@ -132,6 +133,7 @@ export const configSchema = z.strictObject({
     maxBytes: count.default(1_073_741_824).describe('So they do with more bytes than this.'),
   }),
   toolModules: paths.describe('Modules whose exports are made with `defineTool`.'),
+  serve: serveSettings.prefault({}),
   temporalTools: z.record(z.string(), temporalTool).default({}).describe('Activities and workflows to offer as tools.'),
   mcpServers: z.record(z.string(), mcpServer).default({}).describe('MCP servers, as in `.mcp.json`.'),
   hooks: z

@@ -14,6 +14,7 @@ export const CALLER_HEADER = 'perdure-caller';
 export const WORKFLOW_TYPES: readonly string[] = Object.keys({
   agentSession: true,
   backgroundJob: true,
+  fileRequest: true,
   scheduledMessage: true,
   subagentTether: true,
 } satisfies Record<keyof typeof workflows, true>);

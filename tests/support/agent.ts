@@ -1,7 +1,12 @@
+import pino from 'pino';
 import { expect, onTestFinished, vi } from 'vitest';
 import { connect, createWorker, StopFailureError } from '../../src/index.js';
+import { logTemporalTo } from '../../src/worker/logger.js';
 import { place } from './place.js';
 import { PATIENTLY, uniqueId } from './scripts.js';
+
+// The library leaves Temporal's runtime to the program, and here that is the test.
+logTemporalTo(pino({ level: 'silent' }));
 
 /** A worker in this process, on a queue of its own, with a client and one session id to use. */
 export async function agent(options) {

@@ -7,7 +7,7 @@ import { Screen } from '../terminal/index.js';
 import { dim, printable, quoted } from '../terminal/style.js';
 
 export async function chat(flags: SessionFlags): Promise<number> {
-  const { sessionId, crew: runner, input } = await prepare(flags, 'take over');
+  const { sessionId, runner, input } = await prepare(flags, 'take over');
   const screen = new Screen();
   const conversation = new Conversation(screen, sessionId, runner, input);
   screen.write(printable(sessionLine(runner.service, sessionId)));

@@ -7,6 +7,7 @@ import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { unusedLine } from '../../config/project/index.js';
 import { idleRules, readLimits } from '../../config/project/limits.js';
+import { temporalAddress } from '../../config/temporal.js';
 import { redactor } from '../../host/secrets.js';
 import { Catalogue } from '../../model/catalogue.js';
 import { createModelClient } from '../../model/client.js';
@@ -102,7 +103,7 @@ async function project(loaded: LoadedConfig): Promise<Finding[]> {
 
 async function temporal({ home }: LoadedConfig): Promise<Finding[]> {
   const { env } = process;
-  if (!env.TEMPORAL_ADDRESS && !(await runningServer(home))) {
+  if (!temporalAddress(env) && !(await runningServer(home))) {
     const binary = await installedBinary({ home, env });
     return [
       [

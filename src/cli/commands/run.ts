@@ -16,7 +16,7 @@ export function generate(prompt: string | undefined, flags: SessionFlags): Promi
 
 async function start(argument: string | undefined, flags: SessionFlags, more: SessionInput): Promise<number> {
   const prompt = await promptFrom(argument);
-  const { sessionId, crew: runner, input } = await prepare(flags, 'refuse');
+  const { sessionId, runner, input } = await prepare(flags, 'refuse');
   const [{ follow }, { sessionLine }] = await Promise.all([import('../live/index.js'), import('../service.js')]);
   const { service, taskQueue } = runner;
   const { cursor } = await service.client

@@ -23,7 +23,7 @@ const ENV_AT_START = { ...process.env };
 export async function prepare(
   given: SessionFlags,
   unfinished: IfUnfinished,
-): Promise<{ sessionId: string; crew: Runner; input: SessionInput }> {
+): Promise<{ sessionId: string; runner: Runner; input: SessionInput }> {
   const flags = given.continue ? await withLatestConversation(given) : given;
   const sessionId = checkSessionId(flags.session ?? newSessionId());
   const { taskQueue } = flags;
@@ -34,7 +34,7 @@ export async function prepare(
     : (await import('./runner.js')).sharedRunner(sessionId, taskQueue, flags));
   // A session that exists keeps its workspace unless one is named.
   if (flags.workspace === undefined && (await runner.service.store.getSession(sessionId))) delete input.workspace;
-  return { sessionId, crew: runner, input };
+  return { sessionId, runner, input };
 }
 
 export async function startOwnWorker(session: string, plan: RunPlan, unfinished: IfUnfinished): Promise<Runner> {
