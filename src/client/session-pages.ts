@@ -37,7 +37,7 @@ export async function sessionPage(
   const after = page === undefined ? undefined : placeIn(page, place);
   // The records are read first, so that a slow disk does not count against Temporal.
   const records = await store.listSessions();
-  const alreadyRead = { listSessions: async () => records } as Store;
+  const alreadyRead = { listSessions: async () => records };
   const live = await unlessAway(temporal, () => listSessions(alreadyRead, temporal));
   const matching = (live ?? records.map(storedSummary)).filter((session) => matches(session, filter));
   const rest = matching
