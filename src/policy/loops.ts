@@ -24,15 +24,17 @@ export function afterStep(trail: LoopTrail | undefined, digest: string | undefin
   };
 }
 
-/** The model is told once, and always has at least one step in which to heed it. */
+/** The model is told as a loop is noticed, and always has at least one step in which to heed it. */
 export function loopVerdict(trail: LoopTrail | undefined, settings: LoopSettings): LoopVerdict | undefined {
   const { enabled, warnAtRound, stopAtStep } = settings;
-  const loops = (trail?.repeats ?? []).map((repeats, index) => ({ cycle: index + 1, steps: repeats + index + 1 }));
+  const loops = (trail?.repeats ?? [])
+    .map((repeats, index) => ({ cycle: index + 1, steps: repeats + index + 1 }))
+    .filter(({ cycle, steps }) => enabled && steps >= cycle * warnAtRound);
+  // A short loop that keeps ending, inside a longer one, must not hide the longer.
+  const stuck = loops.find(({ cycle, steps }) => steps > cycle * warnAtRound && steps >= stopAtStep);
+  if (stuck) return { type: 'stop', cycle: stuck.cycle, rounds: Math.floor(stuck.steps / stuck.cycle) };
   // A cycle of one is also a cycle of two, so the shortest speaks for the rest.
-  const loop = loops.find(({ cycle, steps }) => steps >= cycle * warnAtRound);
-  if (!enabled || !loop) return undefined;
-  const { cycle, steps } = loop;
-  const rounds = Math.floor(steps / cycle);
-  if (steps === cycle * warnAtRound) return { type: 'warn', cycle, rounds };
-  return steps >= stopAtStep ? { type: 'stop', cycle, rounds } : undefined;
+  const [shortest] = loops;
+  if (!shortest || shortest.steps > shortest.cycle * warnAtRound) return undefined;
+  return { type: 'warn', cycle: shortest.cycle, rounds: warnAtRound };
 }

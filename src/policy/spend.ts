@@ -67,10 +67,7 @@ export function nearLimits(budget: Budget, spent: Record<keyof Budget, Totals>):
       const limit = budget[scope]?.[name] ?? Infinity;
       const left = limit - measure(spent[scope], name);
       const margin = Math.max(limit / 10, (2 * measure(spent.turn, name)) / spent.turn.steps);
-      if (limit === Infinity || left > margin) return [];
-      return [
-        { name: `${scope}.${name}`, left: name === 'costUsd' ? `$${left.toFixed(4)}` : `${Math.round(left)} ${name}` },
-      ];
+      return limit === Infinity || left > margin ? [] : [{ name: `${scope}.${name}`, left: amountText(left, name) }];
     }),
   );
 }
@@ -92,6 +89,12 @@ export function mergeBudget(base: Budget, change: Budget = {}): Budget {
 
 function measure(totals: Totals, name: keyof Limits): number {
   return name === 'tokens' ? promptTokens(totals.usage) + totals.usage.outputTokens : totals[name];
+}
+
+function amountText(amount: number, name: keyof Limits): string {
+  if (name === 'costUsd') return `$${amount.toFixed(4)}`;
+  const count = Math.round(amount);
+  return `${count} ${count === 1 ? name.slice(0, -1) : name}`;
 }
 
 /** To a billionth, which keeps floating-point dust out of history. */

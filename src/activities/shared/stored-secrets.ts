@@ -5,7 +5,6 @@
 import { createHash } from 'node:crypto';
 import type { CallBlock } from '../../contract/blocks.js';
 import type { Item } from '../../contract/transcript.js';
-import { redactDeep } from '../../host/secrets.js';
 import type { Services } from './services.js';
 
 /** A short hash: enough to tell a worker's secrets apart, and far too little to recover a key from. */
@@ -46,6 +45,14 @@ function referencesOf({ loaded, redact }: Keeper): [secret: string, reference: s
     .map((secret) => [secret, `[redacted:${createHash('sha256').update(secret).digest('hex').slice(0, 6)}]`]);
 }
 
+/** In the names of fields too, since the model chooses those. */
 function replaced({ input }: CallBlock, pairs: [from: string, to: string][]): CallBlock['input'] {
-  return redactDeep(input, (text) => pairs.reduce((rest, [from, to]) => rest.replaceAll(from, () => to), text));
+  const inText = (text: string): string => pairs.reduce((rest, [from, to]) => rest.replaceAll(from, () => to), text);
+  const inValue = (value: unknown): unknown => {
+    if (typeof value === 'string') return inText(value);
+    if (Array.isArray(value)) return value.map(inValue);
+    if (typeof value !== 'object' || value === null) return value;
+    return Object.fromEntries(Object.entries(value).map(([name, field]) => [inText(name), inValue(field)]));
+  };
+  return inValue(input) as CallBlock['input'];
 }

@@ -19,7 +19,10 @@ export function isTrying({ coolDown }: RecoveryState): boolean {
   return coolDown?.fallback !== undefined;
 }
 
-/** `decide`, which also starts, doubles and ends cool-downs. */
+/**
+ * `decide`, which also starts, doubles and ends cool-downs. A try lasts until the model gives a usable reply or is left
+ * again. Were it to end sooner, a model that half works could reset the cool-down and the fallbacks for ever.
+ */
 export function decideWithCoolDown(
   state: RecoveryState,
   outcome: Outcome,
@@ -27,17 +30,21 @@ export function decideWithCoolDown(
   { now, firstMs }: { now: number; firstMs: number },
 ): Decision {
   const tried = isTrying(state) ? state.coolDown : undefined;
-  const decision = decide(tried ? { ...state, coolDown: undefined } : state, outcome, attempt);
-  const recovery = decision.step.type === 'resend' ? decision.step.recovery : undefined;
+  const decision = decide(state, outcome, attempt);
+  const { step } = decision;
+  if (tried && step.type === 'accept') return { step, state: { ...decision.state, coolDown: undefined } };
+  if (step.type !== 'resend' || step.recovery.type !== 'downgrade') return decision;
   // A cool-down that is still running is for a better model than the one that has just failed.
-  if (recovery?.type !== 'downgrade' || !PASSING.includes(recovery.reason) || decision.state.coolDown) return decision;
+  if (state.coolDown && !tried) return decision;
 
   const lengthMs = tried ? tried.lengthMs * 2 : firstMs;
   const asked = outcome.kind === 'error' && outcome.error.type === 'transient' ? outcome.error.retryAfterMs : undefined;
+  const coolDown = { position: state.position, lengthMs, until: now + Math.max(lengthMs, asked ?? 0) };
   const next = {
     ...decision.state,
+    // The models in between have been left already, perhaps for a reason that lasts the turn.
     position: tried?.fallback ?? decision.state.position,
-    coolDown: { position: state.position, lengthMs, until: now + Math.max(lengthMs, asked ?? 0) },
+    coolDown: PASSING.includes(step.recovery.reason) ? coolDown : undefined,
   };
-  return { state: next, step: { type: 'resend', recovery: { ...recovery, to: modelOf(next).id } } };
+  return { state: next, step: { type: 'resend', recovery: { ...step.recovery, to: modelOf(next).id } } };
 }

@@ -84,7 +84,7 @@ async function definitionOf(
   const folders = spec.input.bare ? [] : projectFolders(workspace, services.config.worker.roots);
   const { agents } = await findAgents(folders);
   const defined = agents.find(({ role }) => role.type.toLowerCase() === type.toLowerCase());
-  if (defined || type === GENERAL_PURPOSE) return defined ?? { role: { type } };
+  if (defined || type.toLowerCase() === GENERAL_PURPOSE) return defined ?? { role: { type } };
   const types = [GENERAL_PURPOSE, ...agents.map(({ role }) => role.type)];
   throw new Error(`There is no subagent_type ${oneLine(type, 64)}. There are: ${types.join(', ')}.`);
 }

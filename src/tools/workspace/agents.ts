@@ -44,7 +44,7 @@ export async function findAgents(folders: string[]): Promise<{ agents: AgentDefi
     for (const path of await markdownFiles(folder, root, warnings)) {
       try {
         const agent = await readAgent(path, root, warnings);
-        if (agent) agents.set(agent.role.type, agent);
+        if (agent) agents.set(agent.role.type.toLowerCase(), agent);
       } catch (error) {
         warnings.push(`The subagent ${path} is left out: ${oneLine(messageOf(error), 300)}`);
       }
@@ -61,7 +61,7 @@ async function readAgent(path: string, root: string, warnings: string[]): Promis
   const { data, error } = header.safeParse(fields);
   if (error) throw new Error(describeIssues(error));
 
-  const listed = data.tools === undefined || data.tools === null ? undefined : listOf(data.tools);
+  const listed = data.tools === undefined || data.tools === null ? undefined : toolsIn(data.tools);
   // To offer all of Bash for `Bash(git diff *)` would give more than the author meant to.
   const patterns = listed?.filter((tool) => tool.includes('(')) ?? [];
   const unused = [...Object.keys(fields).filter((field) => !Object.hasOwn(header.shape, field)), ...patterns];
@@ -73,10 +73,15 @@ async function readAgent(path: string, root: string, warnings: string[]): Promis
       type: oneLine(data.name ?? basename(path, '.md'), 64),
       prompt,
       tools: listed?.filter((tool) => !patterns.includes(tool)),
-      disallowedTools: listOf(data['disallowed-tools']),
+      disallowedTools: toolsIn(data['disallowed-tools']),
     },
     model: data.model === 'inherit' ? undefined : (data.model ?? undefined),
     permissionMode: data['permission-mode'],
     maxSteps: data['max-turns'],
   };
+}
+
+/** People also put spaces between names. Read as one name, those of `disallowedTools` would forbid nothing. */
+function toolsIn(field: unknown): string[] {
+  return listOf(field).flatMap((item) => item.match(/(?:\([^()]*\)|[^\s;])+/g) ?? []);
 }
