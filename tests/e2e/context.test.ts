@@ -50,7 +50,7 @@ test('a message too large for the window is offloaded', async () => {
 test('layer 1 clears in batches, so at least 95% of a 100-step session is read from the cache', async () => {
   const a = await agent({
     files: { page: prose(1500) },
-    script: ({ step }) => (step < 100 ? call('Read', { file_path: 'page' }) : 'Done.'),
+    script: ({ step }) => (step < 100 ? call('Read', { file_path: 'page', limit: step + 1 }) : 'Done.'),
   });
   const { usage, recoveries } = await a.run();
   expect(usage.cacheReadTokens / (usage.cacheReadTokens + usage.cacheWriteTokens + usage.inputTokens)).toBeGreaterThan(

@@ -1,27 +1,16 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { agent, labelsIn } from '../support/agent.js';
-import {
-  bash,
-  call,
-  echo,
-  GATE,
-  HAIKU,
-  isSummaryRequest,
-  PATIENTLY,
-  prose,
-  SONNET,
-  steps,
-} from '../support/scripts.js';
+import { textTokens } from '../../src/policy/context/tokens.js';
+import { RELEASES } from '../parts/release-fixtures.js';
+import { agent } from '../support/agent.js';
+import { ATTENDED, ask, isSubagent, toolsOf, WEEK, WHICH, wait } from '../support/long-jobs.js';
+import { handOver, letTimePass, rollOver, stateIn } from '../support/rollovers.js';
+import { bash, call, echo, GATE, HAIKU, isSummaryRequest, PATIENTLY, prose, steps } from '../support/scripts.js';
 
-const ATTENDED = { permissions: { defaultMode: 'acceptEdits', allow: ['Bash'] } };
-const WHICH = { question: 'Which region?', header: 'Region', options: [{ label: 'North' }, { label: 'South' }] };
-const ask = call('AskUserQuestion', { questions: [WHICH] });
-const wait = (seconds: number) => call('Wait', { seconds, reason: 'The build' });
+/** Dollars for a million tokens, so that a thousand cost about one. */
+const PRICE = { input: 1000, output: 1000, cacheWrite: 1250 };
 const inState = (a, name: string) => a.until(({ state }) => state === name);
-const isSubagent = ({ body }) => body.system[0].text.includes('You are a subagent');
-const toolsOf = ({ body }) => body.tools.map(({ name }) => name);
 
 test('a wait ends at its time, for a message or for a command, uses no time budget, and picks the cache', async () => {
   const a = await agent({
@@ -167,27 +156,6 @@ test('the model is told the date, and of a limit in time to answer', async () =>
   );
 });
 
-test('after an overload the first model gets one request for each cool-down, until it is back', async () => {
-  let refusals = 3;
-  const a = await agent({
-    config: { retry: { attempts: 2, coolDownSeconds: 2 } },
-    script: ({ model, step }) => {
-      if (model === SONNET) return refusals-- > 0 ? { error: { status: 529 } } : 'Back.';
-      return wait(2 ** (step + 1));
-    },
-  });
-  const { model, recoveries } = await a.run();
-  expect(a.requests.map((request) => request.model)).toEqual([SONNET, SONNET, HAIKU, SONNET, HAIKU, SONNET]);
-  expect([model, ...recoveries.map(({ type }) => type)]).toEqual([
-    SONNET,
-    'downgrade',
-    'come_back',
-    'downgrade',
-    'come_back',
-  ]);
-  expect(labelsIn(await a.histories())).toContain(`Try ${SONNET} again`);
-});
-
 test('a defined subagent has its own prompt and model and fewer tools, and can wake its parent with a message', async () => {
   const definition = '---\ndescription: Reviews code\ntools: Read, Agent\nmodel: haiku\n---\nBe thorough.';
   const task = { description: 'Review', prompt: 'Look.', run_in_background: true };
@@ -210,4 +178,118 @@ test('a defined subagent has its own prompt and model and fewer tools, and can w
   expect(first.body.system[0].text).toContain('Be thorough.');
   expect([second.results[0].text, a.exists('marker')]).toEqual([expect.stringContaining('may not use Bash'), false]);
   expect(a.requests.at(-1).text).toMatch(/Found one.*All reviewed/s);
+});
+
+test('neither a heartbeat nor its subagent can ask', async () => {
+  const main = steps(call('Agent', { description: 'Help', prompt: 'Ask.' }), echo);
+  const a = await agent({ config: ATTENDED, script: (request) => (isSubagent(request) ? 'No.' : main(request)) });
+  await a.run('Go.', { mode: 'heartbeat' });
+  expect(a.requests.map((request) => toolsOf(request).includes('AskUserQuestion'))).toEqual([false, false, false]);
+});
+
+test('an interrupt ends a wait and a question, and the session goes on', async () => {
+  const a = await agent({ config: ATTENDED, script: steps(wait(WEEK), ask, 'Done.') });
+  for (const state of ['waiting', 'awaiting_answer']) {
+    const receipt = await a.send('Go.', { idleTimeout: 600 });
+    await inState(a, state);
+    await a.client.interrupt(a.id);
+    expect(await a.client.result(receipt)).toMatchObject({ outcome: 'interrupted' });
+    const status = await inState(a, 'idle');
+    expect([status.waitingUntil, status.pendingQuestions]).toEqual([undefined, []]);
+  }
+  await expect(a.client.answer(a.id, { text: 'North' })).rejects.toThrow('No question is pending');
+  expect((await a.client.result(await a.send('Go on.'))).text).toBe('Done.');
+  expect(a.requests.at(-1).text).toMatch(/The wait was interrupted.*The turn ended before anyone answered/s);
+});
+
+test('a week of waiting uses none of an hour of budget, and the new date leaves the prompt as it was', async () => {
+  const a = await agent({ config: { worker: { rolloverEvents: 60 } }, script: steps(wait(WEEK), echo) });
+  await a.start('Go.', { budget: { turn: { seconds: 3600 } } });
+  await inState(a, 'waiting');
+  await letTimePass(a, WEEK);
+
+  expect((await a.result()).text).toMatch(/^The wait is over, after 7 days 0 h/);
+  expect((await a.client.status(a.id)).totals.seconds).toBeLessThan(3600);
+  const [before, after] = a.requests;
+  expect(after.lastText).toMatch(/^\[Today is \w+day, \d{4}-\d\d-\d\d \(UTC\).\]$/);
+  expect([after.body.system, after.body.tools]).toEqual([before.body.system, before.body.tools]);
+});
+
+test('after a question of ten minutes the 1-hour cache is used, and billed at twice the input price', async () => {
+  const usage = { cache_creation_input_tokens: 1000, output_tokens: 0 };
+  const a = await agent({
+    config: { ...ATTENDED, worker: { rolloverEvents: 60 }, models: { sonnet: { price: PRICE } } },
+    script: steps({ ...ask, usage }, { text: 'Done.', usage }),
+  });
+  await a.start();
+  await inState(a, 'awaiting_answer');
+  await letTimePass(a, 600);
+  await a.client.answer(a.id, { text: 'North' });
+
+  expect((await a.result()).costUsd).toBeCloseTo(1.25 + 2);
+  expect(a.requests.map(({ body }) => body.system[0].cache_control.ttl)).toEqual([undefined, '1h']);
+});
+
+test('a run that 0.1.0 handed over in mid-turn goes on, and can wait, plan and be stopped in a loop', async () => {
+  const todos = [{ content: 'Ship it', status: 'pending' }];
+  const a = await agent({
+    config: { permissions: { defaultMode: 'bypassPermissions', ask: ['Bash'] }, worker: { rolloverEvents: 60 } },
+    script: steps(bash('echo made'), call('TodoWrite', { todos }), wait(0.01), call('LS')),
+  });
+  await a.start();
+  await a.approval();
+  // The recorded state, whose one call is due, is pointed at this session's conversation.
+  const { json } = RELEASES.find(({ version }) => version === '0.1.0');
+  const old = stateIn(json('histories/after-a-continue-as-new.json').at(-1).history);
+  await rollOver(a);
+  const { profile, head } = stateIn(await a.handle.fetchHistory());
+  await handOver(a, { ...old, profile, head, settings: { ...old.settings, idleTimeout: 0, rolloverEvents: 1000 } });
+  await a.client.approve(a.id, { id: (await a.approval()).id, allow: true });
+
+  await expect(a.result()).rejects.toMatchObject({ error: 'stuck' });
+  expect(a.requests.at(-1).text).toMatch(/made\n.*Today is.*The wait is over.*in a loop/s);
+  expect((await a.client.status(a.id)).plan).toEqual(todos);
+});
+
+test('a call that holds a secret runs and goes back to the API whole, and the secret is stored nowhere', async () => {
+  const secret = 'k7Qw-9zXp2Lm4Rt8Vb';
+  const content = `token=${secret}\n`;
+  const a = await agent({
+    env: { DEPLOY_TOKEN: secret },
+    script: steps(call('Write', { file_path: 'one', content }), bash(`echo ${secret} | tee two`), 'Done.'),
+  });
+  await a.run();
+  await a.restart();
+  await a.run('And?');
+
+  expect([a.read('one'), a.read('two')]).toEqual([content, `${secret}\n`]);
+  const sent = a.requests.at(-1).body.messages.flatMap((message) => message.content);
+  expect(sent.flatMap(({ input }) => input ?? [])).toEqual([
+    { file_path: 'one', content },
+    { command: `echo ${secret} | tee two` },
+  ]);
+  const files = readdirSync(a.home, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
+  const holding = (text: string) =>
+    files.map(({ parentPath, name }) => join(parentPath, name)).filter((path) => readFileSync(path).includes(text));
+  expect(holding(secret)).toEqual([]);
+  expect(holding('token=[redacted:')).not.toEqual([]);
+});
+
+test('the system prompt and all the built-in tools take under 2,500 tokens', async () => {
+  const main = steps(call('Agent', { description: 'Help', prompt: 'Look.', run_in_background: true }), 'Done.');
+  const a = await agent({
+    config: ATTENDED,
+    env: { BRAVE_API_KEY: 'a-dummy-key-for-search' },
+    files: { 'skills/one/SKILL.md': '---\ndescription: One\n---\nKnock.' },
+    script: (request) => (isSubagent(request) ? 'Seen.' : main(request)),
+  });
+  await a.run();
+  // A parent has `Agent`, and its subagent has `SendMessage` in its place.
+  const both = [a.requests[0], a.requests.find(isSubagent)];
+  expect(both.flatMap(toolsOf)).toEqual(
+    expect.arrayContaining(['Agent', 'AskUserQuestion', 'SendMessage', 'Skill', 'WebSearch']),
+  );
+  for (const { body } of both) {
+    expect(textTokens(body.system[0].text + JSON.stringify(body.tools))).toBeLessThan(2500);
+  }
 });

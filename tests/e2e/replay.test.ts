@@ -8,9 +8,10 @@ import { expect, test } from 'vitest';
 import { workflowBundle } from '../../src/worker/bundle.js';
 import { logTemporalTo } from '../../src/worker/logger.js';
 import { RELEASES } from '../parts/release-fixtures.js';
-import { agent } from '../support/agent.js';
+import { agent, labelsIn } from '../support/agent.js';
 import { inRepository } from '../support/cli.js';
-import { bash, call, isSummaryRequest, prose, SONNET, steps } from '../support/scripts.js';
+import { ATTENDED, ask, isSubagent, WEEK, wait } from '../support/long-jobs.js';
+import { bash, call, GATE, isSummaryRequest, prose, SONNET, steps } from '../support/scripts.js';
 
 logTemporalTo(pino({ level: 'silent' }));
 
@@ -55,7 +56,7 @@ test('a session with recoveries, a subagent, a hook job, a rollover and a pendin
   const script = (request) => {
     if (isSummaryRequest(request)) return 'A summary.';
     if (request.text.includes('Build.')) return bash('make');
-    if (request.body.system[0].text.includes('You are a subagent')) return steps(call('LS'), 'Empty.')(request);
+    if (isSubagent(request)) return steps(call('LS'), 'Empty.')(request);
     return request.model === SONNET && request.step === 1 ? { error: { status: 529 } } : parent(request);
   };
   const a = await agent({
@@ -73,6 +74,43 @@ test('a session with recoveries, a subagent, a hook job, a rollover and a pendin
   await a.client.approve(a.id, { id: (await a.approval()).id, allow: false });
   await a.approval();
 
+  expect(await replayAll(a, 'recoveries')).toHaveLength(3);
+});
+
+test('a session that plans, waits, asks, loops, comes back and hears from a command and a subagent replays', async () => {
+  let overloaded = true;
+  const parent = steps(
+    call('TodoWrite', { todos: [{ content: 'Build', status: 'in_progress' }] }),
+    bash(GATE, { run_in_background: true }),
+    wait(WEEK),
+    call('Agent', { description: 'Help', prompt: 'Ask.', run_in_background: true }),
+    wait(WEEK),
+    ...Array(3).fill(call('LS')),
+    ask,
+  );
+  const subagent = steps(ask, call('SendMessage', { message: 'North it is.' }), wait(WEEK));
+  const script = (request) => {
+    if (isSubagent(request)) return subagent(request);
+    if (!overloaded) return parent(request);
+    overloaded = false;
+    return { error: { status: 529 } };
+  };
+  const retry = { attempts: 1, coolDownSeconds: 0.001 };
+  const a = await agent({ script, config: { ...ATTENDED, retry, worker: { rolloverEvents: 120 } } });
+  await a.start('Go.', { maxSteps: 10, budget: { turn: { seconds: 3600 } } });
+  await a.until(({ state }) => state === 'waiting');
+  a.write('go');
+  await a.until(({ waitingUntil, pendingQuestions }) => waitingUntil && pendingQuestions.length > 0);
+  await a.client.answer(a.id, { text: 'North' });
+  await a.until(({ pendingQuestions }) => pendingQuestions[0]?.session === a.id);
+
+  expect(a.requests.findLast((request) => !isSubagent(request)).text).toMatch(/has ended.*in a loop.*near a limit/s);
+  expect(labelsIn(await a.histories())).toContain(`Try ${SONNET} again`);
+  expect(await replayAll(a, 'long-jobs')).toContainEqual(expect.stringContaining('.agent-'));
+});
+
+/** Replays every run of a session that has rolled over, and its children, whose ids it returns. */
+async function replayAll(a, scenario: string): Promise<string[]> {
   const own = await a.histories();
   const children = own
     .flatMap(({ events }) => events)
@@ -81,15 +119,18 @@ test('a session with recoveries, a subagent, a hook job, a rollover and a pendin
   for (const workflowId of children) {
     histories.push({ workflowId, history: await a.client.temporal.workflow.getHandle(workflowId).fetchHistory() });
   }
-  expect([own.length > 1, children.length]).toEqual([true, 3]);
+  expect(own.length).toBeGreaterThan(1);
   expect(await replayFailures(histories)).toEqual([]);
+  if (process.env.VITEST_RECORD) record(`${process.env.VITEST_RECORD}-${scenario}`, histories);
+  return children;
+}
 
-  if (!process.env.VITEST_RECORD) return;
+function record(name: string, histories): void {
   const plain = histories.map(({ workflowId, history }) => ({
     workflowId,
     history: JSON.parse(historyToJSON(history)),
   }));
   const text = JSON.stringify(plain).replaceAll(`@${hostname()}`, '@host');
   mkdirSync(FIXTURES, { recursive: true });
-  writeFileSync(`${FIXTURES}/${process.env.VITEST_RECORD}.json`, `${text}\n`, { flag: 'wx' });
-});
+  writeFileSync(`${FIXTURES}/${name}.json`, `${text}\n`, { flag: 'wx' });
+}
