@@ -5,16 +5,16 @@ import { join } from 'node:path';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import { inRepository, now } from './rig.mjs';
 
-/** Prints 1 KiB. */
-export const COMMAND = 'printf "%01024d" 0';
+/** Prints 1 KiB. Each step's is different, so that the job is no loop. */
+export const callFor = (step) => ({ calls: [{ name: 'Bash', input: { command: `printf "%01024d" ${step}` } }] });
 
 /** A prompt names its job and its number of steps. `times` gets the arrival of each of the job's requests. */
-export function steppingScript(times = new Map(), command = COMMAND) {
+export function steppingScript(times = new Map()) {
   return ({ body, step }) => {
     const [, job, steps] = /job (\S+) of (\d+)/.exec(JSON.stringify(body.messages[0]));
     if (!times.has(job)) times.set(job, []);
     times.get(job).push(now());
-    return step < Number(steps) ? { calls: [{ name: 'Bash', input: { command } }] } : 'Done.';
+    return step < Number(steps) ? callFor(step) : 'Done.';
   };
 }
 

@@ -9,6 +9,7 @@ import { small } from './measures/small.mjs';
 import { start } from './measures/start.mjs';
 import { step } from './measures/step.mjs';
 import { throughput } from './measures/throughput.mjs';
+import { waiting } from './measures/waiting.mjs';
 
 const MEASURES = {
   step,
@@ -17,6 +18,7 @@ const MEASURES = {
   start,
   interrupt,
   memory,
+  waiting,
   small,
   checkpoints,
   streams: eventStreams,

@@ -28,6 +28,16 @@ export function memoryOf({ pid }) {
   return Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
 }
 
+/** Processor time so far, in seconds. Linux only, where /proc counts it in hundredths. */
+export function cpuSecondsOf({ pid }) {
+  const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+  const [user, system] = stat
+    .slice(stat.lastIndexOf(')') + 2)
+    .split(' ')
+    .slice(11, 13);
+  return (Number(user) + Number(system)) / 100;
+}
+
 /** Runs `work` with a fresh server and endpoint, and leaves nothing behind. */
 export async function withRig(endpointOptions, work) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'perdure-rig-')));

@@ -8,9 +8,9 @@ import { childrenOf } from './ledger.mjs';
 const HEARTBEAT_SECONDS = 3;
 const CONFIG = {
   outputLadder: [300, 1000],
-  retry: { attempts: 3, firstDelayMs: 50 },
+  retry: { attempts: 3, firstDelayMs: 50, coolDownSeconds: 2 },
   context: { maxMessages: 10 },
-  permissions: { defaultMode: 'bypassPermissions', ask: ['Bash(printf *)'] },
+  permissions: { defaultMode: 'acceptEdits', allow: ['Bash'], ask: ['Bash(printf *)'] },
   worker: { heartbeatSeconds: HEARTBEAT_SECONDS, rolloverEvents: 100 },
 };
 

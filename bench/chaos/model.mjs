@@ -1,7 +1,11 @@
 // The scripted model. It reads its place in a plan from the request alone, so a retry gets the same step.
 import { planOf, words } from './plans.mjs';
 
-/** Each call adds its number to the job's file, in a way that would show if it happened twice. */
+const WAIT_SECONDS = 2;
+/** The kinds of step that add no line to the job's file. */
+const NO_LINE = ['edit', 'subagent', 'wait', 'question'];
+
+/** A call that changes things adds its number to the job's file, in a way that would show if it happened twice. */
 function callFor(kind, job, index) {
   const bash = (command) => ({ name: 'Bash', input: { command: `${command}; echo "result ${job} ${index}"` } });
   const add = `echo ${index} >> ${job}`;
@@ -14,6 +18,12 @@ function callFor(kind, job, index) {
       return { name: 'Append', input: { file_path: job, content: `${index}\n` } };
     case 'edit':
       return { name: 'Edit', input: { file_path: job, old_string: 'EDITS', new_string: `edit ${index} EDITS` } };
+    case 'wait':
+      return { name: 'Wait', input: { seconds: WAIT_SECONDS } };
+    case 'question': {
+      const options = [{ label: 'wrong' }, { label: `result ${job} ${index}` }];
+      return { name: 'AskUserQuestion', input: { questions: [{ question: 'Which?', options }] } };
+    }
     case 'subagent':
       return { name: 'Agent', input: { description: 'A part', prompt: `Do <${job}-${index}>.` } };
     default:
@@ -24,18 +34,35 @@ function callFor(kind, job, index) {
 export function expectedFile(seed, job) {
   const { steps } = planOf(seed, job);
   const edits = steps.map(({ kind }, index) => (kind === 'edit' ? `edit ${index} ` : ''));
-  const lines = steps.map(({ kind }, index) => (kind === 'edit' || kind === 'subagent' ? '' : `${index}\n`));
+  const lines = steps.map(({ kind }, index) => (NO_LINE.includes(kind) ? '' : `${index}\n`));
   return `${edits.join('')}EDITS\n${lines.join('')}`;
+}
+
+function isRight({ text, isError }, kind, seed, job, index) {
+  switch (kind) {
+    case 'append':
+    case 'edit':
+      return !isError;
+    case 'wait': {
+      const [, amount, unit] = /^The wait is over, after (\d+) (s|min)/.exec(text) ?? [];
+      return unit === 'min' || Number(amount) >= WAIT_SECONDS;
+    }
+    case 'question':
+      return text.endsWith(`→ result ${job} ${index}`);
+    case 'subagent':
+      return text === planOf(seed, `${job}-${index}`).answer;
+    default:
+      return text === `result ${job} ${index}\n`;
+  }
 }
 
 export function scriptFor(seed, ledger) {
   const faultsServed = new Map();
 
-  function checkResult({ text, isError }, job, index) {
+  function checkResult(result, job, index) {
     const { kind } = planOf(seed, job).steps[index];
-    const wanted = kind === 'subagent' ? planOf(seed, `${job}-${index}`).answer : `result ${job} ${index}\n`;
-    const fine = kind === 'append' || kind === 'edit' ? !isError : text === wanted;
-    if (!fine) ledger.fault('results', `${job}, step ${index} (${kind}) got: ${text.slice(0, 200)}`);
+    if (!isRight(result, kind, seed, job, index))
+      ledger.fault('results', `${job}, step ${index} (${kind}) got: ${result.text.slice(0, 200)}`);
   }
 
   return (request) => {

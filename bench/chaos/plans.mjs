@@ -1,7 +1,19 @@
 // What each session is to do, from the seed alone.
 import { createHash } from 'node:crypto';
 
-const KINDS = ['command', 'command', 'slow', 'slow', 'append', 'edit', 'approval', 'cut', 'subagent'];
+const KINDS = [
+  'command',
+  'command',
+  'slow',
+  'slow',
+  'append',
+  'edit',
+  'approval',
+  'wait',
+  'question',
+  'cut',
+  'subagent',
+];
 const FAULTS = [
   { error: { status: 529 } },
   { error: { status: 500 } },

@@ -1,4 +1,4 @@
-// One session as a user would run it: start it, answer its approvals, and wait. Each call is repeated through outages.
+// One session as a user would run it: start it, approve and answer, and wait. Each call is repeated through outages.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -19,11 +19,16 @@ async function insist(call, signal) {
   }
 }
 
-async function answerApprovals({ client }, job, ledger, signal) {
-  for await (const { type, approval } of client.events(job, { signal })) {
-    if (type !== 'approval_requested') continue;
-    await insist(() => client.approve(job, { id: approval.id, allow: true }), signal);
-    ledger.count('approvals');
+async function attend({ client }, job, ledger, signal) {
+  for await (const { type, approval, question } of client.events(job, { signal })) {
+    if (type === 'approval_requested') {
+      await insist(() => client.approve(job, { id: approval.id, allow: true }), signal);
+      ledger.count('approvals');
+    }
+    if (type === 'question_asked') {
+      await insist(() => client.answer(job, { id: question.id, text: '2' }), signal);
+      ledger.count('questions');
+    }
   }
 }
 
@@ -38,12 +43,14 @@ export async function runSession(rig, seed, job, ledger) {
 
   const [result] = await Promise.all([
     insist(() => temporal.withAbortSignal(signal, () => temporal.workflow.getHandle(job).result()), signal),
-    answerApprovals(rig, job, ledger, signal),
+    attend(rig, job, ledger, signal),
   ]).catch((error) => [error]);
   if (result.text !== planOf(seed, job).answer) {
     ledger.fault('answers', `${job}: ${String(result.text ?? result.cause ?? result).slice(0, 300)}`);
   }
   ledger.count('subagents', jobs.length - 1);
+  const kinds = jobs.flatMap((name) => planOf(seed, name).steps.map(({ kind }) => kind));
+  ledger.count('waits', kinds.filter((kind) => kind === 'wait').length);
   ledger.count('steps', result.steps ?? 0);
   for (const { type } of result.recoveries ?? []) ledger.count(`× ${type}`);
 }

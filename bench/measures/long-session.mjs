@@ -1,4 +1,4 @@
-import { COMMAND } from '../baselines.mjs';
+import { callFor } from '../baselines.mjs';
 import { median, memoryOf, now, withRig } from '../rig.mjs';
 
 const STEPS = 10_000;
@@ -11,7 +11,7 @@ export function longSession() {
   const script = ({ lastText }) => {
     if (lastText.includes('Write a summary')) return `Summary ${++summaries}: the job goes on.`;
     samples.push({ time: now(), memory: memoryOf(worker) });
-    return samples.length <= STEPS ? { calls: [{ name: 'Bash', input: { command: COMMAND } }] } : 'Done.';
+    return samples.length <= STEPS ? callFor(samples.length) : 'Done.';
   };
   return withRig({ script, models: { 'claude-sonnet-5-5': { window: 70_000 } } }, async (rig) => {
     worker = await rig.worker('perdure');

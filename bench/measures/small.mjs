@@ -1,5 +1,8 @@
 import { median, now, withRig } from '../rig.mjs';
 
+/** A mode in which the model may ask, so that it is offered every tool. */
+const CONFIG = { web: { search: 'anthropic' }, permissions: { defaultMode: 'acceptEdits' } };
+
 export function small() {
   let characters;
   const script = ({ body }) => {
@@ -7,7 +10,7 @@ export function small() {
     return 'Done.';
   };
   return withRig({ script }, async (rig) => {
-    await rig.perdure(['run', '--config', rig.configFile({ web: { search: 'anthropic' } }), 'Hello.']).ended;
+    await rig.perdure(['run', '--config', rig.configFile(CONFIG), 'Hello.']).ended;
     const times = { help: [], node: [] };
     for (let round = 0; round < 21; round++) {
       for (const [name, launch] of [
@@ -21,7 +24,7 @@ export function small() {
     }
     const [help, node] = Object.values(times).map(median);
     return [
-      ['System prompt and built-in tool schemas', `${characters} characters`, characters / 4, 3500, ' tokens'],
+      ['System prompt and built-in tool schemas', `${characters} characters`, characters / 4, 2500, ' tokens'],
       ['`perdure --help`', `${help.toFixed(0)} ms; \`node -e 0\` ${node.toFixed(0)} ms`, help / node, 3, '×'],
     ];
   });
