@@ -34,7 +34,9 @@ export interface ServerOptions {
 
 export interface RunningServer {
   url: string;
-  /** Set where no token was configured. Print it for the operator, and never log it: it holds the token that was made. */
+  /** Set where no token was configured. */
+  madeToken?: string;
+  /** A link that holds `madeToken`. Print it for the operator, and never log it. */
   signInUrl?: string;
   /** Cuts the open streams, whose readers resume elsewhere, and gives other requests a moment to finish. */
   close(): Promise<void>;
@@ -64,6 +66,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const url = urlOf(server.address() as AddressInfo);
   return {
     url,
+    madeToken: tokens.made,
     // A browser sends no fragment, so the link leaves the token in no proxy's log.
     signInUrl: tokens.made && `${url}/#token=${tokens.made}`,
     async close() {

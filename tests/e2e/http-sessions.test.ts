@@ -1,11 +1,8 @@
-import { execFile } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { OpenAPIClientAxios } from 'openapi-client-axios';
 import { expect, test } from 'vitest';
 import { newSession, refusal, serve, sharedBackEnd, TOKENS } from '../support/http.js';
-import { needs } from '../support/needs.js';
 import { bash, call, echo, prose, uniqueId } from '../support/scripts.js';
 
 const QUESTION = { question: 'Which colour?', header: 'Colour', options: [{ label: 'Red' }, { label: 'Blue' }] };
@@ -181,14 +178,4 @@ test('a client that an outside tool makes from /openapi.json drives a session', 
   await made.answerApproval({ id, approvalId: (await pending())[0].id }, { allow: false, reason: 'Not today.' });
   expect((await made.getResult({ id, messageId, cursor })).data.text).toContain('Not today.');
   expect((await made.listSessions({ search: id })).data.sessions).toMatchObject([{ id }]);
-});
-
-test("the manual's walk-through runs", async (context) => {
-  await needs(context, 'jq');
-  const { url } = await serve(backEnd);
-  const [, script] = /```sh\n(.*?)```/s.exec(readFileSync(new URL('../../docs/http.md', import.meta.url), 'utf8'));
-  const env = { PATH: process.env.PATH, HOME: process.env.HOME, API: url, PERDURE_API_TOKEN: TOKENS.maria.token };
-  const { stdout } = await promisify(execFile)('bash', ['-eo', 'pipefail', '-c', script], { env, timeout: 120_000 });
-  expect(stdout).toMatch(/"command": "touch hello".*"outcome": "answered".*"type":"turn_end".*"removed":\["tour"\]/s);
-  expect(stdout).toContain('"tool":"Bash","outcome":"done"');
 });

@@ -2,6 +2,17 @@
 import { CONFIG, flag, JSON_OUTPUT, MODEL, PERMISSIONS, repeatable, TASK_QUEUE } from '../flags.js';
 import type { Definition } from './define.js';
 
+const WORKER = [
+  ...MODEL,
+  ...PERMISSIONS,
+  TASK_QUEUE,
+  repeatable('--root <dir>', 'a folder in which workspaces may lie, in place of the current one'),
+  flag('--http <address>', 'host:port for /healthz, /readyz and /metrics'),
+];
+
+/** Without a worker these would do nothing. */
+const WORKER_ONLY = WORKER.filter((option) => option !== CONFIG && option !== TASK_QUEUE);
+
 const HOOKS: Definition[] = [
   {
     usage: 'list',
@@ -28,14 +39,21 @@ export const SET_UP: Definition[] = [
     usage: 'worker',
     summary: 'Serve sessions until stopped',
     examples: ['worker --root ~/projects'],
-    flags: [
-      ...MODEL,
-      ...PERMISSIONS,
-      TASK_QUEUE,
-      repeatable('--root <dir>', 'a folder in which workspaces may lie, in place of the current one'),
-      flag('--http <address>', 'host:port for /healthz, /readyz and /metrics'),
-    ],
+    flags: WORKER,
     load: async () => (await import('../commands/worker.js')).worker,
+  },
+  {
+    usage: 'serve',
+    summary: 'Run the HTTP API, the web console and a worker',
+    examples: ['serve', 'serve --listen 0.0.0.0:8710 --no-worker'],
+    flags: [
+      flag('--listen <address>', 'host:port for the API and the console (default: 127.0.0.1:8710)'),
+      flag('--no-worker', 'leave the sessions to other workers').conflicts(
+        WORKER_ONLY.map((option) => option.attributeName()),
+      ),
+      ...WORKER,
+    ],
+    load: async () => (await import('../commands/serve.js')).serve,
   },
   {
     usage: 'down',
