@@ -19,6 +19,7 @@ import type { PerdureWorker } from './worker/worker.js';
 export type { PerdureClient, Receipt } from './client/client.js';
 export { StopFailureError } from './client/errors.js';
 export type { SessionEvent } from './contract/events.js';
+export type { Diff, Undone } from './contract/files.js';
 export type { SessionInput } from './contract/input.js';
 export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
 export { defineTool } from './tools/custom/define-tool.js';
@@ -90,7 +91,7 @@ export async function connect(given: AnyCopy<ConnectOptions> = {}): Promise<Perd
   });
   const temporal = options.temporal ?? (await connectClient(await locateTemporal(env, say)));
   const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
-  return new PerdureClient(temporal, { store, taskQueue, ownsConnection: !options.temporal });
+  return new PerdureClient(temporal, { home, config, env, store, taskQueue, ownsConnection: !options.temporal });
 }
 
 /** It changes nothing process-wide: Temporal's runtime, with its log and its shutdown signals, stays the program's. */

@@ -34,6 +34,18 @@ export function scopeOf(session: string, { parent, workspace, checkpoints }: Ses
   return { session: parent ?? session, workspace, portable: checkpoints === 'store' };
 }
 
+/** Whether a client can carry the request out itself. */
+export async function canServe(
+  installation: Installation,
+  { id }: SessionRecord,
+  { type }: FileRequest,
+): Promise<boolean> {
+  const where = await checkpointsOf(installation).whereAre(id);
+  // With no checkpoint there is nothing to show or undo, but a copy needs the workspace. A file store implies one machine.
+  if (where === 'none') return type !== 'copy' || installation.config.storeUrl === undefined;
+  return where === 'here' || (where === 'store' && type === 'diff');
+}
+
 /** The caller makes sure that no turn is running, where that matters. Throws a `CheckpointError` that says why not. */
 export async function serveFileRequest(
   installation: Installation,

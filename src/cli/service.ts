@@ -15,7 +15,15 @@ export interface Service extends Local {
 /** Starts the embedded server, if that is the one to use and it is down. */
 export async function withTemporal(local: Local): Promise<Service> {
   const target = await locateTemporal(process.env, say);
-  const options = { store: local.store, taskQueue: DEFAULT_TASK_QUEUE, ownsConnection: true };
+  const { home, config } = local.loaded;
+  const options = {
+    home,
+    config,
+    env: process.env,
+    store: local.store,
+    taskQueue: DEFAULT_TASK_QUEUE,
+    ownsConnection: true,
+  };
   return { ...local, target, client: new PerdureClient(await connectClient(target), options) };
 }
 

@@ -4,7 +4,9 @@ import {
   WorkflowNotFoundError,
   type WorkflowStartOptions,
 } from '@temporalio/client';
+import type { Installation } from '../checkpoints/requests.js';
 import type { SessionEvent } from '../contract/events.js';
+import type { Diff, StepRange, Undone, UndoOptions } from '../contract/files.js';
 import {
   answerUpdate,
   approveUpdate,
@@ -24,6 +26,7 @@ import { lastTurnEnd } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
 import { completionOf } from './completion.js';
 import { EndedError, InputError, noSuchSession, StopFailureError, unwrapRefusal } from './errors.js';
+import { copiedFiles, diffOf, type FileAccess, undoChanges } from './files.js';
 import { listSessions, type SessionSummary } from './listing.js';
 import {
   checked,
@@ -70,15 +73,17 @@ const WORKFLOW_TASK_TIMEOUT = '3 seconds';
 
 export class PerdureClient {
   readonly #store: Store;
+  readonly #files: FileAccess;
   readonly #taskQueue: string;
   readonly #ownsConnection: boolean;
 
   /** @internal Use `connect()`. */
   constructor(
     readonly temporal: Client,
-    options: { store: Store; taskQueue: string; ownsConnection: boolean },
+    options: Omit<Installation, 'namespace'> & { taskQueue: string; ownsConnection: boolean },
   ) {
     this.#store = options.store;
+    this.#files = { ...options, namespace: temporal.options.namespace, temporal: async () => temporal };
     this.#taskQueue = options.taskQueue;
     this.#ownsConnection = options.ownsConnection;
   }
@@ -150,13 +155,32 @@ export class PerdureClient {
     return this.#reach(sessionId, (handle) => handle.signal(interruptSignal));
   }
 
-  /** Returns the new session's id. It begins after `step`, or after the latest finished one, and waits for `send`. */
+  /**
+   * Returns the new session's id. It begins after `step`, or after the latest finished one, and waits for `send`. With
+   * `files` it has a workspace of its own, as the source's was then.
+   */
   async fork(
     source: string,
-    { step, sessionId = newSessionId() }: { step?: number; sessionId?: string } = {},
+    { step, files, sessionId = newSessionId() }: { step?: number; files?: boolean; sessionId?: string } = {},
   ): Promise<string> {
-    await forkSession(this.#store, source, checkSessionId(sessionId), step);
+    await forkSession(
+      this.#store,
+      source,
+      checkSessionId(sessionId),
+      step,
+      files ? copiedFiles(this.#files, sessionId) : undefined,
+    );
     return sessionId;
+  }
+
+  /** What the session changed in its workspace, in a range of steps or in all. Secrets in it are not masked. */
+  diff(sessionId: string, range: StepRange = {}): Promise<Diff> {
+    return diffOf(this.#files, sessionId, range);
+  }
+
+  /** Takes back the session's last changes to files. Refused while a turn or a subagent runs. */
+  undo(sessionId: string, options: UndoOptions = {}): Promise<Undone> {
+    return undoChanges(this.#files, sessionId, options);
   }
 
   list(): Promise<SessionSummary[]> {

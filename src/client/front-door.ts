@@ -4,6 +4,7 @@
  */
 import type { LoadedConfig } from '../config/loaded.js';
 import type { SessionEvent } from '../contract/events.js';
+import type { Diff, StepRange } from '../contract/files.js';
 import type { ApprovalAnswer, SessionInput } from '../contract/input.js';
 import type { PendingApproval, SessionStatus, TurnEnd } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
@@ -118,8 +119,14 @@ export class FrontDoorClient {
     return askTemporal(this.#temporal, () => this.#client.interrupt(id));
   }
 
-  fork(source: string, options: { step?: number; sessionId?: string }): Promise<string> {
+  fork(source: string, options: { step?: number; files?: boolean; sessionId?: string }): Promise<string> {
     return this.#client.fork(source, options);
+  }
+
+  /** The patch is for reading: where a secret was masked, it no longer applies. */
+  async diff(id: string, range: StepRange = {}): Promise<Omit<Diff, 'patch'> & { patch: string }> {
+    const { patch, ...changes } = await this.#client.diff(id, range);
+    return redactDeep({ ...changes, patch: withoutBinaryData(new TextDecoder().decode(patch)) }, this.#redact);
   }
 
   delete(id: string, options: { force?: boolean }): Promise<string[]> {
@@ -185,4 +192,9 @@ export class FrontDoorClient {
     const queue = await runningOn(this.#temporal, id);
     if (queue !== undefined) await requireWorker(this.#temporal, queue);
   }
+}
+
+/** Git encodes a binary file's content, in which no secret could be found to mask. */
+function withoutBinaryData(patch: string): string {
+  return patch.replace(/(?<=\n)GIT binary patch\n.*?(?=(?<=\n)diff --git |$)/gs, 'Binary files differ\n');
 }

@@ -28,8 +28,17 @@ export async function dataOf(store: Store, session: string, ref: string): Promis
   return chunks;
 }
 
-/** The new session shares the transcript up to `step` with its source. Nothing is copied. */
-export async function forkSession(store: Store, source: string, id: string, step?: number): Promise<void> {
+/** Gives a fork files of its own, as the source's were after `step`, and returns the spec that says so. */
+export type ForkFiles = (source: SessionRecord, spec: SessionSpec, step: number) => Promise<SessionSpec>;
+
+/** The new session shares the transcript up to `step` with its source, and without `files` the workspace too. */
+export async function forkSession(
+  store: Store,
+  source: string,
+  id: string,
+  step?: number,
+  files?: ForkFiles,
+): Promise<void> {
   const record = await recordOf(store, source);
   if (await store.getSession(id)) throw new InputError(`There is already a session ${JSON.stringify(id)}.`);
   const shared = upTo(await transcriptOf(store, record), step);
@@ -37,11 +46,14 @@ export async function forkSession(store: Store, source: string, id: string, step
   if (!last)
     throw new InputError(`Session ${source} has no finished step ${step}. \`perdure show ${source}\` numbers them.`);
 
-  const spec = record.profile && (await store.getValue<SessionSpec>(source, record.profile));
+  const steps = shared.findLast((entry) => entry.kind === 'reply')?.step ?? 0;
+  const inherited = record.profile ? await store.getValue<SessionSpec>(source, record.profile) : undefined;
+  const spec = inherited && files ? await files(record, inherited, steps) : inherited;
   if (spec) await store.putOnce(id, FORK_KEY, { ...spec, parent: undefined });
   const now = Date.now();
   await store.putEntry(id, { kind: 'fork', session: last.owner, head: last.id, id: FORK_KEY, parent: null, at: now });
-  const { title, workspace, hostQueue, model, turns } = record;
+  const { title, hostQueue, model, turns } = record;
+  const workspace = spec?.copyOf ? undefined : (spec?.workspace ?? record.workspace);
   await store.saveSession({
     ...{ title, workspace, hostQueue, model, turns },
     id,
@@ -50,7 +62,7 @@ export async function forkSession(store: Store, source: string, id: string, step
     profile: spec ? FORK_KEY : undefined,
     state: 'new',
     // Steps go on from where the fork was made, so that each number names one step of the transcript.
-    totals: { ...NO_TOTALS, steps: shared.findLast((entry) => entry.kind === 'reply')?.step ?? 0 },
+    totals: { ...NO_TOTALS, steps },
     messageIds: [],
     granted: [],
     forkedFrom: source,

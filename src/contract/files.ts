@@ -23,14 +23,21 @@ export interface ChangedFile {
   binary: boolean;
 }
 
-export interface UndoRequest {
+export interface Diff extends Changes {
+  /** For `git apply`. Bytes, since a text file may be in any encoding. */
+  patch: Uint8Array;
+}
+
+export interface UndoOptions {
   /** Takes back all that came after this step. By default it is the last turn, or undo, that changed a file. */
   to?: number;
   /** Also restores files that somebody has changed since. */
   force?: boolean;
   /** Names this request. A repeat with the same key changes nothing more, and gives the same answer. */
-  key: string;
+  key?: string;
 }
+
+export type UndoRequest = UndoOptions & { key: string };
 
 export interface SkippedFile {
   path: string;
@@ -71,7 +78,7 @@ export type FileRequest =
   | { type: 'copy'; fork: string; step: number };
 
 export interface FileAnswers {
-  diff: Changes & { patch: Uint8Array };
+  diff: Diff;
   undo: Undone;
   copy: { workspace: string };
 }

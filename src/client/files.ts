@@ -1,0 +1,126 @@
+/**
+ * A session's files: what it changed, taking that back, and a copy for a fork. Where this machine has the checkpoints,
+ * the client does the work itself and needs no worker. Otherwise it asks the session's host.
+ */
+import { randomUUID } from 'node:crypto';
+import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client } from '@temporalio/client';
+import { z } from 'zod';
+import type { Installation } from '../checkpoints/requests.js';
+import type { ReportOf } from '../contract/activities.js';
+import type { Diff, FileAnswers, FileRequest, StepRange, Undone, UndoOptions } from '../contract/files.js';
+import { DEFAULT_TASK_QUEUE, statusQuery } from '../contract/handlers.js';
+import type { SessionRecord } from '../contract/transcript.js';
+import { askWorker, isServed, requireWorker, runningOn } from './availability.js';
+import { InputError } from './errors.js';
+import { checked } from './outgoing.js';
+import { dataOf, type ForkFiles, recordOf } from './transcripts.js';
+
+export interface FileAccess extends Installation {
+  /** Called only where Temporal is needed. */
+  temporal: () => Promise<Client>;
+}
+
+/** A turn's result is out a moment before its workflow is at rest. */
+const SETTLING_MS = 2000;
+const REFUSALS = { diff: 'Cannot show the changes', undo: 'Cannot undo', copy: 'Cannot copy the files' };
+
+const step = z.int().min(0).optional();
+const stepRange = z
+  .strictObject({ from: step, to: step })
+  .refine(({ from = 0, to = Infinity }) => from <= to, { path: ['from'], message: 'must not be after `to`' });
+const undoOptions = z.strictObject({
+  to: step,
+  force: z.boolean().optional(),
+  key: z.string().min(1).max(200).optional(),
+});
+
+export async function diffOf(access: FileAccess, id: string, range: StepRange): Promise<Diff> {
+  const request = { type: 'diff', range: checked(stepRange, range) } as const;
+  const record = await recordOf(access.store, id);
+  checkStep(record, range.from);
+  return carryOut(access, record, request);
+}
+
+export async function undoChanges(access: FileAccess, id: string, options: UndoOptions): Promise<Undone> {
+  const { key = randomUUID(), ...rest } = checked(undoOptions, options);
+  checkStep(await recordOf(access.store, id), rest.to);
+  await requireRest(access, id);
+  return carryOut(access, await recordOf(access.store, id), { type: 'undo', key, ...rest });
+}
+
+/** For `forkSession`. */
+export function copiedFiles(access: FileAccess, fork: string): ForkFiles {
+  return async (source, spec, step) => {
+    // Whichever host opens the fork makes its workspace from the store.
+    if (spec.copyOf) return spec;
+    if (spec.checkpoints === 'store') return { ...spec, copyOf: { session: source.id, step } };
+    const { workspace } = await carryOut(access, source, { type: 'copy', fork, step });
+    return { ...spec, workspace, input: { ...spec.input, workspace: undefined } };
+  };
+}
+
+function checkStep({ id, totals }: SessionRecord, step: number | undefined): void {
+  if (step !== undefined && step > totals.steps)
+    throw new InputError(`Session ${id} has no step ${step}. Its last is step ${totals.steps}.`);
+}
+
+async function requireRest(access: FileAccess, id: string): Promise<void> {
+  for (const deadline = Date.now() + SETTLING_MS; await isAtWork(access, id); await sleep(100)) {
+    if (Date.now() > deadline)
+      throw new InputError(`Session ${id} is running. Wait for it, or interrupt it, and then undo.`);
+  }
+}
+
+async function isAtWork({ store, temporal: connect }: FileAccess, id: string): Promise<boolean> {
+  const temporal = await connect();
+  const queue = await runningOn(temporal, id);
+  if (queue === undefined) return false;
+  if (!(await isServed(temporal, queue))) {
+    // A turn that waits for a worker will go on from the files as it left them.
+    const records = await store.listSessions();
+    return records.some((record) => record.state === 'running' && (record.id === id || record.parent === id));
+  }
+  const status = await askWorker(temporal, queue, () => temporal.workflow.getHandle(id).query(statusQuery));
+  return !['idle', 'finished'].includes(status.state) || status.queued > 0 || status.subagents.length > 0;
+}
+
+async function carryOut<Request extends FileRequest>(
+  access: FileAccess,
+  record: SessionRecord,
+  request: Request,
+): Promise<FileAnswers[Request['type']]> {
+  const { canServe, serveFileRequest } = await import('../checkpoints/requests.js');
+  try {
+    const answer = (await canServe(access, record, request))
+      ? await serveFileRequest(access, record.id, request)
+      : await askHost(access, record, request);
+    return answer as FileAnswers[Request['type']];
+  } catch (error) {
+    const reason = reasonOf(error);
+    throw reason === undefined ? error : new InputError(`${REFUSALS[request.type]}: ${reason}.`);
+  }
+}
+
+async function askHost(access: FileAccess, record: SessionRecord, request: FileRequest): Promise<unknown> {
+  const { id, hostQueue, taskQueue = DEFAULT_TASK_QUEUE } = record;
+  const temporal = await access.temporal();
+  await Promise.all([...new Set([taskQueue, hostQueue ?? taskQueue])].map((queue) => requireWorker(temporal, queue)));
+  const { ref, patchRef }: ReportOf<'serveFiles'> = await temporal.workflow.execute('fileRequest', {
+    workflowId: `${request.type}-${randomUUID()}`,
+    taskQueue,
+    args: [id, request, hostQueue],
+    // An undo must not take effect long after its caller has given up.
+    workflowExecutionTimeout: '10 minutes',
+  });
+  const read = async (blob: string): Promise<Buffer> => buffer(await dataOf(access.store, id, blob));
+  return { ...JSON.parse((await read(ref)).toString()), ...(patchRef && { patch: await read(patchRef) }) };
+}
+
+/** Why a request was refused, here or on the host. Undefined for any other error. */
+function reasonOf(error: unknown): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  if (error.name === 'CheckpointError' || ('type' in error && error.type === 'InvalidInput')) return error.message;
+  return reasonOf(error.cause);
+}
