@@ -126,6 +126,15 @@ export const configSchema = z.strictObject({
     timeoutSeconds: seconds.default(30).describe('The time limit of one fetch.'),
     maxBytes: count.default(10_485_760).describe('The size limit of one fetch.'),
   }),
+  transcription: z
+    .strictObject({
+      baseUrl: httpUrl.describe("An endpoint like OpenAI's, up to its `/v1`."),
+      apiKey: z.string().optional().describe('Give it as a variable reference.'),
+      model: z.string().min(1).describe('Its name for the model, such as `whisper-1`.'),
+      timeoutSeconds: seconds.max(3600).default(120).describe('The time limit of one request.'),
+    })
+    .optional()
+    .describe('Turns attached audio into text: `baseUrl`, `model`, and perhaps `apiKey` and `timeoutSeconds`.'),
   checkpoints: section({
     enabled: z.boolean().default(true).describe("Records a workspace's changes, for `diff`, `undo` and a lost host."),
     maxFileBytes: count.default(10_485_760).describe('A larger file is left out.'),

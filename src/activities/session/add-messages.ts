@@ -13,6 +13,7 @@ import { SessionHooks } from '../shared/hooks.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
 import { expandSlashCommand } from './slash-command.js';
+import { spokenIn } from './voice.js';
 
 /** Moves messages from the inbox into the conversation, past the `UserPromptSubmit` hooks. */
 export async function addMessages(
@@ -38,7 +39,8 @@ export async function addMessages(
 
   for (const [index, message] of messages.entries()) {
     const here = { ...at, head, key: `${at.key}.m${index}` };
-    const text = activity.redact(await wholeText(message, activity));
+    const written = activity.redact(await wholeText(message, activity));
+    const text = [written, ...(await spokenIn(message.attachments ?? [], here.key, activity))].join('\n\n');
     const fromPerson = !message.subagent && spec.parent === undefined;
     const hooks = fromPerson
       ? await new SessionHooks(activity, spec, here).decide('UserPromptSubmit', { prompt: text })
@@ -52,7 +54,7 @@ export async function addMessages(
     }
 
     const content = await contentOf(await fitted(text), message, spec, here.key, activity);
-    const expansion = fromPerson ? await expandSlashCommand(text, spec, activity) : undefined;
+    const expansion = fromPerson ? await expandSlashCommand(written, spec, activity) : undefined;
     if (expansion) content.push({ type: 'text', text: await fitted(activity.redact(expansion.text).toWellFormed()) });
     if (expansion?.warnings.length) {
       activity.feed.emit({ type: 'warning', message: expansion.warnings.join(' ') }, `${here.key}.command`);

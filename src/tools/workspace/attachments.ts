@@ -47,7 +47,7 @@ export async function saveAttachments(
       saved.warnings.push(`The attachment ${name} could not be fetched: ${messageOf(error)}.`);
       continue;
     }
-    saved.tags.push(`${name} [${AUDIO.test(name) ? 'audio' : VIDEO.test(name) ? 'video' : 'file'}:${path}]`);
+    saved.tags.push(`${name} [${isAudio(name) ? 'audio' : VIDEO.test(name) ? 'video' : 'file'}:${path}]`);
     try {
       const bytes = (await stat(path)).size <= LARGEST_INSPECTED ? await readFile(path) : undefined;
       if (bytes && isHeic(bytes)) throw new Error('The model cannot see a HEIC photo. Send it as a JPEG.');
@@ -59,8 +59,12 @@ export async function saveAttachments(
   return saved;
 }
 
+export function isAudio(name: string): boolean {
+  return AUDIO.test(name);
+}
+
 /** It names no folder, and cannot open or close a tag. A long one keeps its end, which has the extension. */
-function safeName(name: string): string {
+export function safeName(name: string): string {
   const last = name.toWellFormed().split(/[/\\]/).at(-1) ?? '';
   const plain = [...last.replace(/[[\]\p{C}\p{Zl}\p{Zp}]/gu, '_').trim()];
   while (Buffer.byteLength(plain.join('')) > 200) plain.shift();
