@@ -18,10 +18,15 @@ const TELLING_FIELDS = [
 ];
 
 export function callLabel({ name, input }: Pick<CallBlock, 'name' | 'input'>): string {
-  const subject = [...TELLING_FIELDS.map((field) => input[field]), ...Object.values(input)].find(
-    (value) => typeof value === 'string' && value !== '',
-  );
+  const candidates = [...TELLING_FIELDS.map((field) => input[field]), ...Object.values(input), tellingItem(input)];
+  const subject = candidates.find((value) => typeof value === 'string' && value !== '');
   return oneLine(subject === undefined ? name : `${name}: ${subject}`, 100);
+}
+
+/** The first question of an `AskUserQuestion`, or the item of a `TodoWrite` that is under way. */
+function tellingItem({ questions, todos }: CallBlock['input']): unknown {
+  if (Array.isArray(questions)) return questions[0]?.question;
+  return Array.isArray(todos) && todos.find((todo) => todo?.status === 'in_progress')?.content;
 }
 
 export function recoveryLabel(recovery: Recovery): string {
@@ -74,7 +79,8 @@ export function durationLabel(ms: number): string {
   if (seconds < 120) return `${seconds} s`;
   if (minutes < 120) return `${minutes} min`;
   const hours = Math.floor(minutes / 60);
-  return hours < 48 ? `${hours} h ${minutes % 60} min` : `${Math.floor(hours / 24)} days ${hours % 24} h`;
+  const label = hours < 48 ? `${hours} h ${minutes % 60} min` : `${Math.floor(hours / 24)} days ${hours % 24} h`;
+  return label.replace(/ 0 \w+$/, '');
 }
 
 /** `2026-12-21 09:30:00 UTC`. */

@@ -91,6 +91,8 @@ export interface Tool<Input = unknown> {
 
 export interface ParkingContext extends CallContext {
   spec: SessionSpec;
+  /** The worker or the session does without what a workspace defines. */
+  bare?: boolean;
 }
 
 /** A tool whose work is the workflow's. Its call is parked there, and holds no worker while it waits. */

@@ -133,10 +133,11 @@ function detailsOf(status: SessionStatus, { title, turn, last }: State): string 
       .slice(0, 10)
       .flatMap(({ id, questions }) =>
         questions.map(({ question, options }): [string, string] => [
-          'Question',
-          [id, question, ...options.map(({ label }) => label)].join(' · '),
+          `Question ${id}`,
+          [question, ...options.map(({ label }, index) => `(${index + 1}) ${label}`)].join(' '),
         ]),
       ),
+    ['To answer', state === 'awaiting_answer' ? 'perdure answer, or the update answer with {"text": "1"}' : undefined],
     ...openItems(status.plan ?? [])
       .slice(0, 20)
       .map(({ content, status: progress }): [string, string] => [progress === 'pending' ? 'To do' : 'Doing', content]),

@@ -157,7 +157,8 @@ test('the model is told the date, and of a limit in time to answer', async () =>
 });
 
 test('a defined subagent has its own prompt and model and fewer tools, and can wake its parent with a message', async () => {
-  const definition = '---\ndescription: Reviews code\ntools: Read, Agent\nmodel: haiku\n---\nBe thorough.';
+  const definition =
+    '---\ndisallowedTools: Wirte\ndescription: Reviews code\ntools: Read, Agent\nmodel: haiku\n---\nBe thorough.';
   const task = { description: 'Review', prompt: 'Look.', run_in_background: true };
   const main = steps(
     call('Agent', { ...task, subagent_type: 'nobody' }),
@@ -171,6 +172,7 @@ test('a defined subagent has its own prompt and model and fewer tools, and can w
   });
   expect((await a.run()).text).toBe('Heard.');
   expect(a.requests[0].body.system[0].text).toContain('- reviewer: Reviews code');
+  expect((await a.events('warning'))[0].message).toMatch(/reviewer: Wirte .* Did you mean Write\?$/);
   expect(a.requests[1].results[0].text).toContain('There are: general-purpose, reviewer.');
 
   const [first, second] = a.requests.filter(isSubagent);
@@ -208,7 +210,7 @@ test('a week of waiting uses none of an hour of budget, and the new date leaves 
   await inState(a, 'waiting');
   await letTimePass(a, WEEK);
 
-  expect((await a.result()).text).toMatch(/^The wait is over, after 7 days 0 h/);
+  expect((await a.result()).text).toMatch(/^The wait is over, after 7 days\b/);
   expect((await a.client.status(a.id)).totals.seconds).toBeLessThan(3600);
   const [before, after] = a.requests;
   expect(after.lastText).toMatch(/^\[Today is \w+day, \d{4}-\d\d-\d\d \(UTC\).\]$/);

@@ -5,7 +5,7 @@ import type { Setup, ToolSpec } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { redactDeep } from '../../host/secrets.js';
 import { dayOf, spelledDay } from '../../policy/context/working-set.js';
-import { reviewRules } from '../../policy/permissions/review.js';
+import { type Inventory, reviewRules } from '../../policy/permissions/review.js';
 import { agentTool } from '../../tools/session/agent.js';
 import { findAgents } from '../../tools/workspace/agents.js';
 import { skillTool } from '../../tools/workspace/skills.js';
@@ -54,7 +54,9 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
   const place = `Workspace: ${workspace} (${process.platform})`;
   const role = parent === undefined ? [] : [SUBAGENT, spec.role?.prompt];
   const subagents =
-    !bare && tools.some(({ name }) => name === agentTool.name) ? await subagentTypes(activity, workspace) : undefined;
+    !bare && tools.some(({ name }) => name === agentTool.name)
+      ? await subagentTypes(activity, workspace, inventory)
+      : undefined;
   const setup = {
     system: paragraphs([AGENT, ...role, place, ...extra, ...(found?.sections ?? []), subagents]),
     tools,
@@ -65,8 +67,16 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
   return redactDeep(setup, (text) => activity.redact(text).toWellFormed());
 }
 
-async function subagentTypes({ config, feed }: ActivityContext, workspace: string): Promise<string | undefined> {
+async function subagentTypes(
+  { config, feed }: ActivityContext,
+  workspace: string,
+  inventory: Inventory,
+): Promise<string | undefined> {
   const { agents, warnings } = await findAgents(projectFolders(workspace, config.worker.roots));
+  for (const { role } of agents) {
+    const { errors } = reviewRules({ deny: [...(role.tools ?? []), ...(role.disallowedTools ?? [])] }, inventory);
+    warnings.push(...errors.map((error) => error.replace('permissions.deny', () => `The subagent ${role.type}`)));
+  }
   for (const message of warnings) feed.emit({ type: 'warning', message });
   const lines = agents.map(({ role, description }) => `- ${role.type}: ${description}`);
   return lines.length > 0

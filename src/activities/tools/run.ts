@@ -41,7 +41,11 @@ export async function run(
   const context = contextFor(call, claim, request, activity);
   const output = await ('run' in tool
     ? runAtMostOnce(tool, input, context, activity)
-    : parkOrResume(tool, input, request, { ...context, spec: call.spec }));
+    : parkOrResume(tool, input, request, {
+        ...context,
+        spec: call.spec,
+        bare: activity.loaded.bare || call.spec.input.bare,
+      }));
   if ('kind' in output) return output;
 
   const after = await runPostHooks(call, claim, output, activity);

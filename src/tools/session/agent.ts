@@ -79,9 +79,9 @@ export async function subagentReport(
 
 async function definitionOf(
   type: string,
-  { workspace, spec, services }: ParkingContext,
+  { workspace, bare, services }: ParkingContext,
 ): Promise<Omit<AgentDefinition, 'description'>> {
-  const folders = spec.input.bare ? [] : projectFolders(workspace, services.config.worker.roots);
+  const folders = bare ? [] : projectFolders(workspace, services.config.worker.roots);
   const { agents } = await findAgents(folders);
   const defined = agents.find(({ role }) => role.type.toLowerCase() === type.toLowerCase());
   if (defined || type.toLowerCase() === GENERAL_PURPOSE) return defined ?? { role: { type } };
