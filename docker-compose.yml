@@ -82,11 +82,30 @@ services:
     stop_grace_period: 35s
     environment:
       ANTHROPIC_API_KEY: ${ANTHROPIC_API_KEY:?Set ANTHROPIC_API_KEY}
-      PERDURE_STORE_URL: postgres://perdure:${POSTGRES_PASSWORD}@postgres:5432/perdure
+      PERDURE_STORE_URL: &store-url postgres://perdure:${POSTGRES_PASSWORD}@postgres:5432/perdure
       TEMPORAL_ADDRESS: temporal:7233
     volumes:
       - ./deploy:/deploy:ro
       - workspaces:/workspaces
+    depends_on:
+      namespace: { condition: service_completed_successfully }
+
+  # The API and the console. It runs no commands, and has neither the model's key nor the workspaces.
+  serve:
+    build: .
+    command: [serve, --no-worker, --listen, "0.0.0.0:8710", --config, /deploy/perdure.json]
+    restart: unless-stopped
+    init: true
+    environment:
+      PERDURE_API_TOKEN: ${PERDURE_API_TOKEN:-}
+      PERDURE_STORE_URL: *store-url
+      TEMPORAL_ADDRESS: temporal:7233
+    ports:
+      - 127.0.0.1:8710:8710
+    volumes:
+      - ./deploy:/deploy:ro
+    healthcheck:
+      test: [CMD, node, -e, "fetch('http://127.0.0.1:8710/healthz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
     depends_on:
       namespace: { condition: service_completed_successfully }
 

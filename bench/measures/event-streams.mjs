@@ -1,30 +1,15 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openStore } from '../../dist/store/open-store.js';
-import { inRepository, median, memoryOf, now, until, withRig } from '../rig.mjs';
+import { cpuSecondsOf, median, memoryOf, now, until, withRig } from '../rig.mjs';
 
 const STREAMS = 500;
 const ROUNDS = 10;
 const MANY = 10_000;
 const TOKEN = 'a-token-for-the-benchmark';
 const headers = { Authorization: `Bearer ${TOKEN}` };
-
-/** The API alone in a process, so that its memory and time are its own. */
-const SERVER = `
-  const from = (path) => import(${JSON.stringify(inRepository('dist/'))} + path + '.js');
-  const { env } = process;
-  const client = await (await from('index')).connect({ configFile: false });
-  const loaded = await (await from('config/index')).loadConfig({ env, cwd: process.cwd(), file: false });
-  const store = await (await from('store/open-store')).openStore({ home: loaded.home, namespace: 'default' });
-  const { url } = await (await from('http/index')).startServer({
-    client: new (await from('client/front-door')).FrontDoorClient({ client, store, loaded, taskQueue: 'perdure' }),
-    settings: (await from('config/serve')).serveSettings.parse({ address: '127.0.0.1:0' }),
-    log: (await from('worker/logger')).createLogger(loaded),
-    apiToken: env.PERDURE_API_TOKEN,
-  });
-  console.log(url);`;
 
 /** Each stream follows a session of its own, to which another process publishes, as a worker would. */
 export function eventStreams() {
@@ -79,13 +64,14 @@ export function firstPages() {
   });
 }
 
+/** With no worker, so that the process's memory and time are the API's own. */
 function withServer(work) {
-  return withRig({ script: [] }, async ({ home, launch }) => {
-    const server = launch(process.execPath, ['--input-type=module', '--eval', SERVER], { PERDURE_API_TOKEN: TOKEN });
+  return withRig({ script: [] }, async ({ home, perdure }) => {
+    const server = perdure(['serve', '--no-worker', '--listen', '127.0.0.1:0'], { PERDURE_API_TOKEN: TOKEN });
     await until(() => server.printed.includes('\n') || server.exitCode !== null, 'the API');
     if (server.exitCode !== null) throw new Error(`The API did not start:\n${server.said}`);
     const store = await openStore({ home, namespace: 'default' });
-    return work({ url: server.printed.trim(), server, store, home }).finally(() => store.close());
+    return work({ url: /http\S+/.exec(server.printed)[0], server, store, home }).finally(() => store.close());
   });
 }
 
@@ -98,12 +84,6 @@ function follow(url, delays) {
       resolve(response);
     }).on('error', reject);
   });
-}
-
-/** Linux only. */
-function cpuSecondsOf({ pid }) {
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11);
-  return (Number(user) + Number(system)) / 100;
 }
 
 /** Straight to the files of docs/storage.md: the store would sync each one, which takes minutes. */

@@ -44,6 +44,10 @@ export const serveSettings = z.strictObject({
     .array(z.string().regex(/^[\w.-]+$/, 'expected a host name with no scheme or port, such as agents.example.com'))
     .default([])
     .describe('Names by which the server may be reached, besides `localhost` and IP addresses.'),
+  temporalUiUrl: z
+    .url({ protocol: /^https?$/ })
+    .optional()
+    .describe("Where browsers reach the Temporal UI, for links to it. Default: the embedded server's."),
   limits: limits.prefault({}),
 });
 

@@ -31,7 +31,9 @@ export async function serve(flags: ServeFlags): Promise<void> {
   if (flags.worker) requireApiKey(loaded.config.endpoint);
 
   const target = await locateTemporal(env, say);
-  const { server } = await openFrontDoor(loaded, target, taskQueue);
+  const { server, log } = await openFrontDoor(loaded, target, taskQueue);
+  // A worker logs these itself.
+  if (!flags.worker) for (const warning of loaded.warnings) log.warn(warning);
   // The worker masks a token that was made here, as it does those of the config.
   const secrets = server.madeToken ? [...loaded.secrets, server.madeToken] : loaded.secrets;
   const worker = flags.worker
@@ -65,12 +67,13 @@ export async function openFrontDoor(
   const sessions = new PerdureClient(temporal, { store, taskQueue, ownsConnection: true });
   const client = new FrontDoorClient({ client: sessions, store, taskQueue, loaded });
   const log = createLogger(loaded);
+  const settings = loaded.config.serve;
   const server = await startServer({
     client,
     log,
-    settings: loaded.config.serve,
+    settings,
     apiToken: process.env.PERDURE_API_TOKEN?.trim(),
-    temporalUiUrl: target.uiUrl,
+    temporalUiUrl: settings.temporalUiUrl?.replace(/\/+$/, '') ?? target.uiUrl,
     consoleFolder: existsSync(CONSOLE_FOLDER) ? CONSOLE_FOLDER : undefined,
   });
   return { server, client, log };
