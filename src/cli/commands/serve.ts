@@ -64,15 +64,17 @@ export async function openFrontDoor(
   taskQueue: string,
 ): Promise<FrontDoor> {
   const [{ store }, temporal] = await Promise.all([openLocal({}, loaded), connectClient(target)]);
-  const sessions = new PerdureClient(temporal, { store, taskQueue, ownsConnection: true });
+  const { home, config } = loaded;
+  const { env } = process;
+  const sessions = new PerdureClient(temporal, { store, home, config, env, taskQueue, ownsConnection: true });
   const client = new FrontDoorClient({ client: sessions, store, taskQueue, loaded });
   const log = createLogger(loaded);
-  const settings = loaded.config.serve;
+  const settings = config.serve;
   const server = await startServer({
     client,
     log,
     settings,
-    apiToken: process.env.PERDURE_API_TOKEN?.trim(),
+    apiToken: env.PERDURE_API_TOKEN?.trim(),
     temporalUiUrl: settings.temporalUiUrl?.replace(/\/+$/, '') ?? target.uiUrl,
     consoleFolder: existsSync(CONSOLE_FOLDER) ? CONSOLE_FOLDER : undefined,
   });
