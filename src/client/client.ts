@@ -17,6 +17,7 @@ import {
   statusQuery,
 } from '../contract/handlers.js';
 import { type ApprovalAnswer, approvalAnswer, type SessionInput } from '../contract/input.js';
+import type { SessionSummary } from '../contract/pages.js';
 import type { SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import { type QuestionAnswer, questionAnswer } from '../contract/waiting.js';
@@ -27,7 +28,7 @@ import type { Store } from '../store/store.js';
 import { completionOf } from './completion.js';
 import { EndedError, InputError, noSuchSession, StopFailureError, unwrapRefusal } from './errors.js';
 import { copiedFiles, diffOf, type FileAccess, undoChanges } from './files.js';
-import { listSessions, type SessionSummary } from './listing.js';
+import { listSessions } from './listing.js';
 import {
   checked,
   checkedInput,

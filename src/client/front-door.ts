@@ -6,6 +6,7 @@ import type { LoadedConfig } from '../config/loaded.js';
 import type { SessionEvent } from '../contract/events.js';
 import type { Diff, StepRange } from '../contract/files.js';
 import type { ApprovalAnswer, SessionInput } from '../contract/input.js';
+import type { PendingCall, SessionPage, SessionSummary, StepPage, TranscriptPage } from '../contract/pages.js';
 import type { PendingApproval, SessionStatus, TurnEnd } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import type { QuestionAnswer } from '../contract/waiting.js';
@@ -17,14 +18,13 @@ import type { PerdureClient, Receipt } from './client.js';
 import { removeSession } from './delete-session.js';
 import { InputError, noSuchSession, StopFailureError } from './errors.js';
 import { type FeedOptions, openFeed } from './feed-reader.js';
-import type { SessionSummary } from './listing.js';
 import { checkSessionId, type Message } from './outgoing.js';
 import type { PageOptions } from './page-token.js';
-import { type PendingCall, readPendingCall } from './pending-call.js';
-import { type SessionFilter, type SessionPage, sessionPage, sessionSummary } from './session-pages.js';
-import { type StepPage, stepPage } from './step-pages.js';
+import { readPendingCall } from './pending-call.js';
+import { type SessionFilter, sessionPage, sessionSummary } from './session-pages.js';
+import { stepPage } from './step-pages.js';
 import { storedStatus } from './stored-status.js';
-import { type TranscriptPage, transcriptPage } from './transcript-pages.js';
+import { transcriptPage } from './transcript-pages.js';
 
 /** A result that is stored already comes well within this, and then neither Temporal nor a worker is needed. */
 const STORED_RESULT_MS = 1000;

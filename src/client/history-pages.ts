@@ -2,17 +2,15 @@
  * Walking back through a session's transcript and its feed together. A page costs what is on it, however long the
  * session is. `transcript-pages.ts` and `step-pages.ts` say what is kept of each entry.
  */
+
 import { z } from 'zod';
 import type { EventBody, SessionEvent } from '../contract/events.js';
-import type { Entry } from '../contract/transcript.js';
+import type { HistoryPage, OwnedEntry } from '../contract/pages.js';
 import { lineage } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
 import { InputError } from './errors.js';
 import { pageToken, placeIn } from './page-token.js';
 import { recordOf } from './transcripts.js';
-
-/** `owner` is the session that stores it: this one, or one that it was forked from. */
-export type OwnedEntry = Entry & { owner: string };
 
 /** What happened in a session without leaving an entry. */
 const NOTICES: readonly EventBody['type'][] = [
@@ -23,15 +21,6 @@ const NOTICES: readonly EventBody['type'][] = [
   'model_switched',
   'warning',
 ];
-
-export interface HistoryPage {
-  /** The recoveries, subagents and warnings of the page's time, oldest first. A pruned feed has none. */
-  notices: SessionEvent[];
-  /** On the newest page: the events after it carry on from its last entry. Unset: all events do. */
-  cursor?: string;
-  /** Names the page of older entries. */
-  next?: string;
-}
 
 /** The newest entry and event that no page has covered yet. */
 const place = z.object({ owner: z.string(), entry: z.string(), event: z.string().optional() });

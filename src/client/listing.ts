@@ -1,23 +1,12 @@
 /** What state sessions are in. The store knows how each turn ended, and Temporal what an open workflow is doing. */
+
 import { type Client, type WorkflowExecutionInfo, WorkflowNotFoundError } from '@temporalio/client';
 import { SESSION_WORKFLOW, searchKeys } from '../contract/handlers.js';
-import type { Totals } from '../contract/result.js';
+import type { ListedState } from '../contract/listed-states.js';
+import type { SessionSummary } from '../contract/pages.js';
 import type { SessionRecord } from '../contract/transcript.js';
 import type { Store } from '../store/store.js';
-import type { ListedState } from './listed-states.js';
 import { hasWorker } from './pollers.js';
-
-export interface SessionSummary
-  extends Pick<
-    SessionRecord,
-    'id' | 'title' | 'workspace' | 'model' | 'turns' | 'parent' | 'forkedFrom' | 'createdAt' | 'updatedAt'
-  > {
-  /** In mid-turn, `no_worker` is a session that no worker has, and `stopped` one whose workflow was terminated. */
-  state: ListedState;
-  /** The session's queue, where the session is unfinished and no worker polls it. */
-  unservedQueue?: string;
-  totals: Totals;
-}
 
 interface OpenWorkflow {
   taskQueue: string;

@@ -1,17 +1,11 @@
 /** The whole of a call that waits for approval. The approval itself passes through history, so it has only 4 KB. */
+
 import type { JsonObject } from '../contract/blocks.js';
+import type { PendingCall } from '../contract/pages.js';
 import type { PendingApproval } from '../contract/result.js';
 import { redactDeep, redactor } from '../host/secrets.js';
 import { callsOf } from '../policy/context/conversation.js';
 import type { Store } from '../store/store.js';
-
-export interface PendingCall {
-  tool: string;
-  /** What would run, with secrets masked. */
-  input: JsonObject;
-  /** A hook has replaced the input that the model wrote. */
-  rewritten: boolean;
-}
 
 /** Undefined if the store does not hold the call. A mask that is already in the stored input stays as it is. */
 export async function readPendingCall(

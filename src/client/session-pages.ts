@@ -1,10 +1,12 @@
 /** The list of sessions, a page at a time, with those that need a person first. */
+
 import type { Client } from '@temporalio/client';
 import { z } from 'zod';
+import type { ListedState } from '../contract/listed-states.js';
+import type { SessionPage, SessionSummary } from '../contract/pages.js';
 import type { Store } from '../store/store.js';
 import { askTemporal, UnavailableError } from './availability.js';
-import type { ListedState } from './listed-states.js';
-import { describeSession, listSessions, needsPerson, type SessionSummary, storedSummary } from './listing.js';
+import { describeSession, listSessions, needsPerson, storedSummary } from './listing.js';
 import { type PageOptions, pageToken, placeIn } from './page-token.js';
 import { recordOf } from './transcripts.js';
 
@@ -14,15 +16,6 @@ export interface SessionFilter {
   search?: string;
   /** `false` leaves out the sessions of subagents. */
   subagents?: boolean;
-}
-
-export interface SessionPage {
-  sessions: SessionSummary[];
-  /** Sessions that match, on all pages. */
-  total: number;
-  /** False where Temporal did not answer. States are then as the store last saw them. */
-  live: boolean;
-  next?: string;
 }
 
 /** A place in the order rather than a count, so that a session which is added or removed shifts no page. */

@@ -1,30 +1,8 @@
 /** Context size and cost by step, for a plot. */
-import type { Recovery } from '../contract/result.js';
+import type { Step, StepPage } from '../contract/pages.js';
 import type { Store } from '../store/store.js';
 import { walkBack } from './history-pages.js';
 import type { PageOptions } from './page-token.js';
-
-export interface Step {
-  step: number;
-  at: number;
-  model: string;
-  /** The size of the request, as the endpoint reported it. 0 if it is not known. */
-  contextTokens: number;
-  outputTokens: number;
-  /** Of this reply, and of a compaction just before it. Abandoned attempts and subagents are not in it. */
-  costUsd: number;
-  /** The context was compacted just before. */
-  compacted?: boolean;
-  /** What the session did on its way to this reply. They come from the feed, and go when that is pruned. */
-  recoveries: Recovery[];
-}
-
-export interface StepPage {
-  /** Oldest first. */
-  steps: Step[];
-  /** Names the page of older steps. */
-  next?: string;
-}
 
 export async function stepPage(
   store: Store,

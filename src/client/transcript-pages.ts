@@ -1,18 +1,15 @@
 /** The transcript for reading: a page at a time from its end, without the parts that only the model needs. */
+
 import type { InputBlock, ReplyBlock } from '../contract/blocks.js';
+import type { OwnedEntry, TranscriptPage } from '../contract/pages.js';
 import type { Entry } from '../contract/transcript.js';
 import { encodedBytes } from '../policy/text.js';
 import type { Store } from '../store/store.js';
-import { type HistoryPage, type OwnedEntry, walkBack } from './history-pages.js';
+import { walkBack } from './history-pages.js';
 import type { PageOptions } from './page-token.js';
 
 /** A page ends early once it is this large. */
 const PAGE_BYTES = 2_000_000;
-
-export interface TranscriptPage extends HistoryPage {
-  /** Oldest first. Set-ups, what a compaction kept and the data of media are emptied: the whole entry has them. */
-  entries: OwnedEntry[];
-}
 
 export async function transcriptPage(
   store: Store,

@@ -1,5 +1,6 @@
-import type { ListedState } from '../../client/listed-states.js';
-import { needsPerson, type SessionSummary } from '../../client/listing.js';
+import { needsPerson } from '../../client/listing.js';
+import type { ListedState } from '../../contract/listed-states.js';
+import type { SessionSummary } from '../../contract/pages.js';
 import { oneLine } from '../../policy/text.js';
 import type { ConfigFlags } from '../flags.js';
 import { openLocal } from '../local.js';

@@ -1,5 +1,5 @@
 /** The commands that read and tidy what is stored. */
-import { LISTED_STATES } from '../../client/listed-states.js';
+import { LISTED_STATES } from '../../contract/listed-states.js';
 import { CONFIG, count, duration, flag, JSON_OUTPUT, someOf } from '../flags.js';
 import type { Definition } from './define.js';
 

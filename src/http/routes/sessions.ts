@@ -1,7 +1,7 @@
 /** Sessions as wholes: the list, a status, forking and deleting. */
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
-import type { SessionSummary } from '../../client/listing.js';
+import type { SessionSummary } from '../../contract/pages.js';
 import type { App, Services } from '../context.js';
 import { flag, forkBody, pageQuery, sessionParams } from '../schemas/requests.js';
 import { listedState, sessionPage, status, summary } from '../schemas/results.js';

@@ -1,6 +1,6 @@
 /** What a session reports, for `/openapi.json`. The compiler holds each route's answer against its schema here. */
 import { z } from 'zod';
-import { LISTED_STATES } from '../../client/listed-states.js';
+import { LISTED_STATES } from '../../contract/listed-states.js';
 import { question, todo } from '../../contract/waiting.js';
 
 export const time = z.number().describe('Milliseconds since 1970.');

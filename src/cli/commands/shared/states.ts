@@ -1,7 +1,8 @@
 /** The states that `list` and `show` report. Both work without Temporal, and neither starts the embedded server. */
 import type { Client } from '@temporalio/client';
-import { describeSession, listSessions, type SessionSummary, storedSummary } from '../../../client/listing.js';
+import { describeSession, listSessions, storedSummary } from '../../../client/listing.js';
 import { temporalSettings } from '../../../config/temporal.js';
+import type { SessionSummary } from '../../../contract/pages.js';
 import type { SessionRecord } from '../../../contract/transcript.js';
 import { isRunning } from '../../../host/processes.js';
 import { runningServer } from '../../../worker/temporal-server/server.js';

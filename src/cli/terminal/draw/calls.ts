@@ -1,9 +1,11 @@
 /** A tool call in brief: one line, and a few more of its output or its diff. `perdure show` has the rest. */
+
+import { changeOf } from '../../../policy/change.js';
 import { grouped, oneLine } from '../../../policy/text.js';
 import { type Call, type Item, visibleLine } from '../../../policy/view.js';
 import { cyan, dim, type Paint, printable, red } from '../style.js';
 import { expandTabs, hang, truncate, wrapWords } from '../width.js';
-import { changeOf, paintFor } from './diff.js';
+import { paintFor } from './diff.js';
 
 const DIFF_LINES = 10;
 /** What these do is shown by an item of their own. */

@@ -1,11 +1,12 @@
 /** What a person must read before they answer. Lines are wrapped, never cut. */
-import type { PendingCall } from '../../../client/pending-call.js';
+import type { PendingCall } from '../../../contract/pages.js';
 import type { PendingApproval } from '../../../contract/result.js';
 import type { Question } from '../../../contract/waiting.js';
+import { changeOf } from '../../../policy/change.js';
 import { bold, dim, type Paint, printable, yellow } from '../style.js';
 import { hang, wrapExactly, wrapWords } from '../width.js';
 import { moreLines } from './calls.js';
-import { changeOf, paintFor } from './diff.js';
+import { paintFor } from './diff.js';
 
 export interface Review {
   approval: PendingApproval;
