@@ -15,6 +15,7 @@ export interface Refusal {
 const MISSING = /^There is no session |^Session .* has no (data|entry|pending call) /s;
 const WRONG_MOMENT =
   /^There is already a session |^Session .* is (not )?running\.|^(id: )?no \w+.* is (pending|waiting)/is;
+const NO_CHECKPOINTS = /^Cannot (show the changes|copy the files): /;
 const FIELD = /^([\w.]+): /;
 
 /** Undefined for an error that is no fault of the caller's and that waiting will not mend. */
@@ -22,8 +23,9 @@ export function refusalOf(error: unknown): Refusal | undefined {
   if (!(error instanceof Error)) return undefined;
   const { message } = error;
   if (error instanceof InputError) {
-    const code = MISSING.test(message) ? 'not_found' : WRONG_MOMENT.test(message) ? 'conflict' : 'invalid_request';
-    return { code, message, field: FIELD.exec(message)?.[1] };
+    const isConflict = WRONG_MOMENT.test(message) || NO_CHECKPOINTS.test(message);
+    const code = MISSING.test(message) ? 'not_found' : isConflict ? 'conflict' : 'invalid_request';
+    return { code, message, field: fieldOf(message) };
   }
   if (error instanceof CursorError) return { code: 'invalid_request', message, field: 'cursor' };
   if (error instanceof SessionNeededError) return { code: 'conflict', message };
@@ -34,4 +36,10 @@ export function refusalOf(error: unknown): Refusal | undefined {
   const type = failure instanceof ApplicationFailure && failure.type;
   if (type === 'InboxFull') return { code: 'inbox_full', message };
   return type === 'Cancelled' ? { code: 'conflict', message } : undefined;
+}
+
+function fieldOf(message: string): string | undefined {
+  if (/^Session .* has no finished step \d/s.test(message)) return 'step';
+  if (/^Session .* has no step \d/s.test(message)) return 'from';
+  return FIELD.exec(message)?.[1];
 }

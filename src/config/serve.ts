@@ -6,6 +6,8 @@ export const ROLES = ['read', 'send', 'approve'] as const;
 export type Role = (typeof ROLES)[number];
 
 export const SHORTEST_TOKEN = 16;
+/** What a header can carry. */
+export const TOKEN_TEXT = /^[!-~]+$/;
 
 const ADDRESS = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i;
 const count = z.int().positive();
@@ -14,7 +16,7 @@ const grant = z.strictObject({
   token: z
     .string()
     .min(SHORTEST_TOKEN)
-    .regex(/^[!-~]+$/, 'expected printable ASCII with no spaces')
+    .regex(TOKEN_TEXT, 'expected printable ASCII with no spaces')
     .describe('Give it as a variable reference.'),
   role: z.enum(ROLES).describe('`send` may also read, and `approve` may do everything.'),
 });

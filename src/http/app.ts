@@ -9,6 +9,7 @@ import { limitRate } from './guards/rate.js';
 import { authenticate } from './guards/tokens.js';
 import { logRequests } from './request-log.js';
 import { addEventRoutes } from './routes/events.js';
+import { addFileRoutes } from './routes/files.js';
 import { addMessageRoutes } from './routes/messages.js';
 import { addServiceRoutes } from './routes/service.js';
 import { addSessionRoutes } from './routes/sessions.js';
@@ -30,6 +31,7 @@ export function createApp(services: Services): App {
   addEventRoutes(app, services);
   addSessionRoutes(app, services);
   addTranscriptRoutes(app, services);
+  addFileRoutes(app, services);
   addSteeringRoutes(app, services);
   addServiceRoutes(app, services);
   if (consoleFolder !== undefined) app.get('*', serveStatic({ root: consoleFolder }));

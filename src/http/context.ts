@@ -26,6 +26,8 @@ export interface Services {
     callerWith(token: string): Caller | undefined;
     /** Masks every token in a JSON value. */
     hideIn<T>(value: T): T;
+    /** For an id, which would name something else if it were masked. */
+    refuseIn(id: string, field: string): void;
   };
   streams: {
     /** Takes one of the places for open streams until the response closes, which aborts the signal. */

@@ -8,7 +8,9 @@ import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import type { Logger } from 'pino';
 import type { FrontDoorClient } from '../client/front-door.js';
-import { parseAddress, type ServeSettings, SHORTEST_TOKEN } from '../config/serve.js';
+import { ConfigError } from '../config/loaded.js';
+import { parseAddress, type ServeSettings, SHORTEST_TOKEN, TOKEN_TEXT } from '../config/serve.js';
+import { errorCode } from '../host/atomic-file.js';
 import { messageOf } from '../policy/text.js';
 import { createApp } from './app.js';
 import { unreadableRequest } from './errors.js';
@@ -46,6 +48,9 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const { settings, apiToken, log } = options;
   const address = parseAddress(settings.address);
   if (!address) throw new Error(`Cannot listen on ${settings.address}: expected HOST:PORT.`);
+  if (apiToken && !TOKEN_TEXT.test(apiToken)) {
+    throw new ConfigError('PERDURE_API_TOKEN: expected printable ASCII with no spaces.');
+  }
   if (apiToken && apiToken.length < SHORTEST_TOKEN) {
     log.warn(`PERDURE_API_TOKEN is easy to guess. Give it at least ${SHORTEST_TOKEN} random characters.`);
   }
@@ -60,7 +65,8 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   });
   const server = createServer({ keepAliveTimeout: IDLE_CONNECTION_MS }, listener);
   await once(server.listen(address), 'listening').catch((cause: unknown) => {
-    throw new Error(`Cannot listen on ${settings.address}: ${messageOf(cause)}`, { cause });
+    const reason = errorCode(cause) === 'EADDRINUSE' ? 'the port is in use' : messageOf(cause);
+    throw new Error(`Cannot listen on ${settings.address}: ${reason}. Set --listen or serve.address.`, { cause });
   });
 
   const url = urlOf(server.address() as AddressInfo);

@@ -3,6 +3,7 @@ import { Client, Connection } from '@temporalio/client';
 import { expect, onTestFinished, test } from 'vitest';
 import { serveSettings } from '../../src/config/serve.js';
 import { connect } from '../../src/index.js';
+import { NO_TOTALS } from '../../src/policy/spend.js';
 import { eventsIn, newSession, refusal, serve, sharedBackEnd, TOKENS } from '../support/http.js';
 import { scratch } from '../support/scratch.js';
 import { entry, record, warnings } from '../support/store-samples.js';
@@ -13,7 +14,7 @@ const PATIENT = { timeout: 60_000 };
 async function storedSession() {
   const session = newSession();
   await backEnd.store.putEntry(session.id, entry('a'));
-  await backEnd.store.saveSession(record(session.id));
+  await backEnd.store.saveSession(record(session.id, { totals: NO_TOTALS }));
   return session;
 }
 
@@ -102,16 +103,23 @@ test('a mistake is answered in one shape, with the field at fault', async () => 
     [send(deep), 'input'],
     [send('{'), undefined],
     [api.get('/v1/sessions?state=asleep'), 'state.0'],
+    [api.get('/v1/sessions?stat=running'), 'stat'],
+    [api.get(`${path}/diff?from=2&to=1`), 'from'],
+    [api.get(`${path}/diff?from=99`), 'from'],
+    [api.post(`${path}/forks`, { step: 99 }), 'step'],
+    [api.post(`${path}/forks`, { sessionId: TOKENS.app.token }), 'sessionId'],
+    [api.post(`${newSession(TOKENS.app.token).path}/messages`, { text: 'a' }), 'id'],
     [api.get('/v1/sessions?page=nonsense'), 'page'],
     [api.get(`${path}/transcript?limit=0`), 'limit'],
     [api.get(`${path}/events?cursor=nonsense`), 'cursor'],
   ] as const;
   for (const [answer, field] of mistakes) expect(await answer).toMatchObject(refusal(400, 'invalid_request', field));
+  expect(await api.get(`${path}/diff`)).toMatchObject(refusal(409, 'conflict'));
   const badHost = { headers: { Host: 'a b' } };
   expect(await api.get('/healthz', badHost)).toMatchObject(refusal(400, 'invalid_request'));
   const form = { headers: { 'Content-Type': 'text/plain' } };
   expect(await send({ text: 'a' }, form)).toMatchObject(refusal(415, 'unsupported_media_type', 'Content-Type'));
-  for (const route of ['', '/events', '/steps', '/messages/m/result']) {
+  for (const route of ['', '/events', '/steps', '/diff', '/messages/m/result']) {
     expect(await api.get(newSession().path + route)).toMatchObject(refusal(404, 'not_found'));
   }
 });

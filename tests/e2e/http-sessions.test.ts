@@ -128,6 +128,25 @@ test('an escalation is marked at its step, and a large output unfolds from store
   expect(await api.get(`${path}/data/data_${'0'.repeat(24)}`)).toMatchObject(refusal(404, 'not_found'));
 });
 
+test('the changed files are listed by range, and a fork can take them along', async () => {
+  const [api, { path }, fork] = [await serve(backEnd), newSession(), newSession()];
+  await api.turn(path, 'Run `echo one > a`');
+  await api.turn(path, 'Run `echo two > b`');
+  const [a, b] = ['a', 'b'].map((name) => ({ path: name, status: 'added', added: 1, removed: 0, binary: false }));
+  const patch = expect.stringMatching(/^\+one$.*^\+two$/ms);
+  expect((await api.get(`${path}/diff`)).body).toEqual({ files: [a, b], added: 2, removed: 0, warnings: [], patch });
+  expect((await api.get(`${path}/diff?to=2`)).body.files).toEqual([a]);
+  expect((await api.get(`${path}/diff?from=3&patch=false`)).body).toEqual({
+    files: [b],
+    added: 1,
+    removed: 0,
+    warnings: [],
+  });
+
+  await api.post(`${path}/forks`, { sessionId: fork.id, step: 2, files: true });
+  expect((await api.turn(fork.path, 'Run `ls`')).body.text.trim()).toBe('a');
+});
+
 test('a session is deleted only when no fork needs it, and only by force while it runs', async () => {
   const [api, source, fork] = [await serve(backEnd), newSession(), newSession()];
   await api.turn(source.path, 'Hello.', { input: { idleTimeout: 600 } });
@@ -147,7 +166,8 @@ test('a session is deleted only when no fork needs it, and only by force while i
 test('no token reaches the log, history or the transcript, even where a caller pastes one', async () => {
   const [api, { id, path }] = [await serve(backEnd), newSession()];
   const { token } = TOKENS.app;
-  await api.turn(path, `My token is ${token}.`, { input: { instructions: `Use ${token}.` } });
+  const attachments = [{ name: `${token}.txt`, data: 'aGk=' }];
+  await api.turn(path, `My token is ${token}.`, { input: { instructions: `Use ${token}.` }, attachments });
   await api.get(`/v1/sessions/${token}/summary?token=${token}`);
 
   const { events } = await backEnd.client.temporal.workflow.getHandle(id).fetchHistory();

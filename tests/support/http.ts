@@ -59,7 +59,7 @@ export function sharedBackEnd(script?) {
   return shared;
 }
 
-/** A server of this test's own, with ways to call it. Calls carry maria's token unless they say otherwise. */
+/** A server of this test's own, with ways to call it. */
 export async function serve(backEnd, settings = {}, options = {}) {
   const logged: string[] = [];
   const server = await startServer({
@@ -69,7 +69,11 @@ export async function serve(backEnd, settings = {}, options = {}) {
     ...options,
   });
   onTestFinished(() => server.close());
+  return { ...server, logged, ...callerOf(server.url) };
+}
 
+/** Calls carry maria's token unless they say otherwise. */
+export function callerOf(url: string) {
   /** Through `node:http`, since `fetch` lets no caller choose `Host` or stop reading. */
   const open = (method, path, { body, token = TOKENS.maria.token, headers }: any = {}): Promise<any> =>
     new Promise((resolve, reject) => {
@@ -78,7 +82,7 @@ export async function serve(backEnd, settings = {}, options = {}) {
         'Content-Type': 'application/json',
         ...headers,
       };
-      request(server.url, { method, path, headers: all, agent: false }, resolve)
+      request(url, { method, path, headers: all, agent: false }, resolve)
         .on('error', reject)
         .end(typeof body === 'object' ? JSON.stringify(body) : body);
     });
@@ -91,8 +95,6 @@ export async function serve(backEnd, settings = {}, options = {}) {
   const get = (path, more?) => call('GET', path, more);
   const post = (path, body?, more?) => call('POST', path, { body, ...more });
   return {
-    ...server,
-    logged,
     open,
     call,
     get,

@@ -32,6 +32,10 @@ export class Tokens {
   hideIn<T>(value: T): T {
     return redactDeep(value, this.#redact);
   }
+
+  refuseIn(id: string, field: string): void {
+    if (this.#redact(id) !== id) throw new ApiError('invalid_request', `${field}: must not hold a token`, { field });
+  }
 }
 
 export function authenticate({ tokens }: Services): MiddlewareHandler<Env> {

@@ -19,7 +19,7 @@ const events = createRoute({
   request: {
     params: sessionParams,
     headers: z.object({ 'last-event-id': z.string().optional().describe('Resumes after it. It beats `cursor`.') }),
-    query: z.object({
+    query: z.strictObject({
       cursor: z.string().optional().describe('Begins after it. Default: at the beginning.'),
       follow: flag.default('true').describe('With `false`, the stream ends after the events so far.'),
     }),

@@ -27,7 +27,7 @@ const result = createRoute({
   ...needs('read'),
   request: {
     params: sessionParams.extend({ messageId: z.string() }),
-    query: z.object({
+    query: z.strictObject({
       cursor: z.string().optional().describe("The receipt's cursor, which spares a search of the earlier events."),
       wait: z.coerce.number().min(1).max(86_400).optional().describe('Seconds to wait. Default: until the turn ends.'),
     }),
@@ -46,8 +46,12 @@ export function addMessageRoutes(app: App, { client, tokens, streams }: Services
     if (tooDeep) throw new ApiError('invalid_request', tooDeep, { field: 'input' });
     // A message goes into workflow history as it is, so a token that was pasted into it is masked first.
     const { input, ...message } = tokens.hideIn(body);
-    const files = attachments.map(({ name, data }) => ({ name, data: Buffer.from(data, 'base64') }));
+    const files = attachments.map(({ name, data }) => ({
+      name: tokens.hideIn(name),
+      data: Buffer.from(data, 'base64'),
+    }));
     const { id } = c.req.valid('param');
+    for (const name of [id, body.id ?? '']) tokens.refuseIn(name, 'id');
     return c.json(await client.send(id, { ...message, attachments: files, sender: c.var.caller.name }, input), 200);
   });
 

@@ -65,11 +65,14 @@ const remove = createRoute({
   operationId: 'deleteSession',
   summary: "Delete a session, and its subagents' sessions",
   ...needs('approve'),
-  request: { params: sessionParams, query: z.object({ force: flag.default('false').describe('Even if it runs.') }) },
+  request: {
+    params: sessionParams,
+    query: z.strictObject({ force: flag.default('false').describe('Even if it runs.') }),
+  },
   responses: { 200: json(z.object({ removed: z.array(z.string()) }), 'The sessions that are gone.'), ...ERRORS },
 });
 
-export function addSessionRoutes(app: App, { client, temporalUiUrl }: Services): void {
+export function addSessionRoutes(app: App, { client, tokens, temporalUiUrl }: Services): void {
   const workflows = temporalUiUrl && `${temporalUiUrl}/namespaces/${encodeURIComponent(client.namespace)}/workflows`;
   const linked = (session: SessionSummary): z.infer<typeof summary> => ({
     ...session,
@@ -86,9 +89,11 @@ export function addSessionRoutes(app: App, { client, temporalUiUrl }: Services):
 
   app.openapi(getSummary, async (c) => c.json(linked(await client.summary(c.req.valid('param').id)), 200));
 
-  app.openapi(fork, async (c) =>
-    c.json({ sessionId: await client.fork(c.req.valid('param').id, c.req.valid('json')) }, 201),
-  );
+  app.openapi(fork, async (c) => {
+    const options = c.req.valid('json');
+    tokens.refuseIn(options.sessionId ?? '', 'sessionId');
+    return c.json({ sessionId: await client.fork(c.req.valid('param').id, options) }, 201);
+  });
 
   app.openapi(remove, async (c) => {
     const force = c.req.valid('query').force === 'true';

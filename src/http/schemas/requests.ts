@@ -12,11 +12,14 @@ export const flag = z.enum(['true', 'false']);
 export function pageQuery(
   usual: number,
   most: number,
-): z.ZodObject<{
-  limit: z.ZodDefault<z.ZodCoercedNumber>;
-  page: z.ZodOptional<z.ZodString>;
-}> {
-  return z.object({
+): z.ZodObject<
+  {
+    limit: z.ZodDefault<z.ZodCoercedNumber>;
+    page: z.ZodOptional<z.ZodString>;
+  },
+  z.core.$strict
+> {
+  return z.strictObject({
     limit: z.coerce.number().int().min(1).max(most).default(usual),
     page: z.string().max(4000).optional().describe('The `next` of the page before.'),
   });
@@ -41,6 +44,7 @@ export const answerBody = z.strictObject(answerFields).meta({ id: 'Answer' });
 export const forkBody = z
   .strictObject({
     step: z.int().positive().optional().describe('Default: the latest finished step.'),
+    files: z.boolean().optional().describe('Gives the fork a workspace of its own, as it was after that step.'),
     sessionId: z.string().optional().describe('Default: a new id.'),
   })
   .meta({ id: 'Fork' });

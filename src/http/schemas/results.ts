@@ -26,6 +26,26 @@ const stopFailure = z
 
 const command = z.object({ id: z.string(), subject: z.string() });
 
+const changedFile = z
+  .object({
+    path: z.string().describe('Relative to the workspace.'),
+    status: z.enum(['added', 'modified', 'deleted']),
+    added: z.int().describe('Lines.'),
+    removed: z.int(),
+    binary: z.boolean(),
+  })
+  .meta({ id: 'ChangedFile' });
+
+const fileList = z.object({ files: z.array(changedFile), added: z.int(), removed: z.int() });
+
+export const changes = z
+  .object({
+    ...fileList.shape,
+    warnings: z.array(z.string()).describe("What the list lacks, and where it holds a person's changes too."),
+    patch: z.string().optional().describe("In git's format, with secrets masked and no binary content."),
+  })
+  .meta({ id: 'Changes' });
+
 export const receipt = z
   .object({
     sessionId: z.string(),
@@ -49,6 +69,7 @@ export const turnEnd = z
     recoveries: z.array(recovery),
     warnings: z.array(z.string()).optional(),
     runningCommands: z.array(command).optional(),
+    changes: fileList.extend({ count: z.int() }).optional().describe('`files` holds the first 200 of `count`.'),
   })
   .meta({ id: 'Result' });
 
