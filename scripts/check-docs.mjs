@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { marked } from 'marked';
 
 /** Code that starts so is a path of this repository. A reader's own are safe in a code block, or with a wildcard. */
-const OWN_PATH = /^(src\/(?!app\.ts$)|tests\/|scripts\/|examples\/|bench\/|\.ci\/)[\w./-]*$/;
+const OWN_PATH = /^(src|tests|scripts|examples|bench|\.ci)\/[\w./-]*$/;
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
@@ -18,7 +18,12 @@ function tokensOf(page) {
 /** As GitHub makes them. */
 function anchorsOf(page) {
   const headings = tokensOf(page).filter(({ type }) => type === 'heading');
-  return headings.map(({ text }) => text.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
+  return headings.map(({ text }) =>
+    text
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
 }
 
 function isBroken(page, { type, href, text }) {

@@ -1,3 +1,6 @@
+/**
+ * The typed client. Begin here: this class is all that callers see, and each other file of the folder is one of its jobs.
+ */
 import {
   type Client,
   WithStartWorkflowOperation,

@@ -79,6 +79,9 @@ export async function loadConfig(options: LoadOptions): Promise<LoadedConfig> {
       ([name, value]) => secretsIn({ [name]: value }).length > 0,
     );
     config.bash.passEnv = [...new Set([...config.bash.passEnv, ...handed.map(([name]) => name)])];
+    const givers = handed.map(([name]) => project.variables[name]?.source);
+    if (givers.length > 0)
+      sources['bash.passEnv'] = [...new Set([sources['bash.passEnv'] ?? [], givers].flat())].join(', ');
     secrets.push(...handed.map(([, value]) => value));
     scripts.push(...project.scripts);
     warnings.push(...project.warnings, ...unusedLine(project, cwd));
@@ -124,13 +127,13 @@ async function wholeLayer(file: ConfigFile, { env, home, warnings }: Loading): P
 }
 
 async function untrustedLayers(file: ConfigFile, beneath: Layer[], { home, warnings }: Loading): Promise<Layer[]> {
-  const { applied: harmless, withheld } = splitByTrust(file.values, mergeLayers(beneath).config);
+  const { applied, withheld } = splitByTrust(file.values, mergeLayers(beneath).config);
   warnings.push(...file.warnings, ...(await saveMigration(file, home)));
   if (withheld.length > 0) {
     const keys = new Set(withheld.map(([path]) => path.slice(0, 2).join('.')));
     warnings.push(notTrusted(file.document.path, `these settings are ignored: ${oneLine([...keys].join(', '), 500)}`));
   }
-  return harmless.map(([path, value]) => fileLayer(file.document, nested(path, value), {}));
+  return applied.map(([path, value]) => fileLayer(file.document, nested(path, value), {}));
 }
 
 async function discoveredLayers(loading: Loading): Promise<Layer[]> {

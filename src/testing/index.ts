@@ -1,3 +1,7 @@
+/**
+ * The scripted endpoint. Begin with `script.ts`, which says what a reply can be, and `messages-api.ts`, which answers a
+ * request. `admit.ts` holds each request against the `check-` files first.
+ */
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';

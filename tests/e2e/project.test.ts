@@ -35,6 +35,7 @@ const PROJECT = {
   '.claude/rules/sql.md': '---\npaths:\n  - "api/**/*.{sql,ddl}"\n---\nScoped rule.',
   '.claude/commands/pr/review.md': '---\nallowed-tools: Bash(touch *)\n---\nReview $1 for $2. !`touch shell-ran`',
   '.claude/skills/pdf/SKILL.md': '---\ndescription: Fills forms\n---\nUse the blue pen.',
+  '.claude/agents/broken.md': 'It has no header.',
   'api/secret.txt': 'swordfish',
   'api/personal.txt': 'diary',
   'api/db/CLAUDE.md': 'Sub-folder text.',
@@ -126,6 +127,7 @@ test("a project that is set up for Claude Code behaves as the manual's table say
     source: join(c.workspace, '.claude/settings.json'),
   });
   expect(doctor.stdout).toMatch(/settings\.json:1: statusLine is not used.*~\/\.claude.*Teleport/s);
+  expect(doctor.stdout).toMatch(/The subagent .*broken\.md is left out/);
   for (const [name, text] of Object.entries(PROJECT)) expect(c.read(name)).toBe(text);
 });
 

@@ -126,11 +126,11 @@ describe('answer', () => {
 
   test('shows what is asked, and the command that answers it', () => {
     expect(describeCall('root', two, true).split('\n')).toEqual([
-      'A subagent asks:',
-      'Database: Which one?',
-      '  1. Postgres: Big',
-      'When?',
-      'Reply with a number, a label or your own words: perdure answer root --call q2 "…" "…"',
+      'Question from a subagent (Database): Which one?',
+      '  1. Postgres · Big',
+      'Question from a subagent: When?',
+      'Reply with a number, a label or your own words:',
+      '  perdure answer root --call q2 "…" "…"',
     ]);
   });
 });

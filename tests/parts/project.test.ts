@@ -11,6 +11,7 @@ import { commandNamedIn, listSlashCommands } from '../../src/tools/workspace/com
 import { Importer } from '../../src/tools/workspace/imports.js';
 import { surveyProject } from '../../src/tools/workspace/index.js';
 import { instructionsFor } from '../../src/tools/workspace/instructions.js';
+import { withArguments } from '../../src/tools/workspace/invocation.js';
 import { scratch } from '../support/scratch.js';
 
 const SETTINGS = '.claude/settings.json';
@@ -118,7 +119,7 @@ test('servers are judged one by one', async () => {
     },
   });
   await trust();
-  const { config, project, secrets } = await load();
+  const { config, project, secrets, sources } = await load();
   expect(config.mcpServers).toEqual({
     good: { command: 'wiki' },
     remote: { type: 'http', url: 'http://127.0.0.1:2/mcp' },
@@ -129,6 +130,26 @@ test('servers are judged one by one', async () => {
     expect.stringContaining('mcpServers.unset: UNSET is not set'),
   ]);
   expect([config.bash.passEnv, secrets]).toEqual([['WIKI_TOKEN'], ['dummy-token-1234']]);
+  expect(sources['bash.passEnv']).toContain(SETTINGS);
+});
+
+test('a guessed code page and a broken list of servers are each named', async () => {
+  const { root, load } = repository({ [SETTINGS]: '', '.mcp.json': '{ "mcpServers": ' });
+  writeFileSync(join(root, SETTINGS), '{ "permissions": { "deny": ["Read(./café)"] } }', 'latin1');
+  const loaded = await load();
+  expect(decision(loaded, 'read', 'café')).toBe('deny');
+  expect(loaded.warnings).toEqual([
+    expect.stringContaining('settings.json is not UTF-8'),
+    expect.stringMatching(/mcp\.json:1: .*none of its servers starts/),
+  ]);
+});
+
+test.each([
+  ['Move $1 to $2.', 'Move a to b c.'],
+  ['Move $0 to $1.', 'Move a to b c.'],
+  ['Pay $0.50 or $1.25 for $1', 'Pay $0.50 or $1.25 for a'],
+])('the command %s counts its arguments as it was meant to', (body, filled) => {
+  expect(withArguments(body, 'a "b c"')).toBe(filled);
 });
 
 test("perdure.json beats Claude Code's settings, but for a tighter mode", async () => {

@@ -3,8 +3,11 @@ import { expect, test } from 'vitest';
 import { drawItem, logItem } from '../../src/cli/terminal/draw/index.js';
 import { drawMarkdown } from '../../src/cli/terminal/draw/markdown.js';
 import { drawApproval, drawQuestion } from '../../src/cli/terminal/draw/prompts.js';
+import { drawSettings } from '../../src/cli/terminal/draw/settings.js';
 import { runningLines } from '../../src/cli/terminal/outcome.js';
+import { prose } from '../../src/cli/terminal/print.js';
 import { widthOf } from '../../src/cli/terminal/width.js';
+import { resultText } from '../../src/policy/context/conversation.js';
 import { callLabel } from '../../src/policy/labels.js';
 
 function review(tool: string, input: any, more = {}): any {
@@ -109,4 +112,30 @@ test('questions, plans and commands that still run are shown', () => {
     '  make',
     'To stop it: perdure kill s',
   ]);
+});
+
+test('settings are grouped by source, and neither a source nor a value is cut', () => {
+  const settings = [
+    { key: 'permissions.deny', value: ['Read(./.env)', 'Bash(curl:*)'], source: '/shop/.claude/settings.local.json' },
+    { key: 'maxSteps', value: 1000, source: 'default' },
+  ];
+  expect(drawSettings(settings, 40)).toEqual([
+    'Defaults',
+    '  maxSteps: 1000',
+    '',
+    'From /shop/.claude/settings.local.json',
+    '  permissions.deny: [ "Read(./.env)",',
+    '    "Bash(curl:*)" ]',
+  ]);
+});
+
+test('a finding is wrapped at words on a terminal, and is one line in a pipe', () => {
+  const text = 'statusLine is not used here';
+  expect(prose(text, { isTTY: true, columns: 24 } as any, 'warn  ')).toBe('warn  statusLine is not\n      used here');
+  expect(prose(text, {} as any, 'warn  ')).toBe(`warn  ${text}`);
+});
+
+test("what was added to a result does not run on from the result's last line", () => {
+  const content = ['const b = 2;', '[A rule]'].map((text) => ({ type: 'text' as const, text }));
+  expect(resultText({ content })).toBe('const b = 2;\n[A rule]');
 });

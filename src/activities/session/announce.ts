@@ -1,3 +1,4 @@
+/** Makes the workflow's decisions known to watchers and hooks. It adds an entry only when given one to `append`. */
 import type { NewHead, RequestOf } from '../../contract/activities.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { EventBody } from '../../contract/events.js';

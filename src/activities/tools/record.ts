@@ -9,7 +9,7 @@ import { createHash } from 'node:crypto';
 import type { CallReport, CallRequest, Job } from '../../contract/activities.js';
 import type { CallBlock, InputBlock } from '../../contract/blocks.js';
 import type { Entry } from '../../contract/transcript.js';
-import { textOf } from '../../policy/context/conversation.js';
+import { resultText } from '../../policy/context/conversation.js';
 import { itemTokens } from '../../policy/context/tokens.js';
 import { oneLine } from '../../policy/text.js';
 import { releaseCommand } from '../../tools/bash/cleanup.js';
@@ -103,8 +103,8 @@ export async function storeResult(
   return entry;
 }
 
-function previewOf({ content }: ResultEntry): string {
-  return oneLine(textOf(content), 160);
+function previewOf(entry: ResultEntry): string {
+  return oneLine(resultText(entry), 160);
 }
 
 function reportOf({ block }: ToolCall, entry: ResultEntry, halt: string | undefined): CallReport {

@@ -1,10 +1,12 @@
-import type { PendingQuestion, Question, QuestionAnswer } from '../../contract/waiting.js';
+import type { PendingQuestion, QuestionAnswer } from '../../contract/waiting.js';
 import { oneLine } from '../../policy/text.js';
 import { UsageError } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { requireWorker } from '../runner/pollers.js';
-import { print, say } from '../terminal/print.js';
-import { plural, quoted } from '../terminal/style.js';
+import { drawQuestion } from '../terminal/draw/prompts.js';
+import { say } from '../terminal/print.js';
+import { plural, printable, quoted } from '../terminal/style.js';
+import { columnsOf } from '../terminal/width.js';
 import { reachRunning } from './shared/target.js';
 
 export async function answer(id: string, replies: string[], flags: ConfigFlags & { call?: string }): Promise<void> {
@@ -14,7 +16,8 @@ export async function answer(id: string, replies: string[], flags: ConfigFlags &
   if (pending.length === 0) throw new UsageError(`Session ${sessionId} is not waiting for an answer.`);
   if (replies.length === 0) {
     const calls = flags.call === undefined ? pending : [chosenCall(pending, flags.call)];
-    return print(calls.map((call) => describeCall(sessionId, call, pending.length > 1)).join('\n\n'));
+    const described = calls.map((call) => describeCall(sessionId, call, pending.length > 1));
+    return void process.stdout.write(`${described.join('\n\n')}\n`);
   }
   await service.client.answer(sessionId, answerTo(chosenCall(pending, flags.call), replies));
   say(`Answered ${sessionId}.`);
@@ -38,19 +41,12 @@ export function answerTo({ id, questions }: PendingQuestion, replies: string[]):
 }
 
 export function describeCall(sessionId: string, { id, session, questions }: PendingQuestion, byName: boolean): string {
+  const { stdout } = process;
+  const width = stdout.isTTY ? columnsOf(stdout) : Infinity;
   const words = ['perdure answer', quoted(sessionId), ...(byName ? ['--call', quoted(id)] : [])];
   return [
-    ...(session === sessionId ? [] : ['A subagent asks:']),
-    ...questions.flatMap(questionLines),
-    `Reply with a number, a label or your own words: ${[...words, ...questions.map(() => '"…"')].join(' ')}`,
+    ...questions.flatMap((question) => drawQuestion(question, session !== sessionId, width, stdout)),
+    'Reply with a number, a label or your own words:',
+    printable(`  ${[...words, ...questions.map(() => '"…"')].join(' ')}`),
   ].join('\n');
-}
-
-function questionLines({ question, header, options, multiSelect }: Question): string[] {
-  return [
-    `${header ? `${header}: ` : ''}${question}${multiSelect ? ' (one or more, with commas)' : ''}`,
-    ...options.map(
-      ({ label, description }, index) => `  ${index + 1}. ${label}${description ? `: ${description}` : ''}`,
-    ),
-  ];
 }

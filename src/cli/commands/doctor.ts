@@ -5,6 +5,7 @@ import { homedir } from 'node:os';
 import { join, relative } from 'node:path';
 import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
+import { projectFolders } from '../../config/project/folders.js';
 import { unusedLine } from '../../config/project/index.js';
 import { idleRules, readLimits } from '../../config/project/limits.js';
 import { temporalAddress } from '../../config/temporal.js';
@@ -18,6 +19,7 @@ import { sandboxProblem } from '../../tools/bash/sandbox.js';
 import { loadToolModules } from '../../tools/custom/index.js';
 import { Gate } from '../../tools/gate.js';
 import { Toolbox } from '../../tools/index.js';
+import { findAgents } from '../../tools/workspace/agents.js';
 import { surveyProject } from '../../tools/workspace/index.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { reviewGuards } from '../../worker/review-guards.js';
@@ -26,7 +28,7 @@ import { runningServer } from '../../worker/temporal-server/server.js';
 import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { loadSettings, openLocal } from '../local.js';
-import { say } from '../terminal/print.js';
+import { prose, say } from '../terminal/print.js';
 import { green, printable, red, yellow } from '../terminal/style.js';
 
 type Finding = [level: 'ok' | 'warn' | 'fail', subject: string, text: string];
@@ -59,7 +61,7 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
   }
   for (const [level, subject, text] of findings) {
     const mark = { ok: green, warn: yellow, fail: red }[level](level.padEnd(4), process.stdout);
-    process.stdout.write(`${mark}  ${subject.padEnd(12)}  ${printable(text)}\n`);
+    process.stdout.write(`${prose(printable(text), process.stdout, `${mark}  ${subject.padEnd(12)}  `)}\n`);
   }
   return findings.some(([level]) => level === 'fail') ? code : EXIT.ok;
 }
@@ -83,12 +85,19 @@ async function project(loaded: LoadedConfig): Promise<Finding[]> {
   const gate = new Gate(loaded, workspace, { ...limits, granted: [] });
   const found = await surveyProject({ workspace, home, roots: config.worker.roots }, (path) => gate.mayInclude(path));
   const { instructions, commands, skills } = found;
+  const { agents, warnings: ofAgents } = await findAgents(projectFolders(workspace, config.worker.roots));
   const used = Object.entries({
     Instructions: instructions.map(({ path }) => relative(workspace, path)),
     Commands: commands.map(({ name }) => `/${name}`),
     Skills: skills.map(({ name }) => name),
+    Subagents: agents.map(({ role }) => role.type),
   }).filter(([, names]) => names.length > 0);
-  const unused = [...warnings, ...found.warnings, ...[...commands, ...skills].flatMap((one) => one.unused)];
+  const unused = [
+    ...warnings,
+    ...found.warnings,
+    ...ofAgents,
+    ...[...commands, ...skills].flatMap((one) => one.unused),
+  ];
   const personal = ['settings.json', 'CLAUDE.md', 'rules', 'commands', 'skills', 'agents'].filter((name) =>
     existsSync(join(homedir(), '.claude', name)),
   );

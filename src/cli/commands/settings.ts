@@ -7,7 +7,9 @@ import { loadConfig } from '../../config/index.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { trustProject } from '../../config/trust/index.js';
 import type { ConfigFlags } from '../flags.js';
+import { drawSettings } from '../terminal/draw/settings.js';
 import { print, printJson, printTable, say, warn } from '../terminal/print.js';
+import { columnsOf } from '../terminal/width.js';
 
 export async function init(): Promise<void> {
   say(`Wrote ${await writeStarterConfig(process.cwd())}.`);
@@ -16,6 +18,8 @@ export async function init(): Promise<void> {
 export async function config(flags: ConfigFlags & { json?: boolean }): Promise<void> {
   const values = effectiveValues(await load(flags));
   if (flags.json) return printJson(values);
+  const { stdout } = process;
+  if (stdout.isTTY) return void stdout.write(`${drawSettings(values, columnsOf(stdout), stdout).join('\n')}\n`);
   printTable(
     ['KEY', 'VALUE', 'SOURCE'],
     values.map(({ key, value, source }) => [key, JSON.stringify(value), source]),

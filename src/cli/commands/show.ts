@@ -1,5 +1,4 @@
 import { transcriptOf } from '../../client/transcripts.js';
-import type { SessionRecord } from '../../contract/transcript.js';
 import type { ConfigFlags } from '../flags.js';
 import { openLocal } from '../local.js';
 import { printJson, say } from '../terminal/print.js';
@@ -15,8 +14,7 @@ export async function show(id: string | undefined, flags: ConfigFlags & { json?:
     const recoveries = entries.flatMap((entry) => (entry.kind === 'turn_end' ? entry.end.recoveries : []));
     return printJson({ ...summary, recoveries, entries });
   }
-  // The heading only prints the state, so it can take one that no record holds.
-  await printTranscript({ ...record, state: summary.state as SessionRecord['state'] }, entries);
+  printTranscript({ ...record, state: summary.state }, entries);
   const advice = adviceFor(summary);
   if (advice) say(advice);
 }

@@ -83,9 +83,9 @@ export const SET_UP: Definition[] = [
   },
   {
     usage: 'trust',
-    summary: "Let this folder's config and hooks take effect",
+    summary: "Let this project's settings, hooks and servers take effect",
     examples: ['trust'],
-    flags: [flag('--workspace <dir>', 'the folder whose hooks to trust (default: the current one)')],
+    flags: [flag('--workspace <dir>', 'the folder whose project to trust (default: the current one)')],
     load: async () => (await import('../commands/settings.js')).trust,
   },
   {

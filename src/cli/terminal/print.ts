@@ -1,7 +1,7 @@
 /** Plain output, for commands with nothing live to show. */
 import { bold, printable, printableJson, yellow } from './style.js';
 import { layOutTable } from './table.js';
-import { columnsOf } from './width.js';
+import { columnsOf, hang, widthOf, wrapWords } from './width.js';
 
 /** To standard output. */
 export function print(text: string): void {
@@ -25,5 +25,10 @@ export function say(text: string): void {
 }
 
 export function warn(text: string): void {
-  process.stderr.write(`${yellow('Warning:')} ${printable(text)}\n`);
+  process.stderr.write(`${prose(`${yellow('Warning:')} ${printable(text)}`, process.stderr)}\n`);
+}
+
+/** Printable text after a `lead`. On a terminal it is wrapped at words, beside the lead. A pipe gets it as it is. */
+export function prose(text: string, stream: NodeJS.WriteStream, lead = ''): string {
+  return stream.isTTY ? hang(lead, wrapWords(text, columnsOf(stream) - widthOf(lead))).join('\n') : lead + text;
 }

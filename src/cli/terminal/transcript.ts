@@ -1,7 +1,8 @@
 /** A stored conversation, for reading. */
+import type { ListedState } from '../../client/listed-states.js';
 import type { TurnEnd } from '../../contract/result.js';
 import type { Entry, SessionRecord } from '../../contract/transcript.js';
-import { callsOf, textOf } from '../../policy/context/conversation.js';
+import { callsOf, resultText, textOf } from '../../policy/context/conversation.js';
 import { callLabel, recoveryLabel } from '../../policy/labels.js';
 import { joinParts } from '../../policy/recovery/join-parts.js';
 import { clip, grouped } from '../../policy/text.js';
@@ -12,7 +13,10 @@ import { columnsOf } from './width.js';
 
 const RESULT_LINES = 8;
 
-export function printTranscript({ id, state, workspace, totals, turns }: SessionRecord, entries: Entry[]): void {
+/** `state` is the one that `list` shows, which a record alone cannot tell. */
+type Heading = Omit<SessionRecord, 'state'> & { state: ListedState };
+
+export function printTranscript({ id, state, workspace, totals, turns }: Heading, entries: Entry[]): void {
   line(`Session ${id} · ${state} · ${workspace}`, bold);
   let parts: string[] = [];
   for (const entry of entries) {
@@ -48,7 +52,7 @@ function printRest(entry: Entry): void {
       for (const call of callsOf(entry)) line(`● ${callLabel(call)}`);
       break;
     case 'result': {
-      const lines = textOf(entry.content).trimEnd().split('\n');
+      const lines = resultText(entry).trimEnd().split('\n');
       const rest =
         lines.length > RESULT_LINES
           ? [`… ${plural(lines.length - RESULT_LINES, 'more line')} ${entry.dataRef ?? ''}`]

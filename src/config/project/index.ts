@@ -92,7 +92,7 @@ export async function loadProject(loading: Loading): Promise<LoadedProject> {
     const scripts = await namedScripts(path, values, workspaceAt(folder, env));
     project.scripts.push(...scripts);
     const inForce = mergeLayers([...loading.beneath, ...project.layers]);
-    const { applied: harmless, withheld } = splitByTrust(values, inForce.config);
+    const { applied, withheld } = splitByTrust(values, inForce.config);
     const trusted = !bare && (await isTrusted(home, document, async () => scripts));
     if (trusted) {
       for (const [name, value] of Object.entries(file.variables)) project.variables[name] = { value, source: path };
@@ -102,7 +102,7 @@ export async function loadProject(loading: Loading): Promise<LoadedProject> {
     }
 
     const known = { ...env, ...variablesOf(project), CLAUDE_PROJECT_DIR: folder };
-    for (const setting of trusted ? settingsIn(values, disabledServers) : harmless) {
+    for (const setting of trusted ? settingsIn(values, disabledServers) : applied) {
       try {
         if (isOverruled(setting, inForce, loading.prevailing)) throw new Error(`${loading.prevailing} sets it`);
         const layer = layerOf(setting, { document, folder }, inForce.config, known);

@@ -5,7 +5,7 @@
 import { readFile, stat } from 'node:fs/promises';
 import { visit } from 'jsonc-parser';
 import type { JsonObject } from '../../contract/blocks.js';
-import { decodeText } from '../../host/text-encoding.js';
+import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { messageOf } from '../../policy/text.js';
 import { type Document, MAX_FILE_BYTES, readDocument, valuesOf } from '../file/document.js';
 import type { KeyPath } from '../key-path.js';
@@ -18,7 +18,7 @@ export interface SettingsFile extends Omit<Sifted, 'unused'> {
   path: string;
   /** Undefined where the file is broken. */
   document?: Document;
-  /** What is wrong with a broken file, and what is kept of it. */
+  /** What is wrong with a broken file and what is kept of it, or that its text may have been misread. */
   fault?: string;
   unused: Unused[];
 }
@@ -49,7 +49,8 @@ export async function readSettingsFile(path: string): Promise<SettingsFile | und
     key: keyOf(at),
     reason: message,
   }));
-  return { path, document, ...kept, unused: named };
+  const [fault] = encodingWarnings(path, document.encoding);
+  return { path, document, ...kept, fault, unused: named };
 }
 
 /** Names a file's settings shortly enough for one line. */
@@ -81,8 +82,10 @@ async function salvage(path: string, problem: string): Promise<SettingsFile> {
   }
   const { unused: _, ...kept } = sift({ permissions });
   const count = kept.rules.deny.length + kept.rules.ask.length;
-  const fault = `${problem} Until it is mended, only the deny and ask rules that can be made out apply (${count} found).`;
-  return { path, ...kept, fault, unused: [] };
+  const meanwhile = path.endsWith('.mcp.json')
+    ? 'none of its servers starts'
+    : `only the deny and ask rules that can be made out apply (${count} found)`;
+  return { path, ...kept, fault: `${problem} Until it is mended, ${meanwhile}.`, unused: [] };
 }
 
 /** `hooks.Stop[0].hooks[1]`. */

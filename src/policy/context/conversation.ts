@@ -146,3 +146,8 @@ function repaired(items: readonly Item[], { removed, positions }: Repair): Item[
     item.kind === 'reply' ? item : { ...item, content: item.content.map(replace) },
   );
 }
+
+/** A result's text, for people. What hooks and instructions add to it are blocks of their own, and so begin a line. */
+export function resultText({ content }: { content: readonly InputBlock[] }): string {
+  return content.flatMap((block) => (block.type === 'text' ? block.text : [])).join('\n');
+}

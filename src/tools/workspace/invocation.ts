@@ -22,13 +22,16 @@ export function invocationIn(message: string): Invocation | undefined {
 /**
  * Fills in `$ARGUMENTS`, and single words by `$1` or `$ARGUMENTS[0]`. Quotes keep words together. A number for which
  * there is no word stays as it is, since it may be a price or part of a script.
+ *
+ * Claude Code has counted both from `$1` and from `$0`, so a file that names `$0` counts from there.
  */
 export function withArguments(body: string, args: string): string {
   const words = [...args.matchAll(/"([^"]*)"|'([^']*)'|\S+/g)].map(
     ([word, double, single]) => double ?? single ?? word,
   );
-  return body.replace(/\$ARGUMENTS(?:\[(\d+)\])?|\$([1-9]\d*)/g, (whole, index?: string, position?: string) => {
-    if (position !== undefined) return words[Number(position) - 1] ?? whole;
+  const first = /\$0(?![.,]?\d)/.test(body) ? 0 : 1;
+  return body.replace(/\$ARGUMENTS(?:\[(\d+)\])?|\$(\d+)(?![.,]?\d)/g, (whole, index?: string, position?: string) => {
+    if (position !== undefined) return words[Number(position) - first] ?? whole;
     return index === undefined ? args : (words[Number(index)] ?? '');
   });
 }

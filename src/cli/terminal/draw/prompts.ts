@@ -48,13 +48,22 @@ export function drawApproval(review: Review, width: number, height = Infinity): 
   return { rows, abridged };
 }
 
-export function drawQuestion({ question, header, options }: Question, bySubagent: boolean, width: number): string[] {
-  const title = yellow(`Question${bySubagent ? ' from a subagent' : ''}${header ? ` (${printable(header)})` : ''}:`);
+export function drawQuestion(
+  { question, header, options, multiSelect }: Question,
+  bySubagent: boolean,
+  width: number,
+  stream?: NodeJS.WriteStream,
+): string[] {
+  const title = yellow(
+    `Question${bySubagent ? ' from a subagent' : ''}${header ? ` (${printable(header)})` : ''}:`,
+    stream,
+  );
+  const several = multiSelect ? ' (one or more, with commas)' : '';
   const choices = options.flatMap(({ label, description }, index) => {
-    const text = bold(printable(label)) + (description ? ` · ${printable(description)}` : '');
+    const text = bold(printable(label), stream) + (description ? ` · ${printable(description)}` : '');
     return hang(`  ${index + 1}. `, wrapWords(text, width - 5));
   });
-  return [...wrapWords(`${title} ${printable(question)}`, width), ...choices];
+  return [...wrapWords(`${title} ${printable(question)}${several}`, width), ...choices];
 }
 
 export function drawRemark(text: string, width: number): string[] {
