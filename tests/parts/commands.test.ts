@@ -7,6 +7,7 @@ import { list, select } from '../../src/cli/commands/list.js';
 import { show } from '../../src/cli/commands/show.js';
 import { createProgram } from '../../src/cli/program.js';
 import { lockRun } from '../../src/cli/runner/run-record.js';
+import { printTranscript } from '../../src/cli/terminal/transcript.js';
 import { findSession, latestConversation, latestSession } from '../../src/client/lookup.js';
 import type { SessionSummary } from '../../src/contract/pages.js';
 import type { PendingQuestion } from '../../src/contract/waiting.js';
@@ -101,6 +102,15 @@ describe('list', () => {
     expect(stderr).toContain('left needs a worker');
     expect((await outputOf(() => show('l', flags))).stdout).toContain('no_worker');
   });
+});
+
+test('show puts each result under its call, and keeps a call that has none yet', async () => {
+  const content = ['a', 'b', 'c'].map((id) => ({ type: 'tool_use', id, name: 'Read', input: { file_path: id } }));
+  const result = (text: string) => ({ kind: 'result', outcome: 'done', content: [{ type: 'text', text }] });
+  const entries: any[] = [{ kind: 'reply', step: 1, model: 'm', content }, result('one'), result('two')];
+  const heading: any = { id: 's', state: 'running', turns: 1, totals: NO_TOTALS };
+  const { stdout } = await outputOf(async () => printTranscript(heading, entries));
+  expect(stdout).toContain('● Read: a\n  │ one\n● Read: b\n  │ two\n● Read: c\n');
 });
 
 describe('answer', () => {

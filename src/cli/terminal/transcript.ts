@@ -1,5 +1,7 @@
 /** A stored conversation, for reading. */
-import type { ListedState } from '../../client/listed-states.js';
+
+import type { CallBlock } from '../../contract/blocks.js';
+import type { ListedState } from '../../contract/listed-states.js';
 import type { TurnEnd } from '../../contract/result.js';
 import type { Entry, SessionRecord } from '../../contract/transcript.js';
 import { callsOf, resultText, textOf } from '../../policy/context/conversation.js';
@@ -9,7 +11,7 @@ import { clip, grouped } from '../../policy/text.js';
 import { drawMarkdown } from './draw/markdown.js';
 import { sourceLines, spendLine } from './outcome.js';
 import { bold, cyan, dim, dollars, isInteractive, type Paint, plural, printable, red, yellow } from './style.js';
-import { columnsOf } from './width.js';
+import { columnsOf, expandTabs, truncate } from './width.js';
 
 const RESULT_LINES = 8;
 
@@ -19,7 +21,14 @@ type Heading = Omit<SessionRecord, 'state'> & { state: ListedState };
 export function printTranscript({ id, state, workspace, totals, turns }: Heading, entries: Entry[]): void {
   line(`Session ${id} · ${state} · ${workspace}`, bold);
   let parts: string[] = [];
+  /** Results come in the order of their calls, so each call is held back to stand above its own. */
+  const calls: CallBlock[] = [];
+  const printCalls = (count = calls.length): void => {
+    for (const call of calls.splice(0, count)) line(`● ${callLabel(call)}`);
+  };
   for (const entry of entries) {
+    printCalls(entry.kind === 'result' ? 1 : undefined);
+    if (entry.kind === 'reply') calls.push(...callsOf(entry));
     if (entry.kind === 'reply') parts.push(textOf(entry.content));
     // A reply that came in parts is shown once, whole.
     if (entry.kind === 'reply' ? entry.end === 'cut_text' : entry.kind === 'user' && entry.origin === 'continue')
@@ -29,6 +38,7 @@ export function printTranscript({ id, state, workspace, totals, turns }: Heading
     if (entry.kind === 'reply' || entry.kind === 'turn_end') parts = [];
     printRest(entry);
   }
+  printCalls();
   line(`\nIn all: ${plural(turns, 'turn')} · ${plural(totals.steps, 'step')} · ${dollars(totals.costUsd)}`, bold);
 }
 
@@ -48,9 +58,6 @@ function printRest(entry: Entry): void {
       );
       break;
     }
-    case 'reply':
-      for (const call of callsOf(entry)) line(`● ${callLabel(call)}`);
-      break;
     case 'result': {
       const lines = resultText(entry).trimEnd().split('\n');
       const rest =
@@ -62,7 +69,7 @@ function printRest(entry: Entry): void {
         ...lines.slice(0, RESULT_LINES),
         ...rest,
       ];
-      for (const text of shown) line(`  │ ${clip(text.trimEnd(), 200)}`, entry.outcome === 'done' ? dim : red);
+      for (const text of shown) line(fitted(`  │ ${clip(text.trimEnd(), 200)}`), entry.outcome === 'done' ? dim : red);
       break;
     }
     case 'start':
@@ -88,6 +95,12 @@ function printEnd(turn: number, end: TurnEnd): void {
   const { error, error_details, last_assistant_message } = end.failure;
   line(`StopFailure (${error}): ${error_details}`, red);
   if (last_assistant_message !== error_details) line(`The cut text:\n${last_assistant_message}`);
+}
+
+/** On a terminal, a line of a result takes one row. */
+function fitted(text: string): string {
+  const { stdout } = process;
+  return stdout.isTTY ? truncate(expandTabs(printable(text)), columnsOf(stdout)) : text;
 }
 
 function line(text: string, paint: Paint = (plain) => plain): void {
