@@ -13,8 +13,8 @@ import type { Store } from '../store/store.js';
 import { sessionEdits } from './attribution.js';
 import { type Checkpoint, placeOf } from './checkpoint.js';
 import { changesOf, patchOf } from './diff.js';
-import { readHistory } from './journal.js';
-import { asWarning, recordCheckpoint, whyOff } from './record.js';
+import { readHistory, readLatest } from './journal.js';
+import { asWarning, type Occasion, recordCheckpoint, whyOff } from './record.js';
 import {
   ensureIdentity,
   type Identity,
@@ -49,6 +49,8 @@ export interface CheckpointsOptions {
   home: string;
   namespace: string;
   store: Store;
+  /** Tells stores apart, since projects with different ones may share a home. Unset: the home's own files. */
+  storeName?: string;
   /** Only `PATH` is used, to find git. */
   env: Environment;
   settings: CheckpointSettings;
@@ -78,6 +80,11 @@ export class Checkpoints {
    */
   record(scope: Scope, position: Position): Promise<Recorded> {
     return this.#record(scope, 'step', position);
+  }
+
+  /** The same at a turn's end, where the baseline may be that of a step that never came, as after a refused message. */
+  finish(scope: Scope, position: Position): Promise<Recorded> {
+    return this.#record(scope, 'end', position);
   }
 
   /** What the session changed in a turn or a range of steps, and by default in all its life. */
@@ -131,25 +138,39 @@ export class Checkpoints {
     return (await ownerOf(this.#folderOf(session))) ? 'here' : 'elsewhere';
   }
 
+  /** Whether this home took the last checkpoint, and so is on the host that has the workspace. */
+  async lastTakenHere(session: string): Promise<boolean> {
+    const isHere = await this.#ifAny(
+      session,
+      async (repository) => (await readLatest(repository))?.writer === repository.writer,
+    );
+    return isHere === true;
+  }
+
   /** Removes this host's repository. What is in the store goes with the session. */
   remove(session: string): Promise<void> {
     return removeRepository(this.#folderOf(session));
   }
 
   /** Removes this host's repositories of sessions that were deleted from the store, perhaps on another host. */
-  async removeOrphans(): Promise<void> {
+  async removeOrphans(signal?: AbortSignal): Promise<void> {
+    const { store, storeName } = this.#options;
     for (const name of await namesIn(this.#folder)) {
+      if (signal?.aborted) return;
       const owner = await ownerOf(join(this.#folder, name));
-      if (owner && !(await identityOf(this.#options.store, owner.session))) await this.remove(owner.session);
+      if (owner && owner.storeName === storeName && !(await identityOf(store, owner.session)))
+        await this.remove(owner.session);
     }
   }
 
-  async #record(scope: Scope, kind: 'baseline' | 'step', position: Position): Promise<Recorded> {
+  async #record(scope: Scope, kind: Occasion, position: Position): Promise<Recorded> {
     const { store, settings } = this.#options;
     const { session, portable } = scope;
     if (!settings.enabled) return { warnings: [] };
     try {
-      const identity = await (kind === 'step' ? identityOf(store, session) : ensureIdentity(store, session, portable));
+      const identity = await (kind !== 'baseline'
+        ? identityOf(store, session)
+        : ensureIdentity(store, session, portable));
       if (!identity) return { warnings: [] };
       const source = this.#source(scope);
       return await this.#open(session, identity, (repository) => recordCheckpoint(repository, source, kind, position));
@@ -169,8 +190,8 @@ export class Checkpoints {
   }
 
   #open<T>(session: string, identity: Identity, work: (repository: Repository) => Promise<T>): Promise<T> {
-    const { store, env } = this.#options;
-    return withRepository({ folder: this.#folderOf(session), session, store, env }, identity, work);
+    const { store, storeName, env } = this.#options;
+    return withRepository({ folder: this.#folderOf(session), session, store, storeName, env }, identity, work);
   }
 
   async #gaps(session: string): Promise<string[]> {

@@ -13,14 +13,18 @@ import { type Position, type Recorded, SupersededError, TooLargeError, Unavailab
 
 const OFF_KEY = 'checkpoints/off';
 
+export type Occasion = 'baseline' | 'step' | 'end';
+
 export async function recordCheckpoint(
   repository: Repository,
   source: Source,
-  kind: 'baseline' | 'step',
-  position: Position,
+  occasion: Occasion,
+  { turn, step }: Position,
 ): Promise<Recorded> {
   const latest = await readLatest(repository);
   assertNotSuperseded(repository, latest);
+  const kind = occasion === 'baseline' ? occasion : 'step';
+  const position = { turn, step: occasion === 'end' ? Math.max(step, latest?.step ?? step) : step };
   if (!isDue(kind, position, latest)) return { warnings: [] };
 
   // A folder that was refused is not walked again at every step, but only once the limits or the folder are others.

@@ -49,6 +49,7 @@ export interface Identity {
 interface Owner {
   session: string;
   identity: string;
+  storeName?: string;
   /** Tells this folder from the session's folders on other hosts. */
   writer: string;
 }
@@ -66,6 +67,7 @@ export interface Location {
   folder: string;
   session: string;
   store: Store;
+  storeName?: string;
   env: Environment;
 }
 
@@ -85,13 +87,13 @@ export async function ownerOf(folder: string): Promise<Owner | undefined> {
 
 /** Gives `work` the repository to itself, and creates it first if need be. */
 export function withRepository<T>(
-  { folder, session, store, env }: Location,
+  { folder, session, store, storeName, env }: Location,
   { id, portable }: Identity,
   work: (repository: Repository) => Promise<T>,
 ): Promise<T> {
   return withLock(join(folder, 'lock'), async () => {
     const owner = await ownerOf(folder);
-    const { writer } = owner?.identity === id ? owner : await create(folder, session, id);
+    const { writer } = owner?.identity === id ? owner : await create(folder, { session, identity: id, storeName });
     await removeAllIn(join(folder, 'scratch'));
     return work({ folder, git: new Git(folder, env), store, session, portable, writer });
   });
@@ -108,13 +110,13 @@ export async function removeRepository(folder: string): Promise<void> {
   await rm(folder, { recursive: true, force: true, maxRetries: 3 });
 }
 
-async function create(folder: string, session: string, identity: string): Promise<Owner> {
+async function create(folder: string, whose: Omit<Owner, 'writer'>): Promise<Owner> {
   await empty(folder);
   for (const name of ['objects', 'refs', 'info', 'journal', 'scratch']) await mkdir(join(folder, name), 0o700);
   await replaceFile(join(folder, 'HEAD'), 'ref: refs/heads/unused\n');
   await replaceFile(join(folder, 'config'), CONFIG);
   await replaceFile(join(folder, 'info', 'attributes'), ATTRIBUTES);
-  const owner = { session, identity, writer: randomUUID() };
+  const owner = { ...whose, writer: randomUUID() };
   await replaceFile(join(folder, 'owner.json'), JSON.stringify(owner));
   return owner;
 }

@@ -2,17 +2,23 @@
  * What a person can ask of a session's files. A client carries a request out itself where it has the checkpoints, and
  * otherwise a worker on the session's host does, so both come here.
  */
+import { createHash, randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { mkdir, realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Config } from '../config/schema.js';
-import type { FileAnswers, FileRequest } from '../contract/files.js';
+import type { FileAnswers, FileRequest, LeftOut } from '../contract/files.js';
 import type { SessionRecord, SessionSpec } from '../contract/transcript.js';
+import { namesIn } from '../host/atomic-file.js';
 import { fileNameFor } from '../host/file-name.js';
 import type { Environment } from '../host/secrets.js';
 import type { Store } from '../store/store.js';
 import { Checkpoints } from './index.js';
 import { copyNote, leaveNote, undoNote } from './notes.js';
+import { whyOff } from './record.js';
 import { CheckpointError, type Scope } from './types.js';
+
+const COPY_KEY = 'checkpoints/copied-from';
 
 export interface Installation {
   home: string;
@@ -26,7 +32,9 @@ export interface Installation {
 export function checkpointsOf({ home, config, store, env, namespace }: Installation): Checkpoints {
   const { sharedWorkspaces, roots } = config.worker;
   const base = sharedWorkspaces && roots[0] ? join(roots[0], '.perdure') : home;
-  return new Checkpoints({ home: base, namespace, store, env, settings: config.checkpoints });
+  const address = config.storeUrl?.replace(/\/\/.*@|password=[^&]*/g, '');
+  const storeName = address && createHash('sha256').update(address).digest('hex');
+  return new Checkpoints({ home: base, namespace, store, storeName, env, settings: config.checkpoints });
 }
 
 /** A subagent's changes are its parent's. */
@@ -37,13 +45,14 @@ export function scopeOf(session: string, { parent, workspace, checkpoints }: Ses
 /** Whether a client can carry the request out itself. */
 export async function canServe(
   installation: Installation,
-  { id }: SessionRecord,
+  { id, hostQueue, workspace = '' }: SessionRecord,
   { type }: FileRequest,
 ): Promise<boolean> {
-  const where = await checkpointsOf(installation).whereAre(id);
-  // With no checkpoint there is nothing to show or undo, but a copy needs the workspace. A file store implies one machine.
-  if (where === 'none') return type !== 'copy' || installation.config.storeUrl === undefined;
-  return where === 'here' || (where === 'store' && type === 'diff');
+  const checkpoints = checkpointsOf(installation);
+  const where = await checkpoints.whereAre(id);
+  // With no checkpoint there is nothing to show or undo, but a copy needs the workspace.
+  if (where === 'none') return type !== 'copy' || (hostQueue === undefined && existsSync(workspace));
+  return where === 'here' || (where === 'store' && (type === 'diff' || (await checkpoints.lastTakenHere(id))));
 }
 
 /** The caller makes sure that no turn is running, where that matters. Throws a `CheckpointError` that says why not. */
@@ -61,7 +70,12 @@ export async function serveFileRequest(
   if (!spec.checkpoints && (await checkpoints.whereAre(session)) === 'none')
     throw new CheckpointError('no checkpoints were taken for this session');
 
-  if (request.type === 'copy') return copyForFork(installation, record, spec, request);
+  if (request.type === 'copy') {
+    // The last checkpoint from before they went off is not the workspace at a later step.
+    const off = await whyOff(store, session);
+    if (off) throw new CheckpointError(`checkpoints are off, since ${off}`);
+    return copyForFork(installation, session, spec, request);
+  }
   if (request.type === 'diff') {
     const changes = await checkpoints.changes(session, request.range);
     return { ...changes, patch: (await checkpoints.patch(session, request.range)).patch };
@@ -75,20 +89,41 @@ export async function serveFileRequest(
 
 async function copyForFork(
   installation: Installation,
-  { id, turns, totals }: SessionRecord,
+  session: string,
   spec: SessionSpec,
   { fork, step }: FileRequest & { type: 'copy' },
 ): Promise<FileAnswers['copy']> {
+  const { store, home } = installation;
   const checkpoints = checkpointsOf(installation);
-  // A session that has changed nothing has no checkpoint, and its files are as they are now.
-  if ((await checkpoints.whereAre(id)) === 'none')
-    await checkpoints.begin(scopeOf(id, spec), { turn: turns, step: totals.steps });
   // A copy of a user's folder must not land inside it.
-  const parent = spec.ownsWorkspace ? dirname(spec.workspace) : join(installation.home, 'workspaces');
+  const parent = spec.ownsWorkspace ? dirname(spec.workspace) : join(home, 'workspaces');
   await mkdir(parent, { recursive: true });
   const workspace = join(await realpath(parent), fileNameFor(fork));
-  const leftOut = await checkpoints.copyTo(id, { step }, workspace);
-  if (!leftOut) throw new CheckpointError('the workspace could not be recorded');
-  await leaveNote(installation.store, fork, step, { key: 'copy', text: copyNote(leftOut) });
+  // Workspaces outlive their sessions. Only an earlier attempt at this same copy may be written over.
+  if ((await namesIn(workspace)).length > 0 && (await store.getValue(fork, COPY_KEY)) !== `${session}@${step}`)
+    throw new CheckpointError(`${workspace} is not empty. Remove it, or give the fork another name`);
+  await store.putOnce(fork, COPY_KEY, `${session}@${step}`);
+
+  const leftOut =
+    (await checkpoints.copyTo(session, { step }, workspace)) ??
+    (await copyAsItIs(installation, spec.workspace, workspace));
+  await leaveNote(store, fork, step, { key: 'copy', text: copyNote(leftOut) });
   return { workspace };
+}
+
+/** For a session that has changed nothing, and so has no checkpoint. One is taken for the purpose, and dropped. */
+async function copyAsItIs(installation: Installation, workspace: string, folder: string): Promise<LeftOut> {
+  const checkpoints = checkpointsOf(installation);
+  const session = `copy-${randomUUID()}`;
+  try {
+    const { warnings } = await checkpoints.begin({ session, workspace, portable: false }, { turn: 0, step: 0 });
+    const leftOut = await checkpoints.copyTo(session, {}, folder);
+    if (leftOut) return leftOut;
+    throw new CheckpointError(
+      (await whyOff(installation.store, session)) ?? warnings[0] ?? 'checkpoints are turned off',
+    );
+  } finally {
+    await installation.store.eraseSession(session);
+    await checkpoints.remove(session);
+  }
 }

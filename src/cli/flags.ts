@@ -101,6 +101,12 @@ export function count(text: string): number {
   return Number(text);
 }
 
+/** Step 0 is the moment before the first. */
+export function stepNumber(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError('Expected the number of a step, or 0.');
+  return Number(text);
+}
+
 /** In milliseconds. */
 export function duration(text: string): number {
   const units: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };

@@ -41,9 +41,12 @@ export async function removeSession(places: Places, id: string, { force = false 
 }
 
 /** What a session leaves outside the store. Earlier runs of its workflow go when Temporal's retention ends. */
-export async function removeTraces({ temporal, loaded }: Omit<Places, 'store'>, id: string): Promise<void> {
+export async function removeTraces({ store, temporal, loaded }: Places, id: string): Promise<void> {
+  const { namespace } = temporal.options;
+  const { checkpointsOf } = await import('../checkpoints/requests.js');
+  await checkpointsOf({ ...loaded, store, namespace, env: {} }).remove(id);
   await removeSessionCommands(loaded, id);
   await rm(transcriptFilePath(loaded.home, id), { force: true });
-  const request = { namespace: temporal.options.namespace, workflowExecution: { workflowId: id } };
+  const request = { namespace, workflowExecution: { workflowId: id } };
   await temporal.workflowService.deleteWorkflowExecution(request).catch(() => {});
 }

@@ -15,7 +15,7 @@ import type { SessionRecord } from '../contract/transcript.js';
 import { askWorker, isServed, requireWorker, runningOn } from './availability.js';
 import { InputError } from './errors.js';
 import { checked } from './outgoing.js';
-import { dataOf, type ForkFiles, recordOf } from './transcripts.js';
+import { dataOf, type ForkFiles, recordOf, specOf } from './transcripts.js';
 
 export interface FileAccess extends Installation {
   /** Called only where Temporal is needed. */
@@ -52,12 +52,12 @@ export async function undoChanges(access: FileAccess, id: string, options: UndoO
 
 /** For `forkSession`. */
 export function copiedFiles(access: FileAccess, fork: string): ForkFiles {
-  return async (source, spec, step) => {
+  return async (session, step) => {
+    const source = await recordOf(access.store, session);
     // Whichever host opens the fork makes its workspace from the store.
-    if (spec.copyOf) return spec;
-    if (spec.checkpoints === 'store') return { ...spec, copyOf: { session: source.id, step } };
+    if ((await specOf(access.store, source))?.checkpoints === 'store') return { copyOf: { session, step } };
     const { workspace } = await carryOut(access, source, { type: 'copy', fork, step });
-    return { ...spec, workspace, input: { ...spec.input, workspace: undefined } };
+    return { workspace, copyOf: undefined };
   };
 }
 

@@ -12,6 +12,7 @@ import type { Entry } from '../contract/transcript.js';
 import type { QuestionAnswer } from '../contract/waiting.js';
 import { redactDeep, redactor } from '../host/secrets.js';
 import { withAnySignal } from '../host/signals.js';
+import { readablePatch } from '../policy/patches.js';
 import type { Store } from '../store/store.js';
 import { askTemporal, askWorker, isServed, requireWorker, runningOn, workflowOf } from './availability.js';
 import type { PerdureClient, Receipt } from './client.js';
@@ -126,7 +127,7 @@ export class FrontDoorClient {
   /** The patch is for reading: where a secret was masked, it no longer applies. */
   async diff(id: string, range: StepRange = {}): Promise<Omit<Diff, 'patch'> & { patch: string }> {
     const { patch, ...changes } = await this.#client.diff(id, range);
-    return redactDeep({ ...changes, patch: withoutBinaryData(new TextDecoder().decode(patch)) }, this.#redact);
+    return redactDeep({ ...changes, patch: readablePatch(patch) }, this.#redact);
   }
 
   delete(id: string, options: { force?: boolean }): Promise<string[]> {
@@ -192,9 +193,4 @@ export class FrontDoorClient {
     const queue = await runningOn(this.#temporal, id);
     if (queue !== undefined) await requireWorker(this.#temporal, queue);
   }
-}
-
-/** Git encodes a binary file's content, in which no secret could be found to mask. */
-function withoutBinaryData(patch: string): string {
-  return patch.replace(/(?<=\n)GIT binary patch\n.*?(?=(?<=\n)diff --git |$)/gs, 'Binary files differ\n');
 }

@@ -28,8 +28,12 @@ export async function dataOf(store: Store, session: string, ref: string): Promis
   return chunks;
 }
 
-/** Gives a fork files of its own, as the source's were after `step`, and returns the spec that says so. */
-export type ForkFiles = (source: SessionRecord, spec: SessionSpec, step: number) => Promise<SessionSpec>;
+/** Gives a fork files of its own, as those of `session` were after `step`. Returns what that changes in its spec. */
+export type ForkFiles = (session: string, step: number) => Promise<Partial<SessionSpec>>;
+
+export async function specOf(store: Store, { id, profile }: SessionRecord): Promise<SessionSpec | undefined> {
+  return profile === undefined ? undefined : store.getValue<SessionSpec>(id, profile);
+}
 
 /** The new session shares the transcript up to `step` with its source, and without `files` the workspace too. */
 export async function forkSession(
@@ -46,9 +50,10 @@ export async function forkSession(
   if (!last)
     throw new InputError(`Session ${source} has no finished step ${step}. \`perdure show ${source}\` numbers them.`);
 
-  const steps = shared.findLast((entry) => entry.kind === 'reply')?.step ?? 0;
-  const inherited = record.profile ? await store.getValue<SessionSpec>(source, record.profile) : undefined;
-  const spec = inherited && files ? await files(record, inherited, steps) : inherited;
+  // In a fork of a fork, the step may be an ancestor's, and then so are its checkpoints.
+  const { step: steps = 0, owner = source } = shared.findLast((entry) => entry.kind === 'reply') ?? {};
+  const inherited = await specOf(store, record);
+  const spec = inherited && { ...inherited, ...(await files?.(owner, steps)) };
   if (spec) await store.putOnce(id, FORK_KEY, { ...spec, parent: undefined });
   const now = Date.now();
   await store.putEntry(id, { kind: 'fork', session: last.owner, head: last.id, id: FORK_KEY, parent: null, at: now });

@@ -6,6 +6,7 @@ import type { Logger } from 'pino';
 import { createActivities } from '../activities/index.js';
 import type { Services } from '../activities/shared/services.js';
 import type { Activities } from '../contract/activities.js';
+import { messageOf } from '../policy/text.js';
 import type { Metrics } from './monitoring/metrics.js';
 import { type Polling, unreadiness } from './monitoring/readiness.js';
 import { serveRoutes } from './monitoring/routes.js';
@@ -17,6 +18,7 @@ import { tracingSettings } from './tracing/settings.js';
 export class Host {
   readonly activities: Activities;
   #server?: Server;
+  #tidying?: Promise<void>;
 
   private constructor(
     readonly services: Services,
@@ -48,7 +50,20 @@ export class Host {
     // So that the first session finds both answers ready.
     void services.searchable();
     void services.catalogue.chain(config.model, config.fallbackModels);
-    return new Host(services, logger, draining, metrics, tracer);
+    const host = new Host(services, logger, draining, metrics, tracer);
+    // A worker for one run is started too often for this.
+    if (!parts.alone)
+      host.#tidying = host
+        .#removeOrphans()
+        .catch((error) => warn(`Old checkpoints were not removed: ${messageOf(error)}`));
+    return host;
+  }
+
+  /** The checkpoints of sessions that were deleted on another machine. */
+  async #removeOrphans(): Promise<void> {
+    const { checkpointsOf } = await import('../checkpoints/requests.js');
+    const { namespace } = this.services.temporal.options;
+    await checkpointsOf({ ...this.services, namespace }).removeOrphans(this.draining.signal);
   }
 
   /** For each poller that runs these activities. */
@@ -72,6 +87,7 @@ export class Host {
     this.#server?.close().closeAllConnections();
     await this.tracer?.close();
     await this.services.toolbox.close();
+    await this.#tidying;
     await this.services.store.close();
   }
 }

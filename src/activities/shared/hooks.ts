@@ -29,7 +29,9 @@ export class SessionHooks {
   async decide(event: DecidingEvent, fields: JsonObject): Promise<HookDecision> {
     await this.notify(event, fields);
     if (!this.activity.hooks.has(event, 'deciding', fields)) return NO_DECISION;
-    await beforeChange(this.at, this.spec, this.activity);
+    // After an answer, `at` counts the step that would come next. What a Stop hook changes belongs to the answer's.
+    const step = event === 'Stop' ? this.at.step - 1 : this.at.step;
+    await beforeChange({ ...this.at, step }, this.spec, this.activity);
     return this.run(event, fields, 'deciding');
   }
 

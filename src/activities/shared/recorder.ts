@@ -92,7 +92,7 @@ export async function turnChanges(
   const { checkpoints, scope, place, progress } = recorder;
   await settle(progress, activity);
   // Between two steps, `at` counts the one that would come next.
-  warn(await checkpoints.record(scope, spec.parent ? place : { ...place, step: place.step - 1 }), activity);
+  warn(await checkpoints.finish(scope, spec.parent ? place : { ...place, step: place.step - 1 }), activity);
   if (spec.parent) return undefined;
   known.get(activity.store)?.delete(scope.session);
 

@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, relative } from 'node:path';
+import { Git } from '../../checkpoints/git.js';
 import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { projectFolders } from '../../config/project/folders.js';
@@ -52,6 +53,7 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
       Models: models,
       Rules: rules,
       Bash: bash,
+      Checkpoints: checkpoints,
     })) {
       findings.push(...(await check(loaded).catch((error): Finding[] => [['fail', subject, messageOf(error)]])));
     }
@@ -221,6 +223,14 @@ async function bash(loaded: LoadedConfig): Promise<Finding[]> {
   if (!sandbox) return [limit];
   const problem = await sandboxProblem();
   return [limit, [problem ? 'fail' : 'ok', 'Sandbox', problem ?? 'bubblewrap works']];
+}
+
+async function checkpoints(loaded: LoadedConfig): Promise<Finding[]> {
+  if (!loaded.config.checkpoints.enabled) return [['ok', 'Checkpoints', setting(loaded, 'checkpoints.enabled')]];
+  return new Git(process.cwd(), process.env).run(['version']).then(
+    (version) => [['ok', 'Checkpoints', `on, with ${version}`]],
+    (error) => [['warn', 'Checkpoints', `off, so no diff or undo: ${messageOf(error)}`]],
+  );
 }
 
 function setting(loaded: LoadedConfig, key: string): string {

@@ -29,7 +29,7 @@ export async function pruneOld(flags: ConfigFlags & { olderThan: number; dryRun?
   const { removed, spared, droppedFeeds } = await prune(service.store, { olderThanMs, dryRun, isRunning });
   for (const id of removed) {
     if (!dryRun) {
-      await removeTraces({ loaded: service.loaded, temporal: service.client.temporal }, id);
+      await removeTraces({ ...service, temporal: service.client.temporal }, id);
       await removeRun(service.loaded.home, id);
     }
     print(id);

@@ -1,6 +1,6 @@
 /** The commands that read and tidy what is stored. */
 import { LISTED_STATES } from '../../contract/listed-states.js';
-import { CONFIG, count, duration, flag, JSON_OUTPUT, someOf } from '../flags.js';
+import { CONFIG, count, duration, flag, JSON_OUTPUT, someOf, stepNumber } from '../flags.js';
 import type { Definition } from './define.js';
 
 export const RECORDS: Definition[] = [
@@ -35,13 +35,37 @@ export const RECORDS: Definition[] = [
     load: async () => (await import('../commands/data.js')).data,
   },
   {
+    usage: 'diff [id]',
+    summary: 'Print what a session changed in its files, as a patch',
+    examples: ['diff --stat', 'diff nightly --from 4 --to 9 > steps.patch'],
+    flags: [
+      CONFIG,
+      flag('--stat', 'list the files, with counts of lines'),
+      flag('--from <step>', 'the first step to include').argParser(stepNumber),
+      flag('--to <step>', 'the last step to include').argParser(stepNumber),
+    ],
+    load: async () => (await import('../commands/diff.js')).diff,
+  },
+  {
+    usage: 'undo <id>',
+    summary: "Take back the last turn's changes to files",
+    examples: ['undo nightly', 'undo nightly --to 0'],
+    flags: [
+      CONFIG,
+      flag('--to <step>', 'take back all after this step; 0 is everything').argParser(stepNumber),
+      flag('--force', 'also restore files that somebody else has changed'),
+    ],
+    load: async () => (await import('../commands/undo.js')).undo,
+  },
+  {
     usage: 'fork <id>',
     summary: 'Start a new session from an earlier step',
-    examples: ['fork nightly --step 12'],
+    examples: ['fork nightly --step 12 --files'],
     flags: [
       CONFIG,
       flag('--step <n>', 'the last step to keep (default: the latest)').argParser(count),
       flag('--session <id>', 'name the new session'),
+      flag('--files', 'give it a copy of the workspace as it was at that step'),
     ],
     load: async () => (await import('../commands/fork.js')).fork,
   },

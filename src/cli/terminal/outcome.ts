@@ -5,6 +5,7 @@ import { promptTokens } from '../../policy/spend.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';
+import { changesLine } from './changes.js';
 import { drawMarkdown } from './draw/markdown.js';
 import type { Screen } from './screen.js';
 import { dim, dollars, isInteractive, plural, printable, printableJson, quoted, red, yellow } from './style.js';
@@ -42,6 +43,7 @@ export function printOutcome(
   if (end.outcome === 'interrupted') screen.say(yellow(printable(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
   screen.write(runningLines(sessionId, end));
   if (end.steps > 0 || end.costUsd > 0) screen.say(dim(printable(spendLine(end))));
+  if (end.changes) screen.write(changesLine(end.changes));
   return { answered: EXIT.ok, failed: EXIT.failed, interrupted: EXIT.interrupted }[end.outcome];
 }
 
