@@ -27,14 +27,14 @@ export function runJob(rig, taskQueue, job, steps) {
 }
 
 /** Returns a function that starts the floor's worker. */
-export async function floorWorkers(rig) {
+export async function floorWorkers(rig, program = 'worker.mjs') {
   const bundle = join(rig.folder, 'floor.js');
   const { code } = await bundleWorkflowCode({
     workflowsPath: inRepository('bench/floor/workflows.js'),
     logger: new DefaultLogger('ERROR'),
   });
   writeFileSync(bundle, code);
-  return (args, env) => rig.launch(process.execPath, [inRepository('bench/floor/worker.mjs'), bundle, ...args], env);
+  return (args, env) => rig.launch(process.execPath, [inRepository(`bench/floor/${program}`), bundle, ...args], env);
 }
 
 export function runFloor(rig, taskQueue, workflowId, steps) {

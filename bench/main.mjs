@@ -8,6 +8,7 @@ import { memory } from './measures/memory.mjs';
 import { small } from './measures/small.mjs';
 import { start } from './measures/start.mjs';
 import { step } from './measures/step.mjs';
+import { capacity, streaming } from './measures/streaming.mjs';
 import { throughput } from './measures/throughput.mjs';
 import { waiting } from './measures/waiting.mjs';
 
@@ -15,6 +16,8 @@ const MEASURES = {
   step,
   long: longSession,
   throughput,
+  streaming,
+  capacity,
   start,
   interrupt,
   memory,

@@ -27,6 +27,6 @@ export function interrupt() {
     }
     const { stream, command } = slowest;
     const seen = `stream ${stream.toFixed(2)} s; command ${command.toFixed(2)} s`;
-    return [[`An interrupt to the result, slowest of ${2 * ROUNDS}`, seen, Math.max(stream, command), 2, ' s']];
+    return [[`An interrupt to the result, slowest of ${2 * ROUNDS}`, seen, Math.max(stream, command), 0.5, ' s']];
   });
 }

@@ -19,6 +19,7 @@ import { announce } from './session/announce.js';
 import { closeTurn, lastTurn, reviewAnswer } from './session/close-turn.js';
 import { openSession, startOver } from './session/index.js';
 import { asActivity } from './shared/context.js';
+import { deliverCancellation } from './shared/heartbeats.js';
 import type { Services } from './shared/services.js';
 import { abandonCalls } from './tools/abandon-calls.js';
 import { awaitCommand } from './tools/await-command.js';
@@ -28,6 +29,7 @@ export function createActivities(services: Services): Activities {
   return {
     openSession: asActivity(services, openSession),
     reachHost: async () => ({}),
+    deliverCancellation: () => deliverCancellation(services.store),
     addMessages: asActivity(services, unlessMoved(addMessages)),
     callModel: asActivity(services, callModel),
     runTool: asActivity(services, unlessMoved(runTool)),

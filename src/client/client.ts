@@ -206,14 +206,18 @@ export class PerdureClient {
     if (this.#ownsConnection) await this.temporal.connection.close();
   }
 
-  async *#events({ sessionId, cursor, runId }: Receipt, signal?: AbortSignal): AsyncGenerator<SessionEvent> {
+  async *#events(
+    { sessionId, cursor, runId }: Receipt,
+    signal?: AbortSignal,
+    patient = false,
+  ): AsyncGenerator<SessionEvent> {
     const over = new AbortController();
     const follow = signal ? AbortSignal.any([signal, over.signal]) : over.signal;
     const stop = (): void => over.abort();
     completionOf(this.temporal, sessionId, follow, runId).then(stop, stop);
     const seen = new Set<string>();
     try {
-      for await (const event of this.#store.readFeed(sessionId, { cursor, follow })) {
+      for await (const event of this.#store.readFeed(sessionId, { cursor, follow, patient })) {
         if (event.id !== undefined && seen.size === seen.add(event.id).size) continue;
         yield event;
       }
@@ -233,7 +237,7 @@ export class PerdureClient {
   /** Only a turn that names the message counts. The session's last result may be the answer to another. */
   async #endFor(receipt: Receipt, messageId: string, signal: AbortSignal): Promise<TurnEnd> {
     const { sessionId, runId } = receipt;
-    for await (const event of this.#events(receipt, signal)) {
+    for await (const event of this.#events(receipt, signal, true)) {
       if (event.type === 'turn_end' && event.messageIds.includes(messageId)) return event.end;
     }
     const unanswered = `No turn answered the message ${messageId}.`;

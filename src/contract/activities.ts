@@ -230,6 +230,8 @@ export interface SessionWork {
   openSession(request: OpenRequest): Opened;
   /** Returns once the host is there: the workflow's way of waiting for it. */
   reachHost(request: object): object;
+  /** Has the running activities of the calling workflow ask Temporal now whether they are cancelled. */
+  deliverCancellation(request: object): object;
   addMessages(request: {
     at: Position;
     turn: number;

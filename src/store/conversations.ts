@@ -4,16 +4,25 @@ import { type Conversation, conversationFrom, extend, isBase } from '../policy/c
 import { StoreError } from './errors.js';
 import type { Store } from './store.js';
 
-/** About 64 MB of text, over all sessions of a worker. */
-const CACHED_TOKENS = 16_000_000;
+/** Over all sessions of a worker, as JSON. Tokens would be no measure: an image has few, and is large. */
+const CACHED_BYTES = 128 * 2 ** 20;
+
+interface Cached {
+  head: string;
+  conversation: Conversation;
+  bytes: number;
+}
 
 /** Remembers each session's latest conversation, so that a step reads only the entries that are new. */
 export class Conversations {
   /** Least recently used first. */
-  readonly #latest = new Map<string, { head: string; conversation: Conversation }>();
-  #tokens = 0;
+  readonly #latest = new Map<string, Cached>();
+  #bytes = 0;
 
-  constructor(private readonly store: Store) {}
+  constructor(
+    private readonly store: Store,
+    private readonly limit = CACHED_BYTES,
+  ) {}
 
   async at(session: string, head: string): Promise<Conversation> {
     const cached = this.#latest.get(session);
@@ -22,28 +31,28 @@ export class Conversations {
     const newer: Entry[] = [];
     for await (const entry of lineage(this.store, session, head)) {
       newer.push(entry);
-      const known = entry.parent === cached?.head ? cached?.conversation : undefined;
-      const from = isBase(entry) ? conversationFrom(entry) : known;
+      const known = !isBase(entry) && entry.parent === cached?.head ? cached : undefined;
+      const from = isBase(entry) ? conversationFrom(entry) : known?.conversation;
       if (!from) continue;
       const conversation = newer.reduceRight(extend, from);
-      this.#remember(session, head, conversation);
+      const bytes = newer.reduce((sum, one) => sum + Buffer.byteLength(JSON.stringify(one)), known?.bytes ?? 0);
+      this.#remember(session, { head, conversation, bytes });
       return conversation;
     }
     throw new StoreError(`The transcript of session ${session} has no beginning.`, true);
   }
 
   #forget(session: string): void {
-    const cached = this.#latest.get(session);
-    if (cached) this.#tokens -= weightOf(cached.conversation);
+    this.#bytes -= this.#latest.get(session)?.bytes ?? 0;
     this.#latest.delete(session);
   }
 
-  #remember(session: string, head: string, conversation: Conversation): void {
+  #remember(session: string, cached: Cached): void {
     this.#forget(session);
-    this.#latest.set(session, { head, conversation });
-    this.#tokens += weightOf(conversation);
+    this.#latest.set(session, cached);
+    this.#bytes += cached.bytes;
     for (const oldest of this.#latest.keys()) {
-      if (this.#tokens <= CACHED_TOKENS || oldest === session) break;
+      if (this.#bytes <= this.limit || oldest === session) break;
       this.#forget(oldest);
     }
   }
@@ -60,8 +69,4 @@ export async function* lineage(store: Store, session: string, head: string): Asy
 export async function lastTurnEnd(store: Store, session: string, head: string): Promise<TurnEnd | undefined> {
   for await (const entry of store.ancestry(session, head)) if (entry.kind === 'turn_end') return entry.end;
   return undefined;
-}
-
-function weightOf({ tokens, cleared }: Conversation): number {
-  return tokens + cleared.tokens;
 }

@@ -1,11 +1,9 @@
 /** Following feeds. All followers in a process share one watch on the back end, kept only while there are any. */
 import type { SessionEvent } from '../contract/events.js';
+import type { Watch } from './notices.js';
 
 /** Catches what a watch misses: network file systems, exhausted inotify limits, connection poolers. */
 const POLL_MS = 1000;
-
-/** Starts to report the keys of feeds that grow, or no key for "any of them". Returns the way to stop. */
-type Watch = (wake: (key?: string) => void) => () => void;
 
 export class CursorError extends RangeError {}
 

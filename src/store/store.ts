@@ -41,11 +41,25 @@ export interface Store {
    * Events after `cursor`, or from the start. With `follow` it waits for more until that signal aborts, then yields
    * what is left and ends.
    */
-  readFeed(session: string, options?: { cursor?: string; follow?: AbortSignal }): AsyncIterable<SessionEvent>;
+  readFeed(session: string, options?: FeedReading): AsyncIterable<SessionEvent>;
   /** Newest first, from the event that has `cursor` or else from the end, read only as far as the caller goes. */
   readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent>;
   /** Drops the feed's events. Cursors given out before stay valid. */
   dropFeed(session: string): Promise<void>;
+  /** Whether somebody follows the feed for its live text. It may say so wrongly, and does where a write costs little. */
+  isWatched(session: string): boolean;
+
+  /** Calls the topic's listeners in every process. It never throws: a notice may be lost, or come twice. */
+  notify(topic: string): Promise<void>;
+  /** Returns the way to stop listening. */
+  listen(topic: string, listener: () => void): () => void;
 
   close(): Promise<void>;
+}
+
+export interface FeedReading {
+  cursor?: string;
+  follow?: AbortSignal;
+  /** The follower shows no live text, so workers need not hurry with it. */
+  patient?: boolean;
 }

@@ -1,7 +1,6 @@
 /** Temporal's workers on a host's queues, from their options to the end of a drain. */
 import { randomUUID } from 'node:crypto';
 import type { Worker, WorkerOptions } from '@temporalio/worker';
-import { HEARTBEAT_INTERVAL_MS } from '../activities/shared/context.js';
 import type { Services } from '../activities/shared/services.js';
 import { withWorkflows } from './bundle.js';
 import type { Host } from './host.js';
@@ -40,6 +39,8 @@ export interface Poller extends Polling {
 const OWN_STICKY_TIMEOUT_MS = 1000;
 /** How long activities get to let go, once the drain time is over. */
 const LET_GO_MS = 10_000;
+/** Activities pace their own heartbeats. One that is sent to fetch a cancellation should not be held back. */
+const HEARTBEAT_THROTTLE_MS = 50;
 const STATE_CHECK_MS = 100;
 
 export async function createPoller(host: Host, plan: PollerPlan): Promise<Worker> {
@@ -56,7 +57,7 @@ export async function createPoller(host: Host, plan: PollerPlan): Promise<Worker
       interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...host.interceptors] },
       // Temporal refuses a number of slots beside a tuner.
       maxConcurrentActivityTaskExecutions: tuner ? undefined : maxConcurrentActivities,
-      maxHeartbeatThrottleInterval: HEARTBEAT_INTERVAL_MS / 2,
+      maxHeartbeatThrottleInterval: HEARTBEAT_THROTTLE_MS,
       stickyQueueScheduleToStartTimeout: plan.alone ? OWN_STICKY_TIMEOUT_MS : heartbeatSeconds * 1000,
       shutdownGraceTime: drainSeconds * 1000,
       shutdownForceTime: drainSeconds * 1000 + LET_GO_MS,

@@ -12,6 +12,7 @@ import {
 import type { ReportOf, RequestOf, SessionWork } from '../contract/activities.js';
 import { asSummary } from '../policy/labels.js';
 import { clip } from '../policy/text.js';
+import { cancellingAtOnce } from './cancellation.js';
 
 export type ActivityName = keyof SessionWork;
 
@@ -60,13 +61,15 @@ export async function performUnlessAway<Name extends ActivityName>(
 ): Promise<ReportOf<Name> | undefined> {
   const options = optionsFor(label, heartbeatSeconds);
   const elsewhere = hostQueue !== undefined && hostQueue !== workflowInfo().taskQueue && ON_HOST.includes(name);
-  if (!elsewhere) return scheduleActivity(name, [request], options);
+  if (!elsewhere) return cancellingAtOnce(scheduleActivity(name, [request], options));
   try {
-    return await scheduleActivity(name, [request], {
-      ...options,
-      taskQueue: hostQueue,
-      scheduleToStartTimeout: options.heartbeatTimeout,
-    });
+    return await cancellingAtOnce(
+      scheduleActivity(name, [request], {
+        ...options,
+        taskQueue: hostQueue,
+        scheduleToStartTimeout: options.heartbeatTimeout,
+      }),
+    );
   } catch (error) {
     const cause = error instanceof ActivityFailure && error.cause;
     if (cause instanceof TimeoutFailure && cause.timeoutType === 'SCHEDULE_TO_START') return undefined;

@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
+import { Conversations } from '../../src/store/conversations.js';
 import { startPostgres } from '../support/postgres.js';
 import { scratch } from '../support/scratch.js';
 import { collect, entry, follow, messagesIn, openForTest, record, warnings } from '../support/store-samples.js';
@@ -192,6 +193,63 @@ describe.each(['files', 'PostgreSQL'])('the store on %s', (backEnd) => {
     const follower = follow(store, 's');
     await other.publish('s', warnings('last words'));
     expect(await follower.finish()).toEqual(['last words']);
+  });
+
+  test("a notice reaches its topic's listeners in another process", async () => {
+    const heard = [];
+    const stop = other.listen('gone', () => heard.push('gone'));
+    other.listen('a/b', () => heard.push('a/b'));
+    stop();
+    await vi.waitFor(async () => {
+      await store.notify('gone');
+      await store.notify('a/b');
+      expect(heard.length).toBeGreaterThan(1);
+    }, PATIENT);
+    expect(heard).not.toContain('gone');
+  });
+
+  test('many feeds that two processes write at once each keep their order', async () => {
+    const sessions = range(30).map((n) => `s${n}`);
+    const write = async (writer, order, name) => {
+      for (const round of range(10))
+        await Promise.all(order.map((id) => writer.publish(id, [{ type: 'warning', message: name + round, at: 0 }])));
+    };
+    await Promise.all([write(store, sessions, 'a'), write(other, sessions.toReversed(), 'b')]);
+    for (const id of sessions) {
+      const messages = (await collect(store.readFeed(id))).map(({ message }) => message);
+      for (const name of 'ab')
+        expect(messages.filter((text) => text.startsWith(name))).toEqual(range(10).map((round) => name + round));
+    }
+  });
+
+  test('a worker learns that a feed is watched, which a patient follower does not say', async () => {
+    await new Promise((heard) => {
+      const ask = setInterval(() => other.notify('ready'), 20);
+      store.listen('ready', () => heard(clearInterval(ask)));
+    });
+    const over = new AbortController();
+    const following = [
+      collect(other.readFeed('awaited', { follow: over.signal, patient: true })),
+      collect(other.readFeed('watched', { follow: over.signal })),
+    ];
+    await vi.waitFor(() => expect(store.isWatched('watched')).toBe(true), PATIENT);
+    expect(store.isWatched('awaited')).toBe(backEnd === 'files');
+    over.abort();
+    await Promise.all(following);
+  });
+
+  test('conversations are cached by their bytes, and the least recently used goes first', async () => {
+    const setup = { system: '', tools: [], serverTools: [] };
+    const picture = { type: 'image', mediaType: 'image/png', data: 'A'.repeat(400_000), tokens: 10 };
+    const conversations = new Conversations(store, 1_000_000);
+    const loaded = [];
+    for (const id of ['a', 'b', 'c']) {
+      await store.putEntry(id, { kind: 'start', id: 'start', parent: null, at: 0, setup });
+      await store.putEntry(id, { ...entry('head', 'start'), content: [picture] });
+      loaded.push(await conversations.at(id, 'head'));
+    }
+    expect(await conversations.at('b', 'head')).toBe(loaded[1]);
+    expect(await conversations.at('a', 'head')).not.toBe(loaded[0]);
   });
 
   test('closing the store ends its followers', async () => {

@@ -8,10 +8,8 @@ import { withAnySignal } from '../../host/signals.js';
 import { clip, messageOf } from '../../policy/text.js';
 import { StoreError } from '../../store/errors.js';
 import { Feed } from './feed.js';
+import { keepAlive } from './heartbeats.js';
 import type { Services } from './services.js';
-
-/** Cancellation arrives in a heartbeat's reply, so this bounds how long an interrupt takes. Each is a write. */
-export const HEARTBEAT_INTERVAL_MS = 700;
 
 /** How often an activity may fail in a way that nobody foresaw before the turn does. */
 const UNEXPECTED_FAILURES = 4;
@@ -55,8 +53,7 @@ export function asActivity<Request extends object & Whereabouts, Report extends 
       feed: new Feed(local, session),
       jobs: [],
     };
-    // From a timer, since a thinking model or a quiet command gives no other sign of life.
-    const heartbeat = setInterval(() => context.heartbeat(), HEARTBEAT_INTERVAL_MS);
+    const stopHeartbeats = keepAlive(context, services.store);
     try {
       const report = await work(request, activity);
       await activity.feed.close();
@@ -66,7 +63,7 @@ export function asActivity<Request extends object & Whereabouts, Report extends 
       throw await failureFor(error, activity);
     } finally {
       await telemetry.flush();
-      clearInterval(heartbeat);
+      stopHeartbeats();
     }
   };
 }

@@ -9,8 +9,9 @@ import type { EventBody, FeedEvent } from '../../contract/events.js';
 import { possibleSecretAtEnd, redactDeep } from '../../host/secrets.js';
 import type { Services } from './services.js';
 
-/** Soon enough to look live, and long enough for a quick step to publish only once. */
-const BATCH_MS = 40;
+/** Soon enough to look live. */
+const WATCHED_BATCH_MS = 60;
+const UNWATCHED_BATCH_MS = 1000;
 
 type LiveText = Extract<EventBody, { type: 'delta' | 'tool_output' }>;
 
@@ -63,12 +64,18 @@ export class Feed {
     this.#text = ready < text.length ? { ...this.#text, text: text.slice(ready) } : undefined;
   }
 
+  /** Batches end at the same moments in all feeds, so that the store can write them together. */
   #schedule(): void {
-    this.#timer ??= setTimeout(() => {
-      this.#timer = undefined;
-      this.#queueText(true);
-      this.#published = this.#published.then(() => this.#publish());
-    }, BATCH_MS);
+    if (this.#timer) return;
+    const period = this.services.store.isWatched(this.session) ? WATCHED_BATCH_MS : UNWATCHED_BATCH_MS;
+    this.#timer = setTimeout(
+      () => {
+        this.#timer = undefined;
+        this.#queueText(true);
+        this.#published = this.#published.then(() => this.#publish());
+      },
+      period - (Date.now() % period),
+    );
   }
 
   /** A store that is briefly away must not break a stream: the events wait for the next try. */

@@ -1,4 +1,5 @@
 /** The file store's dealings with the disk: private folders made on first use, and failures as `StoreError`. */
+import { mkdirSync, watch } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { createFile, errorCode, readSmallFile, syncFolder } from '../../host/atomic-file.js';
@@ -60,4 +61,15 @@ async function makeFolder(path: string): Promise<void> {
   const parents = [];
   for (let made = path; made.length >= outermost.length; made = dirname(made)) parents.push(dirname(made));
   await Promise.all(parents.map(syncFolder));
+}
+
+/** Reports the names of files that change. The system may give no watch, or take it away, so callers need a fallback. */
+export function watchFolder(folder: string, hear: (name?: string) => void): () => void {
+  try {
+    mkdirSync(folder, PRIVATE_FOLDER);
+    const watcher = watch(folder, (_, name) => hear(name ?? undefined)).on('error', () => watcher.close());
+    return () => watcher.close();
+  } catch {
+    return () => {};
+  }
 }

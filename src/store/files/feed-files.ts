@@ -3,7 +3,7 @@
  * that mark with a byte offset. A cursor into a file that was dropped since thus reads the next one from its start.
  */
 import { randomBytes } from 'node:crypto';
-import { appendFileSync, closeSync, fstatSync, mkdirSync, openSync, watch } from 'node:fs';
+import { appendFileSync, closeSync, fstatSync, mkdirSync, openSync } from 'node:fs';
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { FeedEvent, SessionEvent } from '../../contract/events.js';
@@ -11,7 +11,7 @@ import { errorCode, ifExists } from '../../host/atomic-file.js';
 import { fileNameFor } from '../../host/file-name.js';
 import { parseIfWhole } from '../damage.js';
 import { Followers, malformedCursor } from '../followers.js';
-import { onDisk, PRIVATE_FOLDER } from './disk.js';
+import { onDisk, PRIVATE_FOLDER, watchFolder } from './disk.js';
 
 const MARK_BYTES = 8;
 /** How much is read at once. It doubles for an event that is longer. */
@@ -113,17 +113,6 @@ export class FeedFiles {
 
 function nameOf(session: string): string {
   return `${fileNameFor(session)}.jsonl`;
-}
-
-/** Where the system gives no watch, or takes it away, followers still have their poll. */
-function watchFolder(folder: string, wake: (name?: string) => void): () => void {
-  try {
-    mkdirSync(folder, PRIVATE_FOLDER);
-    const watcher = watch(folder, (_, name) => wake(name ?? undefined)).on('error', () => watcher.close());
-    return () => watcher.close();
-  } catch {
-    return () => {};
-  }
 }
 
 function withFeed<T>(path: string, use: (feed: OpenFeed) => Promise<T>): Promise<T | undefined> {

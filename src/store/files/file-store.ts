@@ -1,6 +1,6 @@
 /** The default store: one file for each write-once record. docs/storage.md has the layout. */
 import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, rename, rm } from 'node:fs/promises';
+import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import type { Entry, SessionRecord } from '../../contract/transcript.js';
@@ -9,9 +9,10 @@ import { fileNameFor } from '../../host/file-name.js';
 import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js';
 import { damaged, missingEntry } from '../damage.js';
 import { StoreError } from '../errors.js';
-import type { Store } from '../store.js';
+import { Listeners } from '../notices.js';
+import type { FeedReading, Store } from '../store.js';
 import { findBlobFile, writeBlobFile } from './blob-files.js';
-import { onDisk, PRIVATE_FOLDER, readJson, writeOnce } from './disk.js';
+import { onDisk, PRIVATE_FOLDER, readJson, watchFolder, writeOnce } from './disk.js';
 import { FeedFiles } from './feed-files.js';
 import { RecordListing } from './record-listing.js';
 import { readRecord, saveRecord } from './session-record.js';
@@ -41,6 +42,7 @@ class FileStore implements Store {
   readonly #root: string;
   readonly #feeds: FeedFiles;
   readonly #listing: RecordListing;
+  readonly #listeners = new Listeners((hear) => watchFolder(join(this.#root, 'notices'), hear));
 
   constructor(root: string) {
     this.#root = root;
@@ -113,7 +115,7 @@ class FileStore implements Store {
     return this.#feeds.end(session);
   }
 
-  readFeed(session: string, options: { cursor?: string; follow?: AbortSignal } = {}): AsyncIterable<SessionEvent> {
+  readFeed(session: string, options: FeedReading = {}): AsyncIterable<SessionEvent> {
     return this.#feeds.read(session, options.cursor, options.follow);
   }
 
@@ -125,7 +127,24 @@ class FileStore implements Store {
     return this.#feeds.drop(session);
   }
 
+  isWatched(): boolean {
+    return true;
+  }
+
+  /** A file that comes and goes. Without the folder, nobody has ever listened. */
+  async notify(topic: string): Promise<void> {
+    const path = join(this.#root, 'notices', fileNameFor(topic));
+    await writeFile(path, '')
+      .then(() => rm(path))
+      .catch(() => {});
+  }
+
+  listen(topic: string, listener: () => void): () => void {
+    return this.#listeners.add(fileNameFor(topic), listener);
+  }
+
   async close(): Promise<void> {
+    this.#listeners.close();
     this.#feeds.close();
   }
 

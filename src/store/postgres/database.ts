@@ -56,6 +56,12 @@ export class Database {
     }
   }
 
+  /** Never throws, since a listener must cope with lost notifications anyway. */
+  async notify(channel: string, payloads: string[]): Promise<void> {
+    const query = 'SELECT pg_notify($1, payload) FROM unnest($2::text[]) AS payload';
+    await this.query(query, [channel, [...new Set(payloads)]]).catch(() => {});
+  }
+
   /** Listens until the returned function is called. After each connection `hear` gets no payload: some may be lost. */
   listen(channel: string, hear: (payload?: string) => void): () => void {
     let client: pg.Client;

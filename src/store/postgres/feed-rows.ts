@@ -3,16 +3,10 @@ import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import { parseStored } from '../damage.js';
 import { Followers, malformedCursor } from '../followers.js';
 import { type Database, DatabaseAway } from './database.js';
+import { FEED_CHANNEL, FeedWriter } from './feed-writer.js';
 import { IN_SESSION, type Scope } from './scope.js';
 
-const CHANNEL = 'perdure_feed';
 const PAGE_EVENTS = 500;
-
-/** The lock makes a feed's positions commit in rising order. Without it a reader could pass one still to come. */
-const APPEND = `
-  WITH turn AS MATERIALIZED (SELECT pg_advisory_xact_lock(hashtext($1), hashtext($2)))
-  INSERT INTO perdure_events (namespace, session, body)
-  SELECT $1, $2, body FROM turn, unnest($3::text[]) WITH ORDINALITY AS event (body, n) ORDER BY n`;
 
 const AFTER = 'position > $3 ORDER BY position';
 const UP_TO = 'position <= $3 ORDER BY position DESC';
@@ -20,28 +14,20 @@ const UP_TO = 'position <= $3 ORDER BY position DESC';
 export class FeedRows {
   readonly #database: Database;
   readonly #followers: Followers;
-  /** Each feed's latest append. The next waits for it, or the pool could reorder them. */
-  readonly #appending = new Map<string, Promise<unknown>>();
+  readonly #writer: FeedWriter;
 
   constructor(database: Database) {
     this.#database = database;
-    this.#followers = new Followers((wake) => database.listen(CHANNEL, wake));
+    this.#followers = new Followers((wake) => database.listen(FEED_CHANNEL, wake));
+    this.#writer = new FeedWriter(database);
   }
 
   async publish(scope: Scope, events: FeedEvent[]): Promise<void> {
     if (events.length === 0) return;
-    const key = scope.join('/');
-    const bodies = events.map((event) => JSON.stringify(event));
-    const append = (): Promise<unknown> => this.#database.query(APPEND, [...scope, bodies]);
-    const appended = this.#appending.get(key)?.then(append, append) ?? append();
-    this.#appending.set(key, appended);
-    try {
-      await appended;
-    } finally {
-      if (this.#appending.get(key) === appended) this.#appending.delete(key);
-    }
-    // Sent apart: NOTIFY holds a server-wide lock until its commit, which must not include a wait for the disk.
-    await this.#database.query('SELECT pg_notify($1, $2)', [CHANNEL, key]).catch(() => {});
+    await this.#writer.append(
+      scope,
+      events.map((event) => JSON.stringify(event)),
+    );
   }
 
   async end(scope: Scope): Promise<string> {
@@ -88,7 +74,7 @@ export class FeedRows {
 
   async close(): Promise<void> {
     this.#followers.close();
-    await Promise.allSettled(this.#appending.values());
+    await this.#writer.idle();
   }
 }
 

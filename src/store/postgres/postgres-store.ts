@@ -4,11 +4,12 @@ import type { Entry, SessionRecord } from '../../contract/transcript.js';
 import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js';
 import { missingEntry, parseStored } from '../damage.js';
 import { StoreError } from '../errors.js';
-import type { Store } from '../store.js';
+import type { FeedReading, Store } from '../store.js';
 import { findBlobRows, writeBlobRows } from './blob-rows.js';
 import { Database } from './database.js';
 import { FeedRows } from './feed-rows.js';
 import { migrate } from './migrations.js';
+import { NoticeChannel } from './notice-channel.js';
 import { IN_SESSION, keyFor, type Scope } from './scope.js';
 
 /** Most walks stop after the few entries that the caller has not cached, so batches start small and then grow. */
@@ -42,11 +43,13 @@ class PostgresStore implements Store {
   readonly #database: Database;
   readonly #namespace: string;
   readonly #feeds: FeedRows;
+  readonly #notices: NoticeChannel;
 
   constructor(database: Database, namespace: string) {
     this.#database = database;
     this.#namespace = namespace;
     this.#feeds = new FeedRows(database);
+    this.#notices = new NoticeChannel(database);
   }
 
   async putEntry(session: string, entry: Entry): Promise<Entry> {
@@ -134,8 +137,13 @@ class PostgresStore implements Store {
     return this.#feeds.end(this.#scope(session));
   }
 
-  readFeed(session: string, options: { cursor?: string; follow?: AbortSignal } = {}): AsyncIterable<SessionEvent> {
-    return this.#feeds.read(this.#scope(session), options.cursor, options.follow);
+  async *readFeed(session: string, { cursor, follow, patient }: FeedReading = {}): AsyncIterable<SessionEvent> {
+    const leave = follow && !patient ? this.#notices.watch(this.#keyOf(session)) : undefined;
+    try {
+      yield* this.#feeds.read(this.#scope(session), cursor, follow);
+    } finally {
+      leave?.();
+    }
   }
 
   readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent> {
@@ -146,13 +154,30 @@ class PostgresStore implements Store {
     return this.#feeds.drop(this.#scope(session));
   }
 
+  isWatched(session: string): boolean {
+    return this.#notices.isWatched(this.#keyOf(session));
+  }
+
+  notify(topic: string): Promise<void> {
+    return this.#notices.send(this.#keyOf(topic));
+  }
+
+  listen(topic: string, listener: () => void): () => void {
+    return this.#notices.listeners.add(this.#keyOf(topic), listener);
+  }
+
   async close(): Promise<void> {
+    this.#notices.close();
     await this.#feeds.close();
     await this.#database.close();
   }
 
   #scope(session: string): Scope {
     return [this.#namespace, keyFor(session)];
+  }
+
+  #keyOf(name: string): string {
+    return this.#scope(name).join('/');
   }
 
   async #readValue<T>(session: string, key: string): Promise<{ value: T } | undefined> {
