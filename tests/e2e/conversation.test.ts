@@ -69,12 +69,20 @@ test.each(['interrupt', 'cancel', '/stop'])(
   },
 );
 
-test('an interrupt stops a stream', async () => {
-  const a = await agent({ script: [{ text: prose(100), stream: { fault: 'hang' } }, 'Fine.'] });
+test('an interrupt stops a stream and a command, with no heartbeat due', async () => {
+  const a = await agent({
+    script: [{ text: prose(100), stream: { fault: 'hang' } }, bash('echo $$ > pid; sleep 600'), 'Fine.'],
+    config: { worker: { heartbeatSeconds: 3600 } },
+  });
   await a.start();
   for await (const event of a.client.events(a.id))
     if (event.type === 'delta') await a.client.interrupt(a.id).catch(() => {});
   expect(await a.result()).toMatchObject({ outcome: 'interrupted', text: '' });
+
+  await a.start('Sleep.');
+  const pid = Number(await a.lineIn('pid'));
+  await a.client.interrupt(a.id);
+  expect([(await a.result()).outcome, stampOf(pid)]).toEqual(['interrupted', undefined]);
   expect((await a.run('Again.')).text).toBe('Fine.');
 });
 
