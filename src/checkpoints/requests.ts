@@ -81,6 +81,7 @@ export async function serveFileRequest(
     return { ...changes, patch: (await checkpoints.patch(session, request.range)).patch };
   }
   if (!spec.checkpoints) throw new CheckpointError('the session has another workspace now, or its checkpoints are off');
+  if (record.turns !== request.turns) throw new CheckpointError('another turn has begun');
   const undone = await checkpoints.undo(scopeOf(session, spec), request);
   const note = undoNote(undone);
   if (note) await leaveNote(store, session, record.totals.steps, { key: request.key, text: note });
@@ -97,7 +98,7 @@ async function copyForFork(
   const checkpoints = checkpointsOf(installation);
   // A copy of a user's folder must not land inside it.
   const parent = spec.ownsWorkspace ? dirname(spec.workspace) : join(home, 'workspaces');
-  await mkdir(parent, { recursive: true });
+  await mkdir(parent, { recursive: true, mode: 0o700 });
   const workspace = join(await realpath(parent), fileNameFor(fork));
   // Workspaces outlive their sessions. Only an earlier attempt at this same copy may be written over.
   if ((await namesIn(workspace)).length > 0 && (await store.getValue(fork, COPY_KEY)) !== `${session}@${step}`)

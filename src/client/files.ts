@@ -47,7 +47,8 @@ export async function undoChanges(access: FileAccess, id: string, options: UndoO
   const { key = randomUUID(), ...rest } = checked(undoOptions, options);
   checkStep(await recordOf(access.store, id), rest.to);
   await requireRest(access, id);
-  return carryOut(access, await recordOf(access.store, id), { type: 'undo', key, ...rest });
+  const record = await recordOf(access.store, id);
+  return carryOut(access, record, { type: 'undo', turns: record.turns, key, ...rest });
 }
 
 /** For `forkSession`. */
@@ -68,8 +69,7 @@ function checkStep({ id, totals }: SessionRecord, step: number | undefined): voi
 
 async function requireRest(access: FileAccess, id: string): Promise<void> {
   for (const deadline = Date.now() + SETTLING_MS; await isAtWork(access, id); await sleep(100)) {
-    if (Date.now() > deadline)
-      throw new InputError(`Session ${id} is running. Wait for it, or interrupt it, and then undo.`);
+    if (Date.now() > deadline) throw new InputError(`Session ${id} is running. Let its turn end, or interrupt it.`);
   }
 }
 

@@ -127,7 +127,9 @@ export class FrontDoorClient {
   /** The patch is for reading: where a secret was masked, it no longer applies. */
   async diff(id: string, range: StepRange = {}): Promise<Omit<Diff, 'patch'> & { patch: string }> {
     const { patch, ...changes } = await this.#client.diff(id, range);
-    return redactDeep({ ...changes, patch: readablePatch(patch) }, this.#redact);
+    // A patch puts a sign before each line, so a secret of several lines is masked a line at a time.
+    const redact = redactor(this.#loaded.secrets.flatMap((secret) => secret.split(/\r?\n/)));
+    return redactDeep({ ...changes, patch: readablePatch(patch) }, redact);
   }
 
   delete(id: string, options: { force?: boolean }): Promise<string[]> {

@@ -73,7 +73,8 @@ export interface TurnChanges extends Omit<Changes, 'warnings'> {
 /** What a person can ask of a session's files. It is carried out where the checkpoints are. */
 export type FileRequest =
   | { type: 'diff'; range: StepRange }
-  | ({ type: 'undo' } & UndoRequest)
+  /** `turns` is how many the session had had when it was found at rest. */
+  | ({ type: 'undo'; turns: number } & UndoRequest)
   /** Gives the fork a workspace of its own, as the session's was after `step`. */
   | { type: 'copy'; fork: string; step: number };
 

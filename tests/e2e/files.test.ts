@@ -119,13 +119,23 @@ test('what a hook changes before it refuses the message counts too', async () =>
   expect(pathsOf((await a.run()).changes)).toEqual(['hook.txt']);
 });
 
-test("a subagent's changes are its parent's", async () => {
-  const task = call('Agent', { description: 'Write', prompt: 'Write it.' });
-  const a = await agent({ script: [task, write('sub.txt', 'x\n'), 'Written.', 'Done.'] });
-  expect(pathsOf((await a.run()).changes)).toEqual(['sub.txt']);
-  const child = (await a.client.list()).find(({ parent }) => parent === a.id);
-  await expect(a.client.diff(child.id)).rejects.toThrow(`recorded with its parent, ${a.id}`);
-  expect((await a.client.undo(a.id)).removed).toEqual(['sub.txt']);
+test("a subagent's changes are its parent's, and an open session undoes them once it is idle", async () => {
+  const parent = steps(call('Agent', { description: 'Write', prompt: 'SUBTASK', run_in_background: true }), 'Done.');
+  const child = steps(bash(`echo x > sub.txt; ${GATE}`), 'Written.');
+  const a = await agent({
+    files: { '.gitignore': 'go\n' },
+    script: (request) => (JSON.stringify(request.body.messages[0]).includes('SUBTASK') ? child : parent)(request),
+  });
+  const { client, id } = a;
+  await a.start('Delegate.', { idleTimeout: 600 });
+  await a.lineIn('sub.txt');
+  await expect(client.undo(id)).rejects.toThrow('is running');
+  a.write('go');
+  await a.until(({ state, subagents, queued }) => state === 'idle' && subagents.length + queued === 0);
+  const subagent = (await client.list()).find((one) => one.parent === id);
+  await expect(client.diff(subagent.id)).rejects.toThrow(`recorded with its parent, ${id}`);
+  expect((await client.undo(id)).removed).toEqual(['sub.txt']);
+  await a.handle.terminate();
 });
 
 test('a fork gets the files as they were at its step, even from a session that changed none', async () => {
@@ -150,7 +160,7 @@ test('a fork gets the files as they were at its step, even from a session that c
 });
 
 test('a client without the checkpoints asks a worker, and a worker removes those of deleted sessions', async () => {
-  const secret = 'hunter2-0123456789';
+  const secret = 'hunter2-0123456789\nsecond-0123456789';
   const a = await agent({
     files: { 'key.txt': `${secret}\n` },
     script: steps(bash(`cp key.txt copy.txt; printf '\\0' | cat - key.txt > bin`), 'Done.'),
@@ -164,8 +174,8 @@ test('a client without the checkpoints asks a worker, and a worker removes those
   const loaded = await loadConfig({ env: { ...env, MY_TOKEN: secret }, cwd: home, file: false });
   const door = new FrontDoorClient({ client: a.client, store, taskQueue, loaded });
 
-  expect(Buffer.from((await a.client.diff(id)).patch).toString()).toContain(`+${secret}\n`);
-  expect((await door.diff(id)).patch).toMatch(/^Binary files differ\ndiff --git .*^\+\[redacted\]\n$/ms);
+  expect(Buffer.from((await a.client.diff(id)).patch).toString()).toContain('+hunter2-0123456789\n');
+  expect((await door.diff(id)).patch).toMatch(/^Binary files differ\ndiff --git .*@@\n(\+\[redacted\]\n){2}$/ms);
   expect((await a.client.undo(id)).removed).toEqual(['bin', 'copy.txt']);
 
   await door.delete(id, {});

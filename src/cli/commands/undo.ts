@@ -27,7 +27,7 @@ export async function undo(session: string, flags: ConfigFlags & { to?: number; 
 
   const command = `perdure undo ${quoted(id)}`;
   const count = restored.length + removed.length;
-  if (count > 0) say(`Undid ${nameOf(target)} in ${plural(count, 'file')}. To take that back: ${command}`);
+  if (count > 0) say(`Undid ${nameOf(target)} in ${plural(count, 'file')}.\nTo take that back: ${command}`);
   else say(skipped.length > 0 ? 'Nothing was undone.' : 'There is nothing to undo.');
   if (skipped.some(({ reason }) => reason === 'changed'))
     say(`To overwrite the others' changes too: ${command}${to === undefined ? '' : ` --to ${to}`} --force`);
