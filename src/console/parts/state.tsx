@@ -1,0 +1,39 @@
+/** A session's state, in a word and a colour. */
+import type { VNode } from 'preact';
+import type { ListedState } from '../../contract/listed-states.js';
+import type { SessionSummary } from '../../contract/pages.js';
+
+export type Tone = 'needs' | 'busy' | 'good' | 'bad' | 'quiet';
+
+const STATES: Record<ListedState, [label: string, tone: Tone]> = {
+  awaiting_approval: ['Needs approval', 'needs'],
+  awaiting_answer: ['Needs an answer', 'needs'],
+  awaiting_host: ['Needs its host', 'needs'],
+  no_worker: ['Needs a worker', 'needs'],
+  running: ['Running', 'busy'],
+  waiting: ['Waiting', 'busy'],
+  answered: ['Answered', 'good'],
+  idle: ['Idle', 'good'],
+  failed: ['Failed', 'bad'],
+  stopped: ['Stopped', 'bad'],
+  interrupted: ['Interrupted', 'quiet'],
+  new: ['New', 'quiet'],
+};
+
+export function statesOf(tone: Tone): string[] {
+  return Object.entries(STATES).flatMap(([state, [, its]]) => (its === tone ? [state] : []));
+}
+
+export function toneOf(session: SessionSummary): Tone {
+  return describe(session)[1];
+}
+
+export function State({ session }: { session: SessionSummary }): VNode {
+  const [label, tone] = describe(session);
+  return <span class={`state ${tone}`}>{label}</span>;
+}
+
+/** Nothing can be approved or answered without a worker, so that need comes first. */
+function describe({ state, unservedQueue }: SessionSummary): [string, Tone] {
+  return STATES[unservedQueue === undefined ? state : 'no_worker'];
+}

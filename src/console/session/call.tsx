@@ -1,0 +1,66 @@
+/** A tool call in one line, which unfolds to its input and output. While it runs, its latest output shows. */
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { CallOutcome } from '../../contract/events.js';
+import type { ResultItem } from '../../contract/transcript.js';
+import { type Call, visibleLine } from '../../policy/view.js';
+import { get, sessionPath } from '../data/http.js';
+import type { CallRow } from '../data/timeline.js';
+import { useLoaded } from '../data/use-loaded.js';
+import { Icon, type IconName } from '../parts/icon.js';
+import { Problem } from '../parts/problem.js';
+import { CallInput } from './call-input.js';
+import { Download } from './download.js';
+
+const ICONS: Record<CallOutcome | 'running', IconName> = {
+  running: 'spinner',
+  done: 'check',
+  error: 'cross',
+  denied: 'cross',
+  interrupted: 'stop',
+  unknown: 'warning',
+};
+
+export function CallView({ row, live }: { row: CallRow & { owner: string }; live?: Call }): VNode {
+  const { call, end, owner } = row;
+  const [open, setOpen] = useState(false);
+  const outcome = end?.outcome ?? (live ? 'running' : 'unknown');
+  const printing = live ? [...live.tail, visibleLine(live.partial)].join('\n').trimEnd() : '';
+  return (
+    <div class={`call ${outcome}`}>
+      <details onToggle={(event) => setOpen(event.currentTarget.open)}>
+        <summary>
+          <Icon name={ICONS[outcome]} />
+          <strong>{call.tool}</strong>
+          <span class="subject">{call.label.slice(`${call.tool}: `.length)}</span>
+          {outcome !== 'done' && outcome !== 'running' && <span class="outcome">{outcome}</span>}
+          <Icon name="next" />
+        </summary>
+        {open && (
+          <div class="unfolded">
+            <CallInput tool={call.tool} input={call.input} />
+            {end && <Result owner={owner} entry={end.entry} />}
+          </div>
+        )}
+      </details>
+      {printing && <pre class="printing">{printing}</pre>}
+    </div>
+  );
+}
+
+function Result({ owner, entry }: { owner: string; entry: string }): VNode {
+  const path = sessionPath(owner, 'entries', entry);
+  const { value: result, error } = useLoaded(path, (signal) => get<ResultItem>(path, signal));
+  return (
+    <div class="result">
+      <Problem>{error?.message}</Problem>
+      {result?.content.map((block, index) => {
+        if (block.type === 'text') return <pre key={index}>{block.text.split('\n').map(visibleLine).join('\n')}</pre>;
+        if (block.type === 'document') return <small key={index}>A document ({block.mediaType})</small>;
+        return <img key={index} src={`data:${block.mediaType};base64,${block.data}`} alt="What the tool returned" />;
+      })}
+      {result?.dataRef && <Download session={owner} dataRef={result.dataRef} label="Save the whole output" />}
+      {result?.answeredBy && <small>Answered by {result.answeredBy}</small>}
+    </div>
+  );
+}
