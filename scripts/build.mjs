@@ -1,4 +1,4 @@
-// Builds dist/: the library, the command, and the workflow bundle, so that no worker waits for webpack.
+// Builds dist/: the library, the command, the console, and the workflow bundle, so that no worker waits for webpack.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -40,6 +40,21 @@ await build({
   },
 });
 chmodSync(inRoot('dist/cli/main.js'), 0o755);
+
+await build({
+  entryPoints: [
+    { in: inRoot('src/console/main.tsx'), out: 'console' },
+    { in: inRoot('src/console/styles/index.css'), out: 'console' },
+    { in: inRoot('src/console/index.html'), out: 'index' },
+    { in: inRoot('src/console/icon.svg'), out: 'icon' },
+  ],
+  outdir: inRoot('dist/console'),
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: 'es2022',
+});
 
 const { bundleWorkflows, PREBUILT_BUNDLE } = await import('../dist/worker/bundle.js');
 writeFileSync(PREBUILT_BUNDLE, await bundleWorkflows());

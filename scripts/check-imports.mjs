@@ -23,15 +23,26 @@ const EXACTLY = {
   parent: ['contract'],
   // The scripted endpoint judges the product, so it shares no code with it. The demo runs on it.
   testing: [],
+  // It runs in a browser, and reaches sessions only through the HTTP API.
+  console: ['policy', 'contract'],
   cli: [...ROWS.flat(), 'testing'],
 };
 
 /** These run in Temporal's sandbox, or may be imported from there, so they can do no I/O. */
 const PURE = ['workflows', 'parent', 'policy', 'contract'];
+/** All of `policy` that the console may import. Of `contract` it imports only types, so that it carries no schema. */
+const SHARED_WITH_CONSOLE = ['view', 'retell', 'change', 'labels', 'text'];
 const IMPURE = /^(node:(?!path$)|@temporalio\/(worker|client|activity)$|@anthropic-ai\/)/;
 
 const source = fileURLToPath(new URL('../src', import.meta.url));
 const folderOf = (path) => path.split('/')[0];
+
+function consoleProblem(target, statement) {
+  if (target.includes('/contract/'))
+    return !statement.startsWith('import type ') && 'console may import only its types';
+  const shared = /\/policy\/(.+)\.js$/.exec(target)?.[1];
+  return shared && !SHARED_WITH_CONSOLE.includes(shared) && `console shares only ${SHARED_WITH_CONSOLE.join(', ')}`;
+}
 
 function problemWith(file, target) {
   const from = folderOf(file);
@@ -45,8 +56,9 @@ function problemWith(file, target) {
 // The files at the top of src/ are the package's entry points, which may import anything.
 for (const file of readdirSync(source, { recursive: true }).filter((path) => /\/.*\.tsx?$/.test(path))) {
   const text = readFileSync(join(source, file), 'utf8');
-  for (const [, target] of text.matchAll(/(?:from |import\(|^import )'([^']+)'/gm)) {
-    const problem = problemWith(file, target);
+  for (const { 1: target, index } of text.matchAll(/(?:from |import\(|^import )'([^']+)'/gm)) {
+    const statement = text.slice(text.lastIndexOf('import', index), index);
+    const problem = problemWith(file, target) || (folderOf(file) === 'console' && consoleProblem(target, statement));
     if (!problem) continue;
     console.error(`src/${file} imports ${target}, but ${problem}.`);
     process.exitCode = 1;

@@ -93,8 +93,9 @@ export const WORK: Definition[] = [
   {
     usage: 'demo',
     summary: 'See a session survive a crash. Needs no API key',
-    examples: ['demo'],
-    load: async () => (await import('../commands/demo.js')).demo,
+    examples: ['demo', 'demo --web'],
+    flags: [flag('--web', 'show the web console instead')],
+    load: async () => (await import('../commands/demo/index.js')).demo,
   },
   { usage: 'schedule', summary: 'Run a prompt on a timetable', examples: ['schedule list'], subcommands: SCHEDULE },
   {

@@ -59,7 +59,9 @@ function Plan({ todos }: { todos: Todo[] }): VNode | null {
 
 /** Those of the pages that are loaded, each in its latest state. */
 function Subagents({ timeline }: { timeline: Timeline }): VNode | null {
-  const latest = new Map(timeline.events.flatMap((event) => (event.type === 'subagent' ? [[event.session, event]] : [])));
+  const latest = new Map(
+    timeline.events.flatMap((event) => (event.type === 'subagent' ? [[event.session, event]] : [])),
+  );
   if (latest.size === 0) return null;
   return (
     <section aria-label="Subagents">

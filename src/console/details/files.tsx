@@ -34,7 +34,9 @@ export function Files({ session, version }: { session: string; version: string }
           Show {plural(files.length - limit, 'more file')}
         </button>
       )}
-      <small>{error?.message ?? (changes?.warnings.join(' ') || (changes?.files.length === 0 && 'None so far.'))}</small>
+      <small>
+        {error?.message ?? (changes?.warnings.join(' ') || (changes?.files.length === 0 && 'None so far.'))}
+      </small>
       {opened !== undefined && <FileDiff session={session} file={opened} onClose={() => setOpened(undefined)} />}
     </section>
   );

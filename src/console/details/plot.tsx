@@ -24,8 +24,14 @@ export function Plot({ steps }: { steps: Step[] }): VNode {
   const index = Math.min(picked ?? Infinity, steps.length - 1);
   const slot = WIDTH / steps.length;
   const x = (at: number): number => (at + 0.5) * slot;
-  const context = scale(steps.map(({ contextTokens }) => contextTokens), CONTEXT);
-  const cost = scale(steps.map(({ costUsd }) => costUsd), COST);
+  const context = scale(
+    steps.map(({ contextTokens }) => contextTokens),
+    CONTEXT,
+  );
+  const cost = scale(
+    steps.map(({ costUsd }) => costUsd),
+    COST,
+  );
   const line = context.heights.map((y, at) => `${x(at)},${y}`).join(' ');
   const bars = cost.heights.map((y, at) => `M${x(at)} ${COST.bottom}V${y}`).join('');
   const point = ({ offsetX, currentTarget }: PointerEvent & { currentTarget: Element }): void =>
@@ -35,7 +41,10 @@ export function Plot({ steps }: { steps: Step[] }): VNode {
     <figure class="plot">
       <div>
         <svg viewBox={`0 0 ${WIDTH} ${HEIGHT}`} role="img" aria-label="Context size and cost by step">
-          <path class="grid" d={[CONTEXT, COST].map(({ top, bottom }) => `M0 ${top}H${WIDTH}M0 ${bottom}H${WIDTH}`).join('')} />
+          <path
+            class="grid"
+            d={[CONTEXT, COST].map(({ top, bottom }) => `M0 ${top}H${WIDTH}M0 ${bottom}H${WIDTH}`).join('')}
+          />
           <polygon class="area" points={`${x(0)},${CONTEXT.bottom} ${line} ${x(steps.length - 1)},${CONTEXT.bottom}`} />
           <polyline class="context" points={line} />
           <path class="cost" d={bars} stroke-width={Math.min(14, slot < 2 ? slot : slot * 0.6)} />

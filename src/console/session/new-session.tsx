@@ -45,7 +45,9 @@ export function NewSession(): VNode {
         {textField('model', 'Model')}
         <label>
           Permissions
-          <select onChange={(event) => setInput({ ...input, permissionMode: MODES[event.currentTarget.selectedIndex]?.[0] })}>
+          <select
+            onChange={(event) => setInput({ ...input, permissionMode: MODES[event.currentTarget.selectedIndex]?.[0] })}
+          >
             {MODES.map(([, label]) => (
               <option key={label}>{label}</option>
             ))}
