@@ -11,7 +11,8 @@ import { Steps } from './steps.js';
 const TODO_ICONS = { pending: 'ring', in_progress: 'next', completed: 'done' } as const;
 
 export function Details({ summary, timeline }: { summary: SessionSummary; timeline: Timeline }): VNode {
-  const { id, model, workspace, unservedQueue, totals, state } = summary;
+  const { id, workspace, unservedQueue, totals, state } = summary;
+  const model = timeline.view.meter?.model ?? summary.model;
   const facts = Object.entries({ Id: id, Model: model, Workspace: workspace, 'No worker polls': unservedQueue });
   return (
     <aside class="details" aria-label="Details">

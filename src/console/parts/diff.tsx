@@ -11,15 +11,24 @@ export function Diff({ lines }: { lines: string[] }): VNode {
   return (
     <div class="diff">
       {lines.slice(0, limit).map((line, index) => (
-        <div key={index} class={KINDS[line.charAt(0)] ?? 'remark'}>
-          {revealed(line)}
-        </div>
+        <Line key={index} line={revealed(line)} />
       ))}
       {lines.length > limit && (
         <button type="button" onClick={() => setLimit(Infinity)}>
           Show {plural(lines.length - limit, 'more line')}
         </button>
       )}
+    </div>
+  );
+}
+
+function Line({ line }: { line: string }): VNode {
+  const kind = KINDS[line.charAt(0)];
+  if (!kind) return <div class="remark">{line}</div>;
+  return (
+    <div class={kind}>
+      <span class="sign">{line.charAt(0)}</span>
+      {line.slice(1)}
     </div>
   );
 }

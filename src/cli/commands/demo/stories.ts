@@ -64,7 +64,8 @@ const STORIES: Record<string, [thousands: number, beat: Beat][]> = {
     [66, plan(1)],
     [104, call('Agent', { description: 'Find callers of toCents', prompt: SURVEY })],
     [152, plan(2)],
-    [24, cutOnce(call('Write', { file_path: 'test/money.test.js', content: MONEY_TEST }))],
+    [17, call('Read', { file_path: 'test/invoice.test.js' })],
+    [28, cutOnce(call('Write', { file_path: 'test/money.test.js', content: MONEY_TEST }))],
     [39, overloaded(plan(3))],
     [
       52,

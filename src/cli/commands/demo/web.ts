@@ -8,7 +8,7 @@ import type { Readable } from 'node:stream';
 import { newSessionId } from '../../../client/outgoing.js';
 import { startScriptedEndpoint } from '../../../testing/index.js';
 import { findTemporalBinary } from '../../../worker/temporal-server/binary.js';
-import { stopServer } from '../../../worker/temporal-server/server.js';
+import { ensureServer, stopServer } from '../../../worker/temporal-server/server.js';
 import { EXIT } from '../../exit.js';
 import { loadSettings } from '../../local.js';
 import { print, say } from '../../terminal/print.js';
@@ -25,7 +25,13 @@ export async function webDemo(folder: string): Promise<number> {
   const binary = await findTemporalBinary({ home: usualHome, env: process.env, say });
 
   const endpoint = await startScriptedEndpoint({ script });
-  const env = { ...scriptedEnvironment(endpoint.url, /^PERDURE_/), PERDURE_HOME: home, PERDURE_TEMPORAL_BIN: binary };
+  const env = {
+    ...scriptedEnvironment(endpoint.url, /^(PERDURE|TEMPORAL)_/),
+    PERDURE_HOME: home,
+    PERDURE_TEMPORAL_BIN: binary,
+  };
+  // The usual ports stay free for the user's own server.
+  await ensureServer({ home, env, say: () => {}, ports: { grpc: 0, ui: 0 } });
   const flags = ['--listen', '127.0.0.1:0', '--task-queue', name, '--config', config, '--model', FIRST_MODEL];
   const server = spawn(process.execPath, [COMMAND, 'serve', ...flags, '--root', folder, '--bare'], {
     env,
