@@ -48,7 +48,7 @@ export function cpuSecondsOf({ pid }) {
 }
 
 /** Runs `work` with a fresh server and endpoint, and leaves nothing behind. */
-export async function withRig(endpointOptions, work) {
+export async function withRig(endpointOptions, work, { storeUrl } = {}) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'perdure-rig-')));
   const [home, root] = [join(folder, 'home'), join(folder, 'work')];
   mkdirSync(root);
@@ -67,6 +67,7 @@ export async function withRig(endpointOptions, work) {
     PERDURE_TEMPORAL_BIN: binary,
     ANTHROPIC_API_KEY: 'a-dummy-key',
     ANTHROPIC_BASE_URL: endpoint.url,
+    ...(storeUrl && { PERDURE_STORE_URL: storeUrl }),
   };
   const startServer = (at = home) => ensureServer({ home: at, env, say: () => {}, ports: { grpc: 0, ui: 0 } });
   env.TEMPORAL_ADDRESS = (await startServer()).address;
@@ -91,9 +92,10 @@ export async function withRig(endpointOptions, work) {
     writeFileSync(path, JSON.stringify({ version: 1, permissions: { defaultMode: 'bypassPermissions' }, ...config }));
     return path;
   }
-  const perdure = (args, more) => launch(process.execPath, [inRepository('dist/cli/main.js'), ...args], more);
-  async function worker(queue, config = {}, more = {}) {
-    const child = perdure(['worker', '--task-queue', queue, '--config', configFile(config)], more);
+  const perdure = (args, more, clone = inRepository('')) =>
+    launch(process.execPath, [join(clone, 'dist/cli/main.js'), ...args], more);
+  async function worker(queue, config = {}, more = {}, clone = undefined) {
+    const child = perdure(['worker', '--task-queue', queue, '--config', configFile(config)], more, clone);
     let polling = false;
     child.stderr.on('data', (text) => {
       polling ||= text.includes('The worker is polling');

@@ -1,7 +1,6 @@
 // The judge. It knows the endpoint's requests, the files on disk and the process table, and runs none of Perdure's code.
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { join } from 'node:path';
 
 const CHECKS = {
   answers: 'Every session ends with the right answer',
@@ -36,8 +35,8 @@ export function processesLeft(folder, launchers) {
 }
 
 export class Ledger {
-  /** Where the store keeps its sessions. */
-  sessions;
+  /** One of the functions of stored.mjs. */
+  isStored;
   /** Names of workers that have just woken from a pause. A request that one was about to send cannot be recalled. */
   waking = new Set();
   #counts = new Map();
@@ -58,13 +57,15 @@ export class Ledger {
   }
 
   /** Returns a mark for the reply, by which to find it in the store if the same request comes again. */
-  requested(job, { body, headers }) {
+  async requested(job, { body, headers }) {
     const digest = createHash('sha256').update(JSON.stringify(body)).digest('hex');
     const earlier = this.#marks.get(digest) ?? [];
     const mark = `mark:${++this.#requests};`;
     this.#marks.set(digest, [...earlier, mark]);
     this.count('model requests');
-    if (earlier.length > 0 && this.#isStored(job, earlier)) {
+    const wasStored = earlier.length > 0 && (await this.isStored(job, earlier));
+    if (wasStored === undefined) this.count('repeated requests not checked, with the database down');
+    if (wasStored) {
       if (this.waking.has(headers.worker)) this.count('stale requests of a woken worker');
       else this.fault('repeats', `${job} asked again for ${earlier.join(' ')}`);
     }
@@ -80,14 +81,5 @@ export class Ledger {
       for (const { message } of faults.slice(0, 5)) console.log(`       ${message}`);
     }
     return this.#faults.length === 0;
-  }
-
-  #isStored(job, marks) {
-    const folders = readdirSync(this.sessions).filter((name) => name.split('.')[0] === job.split('-')[0]);
-    return folders
-      .flatMap((name) => ['entries', 'claims'].map((kind) => join(this.sessions, name, kind)))
-      .flatMap((folder) => orElse(() => readdirSync(folder), []).map((name) => join(folder, name)))
-      .filter((path) => path.endsWith('.json'))
-      .some((path) => marks.some((mark) => readFileSync(path, 'utf8').includes(mark)));
   }
 }

@@ -1,22 +1,25 @@
-// npm run chaos [-- --seed N --sessions N --kills N --server-kills N --pauses N --no-claims]. See docs/benchmarks.md.
-import { join } from 'node:path';
+// npm run chaos. docs/benchmarks.md has the flags.
+import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { stopServer } from '../../dist/worker/temporal-server/server.js';
+import { withPostgres } from '../postgres.mjs';
 import { until, withRig } from '../rig.mjs';
 import { startFleet } from './fleet.mjs';
 import { Ledger, processesLeft } from './ledger.mjs';
 import { scriptFor } from './model.mjs';
 import { dice } from './plans.mjs';
 import { checkEffects, runSession } from './session.mjs';
+import { storedInFiles, storedInPostgres } from './stored.mjs';
 
 const AT_ONCE = 12;
-const COUNTS = { seed: 1, sessions: 200, kills: 100, 'server-kills': 10, pauses: 5 };
+const COUNTS = { seed: 1, sessions: 200, kills: 100, 'server-kills': 10, pauses: 5, 'database-restarts': 0 };
 
 const { values } = parseArgs({
   options: {
     ...Object.fromEntries(Object.keys(COUNTS).map((name) => [name, { type: 'string' }])),
     'no-claims': { type: 'boolean' },
+    'upgrade-from': { type: 'string' },
   },
 });
 const [seed, sessions, ...quotas] = Object.entries(COUNTS).map(([name, usual]) => {
@@ -26,11 +29,19 @@ const [seed, sessions, ...quotas] = Object.entries(COUNTS).map(([name, usual]) =
 
 const ledger = new Ledger();
 const began = Date.now();
-await withRig({ script: scriptFor(seed, ledger) }, async (rig) => {
-  ledger.sessions = join(rig.home, 'store/default/sessions');
-  const fleet = await startFleet(rig, ledger, { claims: !values['no-claims'] });
+const inRig = (postgres) =>
+  withRig({ script: scriptFor(seed, ledger) }, (rig) => run(rig, postgres), { storeUrl: postgres?.url });
+await (Number(values['database-restarts']) > 0 ? withPostgres(inRig) : inRig());
+console.log(`Seed ${seed}, ${Math.round((Date.now() - began) / 1000)} s`);
+process.exit(ledger.report() ? 0 : 1);
+
+async function run(rig, postgres) {
+  ledger.isStored = postgres ? storedInPostgres(postgres.url) : storedInFiles(join(rig.home, 'store/default/sessions'));
+  let release = values['upgrade-from'] && resolve(values['upgrade-from']);
+  const fleet = await startFleet(rig, ledger, { claims: !values['no-claims'], postgres, release });
   const havoc = dice(seed, 'havoc');
   const due = Object.keys(fleet.blows).flatMap((blow, index) => Array(quotas[index]).fill(blow));
+  const halfWay = due.length / 2;
   const jobs = [];
   let striking = true;
 
@@ -41,13 +52,18 @@ await withRig({ script: scriptFor(seed, ledger) }, async (rig) => {
       await sleep(300 + havoc.below(2500));
       await fleet.blows[blow](havoc);
       ledger.count(blow);
+      if (release && due.length <= halfWay) {
+        await fleet.upgrade();
+        release = undefined;
+        ledger.count('sessions begun before the upgrade', jobs.length);
+      }
       if (process.stderr.isTTY) process.stderr.write(`${jobs.length} sessions begun, ${due.length} blows to come \r`);
     }
     striking = false;
   }
   async function work() {
     while (striking) {
-      jobs.push(`job${jobs.length}`);
+      jobs.push(`${release ? 'old' : 'job'}${jobs.length}`);
       await runSession(rig, seed, jobs.at(-1), ledger);
       ledger.count('sessions');
     }
@@ -61,6 +77,4 @@ await withRig({ script: scriptFor(seed, ledger) }, async (rig) => {
   for (const line of left()) ledger.fault('processes', line);
   for (const job of jobs) checkEffects(rig, seed, job, ledger);
   for (const message of rig.endpoint.rejections) ledger.fault('invalid', message);
-});
-console.log(`Seed ${seed}, ${Math.round((Date.now() - began) / 1000)} s`);
-process.exit(ledger.report() ? 0 : 1);
+}

@@ -65,9 +65,9 @@ export function scriptFor(seed, ledger) {
       ledger.fault('results', `${job}, step ${index} (${kind}) got: ${result.text.slice(0, 200)}`);
   }
 
-  return (request) => {
-    const job = /Do <(job[\d-]+)>/.exec(request.text)[1];
-    const mark = ledger.requested(job, request);
+  return async (request) => {
+    const job = /Do <([a-z]+[\d-]+)>/.exec(request.text)[1];
+    const mark = await ledger.requested(job, request);
     if (request.lastText.includes('Write a summary')) return `A summary, ${mark}.`;
 
     const { steps, answer } = planOf(seed, job);

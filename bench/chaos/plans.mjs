@@ -35,12 +35,13 @@ export function words(count) {
   return Array.from({ length: count }, (_, index) => `w${String(index).padStart(6, '0')}`).join(' ');
 }
 
-/** A job is a session, `job7`, or the subagent of its third step, `job7-2`. */
+/** A job is a session, `job7`, or the subagent of its third step, `job7-2`. `old7` begins on the first release. */
 export function planOf(seed, job) {
   const { below, pick } = dice(seed, job);
   const isSubagent = job.includes('-');
+  const kinds = job.startsWith('old') ? KINDS.filter((kind) => kind !== 'wait' && kind !== 'question') : KINDS;
   const steps = Array.from({ length: isSubagent ? 2 : 4 + below(5) }, () => ({
-    kind: pick(isSubagent ? KINDS.slice(0, -1) : KINDS),
+    kind: pick(isSubagent ? kinds.slice(0, -1) : kinds),
     // Three in a row use up the attempts, and cause a downgrade.
     faults: Array.from({ length: pick([0, 0, 0, 0, 0, 0, 0, 1, 1, 3]) }, () => pick(FAULTS)),
   }));

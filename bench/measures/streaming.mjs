@@ -1,7 +1,6 @@
 // Sessions under a model that takes its time: each step is a 10 s reply in 250 pieces, and then a command.
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import { connect } from '../../dist/index.js';
 import { runningServer } from '../../dist/worker/temporal-server/server.js';
 import { floorWorkers } from '../baselines.mjs';
 import { withPostgres } from '../postgres.mjs';
@@ -60,47 +59,50 @@ async function underLoad({ sessions, bare, watched, checkpoints = false, workers
   const metrics = `127.0.0.1:${await freePort()}`;
   const model = slowModel(REPLY_SECONDS);
   return withPostgres(({ url }) =>
-    withRig({ script: model.script }, async (rig) => {
-      const config = (index) => ({
-        storeUrl: url,
-        checkpoints: { enabled: checkpoints },
-        worker: { maxConcurrentActivities: 2 * sessions, ...(index === 0 && { httpAddress: metrics }) },
-      });
-      const processes = bare
-        ? [(await floorWorkers(rig, 'streaming-worker.mjs'))(['perdure'])]
-        : await Promise.all(Array.from({ length: workers }, (_, index) => rig.worker('perdure', config(index))));
-      const client = await connect({ env: rig.env, configFile: false, config: { storeUrl: url } });
-      const database = new pg.Client(url);
-      await database.connect();
-      const over = new AbortController();
-      const watchers = [];
-      try {
-        const began = now();
-        for (let index = 0; index < sessions; index++) {
-          const job = unique('job');
-          const [type, args] = bare ? ['bare', [job, 1000]] : ['agentSession', [{ prompt: job }]];
-          await client.temporal.workflow.start(type, { workflowId: job, taskQueue: 'perdure', args });
-          if (watched) watchers.push(model.watch(job, client.events(job, { signal: over.signal })));
-          await sleep(Math.max(0, began + ((index + 1) * REPLY_SECONDS * 1000) / sessions - now()));
-        }
-        await sleep(Math.max(0, began + WARM_SECONDS * 1000 - now()));
+    withRig(
+      { script: model.script },
+      async (rig) => {
+        const config = (index) => ({
+          checkpoints: { enabled: checkpoints },
+          worker: { maxConcurrentActivities: 2 * sessions, ...(index === 0 && { httpAddress: metrics }) },
+        });
+        const processes = bare
+          ? [(await floorWorkers(rig, 'streaming-worker.mjs'))(['perdure'])]
+          : await Promise.all(Array.from({ length: workers }, (_, index) => rig.worker('perdure', config(index))));
+        const { client } = rig;
+        const database = new pg.Client(url);
+        await database.connect();
+        const over = new AbortController();
+        const watchers = [];
+        try {
+          const began = now();
+          for (let index = 0; index < sessions; index++) {
+            const job = unique('job');
+            const [type, args] = bare ? ['bare', [job, 1000]] : ['agentSession', [{ prompt: job }]];
+            await client.temporal.workflow.start(type, { workflowId: job, taskQueue: 'perdure', args });
+            if (watched) watchers.push(model.watch(job, client.events(job, { signal: over.signal })));
+            await sleep(Math.max(0, began + ((index + 1) * REPLY_SECONDS * 1000) / sessions - now()));
+          }
+          await sleep(Math.max(0, began + WARM_SECONDS * 1000 - now()));
 
-        const counters = () => countersOf([...processes, runningServer(rig.home)], database, !bare && metrics);
-        const before = await counters();
-        model.reset();
-        await sleep(MEASURED_SECONDS * 1000);
-        const { gaps, lags } = model.reset();
-        const after = await counters();
-        const perStep = (name) => (after[name] - before[name]) / gaps.length;
-        const [cpuMs, commits, heartbeats] = ['cpuMs', 'commits', 'heartbeats'].map(perStep);
-        const { connections } = after;
-        return { gapMs: median(gaps), lags, cpuMs, commits, heartbeats, connections, memory: memoryOf(processes[0]) };
-      } finally {
-        over.abort();
-        await Promise.all(watchers);
-        await Promise.all([client.close(), database.end()]);
-      }
-    }),
+          const counters = () => countersOf([...processes, runningServer(rig.home)], database, !bare && metrics);
+          const before = await counters();
+          model.reset();
+          await sleep(MEASURED_SECONDS * 1000);
+          const { gaps, lags } = model.reset();
+          const after = await counters();
+          const perStep = (name) => (after[name] - before[name]) / gaps.length;
+          const [cpuMs, commits, heartbeats] = ['cpuMs', 'commits', 'heartbeats'].map(perStep);
+          const { connections } = after;
+          return { gapMs: median(gaps), lags, cpuMs, commits, heartbeats, connections, memory: memoryOf(processes[0]) };
+        } finally {
+          over.abort();
+          await Promise.all(watchers);
+          await database.end();
+        }
+      },
+      { storeUrl: url },
+    ),
   ).finally(model.close);
 }
 
