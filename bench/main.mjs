@@ -1,6 +1,7 @@
 // npm run bench [-- NAME...]. Prints the table of docs/benchmarks.md.
 import { cpus, totalmem } from 'node:os';
 import { checkpoints } from './measures/checkpoints.mjs';
+import { consolePages } from './measures/console.mjs';
 import { eventStreams, firstPages } from './measures/event-streams.mjs';
 import { interrupt } from './measures/interrupt.mjs';
 import { longSession } from './measures/long-session.mjs';
@@ -26,6 +27,7 @@ const MEASURES = {
   checkpoints,
   streams: eventStreams,
   pages: firstPages,
+  console: consolePages,
 };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);
 if (!names.every((name) => name in MEASURES)) {

@@ -1,13 +1,10 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openStore } from '../../dist/store/open-store.js';
 import { cpuSecondsOf, median, memoryOf, now, until, withRig } from '../rig.mjs';
 
 const STREAMS = 500;
 const ROUNDS = 10;
-const MANY = 10_000;
 const TOKEN = 'a-token-for-the-benchmark';
 const headers = { Authorization: `Bearer ${TOKEN}` };
 
@@ -84,38 +81,4 @@ function follow(url, delays) {
       resolve(response);
     }).on('error', reject);
   });
-}
-
-/** Straight to the files of docs/storage.md: the store would sync each one, which takes minutes. */
-function writeRecord(home, id, head = 'none') {
-  const folder = join(home, 'store', 'default', 'sessions', id);
-  mkdirSync(folder, { recursive: true });
-  const times = { createdAt: Date.now(), updatedAt: Date.now() };
-  const record = {
-    id,
-    revision: 1,
-    head,
-    title: `The task of ${id}`,
-    state: 'answered',
-    turns: 1,
-    totals: {},
-    ...times,
-  };
-  writeFileSync(join(folder, 'record-1.json'), JSON.stringify(record));
-  return folder;
-}
-
-async function writeLongSession(home, store, session) {
-  const folder = join(writeRecord(home, session, `r${MANY}.0`), 'entries');
-  mkdirSync(folder);
-  const write = (entry) => writeFileSync(join(folder, `${entry.id}.json`), JSON.stringify(entry));
-  const content = [{ type: 'text', text: 'Some words. '.repeat(80) }];
-  for (let step = 1; step <= MANY; step++) {
-    const [id, at, parent] = [`r${step}`, step, step > 1 ? `r${step - 1}.0` : null];
-    const measures = { measured: { promptTokens: step, outputTokens: 200 }, spend: { costUsd: 0.01 } };
-    write({ kind: 'reply', end: 'calls', id, parent, at, step, content, ...measures });
-    write({ kind: 'result', id: `${id}.0`, parent: id, at, content });
-    const deltas = Array(20).fill({ type: 'delta', text: 'Some words. '.repeat(4), at });
-    await store.publish(session, [...deltas, { type: 'message', id, at }, { type: 'tool_end', id: `${id}.0.end`, at }]);
-  }
 }

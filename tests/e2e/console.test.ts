@@ -18,13 +18,16 @@ const HOSTILE = [
   '**Bold** and [a page](https://pages.invalid/) &amp; `<b>`',
 ].join('\n\n');
 const COUNT = Array.from({ length: 400 }, (_, index) => `n${index}`).join(' ');
-const GLOBS = together(...Array.from({ length: 110 }, (_, index) => call('Glob', { pattern: `p${index}` })));
+const GLOBS = together(...Array.from({ length: 100 }, (_, index) => call('Glob', { pattern: `p${index}` })));
 
 const SCRIPTS = {
   // A right-to-left override, which would make the command look like another.
   Hostile: steps(bash('touch "<i>a\u202eb"'), (request) => `${HOSTILE}\n\n${echo(request)}`),
   // Half of the text comes, and the stream then stays open.
-  Count: steps(bash(`echo early; ${GATE}; echo late`), { text: COUNT, stream: { chunk: 6, delayMs: 8, fault: 'pings' } }),
+  Count: steps(bash(`echo early; ${GATE}; echo late`), {
+    text: COUNT,
+    stream: { chunk: 6, delayMs: 8, fault: 'pings' },
+  }),
   Long: steps(GLOBS, 'That was all.'),
 };
 
@@ -66,7 +69,7 @@ async function signIn(page: Page, token: string) {
 
 async function openNew(page: Page, text: string) {
   const id = uniqueId();
-  await backEnd.client.send(id, { text }, { workspace: backEnd.workspace });
+  await backEnd.client.send(id, text, { input: { workspace: backEnd.workspace } });
   await page.goto(`${server.url}/#session=${id}`);
   await signIn(page, TOKENS.maria.token);
 }
@@ -81,7 +84,9 @@ test('the web demo shows the list, a whole session and what waits for a person, 
 
   const listed = page.getByRole('navigation').getByRole('listitem');
   await textsOf(listed.locator('.state')).toSatisfy(
-    (states) => `${states.slice(0, 2).sort()} ${states.slice(2).sort()}` === 'Needs an answer,Needs approval Answered,Failed,Waiting',
+    (states) =>
+      `${states.slice(0, 2).sort()} ${states.slice(2).sort()}` ===
+      'Needs an answer,Needs approval Answered,Failed,Waiting',
   );
   expect(page.url()).not.toContain('token');
   await button(page, 'Failed').click();
@@ -154,11 +159,15 @@ test('each role gets its controls, and hostile text stays text', async (context)
   await signIn(page, TOKENS.app.token);
   await page.getByLabel('Workspace').fill(workspace);
   await page.getByLabel('Permissions').selectOption('Ask before changes');
-  await page.locator('[type=file]').setInputFiles({ name: 'notes.txt', mimeType: 'text/plain', buffer: Buffer.from('Größe') });
+  await page
+    .locator('[type=file]')
+    .setInputFiles({ name: 'notes.txt', mimeType: 'text/plain', buffer: Buffer.from('Größe') });
   await page.getByLabel('Message').fill('Hostile <b>words</b>');
   await page.keyboard.press('Enter');
 
-  await textsOf(page.locator('.message')).toEqual([expect.stringMatching(/^app · .* Hostile <b>words<\/b> notes\.txt/)]);
+  await textsOf(page.locator('.message')).toEqual([
+    expect.stringMatching(/^app · .* Hostile <b>words<\/b> notes\.txt/),
+  ]);
   const [, saved] = /\[file:(.+)\]/.exec(await page.locator('.message').innerText())!;
   expect(readFileSync(saved.startsWith('/') ? saved : join(workspace, saved), 'utf8')).toBe('Größe');
   await textsOf(region(page, 'Approval')).toEqual(holding('command touch "<i>a\\u{202e}b" Your token may not approve'));
@@ -184,16 +193,20 @@ test('each role gets its controls, and hostile text stays text', async (context)
     'Bold and a page & <b>',
     expect.anything(),
   ]);
-  const elements = await answer.locator(':not(p, br, span)').evaluateAll((all) => all.map((one) => one.getAttribute('href') ?? one.localName));
+  const elements = await answer
+    .locator(':not(p, br, span)')
+    .evaluateAll((all) => all.map((one) => one.getAttribute('href') ?? one.localName));
   expect(elements).toEqual(['http://images.invalid/b.png', 'strong', 'https://pages.invalid/', 'code']);
   expect(await page.title()).toMatch(/Perdure$/);
 });
 
 test('text goes on with no gap or repeat after the server is killed, and an interrupt withdraws it', async (context) => {
   const page = await newPage(context);
+  const letGo = () => writeFileSync(join(backEnd.workspace, 'go'), '');
+  onTestFinished(letGo);
   await openNew(page, 'Count');
   await textsOf(page.locator('.printing')).toEqual(['early']);
-  writeFileSync(join(backEnd.workspace, 'go'), '');
+  letGo();
 
   const draft = page.locator('.draft');
   await draft.waitFor();

@@ -15,7 +15,7 @@ export function sharedBrowser() {
       args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
     });
     const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
-    page.setDefaultTimeout(30000);
+    page.setDefaultTimeout(PATIENTLY.timeout);
     const faults: string[] = [];
     page.on('pageerror', (error) => faults.push(error.message));
     page.on('console', (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()));
@@ -31,5 +31,5 @@ export function sharedBrowser() {
 /** Expects, in time, something of the texts of all that the locator finds, each on one line. */
 export function textsOf(locator: Locator) {
   const read = async () => (await locator.allInnerTexts()).map((text) => text.replace(/\s+/g, ' ').trim());
-  return expect.poll(read, { timeout: 30000, interval: 100 });
+  return expect.poll(read, { ...PATIENTLY, interval: 100 });
 }
