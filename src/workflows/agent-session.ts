@@ -128,5 +128,7 @@ function unlessFailed(end: TurnEnd | undefined): TurnResult {
 function acceptedHandover(handover: Handover | undefined): Handover {
   const { continuedFromExecutionRunId, attempt, cronSchedule, parent } = workflowInfo();
   if (continuedFromExecutionRunId && attempt === 1 && !cronSchedule) return { state: handover?.state };
-  return parent ? { assignment: handover?.assignment, notifyParent: handover?.notifyParent } : {};
+  // The retry of a run that followed a rollover gets that run's arguments.
+  const notifyParent = handover?.notifyParent || handover?.state?.caller !== undefined;
+  return parent ? { assignment: handover?.assignment, notifyParent } : {};
 }

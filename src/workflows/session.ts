@@ -1,6 +1,6 @@
 /** The handle that the workflow's parts share: the state, and the ways to act on the world. It decides nothing. */
 
-import { CancellationScope, condition, log, workflowInfo } from '@temporalio/workflow';
+import { CancellationScope, condition, log, patched, workflowInfo } from '@temporalio/workflow';
 import type { Ending, Job, NewHead, Position, Progress, ReportOf, RequestOf } from '../contract/activities.js';
 import type { EventBody } from '../contract/events.js';
 import type { FailureCode, SessionState, TurnEnd } from '../contract/result.js';
@@ -39,11 +39,13 @@ export class Session {
   }
 
   get rolloverDue(): boolean {
-    const { continueAsNewSuggested, historyLength } = workflowInfo();
+    const { continueAsNewSuggested, historyLength, cronSchedule } = workflowInfo();
     // The next run would not know of the cancellation, or hear from scheduled work, whose results are too large to carry.
     const isTied = this.state.turn?.calls?.some(({ stage, returned }) => stage.name === 'scheduled' || returned);
     if (this.cancelled || isTied) return false;
-    return continueAsNewSuggested || historyLength >= this.state.settings.rolloverEvents;
+    const isLong = continueAsNewSuggested || historyLength >= this.state.settings.rolloverEvents;
+    // The SDK cannot hand a cron schedule to the next run, so a rollover would end it.
+    return isLong && !(cronSchedule && patched('no-rollover-under-cron'));
   }
 
   at(): Position {

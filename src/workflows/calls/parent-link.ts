@@ -71,9 +71,11 @@ export async function keepCallerInformed(session: Session): Promise<void> {
   const { state } = session;
   const { caller } = state;
   const pendingIds = (): string => [...pendingApprovals(state), ...pendingQuestions(state)].map(({ id }) => id).join();
+  // After a retry, the caller may still hold the requests of the attempt before.
+  let told = workflowInfo().attempt > 1 ? undefined : pendingIds();
   while (caller !== undefined) {
-    const told = pendingIds();
     await condition(() => pendingIds() !== told);
+    told = pendingIds();
     const update = {
       session: workflowInfo().workflowId,
       approvals: pendingApprovals(state),

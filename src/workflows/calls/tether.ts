@@ -3,7 +3,14 @@
  * parent's rollover, and Temporal tells it nothing. So the parent's run also starts a tether, which Temporal cancels
  * however that run closes. The tether then has the subagent check in, and one whose parent is gone stops.
  */
-import { CancellationScope, condition, getExternalWorkflowHandle, patched, startChild } from '@temporalio/workflow';
+import {
+  CancellationScope,
+  condition,
+  getExternalWorkflowHandle,
+  patched,
+  startChild,
+  uuid4,
+} from '@temporalio/workflow';
 import { asSummary } from '../../policy/labels.js';
 import { keyFor } from '../perform.js';
 import type { Session } from '../session.js';
@@ -24,7 +31,7 @@ export function tether(session: Session, subagent: Subagent): void {
     const scope = new CancellationScope();
     const child = await scope.run(() =>
       startChild(subagentTether, {
-        workflowId: `${subagent.session}.${keyFor('tether')}`,
+        workflowId: `${subagent.session}.${tetherKey()}`,
         args: [subagent.session],
         staticSummary: asSummary(`Stops "${subagent.label}" if its parent is ended from outside`),
         parentClosePolicy: 'REQUEST_CANCEL',
@@ -34,4 +41,9 @@ export function tether(session: Session, subagent: Subagent): void {
     child.result().catch(() => {});
     void condition(() => !session.state.subagents.includes(subagent)).then(() => scope.cancel());
   });
+}
+
+/** Each run needs its own. The run's id will not do: a reset changes it, and a replay must give a child the same id. */
+function tetherKey(): string {
+  return patched('tether-survives-reset') ? `tether-${uuid4().slice(-12)}` : keyFor('tether');
 }
