@@ -20,7 +20,7 @@ const ROWS = [
 const EXACTLY = {
   workflows: ['policy', 'contract'],
   // It goes into the bundles of users who only start sessions, so it brings none of our workflows along.
-  parent: ['contract'],
+  parent: ['policy', 'contract'],
   // The scripted endpoint judges the product, so it shares no code with it. The demo runs on it.
   testing: [],
   // It runs in a browser, and reaches sessions only through the HTTP API.

@@ -1,6 +1,6 @@
 // Installs the package outside the clone, from `npm pack` and from git (the last commit), and uses it as a user would.
 import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -19,12 +19,13 @@ const wrong: TurnResult['outcome'] = endpoint.url;
 console.log(wrong, connect.name, createWorker.name, defineTool.name);
 `;
 
-/** What the project in `examples/own-sdks.ts` depends on. Each is another version than Perdure's. */
+/** What `examples/own-sdks.ts` and `examples/support-desk` depend on. Each is another version than Perdure's. */
 const OWN_COPIES = [
   'zod@4.1.9',
   'zod3@npm:zod@3.25.76',
   '@temporalio/client@1.24.0',
   '@temporalio/worker@1.24.0',
+  '@temporalio/workflow@1.24.0',
   '@anthropic-ai/sdk@1.22.0',
 ];
 
@@ -55,22 +56,31 @@ async function project(name, dependencies, program, binary) {
   await run(cwd, outer, 'npm', 'install', ...flags, ...dependencies, '@types/node@20');
 
   const env = { PATH: process.env.PATH, HOME: cwd, PERDURE_TEMPORAL_BIN: binary };
-  await run(cwd, env, join(root, 'node_modules/.bin/tsc'), ...COMPILER_OPTIONS, 'program.ts');
+  const compile = (...files) => run(cwd, env, join(root, 'node_modules/.bin/tsc'), ...COMPILER_OPTIONS, ...files);
+  await compile('program.ts');
   const perdure = (command) => run(cwd, env, join(cwd, 'node_modules/.bin/perdure'), command);
-  return { cwd, env, perdure };
+  return { cwd, env, compile, perdure };
 }
 
 async function checkOwnCopies(source, binary) {
   const program = readFileSync(join(root, 'examples/own-sdks.ts'), 'utf8');
-  const { cwd, env, perdure } = await project('own-copies', [source, ...OWN_COPIES], program, binary);
+  const { cwd, env, compile, perdure } = await project('own-copies', [source, ...OWN_COPIES], program, binary);
+  cpSync(join(root, 'examples/support-desk'), cwd, { recursive: true });
+  await compile('main.ts', 'worker.ts');
   const { address } = await ensureServer({
     home: join(cwd, '.perdure'),
     env,
     say: () => {},
     ports: { grpc: 0, ui: 0 },
   });
-  await run(cwd, env, process.execPath, 'program.js', address).finally(() => perdure('down'));
-  console.log('A project with its own zod, Temporal and Anthropic SDKs compiles and runs.');
+  try {
+    await run(cwd, env, process.execPath, 'program.js', address);
+    const verdicts = await run(cwd, env, process.execPath, 'main.js', address);
+    if (!verdicts.includes('refunded: Refunded A-17.')) throw new Error(`The support desk printed: ${verdicts}`);
+  } finally {
+    await perdure('down');
+  }
+  console.log('A project with its own zod, Temporal and Anthropic SDKs compiles and runs both examples.');
 }
 
 async function check(name, source, binary) {

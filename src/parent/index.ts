@@ -2,6 +2,7 @@
 import { type ChildWorkflowOptions, setHandler, startChild, uuid4 } from '@temporalio/workflow';
 import { SESSION_WORKFLOW, sessionUpdateSignal } from '../contract/handlers.js';
 import type { SessionInput } from '../contract/input.js';
+import { asSummary } from '../policy/labels.js';
 import { ChildSession, type Needs, type SessionWorkflow } from './child-session.js';
 
 export type { ChildSession, SessionRequest, SessionResult } from './child-session.js';
@@ -28,6 +29,7 @@ export async function startSession<Output = unknown>(
   // The child's first news can come in the same task as its start, and Temporal delivers signals first.
   setHandler(sessionUpdateSignal, ({ session, ...needs }) => void news.set(session, needs));
   const handle = await startChild<SessionWorkflow>(SESSION_WORKFLOW, {
+    staticSummary: typeof input.prompt === 'string' ? asSummary(input.prompt) : undefined,
     ...options,
     workflowId,
     parentClosePolicy,

@@ -6,7 +6,7 @@ import { ConfigError } from '../../config/loaded.js';
 import type { Config } from '../../config/schema.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import { inThread } from '../../host/thread.js';
-import type { faultsIn } from '../../policy/json-schema.js';
+import type { compileProblem, faultsIn } from '../../policy/json-schema.js';
 import { encodedBytes, grouped, messageOf } from '../../policy/text.js';
 import type { StandardSchema, ToolDefinition } from '../custom/define-tool.js';
 import { customTool } from '../custom/index.js';
@@ -15,6 +15,7 @@ import { activityTool, type TemporalToolDefinition, workflowTool } from './defin
 
 /** The input enters history twice, and ten calls may be scheduled in one workflow task. */
 const LARGEST_INPUT = 256_000;
+const VALIDATOR = { module: 'policy/json-schema.js', seconds: 5 };
 
 export function isTemporalTool(definition: ToolDefinition): definition is TemporalToolDefinition {
   return 'scheduled' in definition;
@@ -47,10 +48,17 @@ export function configuredTemporalTools({ temporalTools }: Config): ToolDefiniti
   });
 }
 
+/** A schema that cannot be compiled would otherwise show only as an error at each call. */
+export async function checkConfiguredSchemas({ temporalTools }: Config): Promise<void> {
+  for (const [name, { inputSchema }] of Object.entries(temporalTools)) {
+    const problem = await inThread<typeof compileProblem>({ ...VALIDATOR, name: 'compileProblem' }, inputSchema);
+    if (problem) throw new ConfigError(`temporalTools.${name}.inputSchema: ${problem}`);
+  }
+}
+
 function standardSchemaOf(schema: JsonObject): StandardSchema {
-  const validator = { module: 'policy/json-schema.js', name: 'faultsIn', seconds: 5 };
   const validate: StandardSchema['~standard']['validate'] = async (value) => {
-    const faults = await inThread<typeof faultsIn>(validator, value, schema, 'the input');
+    const faults = await inThread<typeof faultsIn>({ ...VALIDATOR, name: 'faultsIn' }, value, schema, 'the input');
     return faults.length === 0 ? { value } : { issues: faults.map((message) => ({ message })) };
   };
   return { '~standard': { vendor: 'perdure', validate } };

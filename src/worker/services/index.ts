@@ -15,6 +15,7 @@ import { openStore } from '../../store/open-store.js';
 import type { ToolDefinition } from '../../tools/custom/define-tool.js';
 import { loadToolModules } from '../../tools/custom/index.js';
 import { Toolbox } from '../../tools/index.js';
+import { checkConfiguredSchemas } from '../../tools/temporal/index.js';
 import { reviewGuards } from '../review-guards.js';
 import { searchableIn } from './searchable.js';
 import { createThrottle } from './throttle.js';
@@ -39,6 +40,7 @@ export async function assemble(parts: Parts, draining: AbortSignal): Promise<Omi
   const model = parts.anthropic ?? createModelClient(config.endpoint, parts.env);
   const hooks = new Hooks(loaded, env, parts.hooks ?? [], parts.env);
   const definitions = [...(parts.tools ?? []), ...(await loadToolModules(config.toolModules))];
+  await checkConfiguredSchemas(config);
   const toolbox = new Toolbox(loaded, definitions, env, { workerEnv: parts.env, ownClient: Boolean(parts.anthropic) });
   const guardWarnings = reviewGuards(loaded, toolbox.localSpecs);
   const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });

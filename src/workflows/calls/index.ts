@@ -3,6 +3,7 @@
  * A call that must wait is parked: read `parked.ts` next. The other files here each hold one thing to wait for.
  */
 import type { CallReport, ResultReport } from '../../contract/activities.js';
+import type { Resolution } from '../../contract/parking.js';
 import type { SessionState } from '../../contract/result.js';
 import { withResult } from '../../policy/context/budget.js';
 import { withEffects } from '../../policy/context/working-set.js';
@@ -90,7 +91,7 @@ async function run(session: Session, turn: Turn, calls: Call[], batch: Call[]): 
       granted: state.granted.length > 0 ? state.granted : undefined,
       ...resolution,
     };
-    const report = await unlessCancelled(() => session.perform('runTool', request, label));
+    const report = await unlessCancelled(() => session.perform('runTool', request, visitLabel(label, resolution)));
     if (report) applyReport(session, turn, call, report);
     return report?.kind === 'result' ? report.halt : undefined;
   };
@@ -134,6 +135,12 @@ function finish(session: Session, turn: Turn, calls: Call[]): void {
   if (loop?.type === 'warn') notes.push(loopNote(loop));
   if (loop?.type === 'stop')
     session.fail('stuck', `The model made ${loopText(loop)}, the last being ${labelsOf(calls)}.`);
+}
+
+/** A parked call goes through `runTool` more than once, and the Temporal UI should tell the visits apart. */
+function visitLabel(label: string, { answer, reply, waking, subagent, returned }: Resolution): string {
+  if (reply || waking || subagent || returned) return `Record the result of ${label}`;
+  return answer ? `${label} (${answer.allow ? 'approved' : 'denied'})` : label;
 }
 
 function labelsOf(calls: Call[]): string {
