@@ -11,6 +11,7 @@ import type { Activities } from '../contract/activities.js';
 import { dropOldest, summarise } from './compaction/index.js';
 import { listChanges, serveFiles } from './files/index.js';
 import { moveSession, unlessMoved } from './files/move.js';
+import { keepMoveNote } from './files/move-note.js';
 import { runJob } from './jobs/index.js';
 import { sendMessage } from './jobs/send-message.js';
 import { callModel } from './model/index.js';
@@ -45,6 +46,7 @@ export function createActivities(services: Services): Activities {
     startOver: asActivity(services, unlessMoved(startOver)),
     listChanges: asActivity(services, unlessMoved(listChanges)),
     moveSession: asActivity(services, moveSession),
+    leaveNote: asActivity(services, keepMoveNote),
     serveFiles: asActivity(services, serveFiles),
     closeTurn: asActivity(services, closeTurn),
     lastTurn: asActivity(services, lastTurn),

@@ -4,6 +4,7 @@ import type { CallOutcome, EventBody } from './events.js';
 import type { FileRequest, TurnChanges } from './files.js';
 import type { MessageInput, SessionInput, SessionMode } from './input.js';
 import type { Effort, ModelFacts, Spend } from './models.js';
+import type { MoveInput } from './move.js';
 import type { ContextSize, ModelError, RetryAllowance } from './outcomes.js';
 import type { Parking, Resolution, SubagentEnd, SubagentMessage } from './parking.js';
 import type { StopFailure, TurnEnd, TurnResult } from './result.js';
@@ -40,6 +41,8 @@ export interface Job {
   label: string;
   /** It waits for something that may never end, so nobody should wait for it. */
   openEnded?: true;
+  /** How long it waits for the session's host before any worker runs it. */
+  hostLostSeconds?: number;
 }
 
 /** The worker's config, with the session's input laid over it. */
@@ -87,21 +90,20 @@ export interface OpenRequest {
   hostAway?: MoveOrder | 'stay';
 }
 
-export interface MoveOrder {
+export interface MoveOrder extends MoveInput {
   /** The queue of the host that is given up. Unset: the session only follows a move that its subagent or parent made. */
   lost?: string;
-  /** For a folder of the user's: where it is on the new host, if not at the same path. */
-  workspace?: string;
 }
 
 export type MoveReport =
-  | { kind: 'elsewhere'; queue: string }
+  /** Without a queue, the session is where it was. */
+  | { kind: 'elsewhere'; queue?: string }
   /** `note` tells the model what it must check. */
   | { kind: 'moved'; queue: string; profile: string; note: string };
 
 export type Opened =
   /** The session's files are on another host, so it must be opened there. */
-  | { kind: 'elsewhere'; queue: string; hostLostSeconds?: number; searchable?: boolean }
+  | { kind: 'elsewhere'; queue: string; hostLostSeconds?: number; budget?: Budget; searchable?: boolean }
   | (NewHead & {
       kind: 'open';
       profile: string;
@@ -259,12 +261,14 @@ export interface SessionWork {
   /** Takes the turn's last checkpoint. */
   listChanges(request: { at: Position; withoutHost?: true }): { changes?: TurnChanges };
   moveSession(request: { at: Position } & MoveOrder): MoveReport;
+  /** For the session's next message to take along. */
+  leaveNote(request: { at: Position; text: string }): object;
   /** The answer is in the store, as JSON in the blob `ref`, since it may be large. */
   serveFiles(request: { session: string; request: FileRequest }): { ref: string; patchRef?: string };
   startOver(request: { at: Position }): NewHead;
   closeTurn(request: CloseRequest): NewHead & { end: TurnEnd; onCompletion?: Job[] };
   lastTurn(request: { at: Position }): { end?: TurnEnd };
-  runJob(request: { session: string; key: string }): object;
+  runJob(request: { session: string; key: string; withoutHost?: true }): object;
   sendMessage(request: { session: string; input: SessionInput; message: MessageInput }): object;
 }
 

@@ -3,6 +3,7 @@
 import { defineSearchAttributeKey } from '@temporalio/common';
 import { defineQuery, defineSignal, defineUpdate } from '@temporalio/workflow';
 import type { ApprovalAnswer, MessageInput } from './input.js';
+import type { Moved, MoveInput } from './move.js';
 import type { PendingApproval, SessionStatus } from './result.js';
 import type { PendingQuestion, QuestionAnswer } from './waiting.js';
 
@@ -23,7 +24,7 @@ export const interruptSignal = defineSignal('interrupt');
 /** Completes the workflow as soon as it has nothing to do, whatever its `idleTimeout`. */
 export const finishSignal = defineSignal('finish');
 /** Gives up on a host that is away, and lets another take the session. */
-export const moveSignal = defineSignal<[{ workspace?: string }?]>('move');
+export const moveUpdate = defineUpdate<Moved, [MoveInput?]>('move');
 export const statusQuery = defineQuery<SessionStatus>('status');
 
 /** All that a session needs a person for. */

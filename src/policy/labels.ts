@@ -87,3 +87,7 @@ export function durationLabel(ms: number): string {
 export function timeLabel(time: number): string {
   return `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 }
+
+export function movedWarning(hostQueue: string): string {
+  return `The session's host was lost. It goes on at ${hostQueue}.`;
+}

@@ -9,6 +9,8 @@ import type { LoopVerdict } from './loops.js';
 export interface Note {
   text: string;
   effect?: Effect;
+  /** It says that the files were moved. No answer stands before the model has read it, and it outlives the workflow. */
+  ofMove?: true;
 }
 
 export function dateNote(date: string): Note {

@@ -96,6 +96,7 @@ async function wrapUp(session: Session): Promise<void> {
   if (!session.isOver) return;
   session.startJobs(session.state.onCompletion.splice(0));
   await session.awaitBackground();
+  if (session.isOver) await session.host.keepUntoldMove();
   if (!session.isOver) return;
   session.show('finished', 'Finished');
   await updateParent(session, session.lastEnd);

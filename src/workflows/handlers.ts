@@ -1,13 +1,16 @@
-/** The messages that an open session takes. Each handler only changes state, so none is ever in flight at a rollover. */
+/**
+ * The messages that an open session takes. Each handler only changes state, or waits for background work, so none is
+ * ever in flight at a rollover.
+ */
 
 import type { UpdateDefinition } from '@temporalio/common';
-import { ApplicationFailure, defineSignal, getExternalWorkflowHandle, patched, setHandler } from '@temporalio/workflow';
+import { ApplicationFailure, defineSignal, patched, setHandler } from '@temporalio/workflow';
 import {
   answerUpdate,
   approveUpdate,
   finishSignal,
   interruptSignal,
-  moveSignal,
+  moveUpdate,
   sendUpdate,
   statusQuery,
 } from '../contract/handlers.js';
@@ -25,6 +28,7 @@ import {
 import { answerQuestion, checkAnswer } from './calls/questions.js';
 import { dismissSubagents, receiveMessage, receiveUpdate } from './calls/subagents.js';
 import { checkMessage } from './checks.js';
+import { checkMove } from './host.js';
 import { failureText } from './perform.js';
 import type { Session } from './session.js';
 import { assignToTurn } from './turn/delivery.js';
@@ -56,7 +60,9 @@ export function setHandlers(session: Session): void {
     // Nobody should have to wait for a summary that was begun only because the session was idle.
     if (!state.turn) session.cutShort();
   });
-  setHandler(moveSignal, (given) => move(session, given));
+  setHandler(moveUpdate, (order) => session.host.giveUp(order), {
+    validator: (order) => checkMove(order, session.host.isAway),
+  });
   setHandler(statusQuery, () => session.view.status(session.lastEnd));
 
   setHandler(subagentUpdateSignal, (update) => receiveUpdate(session, update));
@@ -101,16 +107,4 @@ function receive(session: Session, message: MessageInput): void {
   assignToTurn(session, turn, [message]);
   interrupt(session);
   session.inBackground(() => session.announce('/stop', [{ type: 'command', command: 'stop' }]));
-}
-
-/** A subagent may be the only one to have missed the host, so each is told too. */
-function move(session: Session, given: unknown): void {
-  const { hostQueue: lost, subagents } = session.state;
-  const { workspace } = Object(given);
-  const order = typeof workspace === 'string' ? { workspace } : {};
-  if (session.host.isAway) void session.host.move({ lost, ...order });
-  else if (subagents.length === 0)
-    session.inBackground(() => session.warn('The session was not moved: it is not waiting for its host.'));
-  for (const subagent of subagents)
-    session.inBackground(() => getExternalWorkflowHandle(subagent.session).signal(moveSignal, order));
 }

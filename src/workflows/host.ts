@@ -3,12 +3,15 @@
  * back, until another has taken the session, or until the turn is ending and can do without it.
  */
 import { ActivityFailure, ApplicationFailure, CancellationScope, condition, patched } from '@temporalio/workflow';
-import type { MoveOrder, ReportOf, RequestOf } from '../contract/activities.js';
+import type { MoveOrder, MoveReport, ReportOf, RequestOf } from '../contract/activities.js';
+import { type Moved, type MoveInput, moveInput } from '../contract/move.js';
+import { movedWarning } from '../policy/labels.js';
+import { invalid, parsed } from './checks.js';
 import { type ActivityName, failureText, type Placement, performUnlessAway, reachHost } from './perform.js';
 import type { Session } from './session.js';
 
 /** `true` if the host came back, and `false` if `isOver` came true or the time ran out first. */
-export async function awaitHost(placement: Placement, isOver: () => boolean, seconds?: number): Promise<boolean> {
+export async function awaitHost(placement: Placement, isOver: () => boolean, seconds = Infinity): Promise<boolean> {
   if (!patched('host-can-be-lost')) return reachHost(placement).then(() => true);
   if (isOver() || seconds === 0) return false;
   let isBack = false;
@@ -22,18 +25,26 @@ export async function awaitHost(placement: Placement, isOver: () => boolean, sec
       () => {},
     );
   const done = (): boolean => isBack || isOver();
-  await (seconds === undefined
+  await (seconds === Infinity
     ? condition(done)
-    : condition(done, seconds * 1000, { summary: 'Until the host counts as lost' }));
+    : condition(done, seconds * 1000, { summary: 'How long to wait for the host' }));
   scope.cancel();
   return isBack;
 }
 
+/** Refuses an operator's order unless the session waits for its host. */
+export function checkMove(given: unknown, hostIsAway: boolean | undefined): void {
+  parsed(moveInput, given ?? {});
+  if (!hostIsAway) throw invalid('There is nothing to move: the session is not waiting for its host.');
+}
+
+export const HOST_IS_BACK = 'The session was not moved, since its host is back.';
+
 export class HostLink {
   /** How many pieces of work wait for the host. */
   #waiting = 0;
-  /** The move that is under way. All that waits shares it. */
-  #moving?: Promise<void>;
+  /** The last move that was asked for. They are made one after another. */
+  #moving: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly session: Session) {}
 
@@ -41,85 +52,116 @@ export class HostLink {
     return this.#waiting > 0;
   }
 
+  get hasUntoldMove(): boolean {
+    return this.session.state.notes.some(({ ofMove }) => ofMove);
+  }
+
+  /** Changes with every move, even one to the same host. */
+  get #whereabouts(): string {
+    return `${this.session.state.hostQueue} ${this.session.state.profile}`;
+  }
+
   async perform<Name extends ActivityName>(name: Name, given: RequestOf<Name>, label: string): Promise<ReportOf<Name>> {
-    const { state } = this.session;
+    const { session } = this;
+    const { state } = session;
+    // A background command outlives its turn, and only its host knows how it ended.
+    const canDoWithout = (): boolean =>
+      name !== 'awaitCommand' && (session.cancelled || state.turn?.ending !== undefined);
     for (let withoutHost: true | undefined; ; ) {
       // A move gives the session a new spec, since its workspace may be at another path.
       const at = 'at' in given && { at: { ...(given.at as object), profile: state.profile } };
-      const tried = state.hostQueue;
-      const placement = {
-        heartbeatSeconds: state.settings.heartbeatSeconds,
-        hostQueue: withoutHost ? undefined : tried,
-      };
-      const profile = state.profile;
+      const placement = this.#placement(withoutHost ? undefined : state.hostQueue);
+      const tried = this.#whereabouts;
       try {
         const report = await performUnlessAway(name, { ...given, ...at, withoutHost }, label, placement);
         if (report) return report;
-        if (!(await this.#outlastAbsence(placement))) withoutHost = true;
+        if (!(await this.#outlastAbsence(placement, tried, canDoWithout))) withoutHost = true;
       } catch (error) {
         if (!hasMoved(error)) throw error;
-        if (state.turn?.ending) withoutHost = true;
-        else if (state.profile === profile) await this.move({});
+        if (canDoWithout()) withoutHost = true;
+        else await this.#follow(tried);
       }
     }
   }
 
-  /** Never rejects. If the move cannot be made, the session is warned and stays as it is. */
-  move(order: MoveOrder): Promise<void> {
-    this.#moving ??= new Promise<void>((resolve) =>
-      this.session.inBackground(() =>
-        this.#move(order).finally(() => {
-          this.#moving = undefined;
-          resolve();
-        }),
-      ),
-    );
-    return this.#moving;
+  /** Carries out an operator's order. It throws why it could not. */
+  async giveUp(order: MoveInput = {}): Promise<Moved> {
+    const { state } = this.session;
+    const [lost, from] = [state.hostQueue, this.#whereabouts];
+    const failure = await this.#move(from, { ...order, lost }, `Move from ${lost}, as ordered`);
+    if (this.#whereabouts === from) throw invalid(failure ?? HOST_IS_BACK);
+    return { hostQueue: state.hostQueue ?? '' };
+  }
+
+  /** Before the workflow completes, since a later one knows only what is in the store. */
+  async keepUntoldMove(): Promise<void> {
+    const { session } = this;
+    const untold = session.state.notes.filter(({ ofMove }) => ofMove);
+    if (untold.length === 0) return;
+    session.state.notes = session.state.notes.filter(({ ofMove }) => !ofMove);
+    const text = untold.map((note) => note.text).join('\n');
+    await session.perform('leaveNote', { at: session.at(), text }, 'Keep the news of the move for the next message');
   }
 
   /** Returns false if the work should be done without the host. */
-  async #outlastAbsence(placement: Placement): Promise<boolean> {
+  async #outlastAbsence(placement: Placement, from: string, canDoWithout: () => boolean): Promise<boolean> {
     const { session } = this;
-    const { state } = session;
     const { hostQueue: lost } = placement;
-    const hasLeft = (): boolean => state.hostQueue !== lost;
-    const isEnding = (): boolean => session.cancelled || state.turn?.ending !== undefined;
+    const hasLeft = (): boolean => this.#whereabouts !== from;
     this.#waiting++;
     session.view.setHostAway(true);
     try {
-      const isBack = await awaitHost(placement, () => hasLeft() || isEnding(), state.settings.hostLostSeconds);
-      if (isBack || hasLeft()) return true;
-      if (isEnding()) return false;
-      await this.move({ lost });
+      // Its parent or a subagent may have missed the host earlier, and moved them all.
+      if (this.#waiting === 1 && !canDoWithout() && patched('host-can-be-lost'))
+        await this.#move(from, {}, 'Check whether the session has a new host');
+      const { hostLostSeconds } = session.state.settings;
+      if ((await awaitHost(placement, () => hasLeft() || canDoWithout(), hostLostSeconds)) || hasLeft()) return true;
+      if (canDoWithout()) return false;
+      const failure = await this.#move(from, { lost }, `Move from ${lost}`);
+      if (failure) await session.warn(failure);
       return true;
     } finally {
       this.#waiting--;
       // After a cancellation the next thing that the session does shows itself.
-      if (!CancellationScope.current().consideredCancelled) session.view.setHostAway(false);
+      if (!CancellationScope.current().consideredCancelled) session.view.setHostAway(this.isAway);
     }
   }
 
-  async #move(order: MoveOrder): Promise<void> {
+  /** The host has turned work away, and knows where the session went. If that fails, it would only do so again. */
+  async #follow(from: string): Promise<void> {
+    const failure = await this.#move(from, {}, 'Follow the move', this.session.state.hostQueue);
+    if (failure) throw ApplicationFailure.nonRetryable(failure);
+  }
+
+  /** Does nothing if the session has left `from` by then. Any host takes it, unless `asked` names one. Gives why it failed. */
+  #move(from: string, order: MoveOrder, label: string, asked?: string): Promise<string | undefined> {
+    const earlier = this.#moving;
+    const moving = CancellationScope.nonCancellable(async () => {
+      await earlier;
+      if (this.#whereabouts !== from) return undefined;
+      const request = { at: this.session.at(), ...order };
+      return performUnlessAway('moveSession', request, label, this.#placement(asked)).then(
+        (report) => report && this.#arrive(report),
+        (error) => `The session could not move: ${failureText(error)}`,
+      );
+    });
+    this.#moving = moving;
+    this.session.inBackground(() => moving);
+    return moving;
+  }
+
+  #arrive(report: MoveReport): undefined {
     const { session } = this;
     const { state } = session;
-    // Any host may take a lost session. One that only follows a move asks the host that it believes it is on.
-    const placement = {
-      heartbeatSeconds: state.settings.heartbeatSeconds,
-      hostQueue: order.lost ? undefined : state.hostQueue,
-    };
-    const label = order.lost ? `Move from ${order.lost}` : 'Follow the move';
-    try {
-      const report = await performUnlessAway('moveSession', { at: session.at(), ...order }, label, placement);
-      state.hostQueue = report?.queue ?? state.hostQueue;
-      if (report?.kind !== 'moved') return;
-      state.profile = report.profile;
-      state.notes.push({ text: report.note });
-      await session.warn(`The session has moved to ${report.queue}, since its host was lost.`);
-    } catch (error) {
-      await session.warn(`The session could not move: ${failureText(error)}`);
-      // Work that was turned away would only be turned away again.
-      if (!order.lost) session.fail('unknown', failureText(error));
-    }
+    state.hostQueue = report.queue ?? state.hostQueue;
+    if (report.kind !== 'moved') return;
+    state.profile = report.profile;
+    state.notes.push({ text: report.note, ofMove: true });
+    session.inBackground(() => session.warn(movedWarning(report.queue)));
+  }
+
+  #placement(hostQueue: string | undefined): Placement {
+    return { heartbeatSeconds: this.session.state.settings.heartbeatSeconds, hostQueue };
   }
 }
 

@@ -8,36 +8,23 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { Opened, OpenRequest, ReportOf } from '../contract/activities.js';
-import { interruptSignal, moveSignal, promptId, sendUpdate, statusQuery } from '../contract/handlers.js';
+import { interruptSignal, moveUpdate, promptId, sendUpdate, statusQuery } from '../contract/handlers.js';
 import { type SessionInput, sessionInput } from '../contract/input.js';
-import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import { emptyWorkingSet } from '../policy/context/working-set.js';
 import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.js';
 import { resolveModel } from '../policy/model-names.js';
 import { mergeBudget } from '../policy/spend.js';
 import { checkMessage, parsed } from './checks.js';
 import { onUpdateOrSignal } from './handlers.js';
-import { awaitHost } from './host.js';
-import { keyFor, perform, performUnlessAway, unlessCancelled } from './perform.js';
+import { checkMove } from './host.js';
+import { type Opening, openOnHost, orderMove } from './open-on-host.js';
+import { keyFor, unlessCancelled } from './perform.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
 import { newTurn } from './turn/index.js';
-import { openingStatus, showAwaitingHost } from './visibility.js';
+import { openingStatus } from './visibility.js';
 
 type Open = Extract<ReportOf<'openSession'>, Extract<Opened, { kind: 'open' }>>;
-
-/** What the handlers and the loop share until there is a session. */
-interface Opening {
-  scope: CancellationScope;
-  interrupted?: true;
-  cancelled?: true;
-  hostQueue?: string;
-  hostLostSeconds?: number;
-  hostIsAway?: boolean;
-  searchable?: boolean;
-  /** The operator has given the host up. */
-  move?: { workspace?: string };
-}
 
 export async function open(
   given: unknown,
@@ -50,7 +37,9 @@ export async function open(
   if (assignment) accept(inbox, { id, text: assignment.label, textRef: assignment.taskRef });
   else if (prompt !== undefined) accept(inbox, checkMessage({ id, text: prompt }, inbox));
 
-  const opening: Opening = { scope: new CancellationScope(), hostQueue: assignment?.hostQueue };
+  const opening: Opening = { inbox, hostQueue: assignment?.hostQueue };
+  let scope = new CancellationScope();
+  let isCancelled = false;
   const warnings: string[] = [];
   onUpdateOrSignal(
     sendUpdate,
@@ -59,29 +48,29 @@ export async function open(
     (warning) => warnings.push(warning),
   );
   setHandler(statusQuery, () => openingStatus(inbox, opening));
-  setHandler(moveSignal, (given) => {
-    const { workspace } = Object(given);
-    if (opening.hostIsAway) opening.move = typeof workspace === 'string' ? { workspace } : {};
+  setHandler(moveUpdate, (order) => orderMove(opening, order), {
+    validator: (order) => checkMove(order, opening.hostIsAway),
   });
   setHandler(interruptSignal, () => {
     // Only the hooks are worth cutting short: the turn needs an open session to record that it was interrupted.
-    if (!opening.interrupted) opening.scope.cancel();
+    if (!opening.interrupted) scope.cancel();
     opening.interrupted = true;
   });
   cancelRequested.catch(() => {
-    opening.cancelled = true;
-    opening.scope.cancel();
+    isCancelled = true;
+    scope.cancel();
   });
 
   const parent = assignment && { session: assignment.parent, profile: assignment.profile };
-  for (let tries = 1; !opening.cancelled; tries++) {
-    opening.scope = new CancellationScope();
+  for (let tries = 1; !isCancelled; tries++) {
+    scope = new CancellationScope();
     const request = { key: keyFor(`open${tries}`), input, parent, withoutHooks: opening.interrupted, ...lineage() };
-    const report = await unlessCancelled(() => openOnHost(request, opening), opening.scope).catch(unwrap);
+    const report = await unlessCancelled(() => openOnHost(request, opening), scope).catch(unwrap);
     if (report?.kind === 'elsewhere')
       Object.assign(opening, {
         hostQueue: report.queue,
         hostLostSeconds: report.hostLostSeconds,
+        budget: report.budget,
         searchable: report.searchable,
       });
     if (report?.kind !== 'open') continue;
@@ -92,28 +81,11 @@ export async function open(
     // Messages still go to the opening inbox, so nothing may be awaited here.
     for (const warning of warnings) session.inBackground(() => session.warn(warning));
     if (opening.interrupted && session.state.inbox.waiting.length > 0) session.state.interruptNext = true;
+    session.state.clockStartedAt = opening.outOfTimeSince;
     session.startJobs(report.jobs ?? []);
     return session;
   }
   throw new CancelledFailure('The session was cancelled.');
-}
-
-/** Waits for a host that is away, until it counts as lost, the operator gives it up, or the turn is interrupted. */
-async function openOnHost(request: OpenRequest, opening: Opening): Promise<ReportOf<'openSession'>> {
-  const label = 'Open the session';
-  const placement = { heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS, hostQueue: opening.hostQueue };
-  for (;;) {
-    const report = await performUnlessAway('openSession', request, label, placement);
-    if (report) return report;
-
-    opening.hostIsAway = true;
-    if (opening.searchable) showAwaitingHost();
-    const isOver = (): boolean => opening.interrupted === true || opening.move !== undefined;
-    const isBack = await awaitHost(placement, isOver, request.parent ? 0 : opening.hostLostSeconds);
-    const hostAway = opening.interrupted || request.parent ? 'stay' : { lost: opening.hostQueue, ...opening.move };
-    Object.assign(opening, { hostIsAway: false, move: undefined });
-    if (!isBack) return perform('openSession', { ...request, hostAway }, label, { ...placement, hostQueue: undefined });
-  }
 }
 
 /** How this run stands to earlier ones. A reset keeps the first run's id, and so do a retry and each firing of a cron. */

@@ -1,6 +1,7 @@
 /** All that a session's workflow knows. It is plain JSON and holds references, never the conversation. */
 
 import type { Ending, Job, SessionSettings } from '../contract/activities.js';
+import type { TurnChanges } from '../contract/files.js';
 import type { ContextSize } from '../contract/outcomes.js';
 import type { Delegation, Resolution } from '../contract/parking.js';
 import type { PendingApproval, Recovery, Totals, TurnEnd } from '../contract/result.js';
@@ -56,6 +57,8 @@ export interface State {
   turn?: Turn;
   /** An interrupt came before the turn that it was meant for. */
   interruptNext?: true;
+  /** When the next turn's clock started, if it ran while the session waited to open. */
+  clockStartedAt?: number;
   /** For the next result. */
   warnings: string[];
   /** How this workflow's last turn ended, with only the start of its text. */
@@ -71,6 +74,8 @@ export interface State {
 }
 
 export interface Turn {
+  /** What the host listed when it confirmed the answer. */
+  confirmed?: { changes?: TurnChanges };
   /** Moved on by the length of each wait, which uses up no time. */
   startedAt: number;
   /** Set during such a wait. */

@@ -8,20 +8,19 @@
  * - The arrival is written only once the files are whole, and nothing is restored after it, since work has gone on.
  * - If the new host is lost in turn, before or after that, the next move takes the session from it in the same way.
  */
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ApplicationFailure } from '@temporalio/activity';
 import type { Restored } from '../../checkpoints/index.js';
-import { listed, missingFiles } from '../../checkpoints/notes.js';
 import type { MoveOrder, MoveReport, Position, RequestOf } from '../../contract/activities.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { fileNameFor } from '../../host/file-name.js';
 import { withLock } from '../../host/lock.js';
-import { callsOf } from '../../policy/context/conversation.js';
-import { callLabel } from '../../policy/labels.js';
-import type { ActivityContext } from '../shared/context.js';
+import { type ActivityContext, invalidInput } from '../shared/context.js';
 import { installationOf } from '../shared/recorder.js';
 import { loadSpec } from '../shared/records.js';
-import { ownWorkspace, resolveWorkspace } from '../shared/workspace.js';
+import { ownDestination, ownWorkspace, resolveWorkspace } from '../shared/workspace.js';
+import { moveNote } from './move-note.js';
 
 /** The end of a host's queue, which names the host. */
 const HOST = /@[^@]*$/;
@@ -33,7 +32,10 @@ interface Move {
 }
 
 /** The spec on the new host, and what was restored there. */
-type Arrival = { spec: SessionSpec; restored?: Restored };
+interface Arrival {
+  spec: SessionSpec;
+  restored?: Restored;
+}
 
 export async function moveSession(
   { at, ...order }: RequestOf<'moveSession'>,
@@ -41,7 +43,7 @@ export async function moveSession(
 ): Promise<MoveReport> {
   const spec = await loadSpec(activity, at.profile);
   const arrival = await moveHere(spec, order, activity);
-  if ('queue' in arrival) return { kind: 'elsewhere', ...arrival };
+  if (!('spec' in arrival)) return { kind: 'elsewhere', ...arrival };
 
   const { store, session, hostQueue: queue = '' } = activity;
   await store.putOnce(session, at.key, arrival.spec);
@@ -56,7 +58,9 @@ export async function moveHere(
   spec: SessionSpec,
   { lost, workspace }: MoveOrder,
   activity: ActivityContext,
-): Promise<Arrival | { queue: string }> {
+): Promise<Arrival | { queue?: string }> {
+  if (workspace !== undefined && spec.checkpoints === 'store')
+    throw invalidInput('workspace: Perdure made this workspace and restores it itself, so name none.');
   const { store, hostQueue: here = '' } = activity;
   const root = spec.parent ?? activity.session;
   let move = await latestMove(spec, activity);
@@ -71,7 +75,8 @@ export async function moveHere(
       workspace: folder,
     }));
   }
-  if (!move || !isSameHost(move.hostQueue, here)) return { queue: onHostOf(move?.hostQueue ?? lost ?? here, here) };
+  if (!move) return {};
+  if (!isHere(move, activity)) return { queue: onHostOf(move.hostQueue, here) };
 
   // Checkpoints that were only on the old host cannot go on here.
   const checkpoints = spec.checkpoints === 'store' ? spec.checkpoints : undefined;
@@ -91,13 +96,32 @@ export async function latestMove(
   }
 }
 
+/**
+ * For the host that the session believes it is on. One that has come back under its old name but with an empty disk
+ * takes the session over from itself, so that the files are restored.
+ */
+export async function moveToFollow(spec: SessionSpec, activity: ActivityContext): Promise<Move | undefined> {
+  const { store, session, hostQueue = '' } = activity;
+  // In this order, since a restore makes the folder only after its move is written.
+  const isWiped = spec.checkpoints === 'store' && !existsSync(spec.workspace);
+  const move = await latestMove(spec, activity);
+  if (move || !isWiped) return move;
+  const [root, number] = [spec.parent ?? session, (spec.moves ?? 0) + 1];
+  const workspace = ownDestination(activity, root);
+  return (await store.putOnce<Move>(root, moveKey(number), { number, hostQueue, workspace })).value;
+}
+
+export function isHere(move: Move, { hostQueue = '' }: ActivityContext): boolean {
+  return isSameHost(move.hostQueue, hostQueue);
+}
+
 /** Wraps an activity that touches the workspace, so that a host which the session has left refuses it. */
 export function unlessMoved<Request extends { at: Position; withoutHost?: true }, Report>(
   work: (request: Request, activity: ActivityContext) => Promise<Report>,
 ): typeof work {
   return async (request, activity) => {
     const isBound = activity.hostQueue !== undefined && !request.withoutHost;
-    if (isBound && (await latestMove(await loadSpec(activity, request.at.profile), activity)))
+    if (isBound && (await moveToFollow(await loadSpec(activity, request.at.profile), activity)))
       throw ApplicationFailure.nonRetryable('The session has moved to another host.', 'SessionMoved');
     return work(request, activity);
   };
@@ -110,34 +134,6 @@ export function onHostOf(other: string, ours: string): string {
 
 export function withoutHost(queue: string): string {
   return queue.replace(HOST, '');
-}
-
-/** All that the model must check, now that its files are on another host. */
-export async function moveNote(head: string, { spec, restored }: Arrival, activity: ActivityContext): Promise<string> {
-  const { items, setup } = await activity.conversations.at(activity.session, head);
-  const changing = new Set(setup.tools.filter(({ parallel }) => !parallel).map(({ name }) => name));
-  // A subagent numbers its steps apart from the checkpoints, so its last calls are all in doubt.
-  const isUnsaved = (step: number, index: number): boolean =>
-    index >= items.length - 1 || (spec.parent ? index >= items.length - 4 : step > (restored?.savedStep ?? 0));
-  const unsaved = items.flatMap((item, index) =>
-    item.kind === 'reply' && isUnsaved(item.step, index) ? callsOf(item) : [],
-  );
-  const files =
-    spec.checkpoints === 'store'
-      ? [
-          restored
-            ? 'Its files were restored from the last checkpoint.'
-            : 'No file had been saved yet, so it is empty.',
-          ...(restored ? missingFiles(restored) : []),
-          ...listed(
-            'The changes of these calls may not have been saved',
-            unsaved.filter(({ name }) => changing.has(name)).map(callLabel),
-          ),
-        ]
-      : ['Nothing was copied, so it may lack any of your changes.'];
-  const commands =
-    'Commands that were running are gone and their outcomes unknown, and nothing outside the workspace came along.';
-  return `[The machine that held your workspace was lost. The workspace is now ${spec.workspace}. ${files.join(' ')} ${commands} Check before you go on.]`;
 }
 
 async function restoreOnce(

@@ -2,22 +2,39 @@
  * The activities of work that is not a session's own turn. `runJob` runs what `shared/job-queue.ts` has stored:
  * notifying hooks and post-turn work. `send-message.ts` is one firing of a schedule.
  */
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import type { RequestOf } from '../../contract/activities.js';
+import type { SessionSpec } from '../../contract/transcript.js';
 import { waitForBackgroundCommand } from '../../tools/bash/background.js';
+import { isHere, latestMove } from '../files/move.js';
 import { type ActivityContext, untilDrained } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import type { StoredJob } from '../shared/job-queue.js';
 import { loadSpec } from '../shared/records.js';
 import { consolidate, remember, suggest } from './post-turn.js';
 
-export async function runJob({ key }: RequestOf<'runJob'>, activity: ActivityContext): Promise<object> {
+export async function runJob({ key, withoutHost }: RequestOf<'runJob'>, activity: ActivityContext): Promise<object> {
   const job = await activity.store.getValue<StoredJob>(activity.session, key);
   // The session was deleted in the meantime.
   if (!job) return {};
-  const { at, task } = job;
-  const spec = await loadSpec(activity, at.profile);
-  const hooks = new SessionHooks(activity, spec, at);
+  const spec = await loadSpec(activity, job.at.profile);
+  const move = activity.hostQueue === undefined ? undefined : await latestMove(spec, activity);
+  if (!move && !withoutHost) await runTask(key, job, spec, activity);
+  else if (move && isHere(move, activity))
+    await runTask(key, afterHostLoss(job), { ...spec, workspace: move.workspace }, activity);
+  else await runWithoutWorkspace(key, afterHostLoss(job), spec, activity);
+  return {};
+}
 
+async function runTask(
+  key: string,
+  { at, task }: StoredJob,
+  spec: SessionSpec,
+  activity: ActivityContext,
+): Promise<void> {
+  const hooks = new SessionHooks(activity, spec, at);
   if (task.kind === 'hooks') {
     await hooks.run(task.event, task.fields, 'notifying');
   } else if (task.kind === 'watch') {
@@ -29,5 +46,27 @@ export async function runJob({ key }: RequestOf<'runJob'>, activity: ActivityCon
   } else {
     await { suggest, remember, consolidate }[task.kind]({ at: { ...at, key }, spec, model: task.model }, activity);
   }
-  return {};
+}
+
+/** Hooks get an empty folder, in which they can harm nothing. Memories live in the workspace, so none can be kept. */
+async function runWithoutWorkspace(
+  key: string,
+  job: StoredJob,
+  spec: SessionSpec,
+  activity: ActivityContext,
+): Promise<void> {
+  if (job.task.kind === 'remember' || job.task.kind === 'consolidate')
+    return activity.feed.emit({ type: 'warning', message: 'Memories were not updated, since the host was lost.' });
+  const workspace = await mkdtemp(join(tmpdir(), 'perdure-job-'));
+  await runTask(key, job, { ...spec, workspace }, activity).finally(() =>
+    rm(workspace, { recursive: true, force: true }),
+  );
+}
+
+/** A command of the lost host can no longer be watched. */
+function afterHostLoss({ at, task }: StoredJob): StoredJob {
+  if (task.kind !== 'watch') return { at, task };
+  const summary = 'Its outcome is unknown, since its host was lost.';
+  const fields = { task_id: task.id, task_subject: task.subject, summary };
+  return { at, task: { kind: 'hooks', event: 'TaskCompleted', fields } };
 }

@@ -5,19 +5,23 @@ import { resolve } from 'node:path';
 import { leaveNote } from '../../checkpoints/notes.js';
 import type { Opened, OpenRequest } from '../../contract/activities.js';
 import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
-import { latestMove, moveHere, moveNote, onHostOf } from '../files/move.js';
+import { latestMove, moveHere, moveToFollow, onHostOf } from '../files/move.js';
+import { moveNote } from '../files/move-note.js';
 import type { ActivityContext } from '../shared/context.js';
 import { loadSpec } from '../shared/records.js';
 import { ownWorkspace, resolveWorkspace } from '../shared/workspace.js';
+import { settingsFor } from './settings.js';
 
 /** `previous` is the session's last spec, as it holds on this host. */
-type Placement = { kind: 'here'; previous?: SessionSpec; hostQueue?: string } | (Opened & { kind: 'elsewhere' });
+type Placement =
+  { kind: 'here'; previous?: SessionSpec; hostQueue?: string; hasMoved?: true } | (Opened & { kind: 'elsewhere' });
 
 export async function placeSession(
-  { input, hostAway, parent }: OpenRequest,
+  request: OpenRequest,
   record: SessionRecord | undefined,
   activity: ActivityContext,
 ): Promise<Placement> {
+  const { input, hostAway, parent } = request;
   const { hostQueue: here, config } = activity;
   // A subagent is opened on its parent's host. If that is away, it keeps it all the same, and its next activity waits.
   if (parent)
@@ -34,27 +38,30 @@ export async function placeSession(
   if (hostAway === 'stay' || (input.mode ?? previous.input.mode) === 'direct')
     return { kind: 'here', previous, hostQueue: home };
   const wanted = input.workspace && resolve(config.worker.roots[0] ?? '.', input.workspace);
-  if (wanted && wanted !== previous.workspace && existsSync(wanted))
+  // The same words as last time mean the same folder, though they may lead to another under this host's root.
+  const isAnother = input.workspace !== previous.input.workspace && wanted !== previous.workspace;
+  if (wanted && isAnother && existsSync(wanted))
     return { kind: 'here', previous: { ...previous, moves: move?.number ?? previous.moves }, hostQueue: here };
 
   const isNewFork = record.state === 'new' && record.forkedFrom !== undefined;
   if (hostAway && isNewFork)
     return { kind: 'here', previous: await withoutSource(record, previous, activity), hostQueue: here };
-  if (home !== here && !hostAway) {
-    const hostLostSeconds = isNewFork
-      ? 0
-      : previous.checkpoints === 'store'
-        ? config.worker.hostLostSeconds
-        : undefined;
-    return { kind: 'elsewhere', queue: home, hostLostSeconds };
-  }
-  if (home === here && !move) return { kind: 'here', previous, hostQueue: here };
+  const elsewhere = (queue = home): Placement => {
+    const { hostLostSeconds, budget } = settingsFor(request, previous, record, activity);
+    const seconds = budget.session?.seconds;
+    const left = seconds === undefined ? budget : { ...budget, session: { seconds: seconds - record.totals.seconds } };
+    return { kind: 'elsewhere', queue, hostLostSeconds: isNewFork ? 0 : hostLostSeconds, budget: left };
+  };
+  if (home !== here && !hostAway) return elsewhere();
+  if (home === here && (isNewFork || !(await moveToFollow(previous, activity))))
+    return { kind: 'here', previous, hostQueue: here };
 
   const arrival = await moveHere(previous, hostAway ?? {}, activity);
-  if ('queue' in arrival) return { kind: 'elsewhere', ...arrival, hostLostSeconds: config.worker.hostLostSeconds };
+  if (!('spec' in arrival)) return elsewhere(arrival.queue);
+  const key = `move-${arrival.spec.moves}`;
   const text = await moveNote(record.head, arrival, activity);
-  await leaveNote(activity.store, record.id, record.totals.steps, { key: `move-${arrival.spec.moves}`, text });
-  return { kind: 'here', previous: arrival.spec, hostQueue: here };
+  await leaveNote(activity.store, record.id, record.totals.steps, { key, text });
+  return { kind: 'here', previous: arrival.spec, hostQueue: here, hasMoved: true };
 }
 
 /** A fork has done nothing on its source's host yet, so it does not wait for it. It takes what can be had here. */

@@ -7,6 +7,7 @@ import { activityInfo } from '@temporalio/activity';
 import type { NewHead, Opened, OpenRequest, Position, RequestOf } from '../../contract/activities.js';
 import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
 import { callsOf } from '../../policy/context/conversation.js';
+import { movedWarning } from '../../policy/labels.js';
 import { noteFor } from '../../policy/prompts.js';
 import { clampWarning } from '../../policy/recovery/output-budget.js';
 import { NO_TOTALS } from '../../policy/spend.js';
@@ -70,7 +71,9 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
 
   const pinned = spec.input.maxOutputTokens ?? activity.config.maxOutputTokens;
   const warnings = chain.slice(0, 1).flatMap((model) => clampWarning(pinned, model) ?? []);
-  for (const message of warnings) activity.feed.emit({ type: 'warning', message }, `${request.key}.clamp`);
+  if (place.hasMoved) warnings.push(movedWarning(place.hostQueue ?? ''));
+  for (const [index, message] of warnings.entries())
+    activity.feed.emit({ type: 'warning', message }, `${request.key}.warning${index}`);
   return {
     kind: 'open',
     ...(await newHead(activity, head)),

@@ -40,7 +40,10 @@ export async function makeSpec(
   if (merged.mode === 'direct')
     return { input: merged, workspace: await resolveWorkspace(activity, given.workspace ?? '.') };
 
-  const wanted = given.workspace ?? (previous?.copyOf ? undefined : previous?.workspace);
+  // After a move, the words that named the folder on the old host would lead astray.
+  const isOutdated =
+    previous?.moves && ((hostAway !== 'stay' && hostAway?.workspace) || given.workspace === previous.input.workspace);
+  const wanted = (isOutdated ? undefined : given.workspace) ?? (previous?.copyOf ? undefined : previous?.workspace);
   const workspace = await (wanted === undefined ? ownWorkspace(activity) : resolveWorkspace(activity, wanted));
   if (wanted === undefined && previous?.copyOf) await copyFiles(previous.copyOf, workspace, activity);
   const ownsWorkspace = isOwnWorkspace(activity, workspace) || undefined;

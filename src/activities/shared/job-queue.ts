@@ -19,5 +19,6 @@ export interface StoredJob {
 export async function queueJob(activity: ActivityContext, at: Position, label: string, task: Task): Promise<Job> {
   const key = `${at.key}.${task.kind === 'hooks' ? task.event : task.kind}`;
   await activity.store.putOnce<StoredJob>(activity.session, key, { at, task: redactDeep(task, activity.redact) });
-  return { key, label, ...(task.kind === 'watch' && { openEnded: true }) };
+  const hostLostSeconds = activity.hostQueue === undefined ? undefined : activity.config.worker.hostLostSeconds;
+  return { key, label, hostLostSeconds, ...(task.kind === 'watch' && { openEnded: true }) };
 }

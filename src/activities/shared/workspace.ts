@@ -31,7 +31,12 @@ export async function ownWorkspace(activity: ActivityContext, session = activity
 }
 
 export function isOwnWorkspace(activity: ActivityContext, workspace: string): boolean {
-  return destinationOf(ownPath(activity, activity.session)) === workspace;
+  return ownDestination(activity, activity.session) === workspace;
+}
+
+/** Where `ownWorkspace` would be. Nothing is made. */
+export function ownDestination(activity: ActivityContext, session: string): string {
+  return destinationOf(ownPath(activity, session));
 }
 
 function ownPath({ config }: ActivityContext, session: string): string {

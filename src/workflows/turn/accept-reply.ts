@@ -1,5 +1,5 @@
 /** What follows a reply that the session keeps: its calls, or the Stop hooks and the end of the turn. */
-import type { ReplyReport } from '../../contract/activities.js';
+import type { ReplyReport, ReportOf } from '../../contract/activities.js';
 import { noteFor, stopHookPrompt } from '../../policy/prompts.js';
 import type { Session } from '../session.js';
 import type { Turn } from '../state.js';
@@ -18,8 +18,29 @@ export async function acceptReply(session: Session, turn: Turn, reply: ReplyRepo
   if (reply.end !== 'answer' || turn.ending) return;
 
   if (reply.review && !(await passesStopHooks(session, turn))) return;
+  if (!(await isBackedByFiles(session, turn))) return;
   if (reply.warning) await session.warn(reply.warning);
   session.endTurn({ outcome: 'answered' });
+}
+
+/**
+ * The host may have been lost while the model was answering, and its last changes with it. So where a session moves by
+ * itself, the answer waits for the turn's last checkpoint, and after a move the model is asked again.
+ */
+async function isBackedByFiles(session: Session, turn: Turn): Promise<boolean> {
+  const { asksHostForChanges, hostLostSeconds } = session.state.settings;
+  if (asksHostForChanges && hostLostSeconds !== undefined && turn.steps > 1) {
+    turn.confirmed = await session.interruptible(() => listChanges(session));
+    if (!turn.confirmed) return false;
+  }
+  if (!session.host.hasUntoldMove) return true;
+  turn.confirmed = undefined;
+  turn.parts = [];
+  return false;
+}
+
+export function listChanges(session: Session): Promise<ReportOf<'listChanges'>> {
+  return session.perform('listChanges', { at: session.at() }, 'Record and list the changed files');
 }
 
 async function passesStopHooks(session: Session, turn: Turn): Promise<boolean> {

@@ -4,7 +4,6 @@
  */
 
 import type { Ending } from '../../contract/activities.js';
-import type { TurnChanges } from '../../contract/files.js';
 import type { TurnEnd } from '../../contract/result.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { clip, oneLine } from '../../policy/text.js';
@@ -12,6 +11,7 @@ import { checkEarlierCommands } from '../calls/background-commands.js';
 import { dismissSubagents } from '../calls/subagents.js';
 import type { Session } from '../session.js';
 import { runningCommands, type Turn } from '../state.js';
+import { listChanges } from './accept-reply.js';
 import { spentSoFar } from './budget.js';
 import { runCommand, startOver } from './commands.js';
 import { needsIdleSummary, summariseWhileIdle } from './compaction.js';
@@ -38,6 +38,8 @@ export async function beginTurn(session: Session): Promise<void> {
   const { state } = session;
   const { messages = [], command } = nextDelivery(state.inbox.waiting, false) ?? {};
   const turn: Turn = { ...newTurn(), ending: state.interruptNext && { outcome: 'interrupted' } };
+  turn.startedAt = state.clockStartedAt ?? turn.startedAt;
+  state.clockStartedAt = undefined;
   state.turn = turn;
   state.turns++;
   state.interruptNext = undefined;
@@ -66,7 +68,9 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
   // What they spend until they have stopped belongs in this turn's result.
   const allStopped = (): boolean => !state.subagents.some(({ dismissed }) => dismissed);
   if (!allStopped()) return session.waitUntil(allStopped);
-  const changes = state.settings.asksHostForChanges ? await listChanges(session) : undefined;
+  const changes = state.settings.asksHostForChanges
+    ? (turn.confirmed ?? (await listChanges(session))).changes
+    : undefined;
   // So that no event of this turn follows its `turn_end`.
   await session.awaitBackground();
 
@@ -110,10 +114,6 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
   state.warnings = [];
   state.onCompletion = closed.onCompletion ?? [];
   state.idleUntil = Date.now() + (state.settings.idleTimeout ?? 0) * 1000;
-}
-
-async function listChanges(session: Session): Promise<TurnChanges | undefined> {
-  return (await session.perform('listChanges', { at: session.at() }, 'Record and list the changed files')).changes;
 }
 
 export async function waitForMessage(session: Session): Promise<void> {
