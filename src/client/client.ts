@@ -21,6 +21,7 @@ import {
 } from '../contract/handlers.js';
 import { type ApprovalAnswer, approvalAnswer, type SessionInput } from '../contract/input.js';
 import type { SessionSummary } from '../contract/pages.js';
+import { type Moved, type MoveInput, moveInput } from '../contract/move.js';
 import type { SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import { type QuestionAnswer, questionAnswer } from '../contract/waiting.js';
@@ -32,6 +33,7 @@ import { completionOf } from './completion.js';
 import { EndedError, InputError, noSuchSession, StopFailureError, unwrapRefusal } from './errors.js';
 import { copiedFiles, diffOf, type FileAccess, undoChanges } from './files.js';
 import { listSessions } from './listing.js';
+import { moveSession } from './move.js';
 import {
   checked,
   checkedInput,
@@ -185,6 +187,12 @@ export class PerdureClient {
   /** Takes back the session's last changes to files. Refused while a turn or a subagent runs. */
   undo(sessionId: string, options: UndoOptions = {}): Promise<Undone> {
     return undoChanges(this.#files, sessionId, options);
+  }
+
+  /** Gives up the host for which the session waits, and returns once another has it. Throws an `InputError` if none can. */
+  async move(sessionId: string, options: MoveInput = {}): Promise<Moved> {
+    const order = checked(moveInput, options);
+    return this.#reach(sessionId, () => moveSession(this.temporal, sessionId, order));
   }
 
   list(): Promise<SessionSummary[]> {

@@ -101,9 +101,14 @@ export type MoveReport =
   /** `note` tells the model what it must check. */
   | { kind: 'moved'; queue: string; profile: string; note: string };
 
+/** How a session that is not open yet waits for its host. `budget` is what is left of it. */
+export type WaitingTerms = Partial<
+  Pick<SessionSettings, 'heartbeatSeconds' | 'hostLostSeconds' | 'budget' | 'searchable'>
+>;
+
 export type Opened =
   /** The session's files are on another host, so it must be opened there. */
-  | { kind: 'elsewhere'; queue: string; hostLostSeconds?: number; budget?: Budget; searchable?: boolean }
+  | ({ kind: 'elsewhere'; queue: string } & WaitingTerms)
   | (NewHead & {
       kind: 'open';
       profile: string;

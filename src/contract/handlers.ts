@@ -24,7 +24,7 @@ export const interruptSignal = defineSignal('interrupt');
 /** Completes the workflow as soon as it has nothing to do, whatever its `idleTimeout`. */
 export const finishSignal = defineSignal('finish');
 /** Gives up on a host that is away, and lets another take the session. */
-export const moveUpdate = defineUpdate<Moved, [MoveInput?]>('move');
+export const moveUpdate = defineUpdate<Moved, [MoveInput]>('move');
 export const statusQuery = defineQuery<SessionStatus>('status');
 
 /** All that a session needs a person for. */

@@ -1,5 +1,5 @@
 /** Opening a session whose files are on one host, which may be away. `host.ts` does the same for an open session. */
-import type { Opened, OpenRequest, ReportOf } from '../contract/activities.js';
+import type { OpenRequest, ReportOf, WaitingTerms } from '../contract/activities.js';
 import type { Moved, MoveInput } from '../contract/move.js';
 import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import type { Inbox } from '../policy/inbox.js';
@@ -12,7 +12,7 @@ import { showAwaitingHost } from './visibility.js';
 const LABEL = 'Open the session';
 
 /** What the handlers and the opening share until there is a session. */
-export interface Opening extends Omit<Opened & { kind: 'elsewhere' }, 'kind' | 'queue'> {
+export interface Opening extends WaitingTerms {
   inbox: Inbox;
   hostQueue?: string;
   hostIsAway?: boolean;
@@ -34,7 +34,8 @@ export function orderMove(opening: Opening, order: MoveInput = {}): Promise<Move
 
 /** Waits for a host that is away, until it counts as lost, the operator gives it up, or the turn has to end. */
 export async function openOnHost(request: OpenRequest, opening: Opening): Promise<ReportOf<'openSession'>> {
-  const placement = { heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS, hostQueue: opening.hostQueue };
+  const { heartbeatSeconds = DEFAULT_HEARTBEAT_SECONDS, hostQueue: lost } = opening;
+  const placement = { heartbeatSeconds, hostQueue: lost };
   const openAnywhere = (changes: Partial<OpenRequest>, label: string): Promise<ReportOf<'openSession'>> =>
     perform('openSession', { ...request, ...changes }, label, { ...placement, hostQueue: undefined });
   const began = Date.now();
@@ -59,7 +60,6 @@ export async function openOnHost(request: OpenRequest, opening: Opening): Promis
         { hostAway: 'stay', withoutHooks: request.parent ? request.withoutHooks : true },
         `${LABEL} without its host`,
       );
-    const lost = opening.hostQueue;
     try {
       const opened = await openAnywhere({ hostAway: { ...move?.order, lost } }, `Move from ${lost}, and open`);
       const hostQueue = (opened.kind === 'open' ? opened.record.hostQueue : opened.queue) ?? '';

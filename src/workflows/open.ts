@@ -66,13 +66,10 @@ export async function open(
     scope = new CancellationScope();
     const request = { key: keyFor(`open${tries}`), input, parent, withoutHooks: opening.interrupted, ...lineage() };
     const report = await unlessCancelled(() => openOnHost(request, opening), scope).catch(unwrap);
-    if (report?.kind === 'elsewhere')
-      Object.assign(opening, {
-        hostQueue: report.queue,
-        hostLostSeconds: report.hostLostSeconds,
-        budget: report.budget,
-        searchable: report.searchable,
-      });
+    if (report?.kind === 'elsewhere') {
+      const { kind: _, queue: hostQueue, ...terms } = report;
+      Object.assign(opening, terms, { hostQueue });
+    }
     if (report?.kind !== 'open') continue;
 
     warnings.push(...checkChain(report));

@@ -6,16 +6,16 @@ import type { CallBlock } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { callsOf } from '../../policy/context/conversation.js';
 import { callLabel } from '../../policy/labels.js';
-import { lineage } from '../../store/conversations.js';
 import type { ActivityContext } from '../shared/context.js';
+
+/** A worker saves each step before the next changes a file. One more allows for a worker that restarted between. */
+const SUBAGENT_STEPS_IN_DOUBT = 2;
 
 export async function moveNote(
   head: string,
   { spec, restored }: { spec: SessionSpec; restored?: Restored },
   activity: ActivityContext,
 ): Promise<string> {
-  // A subagent numbers its steps apart from the checkpoints.
-  const savedStep = spec.parent ? 0 : (restored?.savedStep ?? 0);
   const files =
     spec.checkpoints === 'store'
       ? [
@@ -23,7 +23,7 @@ export async function moveNote(
           ...(restored ? missingFiles(restored) : []),
           ...listed(
             'The changes of these calls may not have been saved',
-            (await unsavedCalls(head, savedStep, activity)).map(callLabel),
+            (await unsavedCalls(head, spec.parent ? undefined : (restored?.savedStep ?? 0), activity)).map(callLabel),
           ),
         ]
       : ['Nothing was copied, so it may lack any of your changes.'];
@@ -38,14 +38,21 @@ export async function keepMoveNote({ at, text }: RequestOf<'leaveNote'>, activit
   return {};
 }
 
-/** The calls that began, may have changed a file, and are not known to be in a checkpoint. Oldest first. */
-async function unsavedCalls(head: string, savedStep: number, activity: ActivityContext): Promise<CallBlock[]> {
+/**
+ * The calls that began, may have changed a file, and are not known to be in a checkpoint. Oldest first. A subagent has
+ * no `savedStep`, since checkpoints count its parent's steps.
+ */
+async function unsavedCalls(
+  head: string,
+  savedStep: number | undefined,
+  activity: ActivityContext,
+): Promise<CallBlock[]> {
   const { store, session, toolbox } = activity;
   const steps: CallBlock[][] = [];
-  for await (const entry of lineage(store, session, head)) {
+  for await (const entry of store.ancestry(session, head)) {
     if (entry.kind === 'start' || entry.kind === 'fork') break;
     if (entry.kind !== 'reply') continue;
-    if (entry.step < savedStep) break;
+    if (savedStep === undefined ? steps.length === SUBAGENT_STEPS_IN_DOUBT : entry.step < savedStep) break;
     const unsaved: CallBlock[] = [];
     // A step is also saved where one of its calls parks, and that checkpoint lacks the calls that follow.
     let isSaved = entry.step === savedStep && entry.id !== head;

@@ -47,10 +47,16 @@ export async function placeSession(
   if (hostAway && isNewFork)
     return { kind: 'here', previous: await withoutSource(record, previous, activity), hostQueue: here };
   const elsewhere = (queue = home): Placement => {
-    const { hostLostSeconds, budget } = settingsFor(request, previous, record, activity);
+    const { heartbeatSeconds, hostLostSeconds, budget } = settingsFor(request, previous, record, activity);
     const seconds = budget.session?.seconds;
     const left = seconds === undefined ? budget : { ...budget, session: { seconds: seconds - record.totals.seconds } };
-    return { kind: 'elsewhere', queue, hostLostSeconds: isNewFork ? 0 : hostLostSeconds, budget: left };
+    return {
+      kind: 'elsewhere',
+      queue,
+      heartbeatSeconds,
+      hostLostSeconds: isNewFork ? 0 : hostLostSeconds,
+      budget: left,
+    };
   };
   if (home !== here && !hostAway) return elsewhere();
   if (home === here && (isNewFork || !(await moveToFollow(previous, activity))))

@@ -54,6 +54,13 @@ export const STEERING: Definition[] = [
     load: async () => (await import('../commands/interrupt.js')).interrupt,
   },
   {
+    usage: 'move <id>',
+    summary: 'Move a session whose host is gone to another',
+    examples: ['move nightly', 'move nightly --workspace /srv/app'],
+    flags: [CONFIG, flag('--workspace <dir>', 'where your folder is on the new host (default: the same path)')],
+    load: async () => (await import('../commands/move.js')).move,
+  },
+  {
     usage: 'kill <id> [command-id]',
     summary: "Stop a session's background commands on this machine",
     examples: ['kill nightly'],

@@ -31,7 +31,8 @@ export function adviceFor({ id, parent, state, unservedQueue }: SessionSummary):
   if (state === 'no_worker') return `${id} needs a worker: perdure worker`;
   if (state === 'awaiting_approval') return `${id} needs an approval. To see it: perdure watch ${quoted(root)}`;
   if (state === 'awaiting_answer') return `${id} asks a question: perdure answer ${quoted(root)}`;
-  if (state === 'awaiting_host') return `${id} needs a worker on the host that has its workspace.`;
+  if (state === 'awaiting_host')
+    return `${id} needs a worker on the host that has its workspace. If that is gone: perdure move ${quoted(root)}`;
   return undefined;
 }
 

@@ -1,0 +1,220 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { hosts, STALL_CHECKPOINTS, UNTIL_LOST } from '../support/hosts.js';
+import { startPostgres } from '../support/postgres.js';
+import { scratch } from '../support/scratch.js';
+import { bash, call, echo, latch, PATIENTLY, together } from '../support/scripts.js';
+
+let postgres;
+beforeAll(async () => {
+  postgres = await startPostgres();
+});
+afterAll(() => postgres?.stop());
+
+const LOST = 'The machine that held your workspace was lost';
+const HOLD = `touch begun; ${UNTIL_LOST}`;
+const delegate = (plan: string) => call('Agent', { description: 'A part', prompt: `Plan <${plan}>` });
+const unsavedIn = (text: string) => /may not have been saved: (.*?)\. Commands that/.exec(text)?.[1];
+
+test('a host is lost with its disk, and another goes on with each of its sessions, whatever it was doing', async () => {
+  const notified = join(scratch(), 'notified');
+  const answering = latch();
+  const oneTurn = [bash('echo kept > file'), 'Done.', bash('cat file'), echo];
+  const s = await hosts(
+    postgres.url,
+    {
+      command: [
+        bash('echo build > .gitignore; mkdir build; touch build/out; echo kept > file; chmod +x file; ln -s file link'),
+        together(bash(HOLD), bash('touch later')),
+        bash('test -x file && cat link; ls'),
+        echo,
+      ],
+      parent: [bash('echo parent > file'), delegate('child'), bash('cat file'), echo],
+      child: [bash('echo child >> file'), bash(HOLD), bash('echo again >> file'), 'Did it.'],
+      waiting: [bash(HOLD, { run_in_background: true }), call('Wait', { seconds: 3600 }), 'Woken.'],
+      idle: oneTurn,
+      completed: oneTurn,
+      answering: [
+        bash('echo kept > file'),
+        bash(`touch unsaved; ${STALL_CHECKPOINTS}`),
+        () => answering.opened.then(() => 'Done, I believe.'),
+        bash('ls'),
+        echo,
+      ],
+    },
+    { hooks: { TaskCompleted: [{ hooks: [{ type: 'command', command: `jq -r .summary >> ${notified}` }] }] } },
+  );
+  const a = await s.host('a');
+  await Promise.all([
+    s.start('command').then(() => a.has(a.path('command', 'begun'))),
+    s.start('parent').then(() => a.has(a.path('parent', 'begun'))),
+    s.start('waiting').then(() => s.reaches(s.id('waiting'), 'waiting')),
+    s.start('idle', { idleTimeout: 600 }).then((receipt) => s.client.result(receipt)),
+    s.start('completed').then(() => s.client.result(s.id('completed'))),
+  ]);
+  await s.start('answering');
+  await vi.waitFor(() => expect(s.requestsOf('answering')).toHaveLength(3), PATIENTLY);
+  await a.lose();
+  answering.open();
+
+  const b = await s.host('b');
+  const [command, parent, waiting, answer, ...resumed] = await Promise.all([
+    ...['command', 'parent', 'waiting', 'answering'].map((plan) => s.client.result(s.id(plan))),
+    ...['idle', 'completed'].map(async (plan) => s.client.result(await s.client.send(s.id(plan), 'And now?'))),
+  ]);
+
+  expect(command.text).toBe('kept\nfile\nlater\nlink\n');
+  expect(command.warnings).toEqual([`The session's host was lost. It goes on at ${s.queue}@b.`]);
+  expect(s.told('command')).toContain(`The workspace is now ${b.path('command')}.`);
+  expect(s.told('command')).toMatch(/These ignored files did not come along: build\/?\./);
+  expect(s.told('command')).toContain('its outcome is unknown. It was not run again');
+  expect(unsavedIn(s.told('command'))).toMatch(/^[^,]*touch begun[^,]*$/);
+
+  expect(parent.text).toBe('parent\nchild\nagain\n');
+  for (const plan of ['parent', 'child', 'idle', 'completed']) expect(s.told(plan).split(LOST), plan).toHaveLength(2);
+
+  expect(waiting.text).toBe('Woken.');
+  expect(s.told('waiting')).toMatch(/The background command .* has ended\. Its outcome is unknown/);
+  await vi.waitFor(() => expect(readFileSync(notified, 'utf8')).toContain('since its host was lost'), PATIENTLY);
+
+  // An answer that rests on changes which were lost does not stand.
+  expect(answer.text).toBe('file\n');
+  expect(unsavedIn(s.told('answering'))).toMatch(/^[^,]*touch unsaved[^,]*$/);
+
+  expect(resumed.map(({ text }) => text)).toEqual(['kept\n', 'kept\n']);
+  expect(['idle', 'completed'].map((plan) => unsavedIn(s.told(plan)))).toEqual([undefined, undefined]);
+  expect((await s.client.list()).find(({ id }) => id === s.id('command')).workspace).toBe(b.path('command'));
+});
+
+test('a host that comes back cannot act for a session that has left, and one that comes back empty restores', async () => {
+  const s = await hosts(postgres.url, {
+    job: [
+      bash('echo first > file'),
+      bash('touch begun; until [ -e go ]; do sleep 0.1; done; echo stale >> file; touch ended'),
+      bash('echo $PERDURE_HOST_NAME >> file'),
+      'Done.',
+      bash('echo $PERDURE_HOST_NAME >> file; cat file'),
+      echo,
+      bash('cat file'),
+      echo,
+    ],
+  });
+  const a = await s.host('a');
+  const receipt = await s.start('job');
+  await a.has(a.path('job', 'begun'));
+  a.kill('SIGSTOP');
+  const b = await s.host('b');
+  await s.client.result(receipt);
+
+  writeFileSync(a.path('job', 'go'), '');
+  await a.has(a.path('job', 'ended'));
+  a.kill('SIGCONT');
+  // Started on the old host's own queue, so that it is sure to be asked.
+  const again = await s.client.send(s.id('job'), 'Again.', { taskQueue: `${s.queue}@a` });
+  expect((await s.client.result(again)).text).toBe('first\nb\nb\n');
+  expect(a.read('job', 'file')).toBe('first\nstale\n');
+  await s.client.result(s.id('job'));
+
+  await Promise.all([a.kill(), b.lose()]);
+  await s.host('b', b.disk);
+  expect((await s.client.result(await s.client.send(s.id('job'), 'Once more.'))).text).toBe('first\nb\nb\n');
+  expect(s.told('job').split(LOST)).toHaveLength(3);
+});
+
+test("a session on a user's folder waits for its host, needs it neither to end nor to fork, and moves when told", async () => {
+  const held = [bash(`touch "begun-$$"; ${UNTIL_LOST}`), bash('pwd'), echo];
+  const finished = ['Hello.', bash('pwd'), echo];
+  const running = ['interrupt', 'cancel', 'move'];
+  const completed = ['elsewhere', 'source', 'reopen', 'interruptOpening', 'budgetOpening'];
+  const s = await hosts(postgres.url, {
+    ...Object.fromEntries([...running, 'child'].map((plan) => [plan, held])),
+    ...Object.fromEntries(completed.map((plan) => [plan, finished])),
+    parent: [delegate('child'), bash('pwd'), echo],
+    budget: finished,
+    direct: ['Generated.'],
+  });
+  const a = await s.host('a');
+  const mine = join(a.root, 'mine');
+  mkdirSync(mine);
+  await Promise.all([
+    ...completed.map((plan) => s.start(plan, { workspace: mine }).then(() => s.client.result(s.id(plan)))),
+    s.start('budget', { workspace: mine, idleTimeout: 600 }).then((receipt) => s.client.result(receipt)),
+    s.start('direct', { mode: 'direct' }).then(() => s.client.result(s.id('direct'))),
+    ...[...running, 'parent'].map((plan) => s.start(plan, { workspace: mine })),
+  ]);
+  await vi.waitFor(() => expect(readdirSync(mine)).toHaveLength(running.length + 1), PATIENTLY);
+  await a.lose();
+  const b = await s.host('b');
+  const copy = join(b.root, 'copy');
+  mkdirSync(copy);
+
+  const ask = async (session: string, input = {}) =>
+    (await s.client.result(await s.client.send(session, 'Where are you?', { input }))).text.trim();
+  const away = (plan: string) => s.reaches(s.id(plan), 'awaiting_host');
+  const move = (plan: string, ...flags: string[]) => s.exec(['move', s.id(plan), ...flags]);
+  const inASecond = { budget: { turn: { seconds: 1 } } };
+  const outOfTime = { error: 'budget_exceeded' };
+  const cases = {
+    async interrupt() {
+      await away('interrupt');
+      await s.client.interrupt(s.id('interrupt'));
+      expect(await s.client.result(s.id('interrupt'))).toMatchObject({ outcome: 'interrupted' });
+      const entries = await s.client.transcript(s.id('interrupt'));
+      expect(entries.find(({ kind }) => kind === 'result')).toMatchObject({ outcome: 'unknown' });
+    },
+    async cancel() {
+      await away('cancel');
+      const handle = s.client.temporal.workflow.getHandle(s.id('cancel'));
+      await handle.cancel();
+      await expect(handle.result()).rejects.toMatchObject({ cause: { name: 'CancelledFailure' } });
+    },
+    async interruptOpening() {
+      const receipt = await s.client.send(s.id('interruptOpening'), 'Go on.');
+      await away('interruptOpening');
+      await s.client.interrupt(s.id('interruptOpening'));
+      expect(await s.client.result(receipt)).toMatchObject({ outcome: 'interrupted' });
+    },
+    async budget() {
+      const receipt = await s.client.send(s.id('budget'), { text: 'Go on.', ...inASecond });
+      await expect(s.client.result(receipt)).rejects.toMatchObject(outOfTime);
+    },
+    budgetOpening: () => expect(ask(s.id('budgetOpening'), inASecond)).rejects.toMatchObject(outOfTime),
+    elsewhere: async () => expect(await ask(s.id('elsewhere'), { workspace: copy })).toBe(copy),
+    direct: async () => expect(await ask(s.id('direct'), { mode: 'direct' })).toBe('Generated.'),
+    async fork() {
+      expect(await ask(await s.client.fork(s.id('source'), { sessionId: s.id('fork') }))).toBe(b.path('fork'));
+      expect(s.told('source')).toContain('none of your changes are in');
+      await expect(s.client.move(s.id('source'))).rejects.toThrow('is not running');
+    },
+    async move() {
+      expect((await away('move')).detail).toContain('never moves by itself');
+      await vi.waitFor(
+        async () => {
+          expect((await s.client.list()).find(({ id }) => id === s.id('move')).state).toBe('awaiting_host');
+        },
+        { ...PATIENTLY, interval: 500 },
+      );
+      expect(await move('move')).toMatchObject({ code: 2, stderr: expect.stringContaining(`cannot use ${mine}`) });
+      expect(await move('move', '--workspace', copy)).toMatchObject({ code: 0, stderr: expect.stringContaining('@b') });
+      expect((await s.client.result(s.id('move'))).text.trim()).toBe(copy);
+      expect(s.told('move')).toContain('Nothing was copied');
+    },
+    async reopen() {
+      const receipt = await s.client.send(s.id('reopen'), 'Go on.', { input: { workspace: mine, idleTimeout: 600 } });
+      await away('reopen');
+      await expect(s.client.move(s.id('reopen'), { workspace: '/' })).rejects.toThrow("outside the worker's roots");
+      await away('reopen');
+      expect(await s.client.move(s.id('reopen'), { workspace: 'copy' })).toEqual({ hostQueue: `${s.queue}@b` });
+      expect((await s.client.result(receipt)).text.trim()).toBe(copy);
+      await expect(s.client.move(s.id('reopen'))).rejects.toThrow('There is nothing to move');
+    },
+    async subagent() {
+      await s.reaches((await s.client.status(s.id('parent'))).subagents[0].session, 'awaiting_host');
+      await s.client.move(s.id('parent'), { workspace: copy });
+      expect((await s.client.result(s.id('parent'))).text.trim()).toBe(copy);
+    },
+  };
+  await Promise.all(Object.values(cases).map((check) => check()));
+  expect(existsSync(mine)).toBe(false);
+});
