@@ -73,9 +73,10 @@ export class Ledger {
   }
 
   /** Prints the findings, and returns whether all is well. */
-  report() {
+  report(checks = Object.keys(CHECKS)) {
     console.log([...this.#counts].map(([what, count]) => `${count} ${what}`).join('\n'));
-    for (const [name, promise] of Object.entries(CHECKS)) {
+    for (const name of checks) {
+      const promise = CHECKS[name];
       const faults = this.#faults.filter(({ check }) => check === name);
       console.log(faults.length > 0 ? `FAILED ${promise}: ${faults.length} faults` : `ok     ${promise}`);
       for (const { message } of faults.slice(0, 5)) console.log(`       ${message}`);

@@ -6,6 +6,7 @@ import { stopServer } from '../../dist/worker/temporal-server/server.js';
 import { withPostgres } from '../postgres.mjs';
 import { until, withRig } from '../rig.mjs';
 import { startFleet } from './fleet.mjs';
+import { runHostLosses } from './host-losses.mjs';
 import { Ledger, processesLeft } from './ledger.mjs';
 import { scriptFor } from './model.mjs';
 import { dice } from './plans.mjs';
@@ -18,22 +19,29 @@ const COUNTS = { seed: 1, sessions: 200, kills: 100, 'server-kills': 10, pauses:
 const { values } = parseArgs({
   options: {
     ...Object.fromEntries(Object.keys(COUNTS).map((name) => [name, { type: 'string' }])),
+    'host-losses': { type: 'string' },
     'no-claims': { type: 'boolean' },
     'upgrade-from': { type: 'string' },
   },
 });
-const [seed, sessions, ...quotas] = Object.entries(COUNTS).map(([name, usual]) => {
+function count(name, usual) {
   if (!/^\d+$/.test(values[name] ?? usual)) throw new Error(`--${name}: expected a whole number.`);
   return Number(values[name] ?? usual);
-});
+}
+const [seed, sessions, ...quotas] = Object.entries(COUNTS).map(([name, usual]) => count(name, usual));
+const losesHosts = 'host-losses' in values;
+const losses = count('host-losses', 0);
+const other = Object.keys(values).find((name) => name !== 'host-losses' && name !== 'seed');
+if (losesHosts && other) throw new Error(`--${other} does not go with --host-losses, which is a run of its own.`);
 
 const ledger = new Ledger();
 const began = Date.now();
 const inRig = (postgres) =>
   withRig({ script: scriptFor(seed, ledger) }, (rig) => run(rig, postgres), { storeUrl: postgres?.url });
-await (Number(values['database-restarts']) > 0 ? withPostgres(inRig) : inRig());
+if (losesHosts) await withPostgres((postgres) => runHostLosses(postgres, seed, losses, ledger));
+else await (Number(values['database-restarts']) > 0 ? withPostgres(inRig) : inRig());
 console.log(`Seed ${seed}, ${Math.round((Date.now() - began) / 1000)} s`);
-process.exit(ledger.report() ? 0 : 1);
+process.exit(ledger.report(losesHosts ? ['answers', 'effects', 'invalid'] : undefined) ? 0 : 1);
 
 async function run(rig, postgres) {
   ledger.isStored = postgres ? storedInPostgres(postgres.url) : storedInFiles(join(rig.home, 'store/default/sessions'));

@@ -20,8 +20,8 @@ import {
   statusQuery,
 } from '../contract/handlers.js';
 import { type ApprovalAnswer, approvalAnswer, type SessionInput } from '../contract/input.js';
-import type { SessionSummary } from '../contract/pages.js';
 import { type Moved, type MoveInput, moveInput } from '../contract/move.js';
+import type { SessionSummary } from '../contract/pages.js';
 import type { SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import { type QuestionAnswer, questionAnswer } from '../contract/waiting.js';

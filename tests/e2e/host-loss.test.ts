@@ -88,18 +88,23 @@ test('a host is lost with its disk, and another goes on with each of its session
 });
 
 test('a host that comes back cannot act for a session that has left, and one that comes back empty restores', async () => {
-  const s = await hosts(postgres.url, {
-    job: [
-      bash('echo first > file'),
-      bash('touch begun; until [ -e go ]; do sleep 0.1; done; echo stale >> file; touch ended'),
-      bash('echo $PERDURE_HOST_NAME >> file'),
-      'Done.',
-      bash('echo $PERDURE_HOST_NAME >> file; cat file'),
-      echo,
-      bash('cat file'),
-      echo,
-    ],
-  });
+  const s = await hosts(
+    postgres.url,
+    {
+      job: [
+        bash('echo first > file'),
+        bash('touch begun; until [ -e go ]; do sleep 0.1; done; echo stale >> file; touch ended'),
+        bash('echo $PERDURE_HOST_NAME >> file'),
+        'Done.',
+        bash('echo $PERDURE_HOST_NAME >> file; cat file'),
+        echo,
+        bash('cat file'),
+        echo,
+      ],
+    },
+    // Each poll of a frozen worker swallows a task until that times out, so it is given few.
+    { worker: { maxConcurrentActivities: 1 } },
+  );
   const a = await s.host('a');
   const receipt = await s.start('job');
   await a.has(a.path('job', 'begun'));
@@ -126,7 +131,7 @@ test("a session on a user's folder waits for its host, needs it neither to end n
   const held = [bash(`touch "begun-$$"; ${UNTIL_LOST}`), bash('pwd'), echo];
   const finished = ['Hello.', bash('pwd'), echo];
   const running = ['interrupt', 'cancel', 'move'];
-  const completed = ['elsewhere', 'source', 'reopen', 'interruptOpening', 'budgetOpening'];
+  const completed = ['elsewhere', 'source', 'bound', 'reopen', 'interruptOpening', 'budgetOpening'];
   const s = await hosts(postgres.url, {
     ...Object.fromEntries([...running, 'child'].map((plan) => [plan, held])),
     ...Object.fromEntries(completed.map((plan) => [plan, finished])),
@@ -140,7 +145,6 @@ test("a session on a user's folder waits for its host, needs it neither to end n
   await Promise.all([
     ...completed.map((plan) => s.start(plan, { workspace: mine }).then(() => s.client.result(s.id(plan)))),
     s.start('budget', { workspace: mine, idleTimeout: 600 }).then((receipt) => s.client.result(receipt)),
-    s.start('direct', { mode: 'direct' }).then(() => s.client.result(s.id('direct'))),
     ...[...running, 'parent'].map((plan) => s.start(plan, { workspace: mine })),
   ]);
   await vi.waitFor(() => expect(readdirSync(mine)).toHaveLength(running.length + 1), PATIENTLY);
@@ -181,7 +185,10 @@ test("a session on a user's folder waits for its host, needs it neither to end n
     },
     budgetOpening: () => expect(ask(s.id('budgetOpening'), inASecond)).rejects.toMatchObject(outOfTime),
     elsewhere: async () => expect(await ask(s.id('elsewhere'), { workspace: copy })).toBe(copy),
-    direct: async () => expect(await ask(s.id('direct'), { mode: 'direct' })).toBe('Generated.'),
+    async direct() {
+      const receipt = await s.client.send(s.id('bound'), 'Plan <direct>', { input: { mode: 'direct' } });
+      expect((await s.client.result(receipt)).text).toBe('Generated.');
+    },
     async fork() {
       expect(await ask(await s.client.fork(s.id('source'), { sessionId: s.id('fork') }))).toBe(b.path('fork'));
       expect(s.told('source')).toContain('none of your changes are in');

@@ -16,11 +16,11 @@ export const STALL_CHECKPOINTS = 'touch ../../../stall';
  * Worker processes that share PostgreSQL and no file. `plans` has the model's replies by the session's first prompt,
  * and `told` gives all that the model read in its last request with that prompt.
  */
-export async function hosts(storeUrl: string, plans: Record<string, unknown[]>, config = {}) {
+export async function hosts(storeUrl: string, plans: Record<string, unknown[]>, config: any = {}) {
   const nameIn = ({ text }) => /Plan <(\w+)>/.exec(text)[1];
   const c = await cli({
     script: (request) => steps(...plans[nameIn(request)])(request),
-    config: { ...config, worker: { heartbeatSeconds: 3, hostLostSeconds: 1 } },
+    config: { ...config, worker: { heartbeatSeconds: 3, hostLostSeconds: 1, ...config.worker } },
     env: { PERDURE_STORE_URL: storeUrl },
   });
   const client = await connect({ env: c.env, taskQueue: c.queue, configFile: false });

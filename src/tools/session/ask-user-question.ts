@@ -33,6 +33,7 @@ export const askUserQuestion: ParkingTool<{ questions: Question[] }> = {
     required: ['questions'],
   },
   parallel: false,
+  leavesFilesAlone: true,
   access: () => ({ kind: 'session' }),
   park: ({ questions }, { key, session, services }) => ({
     kind: 'question',

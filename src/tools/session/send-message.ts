@@ -10,6 +10,7 @@ export const sendMessageTool: ParkingTool<{ message: string }> = {
   description: 'Sends the agent who gave you the task something that should not wait for your final answer.',
   input: strictInput({ message: z.string().regex(/\S/, 'expected some text').max(LONGEST_MESSAGE) }, ['to', 'summary']),
   parallel: false,
+  leavesFilesAlone: true,
   access: () => ({ kind: 'session' }),
   park: ({ message }, { key, services }) => ({ kind: 'message', id: key, text: services.redact(message) }),
   resume: (_input, { returned }) => returned && { outcome: returned.failed ? 'error' : 'done', text: returned.text },

@@ -13,6 +13,7 @@ export const todoWrite: Tool<{ todos: Todo[] }> = {
   description: 'Replaces your plan for a job of many steps. The user sees it, and its open items outlast any summary.',
   input: strictInput({ todos: z.array(todo).max(MOST_ITEMS) }),
   parallel: false,
+  leavesFilesAlone: true,
   replaySafe: true,
   access: () => ({ kind: 'session' }),
   run: async ({ todos }, { services }) => ({

@@ -20,6 +20,7 @@ export function waitTool(maxSeconds: number): ParkingTool<{ seconds: number; rea
       'Sleeps at no cost, for seconds or weeks. A message, or the end of a background command or subagent, wakes you early. Prefer it to polling or sleep.',
     input: strictInput({ seconds, reason: z.string().optional() }),
     parallel: false,
+    leavesFilesAlone: true,
     access: () => ({ kind: 'session' }),
     park: (input, { services }) => ({
       kind: 'wait',

@@ -6,7 +6,7 @@
 import { CancellationScope, log } from '@temporalio/workflow';
 import type { BackgroundCommand } from '../../contract/waiting.js';
 import { commandNote } from '../../policy/notes.js';
-import { failureText, perform } from '../perform.js';
+import { failureText } from '../perform.js';
 import type { Session } from '../session.js';
 import { runningCommands } from '../state.js';
 
@@ -27,13 +27,11 @@ export async function checkEarlierCommands(session: Session): Promise<void> {
   watchCommands(session);
 }
 
-async function ask({ state, view }: Session, command: BackgroundCommand, atOnce?: true): Promise<void> {
-  const { id, subject } = command;
-  const placement = { hostQueue: state.hostQueue, heartbeatSeconds: state.settings.heartbeatSeconds };
-  const { ending } = await perform('awaitCommand', { id, atOnce }, subject, placement);
+async function ask(session: Session, command: BackgroundCommand, atOnce?: true): Promise<void> {
+  const { ending } = await session.perform('awaitCommand', { id: command.id, atOnce }, command.subject);
   if (ending === undefined) return;
-  state.notes.push(commandNote(command, ending));
-  view.refresh();
+  session.state.notes.push(commandNote(command, ending));
+  session.view.refresh();
 }
 
 function unwatched({ state, watchedCommands }: Session): BackgroundCommand[] {
