@@ -21,6 +21,7 @@ export { StopFailureError } from './client/errors.js';
 export type { SessionEvent } from './contract/events.js';
 export type { Diff, Undone } from './contract/files.js';
 export type { SessionInput } from './contract/input.js';
+export type { Moved } from './contract/move.js';
 export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
 export { defineTool } from './tools/custom/define-tool.js';
 export { activityTool, workflowTool } from './tools/temporal/define.js';

@@ -64,6 +64,8 @@ export interface SessionSettings {
   maxStopBlocks: number;
   maxParallelSubagents: number;
   heartbeatSeconds: number;
+  /** Unset in a session that an earlier release opened. */
+  mayLoseHost?: true;
   /** How long the host may be away before another takes the session. Unset: it never moves by itself. */
   hostLostSeconds?: number;
   /** The checkpoints are taken on one host, which must be asked what a turn changed. */
@@ -103,7 +105,7 @@ export type MoveReport =
 
 /** How a session that is not open yet waits for its host. `budget` is what is left of it. */
 export type WaitingTerms = Partial<
-  Pick<SessionSettings, 'heartbeatSeconds' | 'hostLostSeconds' | 'budget' | 'searchable'>
+  Pick<SessionSettings, 'heartbeatSeconds' | 'mayLoseHost' | 'hostLostSeconds' | 'budget' | 'searchable'>
 >;
 
 export type Opened =

@@ -12,7 +12,7 @@ import type { Session } from './session.js';
 
 /** `true` if the host came back, and `false` if `isOver` came true or the time ran out first. */
 export async function awaitHost(placement: Placement, isOver: () => boolean, seconds = Infinity): Promise<boolean> {
-  if (!patched('host-can-be-lost')) return reachHost(placement).then(() => true);
+  if (!mayGiveUp(placement)) return reachHost(placement).then(() => true);
   if (isOver() || seconds === 0) return false;
   let isBack = false;
   const scope = new CancellationScope();
@@ -30,6 +30,14 @@ export async function awaitHost(placement: Placement, isOver: () => boolean, sec
     : condition(done, seconds * 1000, { summary: 'How long to wait for the host' }));
   scope.cancel();
   return isBack;
+}
+
+/**
+ * False only in a history from before hosts could be lost. `patched` alone is not enough: it can also say no in a new
+ * history, if a query has the workflow replayed just then, and the session would wait for ever.
+ */
+function mayGiveUp({ mayLoseHost }: Placement): boolean {
+  return mayLoseHost || patched('host-can-be-lost');
 }
 
 /** Refuses an operator's order unless the session waits for its host. */
@@ -112,7 +120,7 @@ export class HostLink {
     session.view.setHostAway(true);
     try {
       // Its parent or a subagent may have missed the host earlier, and moved them all.
-      if (this.#waiting === 1 && !canDoWithout() && patched('host-can-be-lost'))
+      if (this.#waiting === 1 && !canDoWithout() && mayGiveUp(placement))
         await this.#move(from, {}, 'Check whether the session has a new host');
       const { hostLostSeconds } = session.state.settings;
       if ((await awaitHost(placement, () => hasLeft() || canDoWithout(), hostLostSeconds)) || hasLeft()) return true;
@@ -161,7 +169,8 @@ export class HostLink {
   }
 
   #placement(hostQueue: string | undefined): Placement {
-    return { heartbeatSeconds: this.session.state.settings.heartbeatSeconds, hostQueue };
+    const { heartbeatSeconds, mayLoseHost } = this.session.state.settings;
+    return { heartbeatSeconds, mayLoseHost, hostQueue };
   }
 }
 

@@ -34,8 +34,8 @@ export function orderMove(opening: Opening, order: MoveInput = {}): Promise<Move
 
 /** Waits for a host that is away, until it counts as lost, the operator gives it up, or the turn has to end. */
 export async function openOnHost(request: OpenRequest, opening: Opening): Promise<ReportOf<'openSession'>> {
-  const { heartbeatSeconds = DEFAULT_HEARTBEAT_SECONDS, hostQueue: lost } = opening;
-  const placement = { heartbeatSeconds, hostQueue: lost };
+  const { heartbeatSeconds = DEFAULT_HEARTBEAT_SECONDS, mayLoseHost, hostQueue: lost } = opening;
+  const placement = { heartbeatSeconds, mayLoseHost, hostQueue: lost };
   const openAnywhere = (changes: Partial<OpenRequest>, label: string): Promise<ReportOf<'openSession'>> =>
     perform('openSession', { ...request, ...changes }, label, { ...placement, hostQueue: undefined });
   const began = Date.now();

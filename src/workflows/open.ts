@@ -37,7 +37,7 @@ export async function open(
   if (assignment) accept(inbox, { id, text: assignment.label, textRef: assignment.taskRef });
   else if (prompt !== undefined) accept(inbox, checkMessage({ id, text: prompt }, inbox));
 
-  const opening: Opening = { inbox, hostQueue: assignment?.hostQueue };
+  const opening: Opening = { inbox, hostQueue: assignment?.hostQueue, mayLoseHost: assignment?.mayLoseHost };
   let scope = new CancellationScope();
   let isCancelled = false;
   const warnings: string[] = [];

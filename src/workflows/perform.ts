@@ -36,6 +36,7 @@ const ON_HOST: readonly ActivityName[] = [
 export interface Placement {
   heartbeatSeconds: number;
   hostQueue?: string;
+  mayLoseHost?: true;
 }
 
 /** Performs an activity, and waits for its host for as long as that is away. `label` is what the Temporal UI shows. */

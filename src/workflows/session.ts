@@ -148,7 +148,8 @@ export class Session {
 
   startJobs(jobs: Job[]): void {
     const { state } = this;
-    const placement = { hostQueue: state.hostQueue, heartbeatSeconds: state.settings.heartbeatSeconds };
+    const { heartbeatSeconds, mayLoseHost } = state.settings;
+    const placement = { hostQueue: state.hostQueue, heartbeatSeconds, mayLoseHost };
     for (const job of jobs) {
       this.inBackground(async () => {
         const { workflowId } = await startJob({ ...job, ...placement, session: workflowInfo().workflowId });

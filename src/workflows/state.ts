@@ -139,6 +139,7 @@ export interface Assignment
   extends Pick<State, 'profile' | 'hostQueue' | 'granted'>,
     Pick<Delegation, 'label' | 'taskRef'> {
   parent: string;
+  mayLoseHost?: true;
 }
 
 /** Fills in what a run of an earlier release did not hand over. */

@@ -103,7 +103,7 @@ test('a host that comes back cannot act for a session that has left, and one tha
       ],
     },
     // Each poll of a frozen worker swallows a task until that times out, so it is given few.
-    { worker: { maxConcurrentActivities: 1 } },
+    { worker: { maxConcurrentActivities: 1, hostLostSeconds: 4 } },
   );
   const a = await s.host('a');
   const receipt = await s.start('job');

@@ -47,13 +47,14 @@ export async function placeSession(
   if (hostAway && isNewFork)
     return { kind: 'here', previous: await withoutSource(record, previous, activity), hostQueue: here };
   const elsewhere = (queue = home): Placement => {
-    const { heartbeatSeconds, hostLostSeconds, budget } = settingsFor(request, previous, record, activity);
+    const { heartbeatSeconds, mayLoseHost, hostLostSeconds, budget } = settingsFor(request, previous, record, activity);
     const seconds = budget.session?.seconds;
     const left = seconds === undefined ? budget : { ...budget, session: { seconds: seconds - record.totals.seconds } };
     return {
       kind: 'elsewhere',
       queue,
       heartbeatSeconds,
+      mayLoseHost,
       hostLostSeconds: isNewFork ? 0 : hostLostSeconds,
       budget: left,
     };

@@ -37,6 +37,7 @@ export function settingsFor(
     maxStopBlocks: config.maxStopBlocks,
     maxParallelSubagents: config.maxParallelSubagents,
     heartbeatSeconds: config.worker.heartbeatSeconds,
+    mayLoseHost: true,
     hostLostSeconds: checkpoints === 'store' ? config.worker.hostLostSeconds : undefined,
     rolloverEvents: config.worker.rolloverEvents,
   };

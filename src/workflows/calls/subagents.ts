@@ -29,7 +29,15 @@ export async function startSubagent(session: Session, call: Call): Promise<void>
   const { state } = session;
   const { session: id, label, background, model = state.settings.model, limits, taskRef } = call.stage.delegation;
   const { profile, hostQueue, granted } = state;
-  const assignment: Assignment = { parent: workflowInfo().workflowId, profile, hostQueue, granted, label, taskRef };
+  const assignment: Assignment = {
+    parent: workflowInfo().workflowId,
+    profile,
+    hostQueue,
+    mayLoseHost: state.settings.mayLoseHost,
+    granted,
+    label,
+    taskRef,
+  };
   // The parent keeps the clock, and stops all its subagents once they have used the budget up between them.
   const { seconds: _, ...left } = remaining(state.settings.budget, spentSoFar(state));
   const subagent: Subagent = { session: id, label, background, totals: NO_TOTALS, approvals: [] };
