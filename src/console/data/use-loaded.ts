@@ -1,5 +1,5 @@
 /** Keeping an answer of the API at hand, and fresh. */
-import { useEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { pause } from './http.js';
 
 export interface Loaded<Value> {
@@ -22,7 +22,8 @@ export function useLoaded<Value>(
   { everyMs, retryMs = everyMs }: Repeats = {},
 ): Loaded<Value> {
   const [loaded, setLoaded] = useState<Loaded<Value>>({});
-  useEffect(() => {
+  // A plain effect would hold the request back until after the next paint.
+  useLayoutEffect(() => {
     const wanted = new AbortController();
     const { signal } = wanted;
     async function keepFresh(): Promise<void> {

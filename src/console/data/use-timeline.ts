@@ -1,5 +1,5 @@
 /** Opens a session at its last page and follows it from there, across lost connections. */
-import { useEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import type { SessionEvent } from '../../contract/events.js';
 import type { TranscriptPage } from '../../contract/pages.js';
 import type { SessionStatus } from '../../contract/result.js';
@@ -59,7 +59,7 @@ export function useTimeline(id: string): Followed {
     }
   }
 
-  useEffect(() => {
+  useLayoutEffect(() => {
     const wanted = new AbortController();
     follow(wanted.signal);
     return () => wanted.abort();

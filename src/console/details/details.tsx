@@ -12,7 +12,8 @@ const TODO_ICONS = { pending: 'ring', in_progress: 'next', completed: 'done' } a
 
 export function Details({ summary, timeline }: { summary: SessionSummary; timeline: Timeline }): VNode {
   const { id, workspace, unservedQueue, totals, state } = summary;
-  const model = timeline.view.meter?.model ?? summary.model;
+  // The summary hears of a downgrade only when the turn ends.
+  const model = timeline.events.findLast((event) => event.type === 'message')?.model ?? summary.model;
   const facts = Object.entries({ Id: id, Model: model, Workspace: workspace, 'No worker polls': unservedQueue });
   return (
     <aside class="details" aria-label="Details">

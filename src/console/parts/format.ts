@@ -1,7 +1,6 @@
 /** Figures and text as a person reads them. */
 import { grouped } from '../../policy/text.js';
 
-const COMPACT = new Intl.NumberFormat('en', { notation: 'compact', maximumFractionDigits: 1 });
 /** Controls other than tabs and line ends, and what is invisible or reorders its neighbours. */
 const UNSEEN = /(?![\t\n]|\r\n)[\p{Cc}\p{Cf}]/gu;
 
@@ -10,7 +9,7 @@ export function dollars(amount: number): string {
 }
 
 export function compact(count: number): string {
-  return COMPACT.format(count);
+  return count.toLocaleString('en', { notation: 'compact', maximumFractionDigits: 1 });
 }
 
 export function plural(count: number, noun: string): string {
