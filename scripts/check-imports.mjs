@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 /** From the top down. A folder may import only from rows below its own. */
 const ROWS = [
   ['cli'],
-  ['http'],
+  ['http', 'channels'],
   ['worker', 'client'],
   ['workflows', 'activities'],
   ['model', 'tools', 'hooks', 'checkpoints'],

@@ -33,7 +33,8 @@ const VARIABLES: Record<string, string[]> = {
 };
 const COUNTS = ['maxOutputTokens', 'bash.maxOutputLength'];
 
-const PATH_KEY = /^(toolModules|worker\.roots|permissions\.additionalDirectories)\.\d+$/;
+const PATH_KEY =
+  /^(toolModules|worker\.roots|permissions\.additionalDirectories)\.\d+$|^channels\.(custom\.)?[^.]+\.(module|workspace)$/;
 const RULE_LIST = /^permissions\.(allow|ask|deny)$/;
 
 export function fileLayer(document: Document, written: JsonObject, env: Environment): Layer {

@@ -11,6 +11,7 @@ import {
   retrySettings,
   tuning,
 } from '../contract/settings.js';
+import { channelsSettings } from './channels.js';
 import { serveSettings } from './serve.js';
 import { temporalTool } from './temporal-tools.js';
 
@@ -143,6 +144,7 @@ export const configSchema = z.strictObject({
   }),
   toolModules: paths.describe('Modules whose exports are made with `defineTool`.'),
   serve: serveSettings.prefault({}),
+  channels: channelsSettings.prefault({}),
   temporalTools: z.record(z.string(), temporalTool).default({}).describe('Activities and workflows to offer as tools.'),
   mcpServers: z.record(z.string(), mcpServer).default({}).describe('MCP servers, as in `.mcp.json`.'),
   hooks: z

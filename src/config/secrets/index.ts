@@ -6,7 +6,8 @@ import type { Layer } from '../layers.js';
 import { ConfigError } from '../loaded.js';
 import type { Config } from '../schema.js';
 
-const KEY_SETTING = /^(endpoint\.(apiKey|authToken)|web\.braveApiKey|transcription\.apiKey|serve\.tokens\..+\.token)$/;
+const KEY_SETTING =
+  /^(endpoint\.(apiKey|authToken)|web\.braveApiKey|transcription\.apiKey|serve\.tokens\..+\.token|channels\..+\.(token|appToken|appSecret))$/;
 const CREDENTIAL_NAME = /auth(?!or($|[-_]))|key|token(?!s)|secret|passw|cookie|credential|signature/i;
 /** Variables that say where and who we are. To hide their values would mangle every path. */
 const PLAIN_VARIABLE = /^(HOME|PATH|PWD|USER|LOGNAME|HOSTNAME|SHELL|LANG|TMPDIR)$|_(HOME|DIR|PATH|FILE)$/;

@@ -38,7 +38,8 @@ export async function namedScripts(file: string, values: JsonObject, workspace: 
   const modules: string[] = [];
   const words: string[] = [];
   mapStrings(values, (text, path) => {
-    if (path[0] === 'toolModules') modules.push(absolutePath(substitute(text, env), dirname(file), env));
+    const isAdapter = path[0] === 'channels' && path.length === 4 && path[3] === 'module';
+    if (path[0] === 'toolModules' || isAdapter) modules.push(absolutePath(substitute(text, env), dirname(file), env));
     // An argument may be a path with spaces in it, or a command line of its own.
     if (COMMAND_KEY.test(path.join('.'))) words.push(text, ...shellWords(text).filter((word) => word !== text));
     return text;

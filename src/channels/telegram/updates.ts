@@ -1,0 +1,129 @@
+/** Telegram's updates, as the events that the core takes. */
+import { z } from 'zod';
+import type { Chat, ChatMessage, Click, RemoteFile, Sender } from '../../contract/chats.js';
+
+export const user = z.object({
+  id: z.number(),
+  is_bot: z.boolean().optional(),
+  first_name: z.string().optional(),
+  username: z.string().optional(),
+});
+export type User = z.output<typeof user>;
+
+const file = z.object({
+  file_id: z.string(),
+  file_name: z.string().optional(),
+  mime_type: z.string().optional(),
+  file_size: z.number().optional(),
+});
+
+const entities = z.array(
+  z.object({ type: z.string(), offset: z.number(), length: z.number(), url: z.string().optional() }),
+);
+
+const place = z.object({
+  chat: z.object({ id: z.number(), type: z.string() }),
+  message_thread_id: z.number().optional(),
+  is_topic_message: z.boolean().optional(),
+});
+
+const message = place.extend({
+  message_id: z.number(),
+  from: user.optional(),
+  sender_chat: z.unknown().optional(),
+  reply_to_message: z.object({ from: user.optional(), forum_topic_created: z.unknown().optional() }).optional(),
+  text: z.string().optional(),
+  caption: z.string().optional(),
+  entities: entities.optional(),
+  caption_entities: entities.optional(),
+  photo: z.array(file).optional(),
+  voice: file.optional(),
+  audio: file.optional(),
+  video: file.optional(),
+  video_note: file.optional(),
+  document: file.optional(),
+  sticker: z.object({ emoji: z.string().optional() }).optional(),
+  location: z.object({ latitude: z.number(), longitude: z.number() }).optional(),
+});
+type Message = z.output<typeof message>;
+
+const update = z.object({
+  message: message.optional(),
+  callback_query: z.object({ id: z.string(), from: user, data: z.string(), message: place }).optional(),
+});
+
+/** Undefined for what no person wrote or pressed. */
+export function eventOf(given: unknown, bot: User): ChatMessage | Click | undefined {
+  const { message, callback_query: click } = update.safeParse(given).data ?? {};
+  if (click) {
+    return {
+      kind: 'click',
+      id: click.id,
+      chat: chatOf(click.message),
+      sender: senderOf(click.from),
+      payload: click.data,
+    };
+  }
+  // One who writes in the name of a group or a channel has a dummy in `from`.
+  if (!message?.from || message.from.is_bot || message.sender_chat) return undefined;
+
+  const written = textOf(message);
+  const name = bot.username ?? '';
+  const mention = new RegExp(`(?<=^|\\W|^/\\w+)@${name}\\b`, 'gi');
+  const text = written.replace(mention, '');
+  const files = filesOf(message);
+  if (written === '' && files.length === 0) return undefined;
+  // Every message in a topic counts as a reply to the one that opened the topic.
+  const repliedTo = message.reply_to_message?.forum_topic_created ? undefined : message.reply_to_message?.from;
+  return {
+    kind: 'message',
+    id: String(message.message_id),
+    chat: chatOf(message),
+    sender: senderOf(message.from),
+    text: text.trim(),
+    files,
+    group: message.chat.type !== 'private',
+    addressed: text !== written || repliedTo?.id === bot.id,
+  };
+}
+
+function chatOf({ chat, is_topic_message, message_thread_id }: z.output<typeof place>): Chat {
+  return { id: String(chat.id), ...(is_topic_message && { thread: String(message_thread_id) }) };
+}
+
+function senderOf({ id, first_name, username }: User): Sender {
+  return { id: String(id), name: first_name ?? username };
+}
+
+/** The address behind a link is not in the text, so it is put there. */
+function textOf({ text, caption, entities, caption_entities, sticker, location }: Message): string {
+  if (sticker) return `[sticker ${sticker.emoji ?? ''}]`;
+  if (location) return `[location ${location.latitude}, ${location.longitude}]`;
+  return (entities ?? caption_entities ?? [])
+    .filter(({ type }) => type === 'text_link')
+    .map(({ offset, length, url }) => ({ end: offset + length, url }))
+    .reduceRight((all, { end, url }) => `${all.slice(0, end)} (${url})${all.slice(end)}`, text ?? caption ?? '');
+}
+
+function filesOf({ photo, voice, audio, video, video_note, document }: Message): RemoteFile[] {
+  const described = (found: z.output<typeof file> | undefined, name: string, mediaType?: string): RemoteFile[] =>
+    found
+      ? [
+          {
+            ref: found.file_id,
+            name: found.file_name ?? name,
+            mediaType: found.mime_type ?? mediaType,
+            bytes: found.file_size,
+          },
+        ]
+      : [];
+  return [
+    // A photo comes in several sizes, the largest last.
+    ...described(photo?.at(-1), 'photo.jpg', 'image/jpeg'),
+    // Telegram's own name for it ends in `.oga`, which some transcription services refuse.
+    ...described(voice, 'voice.ogg', 'audio/ogg'),
+    ...described(audio, 'audio.mp3', 'audio/mpeg'),
+    ...described(video ?? video_note, 'video.mp4', 'video/mp4'),
+    ...described(document, 'document'),
+  ];
+}
