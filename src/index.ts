@@ -16,6 +16,7 @@ import { connectClient, locateTemporal } from './worker/locate.js';
 import type { TemporalWorkerOptions } from './worker/pollers.js';
 import type { PerdureWorker } from './worker/worker.js';
 
+export { type ChannelAdapter, ChannelError } from './channels/adapter.js';
 export type { PerdureClient, Receipt } from './client/client.js';
 export { StopFailureError } from './client/errors.js';
 export type { SessionEvent } from './contract/events.js';

@@ -6,9 +6,9 @@
  * Several processes may hold an adapter for one bot. Only one listens at a time, but any may be asked to send or download,
  * so those methods cannot rely on `listen` having run.
  */
-import type { Button, Chat, ChatMessage, Click, RemoteFile } from '../contract/chats.js';
+import type { Button, Chat, ChatMessage, Click, RemoteFile, Sender } from '../contract/chats.js';
 
-export type { Button, Chat, ChatMessage, Click, RemoteFile };
+export type { Button, Chat, ChatMessage, Click, RemoteFile, Sender };
 
 export interface ChannelAdapter {
   /** Asks the platform whose credentials these are, and returns the bot's name. */

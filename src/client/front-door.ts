@@ -2,6 +2,8 @@
  * The client as a front door needs it, where somebody waits for each answer. It never waits for a worker or a Temporal
  * that is not there, it reads long things in pages, and it masks what it reads from the transcript.
  */
+
+import { WorkflowFailedError } from '@temporalio/client';
 import type { LoadedConfig } from '../config/loaded.js';
 import type { SessionEvent } from '../contract/events.js';
 import type { Diff, StepRange } from '../contract/files.js';
@@ -13,11 +15,13 @@ import type { QuestionAnswer } from '../contract/waiting.js';
 import { redactDeep, redactor } from '../host/secrets.js';
 import { withAnySignal } from '../host/signals.js';
 import { readablePatch } from '../policy/patches.js';
+import { messageOf } from '../policy/text.js';
 import type { Store } from '../store/store.js';
 import { askTemporal, askWorker, isServed, requireWorker, runningOn, workflowOf } from './availability.js';
 import type { PerdureClient, Receipt } from './client.js';
+import { completionOf } from './completion.js';
 import { removeSession } from './delete-session.js';
-import { InputError, noSuchSession, StopFailureError } from './errors.js';
+import { EndedError, InputError, noSuchSession, StopFailureError } from './errors.js';
 import { type FeedOptions, openFeed } from './feed-reader.js';
 import { checkSessionId, type Message } from './outgoing.js';
 import type { PageOptions } from './page-token.js';
@@ -148,6 +152,29 @@ export class FrontDoorClient {
     // A session that is still opening has a workflow and no record.
     if (!(await this.#store.getSession(id)) && !(await workflowOf(this.#temporal, id))) throw noSuchSession(id);
     return openFeed(this.#store, id, options);
+  }
+
+  /** The cursor after the newest event, also of a session that has none yet. */
+  endOfEvents(id: string): Promise<string> {
+    return this.#store.feedEnd(id);
+  }
+
+  /** Resolves once no workflow of the session runs, with the reason if no turn's end tells it. Needs no worker. */
+  async untilClosed(id: string, signal: AbortSignal): Promise<string | undefined> {
+    try {
+      const end = await completionOf(this.#temporal, id, signal);
+      // A failure that names no model came while the session opened or a turn closed.
+      return end?.outcome === 'failed' && end.model === '' ? end.failure.error_details : undefined;
+    } catch (error) {
+      const hasFailed = Object(error).cause instanceof WorkflowFailedError;
+      if (hasFailed || error instanceof EndedError || error instanceof InputError) return messageOf(error);
+      throw error;
+    }
+  }
+
+  /** Returns the `data_ref`. */
+  async putData(id: string, data: Uint8Array): Promise<string> {
+    return (await this.#store.putBlob(id, data)).ref;
   }
 
   /** Calls are stored as the model wrote them, so they are masked here, where they leave. */

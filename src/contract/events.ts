@@ -1,6 +1,7 @@
 /** The live feed. It bypasses workflow history, and the transcript outranks it. */
 
 import type { JsonObject } from './blocks.js';
+import type { Attachment } from './input.js';
 import type { PendingApproval, Recovery, TurnEnd } from './result.js';
 import type { PendingQuestion, Todo } from './waiting.js';
 
@@ -40,6 +41,8 @@ export type EventBody =
   | { type: 'waiting'; until: number; reason?: string }
   /** The whole plan, after a `TodoWrite`. */
   | { type: 'plan'; todos: Todo[] }
+  /** The model has used `SendMessage` in a chat's session. */
+  | { type: 'sent'; text: string; file?: Attachment }
   /** Perdure has told the model of something that happened meanwhile. */
   | { type: 'note'; text: string }
   | { type: 'subagent'; session: string; label: string; state: 'started' | TurnEnd['outcome'] }

@@ -24,6 +24,7 @@ const NOTIFYING_EVENTS = [
   'PostModelSwitch',
   'Notification',
   'WorkerStart',
+  'MessageReceived',
   'MessageSent',
   'OutputEscalated',
   'Command',

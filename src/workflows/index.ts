@@ -7,6 +7,7 @@
  */
 export { agentSession } from './agent-session.js';
 export { subagentTether } from './calls/tether.js';
+export { channelConnection, chatRelay } from './chats.js';
 export { fileRequest } from './file-request.js';
 export { backgroundJob } from './jobs.js';
 export { scheduledMessage } from './scheduled-message.js';

@@ -14,6 +14,8 @@ export const CALLER_HEADER = 'perdure-caller';
 export const WORKFLOW_TYPES: readonly string[] = Object.keys({
   agentSession: true,
   backgroundJob: true,
+  channelConnection: true,
+  chatRelay: true,
   fileRequest: true,
   scheduledMessage: true,
   subagentTether: true,

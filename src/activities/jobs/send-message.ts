@@ -2,6 +2,7 @@ import { activityInfo } from '@temporalio/activity';
 import { WithStartWorkflowOperation, WorkflowUpdateFailedError } from '@temporalio/client';
 import type { RequestOf } from '../../contract/activities.js';
 import { SESSION_WORKFLOW, sendUpdate } from '../../contract/handlers.js';
+import { chatOfSession, toRelay } from '../../policy/chat-names.js';
 import { messageOf } from '../../policy/text.js';
 import { type ActivityContext, invalidInput } from '../shared/context.js';
 
@@ -10,6 +11,14 @@ export async function sendMessage(
   { session, input, message }: RequestOf<'sendMessage'>,
   activity: ActivityContext,
 ): Promise<object> {
+  const place = chatOfSession(session);
+  if (place) {
+    // It goes the way of the chat's own messages, so that its answer is delivered.
+    const route = { ...place, session, heartbeatSeconds: activity.config.worker.heartbeatSeconds };
+    const prompt = { kind: 'scheduled' as const, id: message.id, text: message.text, input };
+    await activity.temporal.workflow.signalWithStart(...toRelay(activityInfo().taskQueue, route, prompt));
+    return {};
+  }
   const startWorkflowOperation = new WithStartWorkflowOperation(SESSION_WORKFLOW, {
     workflowId: session,
     taskQueue: activityInfo().taskQueue,

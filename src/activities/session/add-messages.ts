@@ -12,6 +12,7 @@ import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
+import { originOf } from './origin.js';
 import { expandSlashCommand } from './slash-command.js';
 import { spokenIn } from './voice.js';
 
@@ -72,6 +73,8 @@ export async function addMessages(
       { type: 'user', turn, messageId: message.id, text: clip(text, 2000), sender: message.sender },
       here.key,
     );
+    const received = { message: text, ...originOf(activity.session, message.sender) };
+    if (fromPerson) await new SessionHooks(activity, spec, { ...here, head }).notify('MessageReceived', received);
     outcome.added++;
   }
   return { ...(await newHead(activity, head)), ...outcome };

@@ -14,6 +14,7 @@ import { agentType, SessionHooks } from '../shared/hooks.js';
 import { queueJob } from '../shared/job-queue.js';
 import { turnChanges } from '../shared/recorder.js';
 import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../shared/records.js';
+import { originOfAnswer } from './origin.js';
 
 /** Runs the hooks that may reject the agent's "done". */
 export async function reviewAnswer(
@@ -57,7 +58,8 @@ export async function closeTurn(request: CloseRequest, activity: ActivityContext
   if (end.outcome === 'failed') await hooks.notify('StopFailure', { ...end.failure });
   const main = spec.parent === undefined;
   if (main && end.outcome === 'answered' && request.parts.length > 0) {
-    await hooks.notify('MessageSent', { message: text });
+    if (activity.hooks.has('MessageSent', 'notifying', {}))
+      await hooks.notify('MessageSent', { message: text, ...(await originOfAnswer(activity, id)) });
     await queuePostTurnWork(here, end.model, spec, activity);
   }
   const onCompletion = main ? await hooks.prepare('SessionEnd', { reason: 'other' }) : [];

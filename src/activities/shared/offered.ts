@@ -1,5 +1,6 @@
 /** Which of the worker's tools one session may use. The same answer shapes its prompt and guards its calls. */
 import type { SessionSpec } from '../../contract/transcript.js';
+import { chatOfSession } from '../../policy/chat-names.js';
 import { namesTool, parseRule } from '../../policy/permissions/rules.js';
 import type { RegisteredTool } from '../../tools/index.js';
 import { agentTool } from '../../tools/session/agent.js';
@@ -14,8 +15,10 @@ const COMES_WITH: Record<string, string> = { BashOutput: 'Bash', KillShell: 'Bas
 /** Why the session may not use the tool, if it may not. Permission rules are judged later, call by call. */
 export function whyWithheld(tool: RegisteredTool, spec: SessionSpec, activity: ActivityContext): string | undefined {
   if (tool === agentTool && spec.parent !== undefined) return 'A subagent cannot start subagents.';
-  if (tool === sendMessageTool)
-    return spec.role?.background ? undefined : 'Only a subagent in the background can send messages.';
+  if (tool === sendMessageTool) {
+    const hasListener = spec.parent === undefined ? chatOfSession(activity.session) : spec.role?.background;
+    return hasListener ? undefined : 'Only a subagent in the background can send messages.';
+  }
   if (tool === askUserQuestion && isUnattended(spec, activity))
     return 'Nobody is asked in this session. Go on by your own judgement.';
   return roleAllows(spec, tool.name) ? undefined : `The subagent type ${spec.role?.type} may not use ${tool.name}.`;

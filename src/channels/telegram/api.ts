@@ -1,6 +1,7 @@
 /** Requests to Telegram's Bot API. They are plain JSON over HTTP, and the polling has to be ours, so no SDK is used. */
 import { z } from 'zod';
 import type { TelegramSettings } from '../../config/channels.js';
+import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
 import { ChannelError } from '../adapter.js';
@@ -21,17 +22,19 @@ const envelope = z.object({
 export class BotApi {
   readonly #root: string;
   readonly #token: string;
+  readonly #send: Fetch;
 
   constructor({ apiUrl, token }: Pick<TelegramSettings, 'apiUrl' | 'token'>) {
     this.#root = apiUrl.replace(/\/+$/, '');
     this.#token = token;
+    this.#send = proxiedFetch(apiUrl, process.env) ?? fetch;
   }
 
   async call(method: string, body: object | FormData = {}, signal?: AbortSignal): Promise<unknown> {
     const isUpload = body instanceof FormData;
-    const content = isUpload
-      ? { body }
-      : { body: JSON.stringify(body), headers: { 'content-type': 'application/json' } };
+    // Encoded here, since the `fetch` that follows a proxy does not know Node's `FormData`.
+    const encoded = isUpload ? new Response(body) : Response.json(body);
+    const content = { headers: Object.fromEntries(encoded.headers), body: await encoded.arrayBuffer() };
     const { status, data } = await this.#fetch(
       `bot${this.#token}/${method}`,
       { method: 'POST', ...content, signal },
@@ -57,7 +60,7 @@ export class BotApi {
     const limits = [AbortSignal.timeout(patienceMs), ...(init.signal ? [init.signal] : [])];
     try {
       return await withAnySignal(limits, async (signal) => {
-        const response = await fetch(`${this.#root}/${path}`, { ...init, signal });
+        const response = await this.#send(`${this.#root}/${path}`, { ...init, signal });
         return { status: response.status, data: await response.arrayBuffer() };
       });
     } catch (error) {

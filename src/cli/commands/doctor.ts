@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, relative } from 'node:path';
+import { configuredChannels } from '../../channels/platforms.js';
 import { Git } from '../../checkpoints/git.js';
 import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
@@ -53,6 +54,7 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
       Models: models,
       Rules: rules,
       Bash: bash,
+      Channels: channels,
       Checkpoints: checkpoints,
     })) {
       findings.push(...(await check(loaded).catch((error): Finding[] => [['fail', subject, messageOf(error)]])));
@@ -236,4 +238,18 @@ async function checkpoints(loaded: LoadedConfig): Promise<Finding[]> {
 function setting(loaded: LoadedConfig, key: string): string {
   const { value, source } = effectiveValues(loaded).find((candidate) => candidate.key === key) ?? {};
   return `${key} is ${JSON.stringify(value)} (${source})`;
+}
+
+async function channels({ config, secrets }: LoadedConfig): Promise<Finding[]> {
+  const checks = configuredChannels(config.channels).map(async ({ name, allowFrom, open }): Promise<Finding> => {
+    try {
+      const found = `${name}: signed in as ${await (await open()).check()}`;
+      return allowFrom.length > 0
+        ? ['ok', 'Channels', found]
+        : ['warn', 'Channels', `${found}, but allowFrom is empty`];
+    } catch (error) {
+      return ['fail', 'Channels', `${name}: ${redactor(secrets)(messageOf(error))}`];
+    }
+  });
+  return Promise.all(checks);
 }

@@ -1,8 +1,9 @@
-/** The HTTP API and the console, with a worker in the same process unless it is told to front others. */
+/** The HTTP API, the console and the chat channels, with a worker in the same process unless it is told to front others. */
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { Logger } from 'pino';
+import { configuredChannels } from '../../channels/platforms.js';
 import { PerdureClient } from '../../client/client.js';
 import { FrontDoorClient } from '../../client/front-door.js';
 import type { LoadedConfig } from '../../config/loaded.js';
@@ -31,7 +32,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
   if (flags.worker) requireApiKey(loaded.config.endpoint);
 
   const target = await locateTemporal(env, say);
-  const { server, log } = await openFrontDoor(loaded, target, taskQueue);
+  const { server, client, log } = await openFrontDoor(loaded, target, taskQueue);
   // A worker logs these itself.
   if (!flags.worker) for (const warning of loaded.warnings) log.warn(warning);
   // The worker masks a token that was made here, as it does those of the config.
@@ -41,10 +42,14 @@ export async function serve(flags: ServeFlags): Promise<void> {
     : undefined;
 
   await untilStopped(loaded, target, (stopping) => {
+    const plan = { loaded: { ...loaded, secrets }, env, target, taskQueue, sessions: client, log };
+    const channels =
+      configuredChannels(loaded.config.channels).length > 0 &&
+      import('../../channels/index.js').then(({ runChannels }) => runChannels(plan, stopping));
     // The worker goes last, since requests that are under way still need it.
-    const closed = once(stopping, 'abort')
-      .then(() => server.close())
-      .then(() => worker?.shutdown());
+    const closed = Promise.all([once(stopping, 'abort').then(() => server.close()), channels]).then(() =>
+      worker?.shutdown(),
+    );
     announce(server);
     return Promise.all([worker?.run(), closed]);
   });

@@ -1,0 +1,59 @@
+/** A channel's activities. Each heartbeats while it runs, and fails in a way that is safe to record and says when to retry. */
+import { ApplicationFailure, Context } from '@temporalio/activity';
+import type { ChannelActivities } from '../contract/relay.js';
+import { clip, messageOf } from '../policy/text.js';
+import type { Channel } from './channel.js';
+import { listen } from './in/listen.js';
+import { passOn, questionFor } from './in/pass-on.js';
+import { poster } from './out/post.js';
+import { watch } from './out/watch.js';
+
+export const HEARTBEAT_MS = 500;
+const FIRST_PAUSE_MS = 500;
+const LONGEST_PAUSE_MS = 60_000;
+
+export function channelActivities(channel: Channel): ChannelActivities {
+  const post = poster(channel);
+  // `listen` is one activity for years, so its pauses go by the failures since it last connected.
+  const connection = { failures: 0, bookmark: undefined as string | undefined };
+  return {
+    listen: () => {
+      connection.bookmark = Context.current().info.heartbeatDetails;
+      const pace = { failures: () => ++connection.failures, details: () => connection.bookmark };
+      return attempt(channel, (signal) => listen(channel, connection, signal), pace);
+    },
+    endOfEvents: (route) => attempt(channel, () => channel.sessions.endOfEvents(route.session)),
+    questionFor: (route, message) => attempt(channel, () => questionFor(channel, route, message)),
+    passOn: (route, arrival, questionId) => attempt(channel, () => passOn(channel, route, arrival, questionId)),
+    watch: (route, reading) => attempt(channel, (signal) => watch(channel, route, reading, signal)),
+    post: (route, what) => attempt(channel, () => post(route, what)),
+  };
+}
+
+async function attempt<T>(
+  { redact }: Channel,
+  work: (signal: AbortSignal) => Promise<T>,
+  pace?: { failures(): number; details(): unknown },
+): Promise<T> {
+  const context = Context.current();
+  const beat = (): void => context.heartbeat(pace?.details());
+  const heartbeat = setInterval(beat, HEARTBEAT_MS);
+  try {
+    return await work(context.cancellationSignal);
+  } catch (error) {
+    beat();
+    if (context.cancellationSignal.aborted) {
+      throw ApplicationFailure.create({ message: 'This process let go.', type: 'WorkerStopped', category: 'BENIGN' });
+    }
+    const failures = pace?.failures() ?? context.info.attempt;
+    const backoff = Math.min(FIRST_PAUSE_MS * 2 ** (failures - 1), LONGEST_PAUSE_MS);
+    // No cause goes along, since an SDK's nested error can hold the token.
+    throw ApplicationFailure.create({
+      message: clip(redact(messageOf(error)), 2000),
+      type: 'ChannelError',
+      nextRetryDelay: Math.ceil(Object(error).retryAfterMs || backoff),
+    });
+  } finally {
+    clearInterval(heartbeat);
+  }
+}

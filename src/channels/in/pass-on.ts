@@ -1,0 +1,130 @@
+/** Giving a session what came from its chat. All of it is safe to repeat. */
+import { InputError } from '../../client/errors.js';
+import type { Arrival, Post, Route, ScheduledPrompt } from '../../contract/relay.js';
+import type { SessionStatus } from '../../contract/result.js';
+import { asMarkdownText } from '../../policy/labels.js';
+import { grouped, oneLine } from '../../policy/text.js';
+import type { ChatMessage, Click, Sender } from '../adapter.js';
+import { choiceOf } from '../buttons.js';
+import type { Channel } from '../channel.js';
+import { digest, postsOf } from '../out/pieces.js';
+import { NOTHING_TO_SAY, SCHEDULED } from '../scheduled.js';
+import { fetchFiles } from './files.js';
+
+const HELP = `Write to me, or send a file or a voice message. These commands work too:
+
+- \`/status\` says what I am doing
+- \`/stop\` stops it
+- \`/new\` begins a new conversation
+- \`/compact\` summarises this one
+- \`/model NAME\` switches the model`;
+
+/** What to say at once. Undefined if the session has been given something, and will speak for itself. */
+type Reply = string | undefined;
+
+export async function passOn(
+  channel: Channel,
+  route: Route,
+  arrival: Arrival,
+  questionId?: string,
+): Promise<{ posts: Post[]; stirred: boolean }> {
+  const reply = await dispatch(channel, route, arrival, questionId).catch((error: unknown) => {
+    if (error instanceof InputError) return `I could not take that. ${asMarkdownText(error.message)}`;
+    throw error;
+  });
+  if (reply === undefined) return { posts: [], stirred: true };
+  return { posts: await postsOf(channel, route, `${arrival.kind} ${arrival.id}`, { markdown: reply }), stirred: false };
+}
+
+export async function questionFor(channel: Channel, route: Route, message: ChatMessage): Promise<string | undefined> {
+  if (message.files.length > 0 || !/^[^/]/.test(message.text)) return undefined;
+  return (await statusOf(channel, route))?.pendingQuestions?.[0]?.id;
+}
+
+async function dispatch(channel: Channel, route: Route, arrival: Arrival, questionId?: string): Promise<Reply> {
+  if (arrival.kind === 'scheduled') return sendScheduled(channel, route, arrival);
+  if (arrival.kind === 'click') return press(channel, route, arrival);
+  const { text, sender } = arrival;
+  if (/^\/(start|help)$/i.test(text)) return HELP;
+  if (/^\/(status|model)$/i.test(text)) return describe(route, await statusOf(channel, route));
+  if (questionId === undefined) return send(channel, route, arrival);
+  await channel.sessions.answer(route.session, { id: questionId, text, sender: senderName(channel, sender) });
+  return undefined;
+}
+
+async function send(channel: Channel, { session }: Route, message: ChatMessage): Promise<Reply> {
+  const { attachments, missing } = await fetchFiles(channel, message.files);
+  const { id, sender, group } = message;
+  const text = message.text.trim() || (message.files.length > 0 ? '[No text]' : '');
+  if (text === '') return HELP;
+  // A command must stay at the start. A name is the sender's own choice, so it cannot close the bracket.
+  const name = oneLine(sender.name ?? '', 60).replace(/[[\]]/g, '');
+  const speaker = group && !text.startsWith('/') ? `[From ${name}, user ${sender.id}] ` : '';
+  await channel.sessions.send(
+    session,
+    {
+      id: digest(session, id),
+      text: [speaker + text, ...missing].join('\n'),
+      attachments,
+      sender: senderName(channel, sender),
+    },
+    { workspace: channel.workspace },
+  );
+  return undefined;
+}
+
+async function sendScheduled(
+  channel: Channel,
+  { session }: Route,
+  { id, text, input }: ScheduledPrompt,
+): Promise<Reply> {
+  const note = `[This message comes from a schedule. If there is nothing to tell, answer ${NOTHING_TO_SAY} and nothing else.]`;
+  const message = {
+    id: SCHEDULED + id,
+    text: text.startsWith('/') ? text : `${text}\n${note}`,
+    delivery: 'queue' as const,
+  };
+  // The chat keeps its workspace, wherever the schedule was created.
+  await channel.sessions.send(session, message, { ...input, workspace: channel.workspace });
+  return undefined;
+}
+
+/** A button can only choose among what the session of its own chat is waiting for. */
+async function press(channel: Channel, route: Route, click: Click): Promise<Reply> {
+  const status = await statusOf(channel, route);
+  const choice = status && choiceOf(click.payload, status);
+  if (!choice) return 'That is no longer waiting for an answer.';
+  const sender = senderName(channel, click.sender);
+  await ('allow' in choice
+    ? channel.sessions.approve(route.session, { ...choice, sender })
+    : channel.sessions.answer(route.session, { ...choice, sender }));
+  return undefined;
+}
+
+async function statusOf({ sessions }: Channel, { session }: Route): Promise<SessionStatus | undefined> {
+  try {
+    return await sessions.status(session);
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+function describe({ session }: Route, status: SessionStatus | undefined): string {
+  if (!status) return `Nothing has been said here yet. The session will be \`${session}\`.`;
+  const { state, detail, model, turns, totals, context } = status;
+  return [
+    state === 'finished' || state === 'idle' ? 'Waiting for a message' : asMarkdownText(detail),
+    model && `Model: ${asMarkdownText(model)}`,
+    context && `Context: ${grouped(context.tokens)} of ${grouped(context.window)} tokens`,
+    `Turns: ${turns}, for $${totals.costUsd.toFixed(2)}`,
+    `Session: \`${session}\``,
+  ]
+    .filter(Boolean)
+    .join('\n');
+}
+
+/** For the transcript and hooks. */
+function senderName({ name }: Channel, { id }: Sender): string {
+  return `${name}:${id}`;
+}

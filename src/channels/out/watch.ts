@@ -1,0 +1,134 @@
+/**
+ * Reading a session's events until there is something to post. It posts nothing itself but signs of life, so an attempt
+ * that dies is simply made again from the same cursor.
+ */
+import { text as readText } from 'node:stream/consumers';
+import { InputError } from '../../client/errors.js';
+import type { SessionEvent } from '../../contract/events.js';
+import type { ChannelActivities, Post, Reading, Route } from '../../contract/relay.js';
+import type { TurnEnd } from '../../contract/result.js';
+import { withAnySignal } from '../../host/signals.js';
+import { asMarkdownText } from '../../policy/labels.js';
+import { EMPTY_VIEW, fold, type Item } from '../../policy/view.js';
+import { buttonsFor } from '../buttons.js';
+import type { Channel } from '../channel.js';
+import { SCHEDULED } from '../scheduled.js';
+import { postsOf, type Saying } from './pieces.js';
+import { Progress } from './progress.js';
+import { answerText, approvalText, endText, noticeText, questionText } from './wording.js';
+
+type Report = Awaited<ReturnType<ChannelActivities['watch']>>;
+/** Why the events are no longer followed. */
+type Cause = { closed: true; problem?: string } | { closed: false; error?: unknown };
+
+export async function watch(channel: Channel, route: Route, from: Reading, signal: AbortSignal): Promise<Report> {
+  const reading = { ...from };
+  const progress = new Progress(channel, route, reading);
+  const over = new AbortController();
+  const stop = (cause: Cause): void => over.abort(cause);
+
+  const { posts, settled, end } = await withAnySignal([signal, over.signal], async (follow) => {
+    channel.sessions.untilClosed(route.session, follow).then(
+      (problem) => stop({ closed: true, problem }),
+      (error: unknown) => stop({ closed: false, error }),
+    );
+    const showing = progress.show(follow).then(() => stop({ closed: false }));
+    try {
+      return await read(channel, route, reading, progress, follow);
+    } finally {
+      stop({ closed: false });
+      await showing;
+    }
+  });
+  signal.throwIfAborted();
+  if (end) progress.finish(end.steps);
+  if (settled) return { posts, reading, closed: false };
+
+  const cause: Cause = over.signal.reason;
+  if (!cause.closed) {
+    if (cause.error) throw cause.error;
+    // Only the progress message is new. The next attempt reads the same events, and so knows what it should show.
+    return { posts: [], reading: { ...from, progressId: reading.progressId }, closed: false };
+  }
+  if (cause.problem) {
+    const markdown = `The session has ended. ${asMarkdownText(cause.problem)}`;
+    posts.push(...(await postsOf(channel, route, `closed ${Date.now()}`, { markdown })));
+  }
+  return { posts, reading: { cursor: reading.cursor }, closed: true };
+}
+
+/** `settled` says that it stopped by choice, at a point from which a reader that knows nothing can go on. */
+async function read(
+  channel: Channel,
+  route: Route,
+  reading: Reading,
+  progress: Progress,
+  follow: AbortSignal,
+): Promise<{ posts: Post[]; settled: boolean; end?: TurnEnd }> {
+  const { session } = route;
+  const posts: Post[] = [];
+  let view = EMPTY_VIEW;
+  const events = await channel.sessions.events(session, { cursor: reading.cursor, follow }).catch(unlessGone);
+  if (!events && !follow.aborted) await new Promise((over) => follow.addEventListener('abort', over));
+  for await (const event of events ?? []) {
+    const folded = fold(view, event, session);
+    view = folded.view;
+    progress.note(view, folded.items);
+    advance(reading, event);
+
+    const sayings: Saying[] = [
+      event.type === 'sent' ? { markdown: event.text, file: event.file } : { markdown: noticeText(event) },
+    ];
+    for (const item of folded.items) sayings.push(...(await sayingsFor(channel, route, item, event, progress)));
+    for (const [index, saying] of sayings.entries())
+      posts.push(...(await postsOf(channel, route, `${event.cursor} ${event.at} ${index}`, saying)));
+
+    if (event.type === 'turn_end') return { posts, settled: true, end: event.end };
+    // What becomes of a reply shows only in a later event, so the reader keeps hold of it, unless a person is needed.
+    const needsPerson = event.type === 'sent' || view.prompts.length > 0;
+    if (posts.length > 0 && (view.reply === undefined || needsPerson)) return { posts, settled: true };
+  }
+  return { posts, settled: false };
+}
+
+function advance(reading: Reading, event: SessionEvent): void {
+  const { type } = event;
+  reading.cursor = event.cursor;
+  if (type === 'user') reading.unattended = event.messageId.startsWith(SCHEDULED);
+  if (type === 'question_asked') reading.asked = true;
+  if (['user', 'request', 'approval_answered'].includes(type)) reading.busy = true;
+  if (['turn_end', 'waiting', 'approval_requested', 'question_asked'].includes(type)) reading.busy = false;
+}
+
+async function sayingsFor(
+  { sessions }: Channel,
+  { session }: Route,
+  item: Item,
+  event: SessionEvent,
+  progress: Progress,
+): Promise<Saying[]> {
+  switch (item.kind) {
+    case 'remark':
+      // It would have been the answer, had no other message come just then.
+      return event.type === 'user' ? [{ markdown: answerText(item.text) }] : [];
+    case 'turn_end': {
+      const { textRef, outcome } = item.end;
+      const rest = textRef && outcome === 'answered' && (await sessions.data(session, textRef).catch(unlessGone));
+      return [{ markdown: endText(rest ? { ...item.end, text: await readText(rest) } : item.end) }];
+    }
+    case 'question':
+      return [{ markdown: `${progress.remark}\n\n${questionText(item.questions)}`.trim(), buttons: buttonsFor(item) }];
+    case 'approval': {
+      const call = await sessions.pendingCall(session, item.id).catch(unlessGone);
+      return call ? [{ markdown: approvalText(item, call.input), buttons: buttonsFor(item) }] : [];
+    }
+    default:
+      return [];
+  }
+}
+
+/** The session was deleted, or the call is no longer pending. */
+function unlessGone(error: unknown): undefined {
+  if (error instanceof InputError) return undefined;
+  throw error;
+}

@@ -1,0 +1,91 @@
+/** What a chat is told, in Markdown. Only the model's own words keep their markup. */
+import type { PendingCall } from '../../contract/pages.js';
+import type { EventBody } from '../../contract/events.js';
+import type { FailureCode, PendingApproval, Recovery, TurnEnd } from '../../contract/result.js';
+import type { Question } from '../../contract/waiting.js';
+import { asMarkdownText, sourceLabel } from '../../policy/labels.js';
+import { clip, grouped } from '../../policy/text.js';
+import { NOTHING_TO_SAY } from '../scheduled.js';
+
+const CAUSES: Partial<Record<FailureCode, string>> = {
+  rate_limit: "the model's rate limit was reached",
+  overloaded: 'the model is overloaded',
+  server_error: "the model's service is failing",
+  authentication_failed: 'the API key was refused',
+  billing_error: 'the account has a billing problem',
+  model_not_found: 'the model does not exist',
+  max_output_tokens: 'the reply was too long',
+  refusal: 'the model declined',
+  context_overflow: 'the conversation is too long',
+  max_steps: 'the limit of steps was reached',
+  budget_exceeded: 'the budget is spent',
+  stuck: 'the work was going in circles',
+};
+
+const causeOf = (code: FailureCode): string => CAUSES[code] ?? `of an error (${code.replaceAll('_', ' ')})`;
+
+/** Empty where there is nothing to say. */
+export function endText(end: TurnEnd): string {
+  if (end.outcome === 'failed') {
+    const { error, error_details } = end.failure;
+    return `I had to stop, because ${causeOf(error)}. Write again to go on.\n\n${asMarkdownText(clip(error_details, 1000))}`;
+  }
+  if (end.outcome === 'interrupted') return 'Stopped.';
+  const sources = end.sources?.map((source) => `- ${asMarkdownText(sourceLabel(source))}`) ?? [];
+  return [answerText(end.text), sources.join('\n')].filter(Boolean).join('\n\n');
+}
+
+export function answerText(text: string): string {
+  return text.trim() === NOTHING_TO_SAY ? '' : text;
+}
+
+/** Of the events that need no other to be understood. Empty for those that a chat is spared. */
+export function noticeText(event: EventBody): string {
+  if (event.type === 'recovery') return asMarkdownText(recoveryText(event.recovery));
+  if (event.type === 'warning') return `Warning: ${asMarkdownText(clip(event.message, 1000))}`;
+  if (event.type !== 'approval_answered') return '';
+  return `${event.allow ? 'Allowed' : 'Denied'}${event.sender ? ` by ${asMarkdownText(event.sender)}` : ''}.`;
+}
+
+function recoveryText(recovery: Recovery): string {
+  if (recovery.type === 'downgrade')
+    return `I have changed from ${recovery.from} to ${recovery.to}, because ${causeOf(recovery.reason)}.`;
+  if (recovery.type !== 'compact') return '';
+  const what = recovery.layer === 2 ? 'summarised' : 'dropped';
+  return `I have ${what} the older part of this conversation, from ${grouped(recovery.before)} to ${grouped(recovery.after)} tokens.`;
+}
+
+/** It shows the whole input, since what is allowed must have been seen. */
+export function approvalText(
+  { tool, reason, rules }: Omit<PendingApproval, 'input'>,
+  input: PendingCall['input'],
+): string {
+  const fields = Object.entries(input).map(
+    ([name, value]) =>
+      `${asMarkdownText(name)}:\n${codeBlock(typeof value === 'string' ? value : JSON.stringify(value))}`,
+  );
+  const always = rules.length > 0 ? [`"Always allow" would cover ${asMarkdownText(rules.join(', '))}.`] : [];
+  return [`May I use **${asMarkdownText(tool)}**? ${asMarkdownText(reason)}`, ...fields, ...always].join('\n\n');
+}
+
+export function questionText(questions: Question[]): string {
+  const texts = questions.map(({ question, options }) => {
+    const lines = options.map(
+      ({ label, description }, index) =>
+        `${index + 1}. ${asMarkdownText([label, description].filter(Boolean).join(': '))}`,
+    );
+    return [asMarkdownText(question), ...lines].join('\n');
+  });
+  const several = questions.some(({ multiSelect }) => multiSelect)
+    ? ' For several options, put commas between them.'
+    : '';
+  return [...texts, `Your next message is the answer.${several}`].join('\n\n');
+}
+
+/** No text can close it, and characters that would hide or reorder others are spelled out. */
+function codeBlock(text: string): string {
+  const visible = text.replace(/[^\P{C}\n\t]/gu, (hidden) => `\\u{${hidden.codePointAt(0)?.toString(16)}}`);
+  const longest = (visible.match(/`+/g) ?? []).reduce((most, { length }) => Math.max(most, length), 2);
+  const fence = '`'.repeat(longest + 1);
+  return `${fence}\n${visible}\n${fence}`;
+}

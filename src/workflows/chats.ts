@@ -1,0 +1,107 @@
+/**
+ * The durable side of the chat channels. Their activities run in `perdure serve`, and are tried until they succeed, so
+ * an outage of that process or of a platform only delays them.
+ */
+import { condition, continueAsNew, proxyActivities, setHandler, workflowInfo } from '@temporalio/workflow';
+import {
+  type Arrival,
+  arrivalSignal,
+  type ChannelActivities,
+  type Line,
+  type Post,
+  type Reading,
+  type Route,
+} from '../contract/relay.js';
+import { channelQueue } from '../policy/chat-names.js';
+import { REMEMBERED_MESSAGE_IDS } from '../policy/inbox.js';
+
+/** Longer than any platform goes on redelivering. */
+const IDLE_TIMEOUT = '25 hours';
+const ROLLOVER_EVENTS = 1000;
+
+interface Relay {
+  inbox: Arrival[];
+  outbox: Post[];
+  seen: string[];
+  /** Set from just before the session gets a message, until its workflow has closed and all its events are read. */
+  reading?: Reading;
+  /** How often the session has been given something, and how many of those have been followed to their end. */
+  stirs: number;
+  followed: number;
+}
+
+/** Temporal gives the one activity to one process at a time, and to another when that dies. So a bot has one listener. */
+export async function channelConnection(line: Line): Promise<void> {
+  await activitiesOf(line).listen(line);
+}
+
+/** Carries one chat's messages to its session, and what the session says back, each way in order. */
+export async function chatRelay(route: Route, carried?: Relay): Promise<void> {
+  const relay: Relay = carried ?? { inbox: [], outbox: [], seen: [], stirs: 0, followed: 0 };
+  setHandler(arrivalSignal, (arrival) => {
+    const id = `${arrival.kind} ${arrival.id}`;
+    if (relay.seen.includes(id)) return;
+    relay.seen = [...relay.seen, id].slice(-REMEMBERED_MESSAGE_IDS);
+    relay.inbox.push(arrival);
+  });
+  const activities = activitiesOf(route);
+  const loops = [takeIn, follow, deliver].map((loop) => loop(route, relay, activities));
+  await Promise.race([...loops, untilIdle(route, relay)]);
+}
+
+async function takeIn(route: Route, relay: Relay, activities: ChannelActivities): Promise<never> {
+  for (;;) {
+    await condition(() => relay.inbox.length > 0);
+    const arrival = relay.inbox[0] as Arrival;
+    // What the session said while nobody here had asked, to the command line for instance, is not for the chat.
+    if (relay.followed === relay.stirs) relay.reading = { cursor: await activities.endOfEvents(route) };
+    // Settled in a step of its own, so that a retry cannot take a reply for an answer first and a message afterwards.
+    const mayAnswer = arrival.kind === 'message' && relay.reading?.asked;
+    const questionId = mayAnswer ? await activities.questionFor(route, arrival) : undefined;
+    const { posts, stirred } = await activities.passOn(route, arrival, questionId);
+    relay.outbox.push(...posts);
+    if (stirred) relay.stirs++;
+    relay.inbox.shift();
+  }
+}
+
+async function follow(route: Route, relay: Relay, activities: ChannelActivities): Promise<never> {
+  for (;;) {
+    // While the platform is down, what is still to be said waits in the session's events and not in this history.
+    await condition(() => relay.followed < relay.stirs && relay.outbox.length === 0);
+    const { stirs } = relay;
+    const { posts, reading, closed } = await activities.watch(route, relay.reading as Reading);
+    relay.outbox.push(...posts);
+    relay.reading = reading;
+    if (closed) relay.followed = stirs;
+  }
+}
+
+async function deliver(route: Route, relay: Relay, activities: ChannelActivities): Promise<never> {
+  for (;;) {
+    await condition(() => relay.outbox.length > 0);
+    const instead = await activities.post(route, relay.outbox[0] as Post);
+    relay.outbox.splice(0, 1, ...instead);
+  }
+}
+
+async function untilIdle(route: Route, relay: Relay): Promise<void> {
+  const isEmpty = (): boolean => relay.inbox.length + relay.outbox.length === 0;
+  const isIdle = (): boolean => isEmpty() && relay.followed === relay.stirs;
+  // A `watch` that is under way is dropped. It has posted nothing, and the next run begins it again.
+  const isRolloverDue = (): boolean => isEmpty() && workflowInfo().historyLength > ROLLOVER_EVENTS;
+  do {
+    await condition(() => isIdle() || isRolloverDue());
+    if (isRolloverDue()) await continueAsNew<typeof chatRelay>(route, relay);
+  } while ((await condition(() => !isIdle(), IDLE_TIMEOUT)) || !isIdle());
+}
+
+function activitiesOf({ channel, heartbeatSeconds }: Line): ChannelActivities {
+  return proxyActivities<ChannelActivities>({
+    taskQueue: channelQueue(workflowInfo().taskQueue, channel),
+    startToCloseTimeout: '3650 days',
+    heartbeatTimeout: heartbeatSeconds * 1000,
+    // This is the pause after a crash. An attempt that fails names its own.
+    retry: { initialInterval: 200, backoffCoefficient: 1 },
+  });
+}
