@@ -84,8 +84,7 @@ async function sendScheduled(
     text: text.startsWith('/') ? text : `${text}\n${note}`,
     delivery: 'queue' as const,
   };
-  // The chat keeps its workspace, wherever the schedule was created.
-  await channel.sessions.send(session, message, { ...input, workspace: channel.workspace });
+  await channel.sessions.send(session, message, { workspace: channel.workspace, ...input });
   return undefined;
 }
 

@@ -1,10 +1,10 @@
 /** What a chat is told, in Markdown. Only the model's own words keep their markup. */
 import type { PendingCall } from '../../contract/pages.js';
 import type { EventBody } from '../../contract/events.js';
-import type { FailureCode, PendingApproval, Recovery, TurnEnd } from '../../contract/result.js';
+import type { FailureCode, PendingApproval, Recovery, Source, TurnEnd } from '../../contract/result.js';
 import type { Question } from '../../contract/waiting.js';
 import { asMarkdownText, sourceLabel } from '../../policy/labels.js';
-import { clip, grouped } from '../../policy/text.js';
+import { clip, grouped, oneLine } from '../../policy/text.js';
 import { NOTHING_TO_SAY } from '../scheduled.js';
 
 const CAUSES: Partial<Record<FailureCode, string>> = {
@@ -31,8 +31,14 @@ export function endText(end: TurnEnd): string {
     return `I had to stop, because ${causeOf(error)}. Write again to go on.\n\n${asMarkdownText(clip(error_details, 1000))}`;
   }
   if (end.outcome === 'interrupted') return 'Stopped.';
-  const sources = end.sources?.map((source) => `- ${asMarkdownText(sourceLabel(source))}`) ?? [];
+  const sources = end.sources?.map((source) => `- ${sourceText(source)}`) ?? [];
   return [answerText(end.text), sources.join('\n')].filter(Boolean).join('\n\n');
+}
+
+function sourceText(source: Source): string {
+  const { url, title = url } = source;
+  if (!url || !title) return asMarkdownText(sourceLabel(source));
+  return `[${asMarkdownText(oneLine(title, 200))}](<${url.replace(/[\s<>\\]/g, encodeURIComponent)}>)`;
 }
 
 export function answerText(text: string): string {

@@ -38,7 +38,8 @@ function render(given: Token): string {
     case 'em':
       return `<i>${blocks(token.tokens, '')}</i>`;
     case 'del':
-      return `<s>${blocks(token.tokens, '')}</s>`;
+      // Single tildes are more likely to be parts of paths.
+      return token.raw.startsWith('~~') ? `<s>${blocks(token.tokens, '')}</s>` : `~${blocks(token.tokens, '')}~`;
     case 'codespan':
       return `<code>${escaped(token.text)}</code>`;
     case 'code':

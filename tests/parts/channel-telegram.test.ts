@@ -1,0 +1,83 @@
+import { join } from 'node:path';
+import { startTelegramServer } from '@openclaw/crabline';
+import { expect, onTestFinished, test } from 'vitest';
+import { toHtml } from '../../src/channels/telegram/html.js';
+import { createAdapter } from '../../src/channels/telegram/index.js';
+import { eventOf } from '../../src/channels/telegram/updates.js';
+import { ABILITIES, channelSuite, type Posted } from '../support/channel-suite.js';
+import { scratch } from '../support/scratch.js';
+import { GROUP, strictTelegram, USER } from '../support/telegram.js';
+
+channelSuite(
+  'Telegram, on our strict stand-in',
+  ABILITIES.filter((ability) => ability !== 'idempotency'),
+  strictTelegram,
+);
+
+// It does not mark a topic's messages with `is_topic_message`, as Telegram does.
+channelSuite('Telegram, on Crabline', ['groups', 'redelivery', 'edits'], async () => {
+  const posts: Posted[] = [];
+  const { manifest, close } = await startTelegramServer({
+    host: '127.0.0.1',
+    botUsername: 'perdure_bot',
+    recorderPath: join(scratch(), 'calls.jsonl'),
+    onEvent({ path, body }: any) {
+      const text = body?.text?.replaceAll('&lt;', '<').replaceAll('&gt;', '>').replaceAll('&amp;', '&');
+      if (path.endsWith('/sendMessage')) posts.push({ chat: { id: body.chat_id }, text });
+      if (path.endsWith('/editMessageText')) posts.at(-1).text = text;
+    },
+  });
+  return {
+    userId: String(USER),
+    adapter: () => createAdapter({ token: manifest.botToken, apiUrl: manifest.endpoints.apiRoot, allowFrom: [] }),
+    async say({ text, where, mention }) {
+      const response = await fetch(manifest.endpoints.adminInboundUrl, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json', 'x-crabline-admin-token': manifest.adminToken },
+        body: JSON.stringify({
+          fromId: USER,
+          chatId: where ? GROUP : USER,
+          text: mention ? `@perdure_bot ${text}` : text,
+        }),
+      });
+      expect(response.status, await response.text()).toBe(200);
+    },
+    posts: () => posts,
+    close,
+  };
+});
+
+test.for([
+  ['# Title\n\n**a** _b_ ~~c~~ `<d>`', '<b>Title</b>\n\n<b>a</b> <i>b</i> <s>c</s> <code>&lt;d&gt;</code>'],
+  ['```ts\na < b\n```', '<pre><code class="language-ts">a &lt; b</code></pre>'],
+  ['- a\n  - b\n- [x] c\n\n3. d', '• a\n  • b\n• ☑ c\n\n3. d'],
+  ['> a\n> > b', '<blockquote>a\n\nb</blockquote>'],
+  ['[a](https://x.test/?a="b") [b](src/b.ts)', '<a href="https://x.test/?a=&quot;b&quot;">a</a> b (src/b.ts)'],
+  ['/a~1/x /a~1/y', '/a~1/x /a~1/y'],
+  ['<script>x</script>', '&lt;script&gt;x&lt;/script&gt;'],
+  ['| a |\n|---|\n| b |', '<pre>| a |\n|---|\n| b |</pre>'],
+  ['snake_case \\* a@b.test', 'snake_case * a@b.test'],
+])('renders %j', ([markdown, html]) => expect(toHtml(markdown)).toBe(html));
+
+const BOT = { id: 1, username: 'my_bot' };
+test.for([
+  [{ text: '/new@my_bot' }, { text: '/new', addressed: true }],
+  [{ text: '/new@my_bot2' }, { addressed: false }],
+  [{ text: 'ann@my_bot.test' }, { addressed: false }],
+  [{ text: 'yes', reply_to_message: { from: BOT } }, { addressed: true }],
+  [{ text: 'yes', reply_to_message: { from: BOT, forum_topic_created: {} } }, { addressed: false }],
+  [{ text: 'see this', entities: [{ type: 'text_link', offset: 0, length: 3, url: 'u' }] }, { text: 'see (u) this' }],
+  [{ caption: 'a', photo: [{ file_id: 's' }, { file_id: 'l' }] }, { text: 'a', files: [{ ref: 'l' }] }],
+  [{ text: 'as the group', sender_chat: { id: -5 } }, undefined],
+] as const)('reads %j', ([fields, expected]) => {
+  const message = { message_id: 1, from: { id: 2 }, chat: { id: -5, type: 'group' }, ...fields };
+  expect({ event: eventOf({ message }, BOT) }).toMatchObject({ event: expected });
+});
+
+test('sends plain text when the markup is refused, and still pings nobody', async () => {
+  const telegram = await strictTelegram();
+  onTestFinished(telegram.close);
+  telegram.state.faults.push('markup');
+  await (await telegram.adapter()).send({ id: '42' }, { key: '', markdown: '**a** @everyone' });
+  expect(telegram.posted).toMatchObject([{ text: '**a** @\u2060everyone', pings: false }]);
+});
