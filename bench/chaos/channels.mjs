@@ -57,7 +57,9 @@ await withRig({ script }, async (rig) => {
 
   serve();
   const answers = () => posted.flatMap(({ text }) => namesIn(text));
-  await until(() => new Set(answers()).size === MESSAGES, 'the last answers').catch(({ message }) => console.error(message));
+  await until(() => new Set(answers()).size === MESSAGES, 'the last answers').catch(({ message }) =>
+    console.error(message),
+  );
   // A copy of the last answer would come within one heartbeat timeout.
   await sleep(5000);
 
@@ -66,7 +68,8 @@ await withRig({ script }, async (rig) => {
     .flat()
     .filter(({ kind, origin }) => kind === 'user' && origin === 'person')
     .flatMap(({ content }) => namesIn(content[0].text));
-  const count = (names, isWrong) => written.filter((name) => isWrong(names.filter((other) => other === name).length)).length;
+  const count = (names, isWrong) =>
+    written.filter((name) => isWrong(names.filter((other) => other === name).length)).length;
   const isInOrder = (chat) =>
     [...new Set(posted.filter((post) => post.chat === chat).flatMap(({ text }) => namesIn(text)))]
       .map((name) => Number(name.slice(1)))
@@ -79,8 +82,19 @@ await withRig({ script }, async (rig) => {
   };
   // Telegram has no idempotency key, so these are reported and are no fault.
   const repeats = posted.length - new Set(posted.map(({ chat, text }) => `${chat} ${text}`)).size;
+  let rollovers = 0;
+  const query = "WorkflowType = 'chatRelay' AND ExecutionStatus = 'ContinuedAsNew'";
+  for await (const _ of rig.client.temporal.workflow.list({ query })) rollovers++;
   const seconds = Math.round((Date.now() - began) / 1000);
-  console.table({ messages: written.length, kills: KILLS, posts: posted.length, ...faults, 'answers doubled': repeats, seconds });
+  console.table({
+    messages: written.length,
+    kills: KILLS,
+    posts: posted.length,
+    ...faults,
+    'answers doubled': repeats,
+    rollovers,
+    seconds,
+  });
   if (Object.values(faults).some(Boolean)) process.exitCode = 1;
   await close();
 });

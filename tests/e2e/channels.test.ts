@@ -27,7 +27,8 @@ async function setUp(script, { channels = {}, ...config }: any = {}) {
       ...config,
     },
   });
-  const textsIn = (chat: number) => telegram.posted.filter((post) => post.chat.id === String(chat)).map(({ text }) => text);
+  const textsIn = (chat: number) =>
+    telegram.posted.filter((post) => post.chat.id === String(chat)).map(({ text }) => text);
   return {
     ...here,
     telegram,
@@ -56,14 +57,20 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     long: prose(3000),
     huge: prose(12_000),
     ask: call('AskUserQuestion', { questions: [{ question: 'Which colour?', options }] }),
-    report: { calls: [...call('Write', { file_path: 'r.txt', content: 'hi' }).calls, ...call('SendMessage', { message: 'Early', file: 'r.txt' }).calls] },
+    report: {
+      calls: [
+        ...call('Write', { file_path: 'r.txt', content: 'hi' }).calls,
+        ...call('SendMessage', { message: 'Early', file: 'r.txt' }).calls,
+      ],
+    },
     slow: bash('sleep 120'),
     fail: { error: { status: 401, type: 'authentication_error', message: 'No.' } },
   };
   const script = async ({ lastText, results, model }) => {
     if (results.length > 0) return `Result: ${results.map(({ text }) => text).join(' | ')}`;
     if (lastText.startsWith('quiet')) return 'NO_REPLY';
-    if (lastText === 'busy' && model === SONNET) return { error: { status: 529, type: 'overloaded_error', message: 'Busy.' } };
+    if (lastText === 'busy' && model === SONNET)
+      return { error: { status: 529, type: 'overloaded_error', message: 'Busy.' } };
     if (lastText === 'hold') {
       reached.open();
       await held.opened;
@@ -73,7 +80,9 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
   const { telegram, told, textsIn, ...here } = await setUp(script, {
     fallbackModels: [HAIKU],
     hooks: { MessageReceived: hook('in'), MessageSent: hook('out') },
-    channels: { custom: { broken: { module: join(folder, 'broken.mjs'), token: 'br0ken-S3cret-77', allowFrom: ['1'] } } },
+    channels: {
+      custom: { broken: { module: join(folder, 'broken.mjs'), token: 'br0ken-S3cret-77', allowFrom: ['1'] } },
+    },
   });
   const server = here.serve();
   const talk = async (chat: number, text: string, answer: string, fields = {}) => {
@@ -101,8 +110,12 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     },
     async 'topics stay apart, and the agent knows who spoke'(chat) {
       telegram.write('among ourselves', { chat: -chat, thread: 1 });
-      const answers = await Promise.all([1, 2].map((thread) => talk(-chat, `@perdure_bot t${thread}`, `] t${thread}`, { thread })));
-      expect(answers).toMatchObject([1, 2].map((n) => ({ chat: { thread: `${n}` }, text: `Echo: [From Ann, user 42] t${n}` })));
+      const answers = await Promise.all(
+        [1, 2].map((thread) => talk(-chat, `@perdure_bot t${thread}`, `] t${thread}`, { thread })),
+      );
+      expect(answers).toMatchObject(
+        [1, 2].map((n) => ({ chat: { thread: `${n}` }, text: `Echo: [From Ann, user 42] t${n}` })),
+      );
       expect(textsIn(-chat)).toHaveLength(2);
     },
     async 'files arrive under safe names, and missing ones are named'(chat) {
@@ -122,19 +135,28 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       await talk(chat, 'long', replies.long.slice(-20));
       expect(textsIn(chat).join(' ')).toBe(replies.long);
       await talk(chat, 'huge', 'The whole text is in the file.');
-      expect(Buffer.from(telegram.posted.find(({ file }) => file?.name === 'message.md').file.data).toString()).toBe(replies.huge);
+      expect(Buffer.from(telegram.posted.find(({ file }) => file?.name === 'message.md').file.data).toString()).toBe(
+        replies.huge,
+      );
     },
     async 'SendMessage sends a word and a file'(chat) {
       await talk(chat, 'report', 'on its way');
       const posts = telegram.posted.filter((post) => post.chat.id === String(chat) && !post.text.startsWith('Work'));
-      expect(posts).toMatchObject([{ text: 'Early' }, { file: { name: 'r.txt', data: Uint8Array.from([104, 105]) } }, {}]);
+      expect(posts).toMatchObject([
+        { text: 'Early' },
+        { file: { name: 'r.txt', data: Uint8Array.from([104, 105]) } },
+        {},
+      ]);
     },
     async 'a question is answered by a button or in writing'(chat) {
       await talk(chat, 'ask', 'Which colour?');
       await telegram.click('Blue');
       await told(chat, '→ Blue');
       telegram.write('ask', { chat });
-      await vi.waitFor(() => expect(textsIn(chat).filter((text) => text.startsWith('Which'))).toHaveLength(2), PATIENTLY);
+      await vi.waitFor(
+        () => expect(textsIn(chat).filter((text) => text.startsWith('Which'))).toHaveLength(2),
+        PATIENTLY,
+      );
       await talk(chat, 'Green', '→ Green');
     },
     async 'a long turn shows typing and one progress message, and /stop ends it'(chat) {
@@ -142,7 +164,9 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       await talk(chat, '/stop', 'Stopped.');
       await vi.waitFor(() => expect(progress.text).toMatch(/^Worked for/), PATIENTLY);
       expect(textsIn(chat)).toHaveLength(2);
-      expect(telegram.state.calls).toContainEqual(expect.objectContaining({ body: { chat_id: String(chat), action: 'typing' } }));
+      expect(telegram.state.calls).toContainEqual(
+        expect.objectContaining({ body: { chat_id: String(chat), action: 'typing' } }),
+      );
     },
     async 'a message during a turn does not cost the reply that was being written'(chat) {
       telegram.write('hold', { chat });
@@ -179,10 +203,15 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
 
   for (const [name, message] of Object.entries({ in: 'hello', out: 'Echo: hello' })) {
     const lines = () => readFileSync(join(folder, name), 'utf8').split('\n');
-    const line = await vi.waitUntil(() => existsSync(join(folder, name)) && lines().find((text) => text.includes(`"${message}"`)), PATIENTLY);
+    const line = await vi.waitUntil(
+      () => existsSync(join(folder, name)) && lines().find((text) => text.includes(`"${message}"`)),
+      PATIENTLY,
+    );
     expect(line).toContain('"channel":"telegram","sender":"telegram:42"');
   }
-  expect((await doctor).stdout).toMatch(/ok +Channels +telegram: signed in as @perdure_bot\nfail +Channels +broken: No way in with \[redacted\]/);
+  expect((await doctor).stdout).toMatch(
+    /ok +Channels +telegram: signed in as @perdure_bot\nfail +Channels +broken: No way in with \[redacted\]/,
+  );
 
   // The dead channel says why in Temporal and in the log, and no token is in either.
   const { raw } = await (await temporalOf(here.env)).workflow.getHandle(`${here.queue}.channel.broken`).describe();

@@ -50,6 +50,7 @@ test('every event reaches a real script, with its fields', async (context) => {
     OutputEscalated: { from_tokens: 100, to_tokens: 1000 },
     PostModelSwitch: { from_model: SONNET, source: 'auto' },
     Stop: { stop_hook_active: false, last_assistant_message: prose(200) },
+    MessageReceived: { message: expect.any(String) },
     MessageSent: { message: prose(200) },
     PreCompact: { trigger: 'manual', custom_instructions: 'names' },
     PostCompact: { compact_summary: expect.stringContaining('A summary.') },

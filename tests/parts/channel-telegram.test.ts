@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { startTelegramServer } from '@openclaw/crabline';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { toHtml } from '../../src/channels/telegram/html.js';
 import { createAdapter } from '../../src/channels/telegram/index.js';
 import { eventOf } from '../../src/channels/telegram/updates.js';
 import { ABILITIES, channelSuite, type Posted } from '../support/channel-suite.js';
 import { scratch } from '../support/scratch.js';
+import { PATIENTLY } from '../support/scripts.js';
 import { GROUP, strictTelegram, USER } from '../support/telegram.js';
 
 channelSuite(
@@ -67,7 +68,10 @@ test.for([
   [{ text: 'yes', reply_to_message: { from: BOT } }, { addressed: true }],
   [{ text: 'yes', reply_to_message: { from: BOT, forum_topic_created: {} } }, { addressed: false }],
   [{ text: 'see this', entities: [{ type: 'text_link', offset: 0, length: 3, url: 'u' }] }, { text: 'see (u) this' }],
-  [{ caption: 'a', photo: [{ file_id: 's' }, { file_id: 'l' }] }, { text: 'a', files: [{ ref: 'l' }] }],
+  [
+    { caption: 'a', photo: [{ file_id: 's' }, { file_id: 'l' }] },
+    { text: 'a', files: [{ ref: 'l' }] },
+  ],
   [{ text: 'as the group', sender_chat: { id: -5 } }, undefined],
 ] as const)('reads %j', ([fields, expected]) => {
   const message = { message_id: 1, from: { id: 2 }, chat: { id: -5, type: 'group' }, ...fields };
@@ -80,4 +84,27 @@ test('sends plain text when the markup is refused, and still pings nobody', asyn
   telegram.state.faults.push('markup');
   await (await telegram.adapter()).send({ id: '42' }, { key: '', markdown: '**a** @everyone' });
   expect(telegram.posted).toMatchObject([{ text: '**a** @\u2060everyone', pings: false }]);
+});
+
+test('stops listening, and says why, when another poller takes over or a poll hangs', async () => {
+  const telegram = await strictTelegram();
+  onTestFinished(telegram.close);
+  const deadlines: AbortController[] = [];
+  const timeout = vi.spyOn(AbortSignal, 'timeout').mockImplementation(() => {
+    deadlines.push(new AbortController());
+    return deadlines.at(-1).signal;
+  });
+  onTestFinished(() => timeout.mockRestore());
+  const listen = async (longPolls: number) => {
+    const listener = { receive: async () => {}, connected() {}, bookmark: undefined, saveBookmark() {} };
+    const failure = (await telegram.adapter()).listen(listener, new AbortController().signal).catch(String);
+    await expect
+      .poll(() => telegram.state.calls.filter(({ body }) => body.timeout > 0), PATIENTLY)
+      .toHaveLength(longPolls);
+    return { failure };
+  };
+  const [first, second] = [await listen(1), await listen(2)];
+  expect(await first.failure).toContain('Conflict');
+  deadlines.at(-1).abort(new Error('Too late.'));
+  expect(await second.failure).toContain('Telegram did not answer: Too late.');
 });

@@ -52,10 +52,21 @@ export async function strictTelegram() {
   function post(body, content: Partial<Posted>) {
     const fault = state.faults.shift();
     if (fault && fault !== 'unanswered') throw FAULTS[fault];
-    const chat = { id: String(body.chat_id), ...(body.message_thread_id && { thread: String(body.message_thread_id) }) };
+    const chat = {
+      id: String(body.chat_id),
+      ...(body.message_thread_id && { thread: String(body.message_thread_id) }),
+    };
     const keys = body.reply_markup?.inline_keyboard.flat();
     if (keys?.some((key) => Buffer.byteLength(key.callback_data) > 64)) throw new Refusal(400, 'BUTTON_DATA_INVALID');
-    posts.push({ chat, text: '', ...content, buttons: keys?.map(({ text }) => text), markup: keys, at: Date.now(), edits: 0 });
+    posts.push({
+      chat,
+      text: '',
+      ...content,
+      buttons: keys?.map(({ text }) => text),
+      markup: keys,
+      at: Date.now(),
+      edits: 0,
+    });
     if (fault) throw new Error('The connection is dropped.');
     return { message_id: posts.length };
   }
@@ -174,7 +185,9 @@ function parsed({ text: written, parse_mode }): Pick<Posted, 'text' | 'pings'> {
     }
     if (parse_mode && /[<>]|&(?!(lt|gt|amp|quot);)/.test(part)) throw FAULTS.markup;
     pings ||= !open.includes('code') && !open.includes('pre') && /(?<!\w)@\w{4}/.test(part);
-    text += parse_mode ? part.replace(/&(\w+);/g, (_, name) => ({ lt: '<', gt: '>', amp: '&', quot: '"' })[name]) : part;
+    text += parse_mode
+      ? part.replace(/&(\w+);/g, (_, name) => ({ lt: '<', gt: '>', amp: '&', quot: '"' })[name])
+      : part;
   }
   if (open.length > 0) throw FAULTS.markup;
   if (!text.isWellFormed()) throw new Refusal(400, 'Bad Request: text must be encoded in UTF-8');

@@ -14,7 +14,9 @@ test.for([
 ] as const)('splits %j at %i', ([text, limit, pieces]) => expect(split(text, limit)).toEqual(pieces));
 
 test('every piece fits and is well formed, and no word is lost', () => {
-  const parts = fc.array(fc.constantFrom('word', '😀', ' ', '\n', '\n\n', '\n```\n', '\n~~~~\n', '\u0301'), { size: 'large' });
+  const parts = fc.array(fc.constantFrom('word', '😀', ' ', '\n', '\n\n', '\n```\n', '\n~~~~\n', '\u0301'), {
+    size: 'large',
+  });
   const words = (text: string) => text.replace(/[\s`~]/g, '');
   fc.assert(
     fc.property(parts, fc.integer({ min: 30, max: 200 }), (all, limit) => {
@@ -26,6 +28,7 @@ test('every piece fits and is well formed, and no word is lost', () => {
   );
 });
 
-test.for([{ id: '42' }, { id: '-100', thread: '7' }, { id: '!a:b%3A', thread: '1.2' }])('names the session of %j', (chat) =>
-  expect(chatOfSession(sessionOfChat('my-chat', chat))).toEqual({ channel: 'my-chat', chat }),
+test.for([{ id: '42' }, { id: '-100', thread: '7' }, { id: '!a:b%3A', thread: '1.2' }])(
+  'names the session of %j',
+  (chat) => expect(chatOfSession(sessionOfChat('my-chat', chat))).toEqual({ channel: 'my-chat', chat }),
 );

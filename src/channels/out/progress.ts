@@ -1,4 +1,4 @@
-/** Signs of life during a turn: typing, and one message that is edited in place. None of it is retried, or holds up an answer. */
+/** Signs of life during a turn: typing, and one message that is edited in place. A failure in either is passed over. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Reading, Route } from '../../contract/relay.js';
 import { asMarkdownText, timeLabel } from '../../policy/labels.js';

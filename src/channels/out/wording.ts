@@ -1,6 +1,7 @@
 /** What a chat is told, in Markdown. Only the model's own words keep their markup. */
-import type { PendingCall } from '../../contract/pages.js';
+
 import type { EventBody } from '../../contract/events.js';
+import type { PendingCall } from '../../contract/pages.js';
 import type { FailureCode, PendingApproval, Recovery, Source, TurnEnd } from '../../contract/result.js';
 import type { Question } from '../../contract/waiting.js';
 import { asMarkdownText, sourceLabel } from '../../policy/labels.js';

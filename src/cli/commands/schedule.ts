@@ -2,6 +2,7 @@ import type { Client, ScheduleSpec } from '@temporalio/client';
 import { hasWorker } from '../../client/pollers.js';
 import { changeSchedule, createSchedule, listSchedules } from '../../client/schedules.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
+import { chatOfSession } from '../../policy/chat-names.js';
 import { oneLine } from '../../policy/text.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { UsageError } from '../exit.js';
@@ -19,8 +20,10 @@ interface ScheduleFlags extends SessionFlags {
 
 export async function create(id: string, argument: string | undefined, flags: ScheduleFlags): Promise<void> {
   const timetable = timetableOf(flags);
-  const input = { ...(await inputFrom(flags, 'shared', true)), prompt: await promptFrom(argument) };
   const { taskQueue = DEFAULT_TASK_QUEUE, session } = flags;
+  // A chat keeps its workspace, wherever the schedule is created.
+  const isChat = session !== undefined && chatOfSession(session) !== undefined;
+  const input = { ...(await inputFrom(flags, 'shared', !isChat)), prompt: await promptFrom(argument) };
   const temporal = await connect();
   const warnings = await createSchedule(temporal, { id, taskQueue, input, session, ...timetable });
   say(`Created the schedule ${id}: ${timetable.when}.`);
