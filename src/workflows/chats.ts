@@ -17,7 +17,7 @@ import { REMEMBERED_MESSAGE_IDS } from '../policy/inbox.js';
 
 /** Longer than any platform goes on redelivering. */
 const IDLE_TIMEOUT = '25 hours';
-const ROLLOVER_EVENTS = 1000;
+const ROLLOVER_EVENTS = 500;
 
 interface Relay {
   inbox: Arrival[];

@@ -168,14 +168,17 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
         expect.objectContaining({ body: { chat_id: String(chat), action: 'typing' } }),
       );
     },
-    async 'a message during a turn does not cost the reply that was being written'(chat) {
+    async 'a message during a turn does not cost the reply that was being written, nor does a rollover'(chat) {
       telegram.write('hold', { chat });
       await reached.opened;
       telegram.write('also this', { chat });
+      for (let count = 0; count < 50; count++) telegram.write('/help', { chat });
       await talk(chat, '/status', 'Session:');
+      const relay = (await temporalOf(here.env)).workflow.getHandle(`${here.queue}.chat@telegram:${chat}`);
+      await vi.waitUntil(() => relay.describe().then(({ runId, raw }) => runId !== raw.workflowExecutionInfo.firstRunId), PATIENTLY);
       held.open();
       await told(chat, 'Echo: also this');
-      expect(textsIn(chat).slice(1)).toEqual(['Echo: hold', 'Echo: also this']);
+      expect(textsIn(chat).slice(51)).toEqual(['Echo: hold', 'Echo: also this']);
     },
     async 'a failure and a downgrade are said plainly'(chat) {
       await talk(chat, 'fail', 'I had to stop, because the API key was refused.');
