@@ -27,18 +27,21 @@ async function setUp(script, { channels = {}, ...config }: any = {}) {
       ...config,
     },
   });
-  const textsIn = (chat: number) =>
-    telegram.posted.filter((post) => post.chat.id === String(chat)).map(({ text }) => text);
+  // Any turn with a tool call may get a progress message, if the machine is slow enough.
+  const postsIn = (chat: number, progress = false) =>
+    telegram.posted.filter((post) => post.chat.id === String(chat) && /^Work(ing|ed)/.test(post.text) === progress);
+  const textsIn = (chat: number) => postsIn(chat).map(({ text }) => text);
   return {
     ...here,
     telegram,
+    postsIn,
     textsIn,
     serve: (...args: string[]) => here.start(['serve', '--listen', '127.0.0.1:0', '--task-queue', here.queue, ...args]),
     /** Waits for a post in the chat that has `text` in it. */
     told: (chat: number, text: string) =>
       vi.waitFor(() => {
         expect(textsIn(chat).join('\n')).toContain(text);
-        return telegram.posted.find((post) => post.chat.id === String(chat) && post.text.includes(text));
+        return postsIn(chat).find((post) => post.text.includes(text));
       }, PATIENTLY),
   };
 }
@@ -77,7 +80,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     }
     return replies[lastText] ?? `Echo: ${lastText}`;
   };
-  const { telegram, told, textsIn, ...here } = await setUp(script, {
+  const { telegram, told, postsIn, textsIn, ...here } = await setUp(script, {
     fallbackModels: [HAIKU],
     hooks: { MessageReceived: hook('in'), MessageSent: hook('out') },
     channels: {
@@ -141,8 +144,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     },
     async 'SendMessage sends a word and a file'(chat) {
       await talk(chat, 'report', 'on its way');
-      const posts = telegram.posted.filter((post) => post.chat.id === String(chat) && !post.text.startsWith('Work'));
-      expect(posts).toMatchObject([
+      expect(postsIn(chat)).toMatchObject([
         { text: 'Early' },
         { file: { name: 'r.txt', data: Uint8Array.from([104, 105]) } },
         {},
@@ -160,10 +162,12 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       await talk(chat, 'Green', '→ Green');
     },
     async 'a long turn shows typing and one progress message, and /stop ends it'(chat) {
-      const progress = await talk(chat, 'slow', 'Bash: sleep 120');
+      telegram.write('slow', { chat });
+      const progress = await vi.waitUntil(() => postsIn(chat, true)[0], PATIENTLY);
+      expect(progress.text).toContain('Bash: sleep 120');
       await talk(chat, '/stop', 'Stopped.');
       await vi.waitFor(() => expect(progress.text).toMatch(/^Worked for/), PATIENTLY);
-      expect(textsIn(chat)).toHaveLength(2);
+      expect([postsIn(chat, true), textsIn(chat)]).toEqual([[progress], ['Stopped.']]);
       expect(telegram.state.calls).toContainEqual(
         expect.objectContaining({ body: { chat_id: String(chat), action: 'typing' } }),
       );
@@ -175,7 +179,10 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       for (let count = 0; count < 50; count++) telegram.write('/help', { chat });
       await talk(chat, '/status', 'Session:');
       const relay = (await temporalOf(here.env)).workflow.getHandle(`${here.queue}.chat@telegram:${chat}`);
-      await vi.waitUntil(() => relay.describe().then(({ runId, raw }) => runId !== raw.workflowExecutionInfo.firstRunId), PATIENTLY);
+      await vi.waitUntil(
+        () => relay.describe().then(({ runId, raw }) => runId !== raw.workflowExecutionInfo.firstRunId),
+        PATIENTLY,
+      );
       held.open();
       await told(chat, 'Echo: also this');
       expect(textsIn(chat).slice(51)).toEqual(['Echo: hold', 'Echo: also this']);
