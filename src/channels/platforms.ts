@@ -14,6 +14,7 @@ interface Platform<Settings> {
 
 const PLATFORMS: { [Name in keyof BuiltIn]?: Platform<BuiltIn[Name]> } = {
   telegram: { load: () => import('./telegram/index.js') },
+  discord: { load: () => import('./discord/index.js'), packages: ['@discordjs/rest', '@discordjs/ws'] },
 };
 
 export interface ConfiguredChannel {
