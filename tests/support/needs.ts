@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import type { TestContext } from 'vitest';
 import { sandboxProblem } from '../../src/tools/bash/sandbox.js';
+import { postgresPrograms } from './postgres.js';
 
 const runs = (program: string, ...args: string[]): boolean =>
   spawnSync(program, args, { stdio: 'ignore' }).status === 0;
@@ -15,6 +16,7 @@ const PROBES = {
   script: () => runs('script', '-qec', 'true', '/dev/null'),
   python3: () => runs('python3', '-c', ''),
   chromium: () => runs('chromium', '--version'),
+  postgres: () => postgresPrograms() !== undefined,
   '/proc': () => existsSync('/proc/self/stat'),
   '/dev/full': () => existsSync('/dev/full'),
 } satisfies Record<string, () => boolean | Promise<boolean>>;
