@@ -8,7 +8,7 @@ import { connect } from '../../src/index.js';
 import { openStore } from '../../src/store/open-store.js';
 import { agent } from '../support/agent.js';
 import { cli, inRepository } from '../support/cli.js';
-import { startPostgres } from '../support/postgres.js';
+import { ownPostgres } from '../support/databases.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, echo, GATE, PATIENTLY, steps, uniqueId } from '../support/scripts.js';
 
@@ -186,9 +186,8 @@ test('a client without the checkpoints asks a worker, and a worker removes those
   await store.close();
 });
 
-test('with PostgreSQL, another machine reads and forks by itself, and undoes through the host', async () => {
-  const postgres = await startPostgres();
-  onTestFinished(postgres.stop);
+test('with PostgreSQL, another machine reads and forks by itself, and undoes through the host', async (context) => {
+  const postgres = await ownPostgres(context);
   const a = await agent({
     env: { PERDURE_STORE_URL: postgres.url },
     script: steps(bash('echo 1 > n.txt'), bash('echo 2 >> n.txt'), 'Done.', bash('cat n.txt'), echo),

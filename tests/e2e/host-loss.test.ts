@@ -1,16 +1,16 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { beforeEach, expect, test, vi } from 'vitest';
+import { sharedPostgres } from '../support/databases.js';
 import { hosts, STALL_CHECKPOINTS, UNTIL_LOST } from '../support/hosts.js';
-import { startPostgres } from '../support/postgres.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, echo, latch, PATIENTLY, together } from '../support/scripts.js';
 
+const database = sharedPostgres();
 let postgres;
-beforeAll(async () => {
-  postgres = await startPostgres();
+beforeEach(async (context) => {
+  postgres = await database(context);
 });
-afterAll(() => postgres?.stop());
 
 const LOST = 'The machine that held your workspace was lost';
 const HOLD = `touch begun; ${UNTIL_LOST}`;

@@ -6,8 +6,8 @@ import { connect, PerdurePlugin } from '../../src/index.js';
 import { logTemporalTo } from '../../src/worker/logger.js';
 import { inRepository } from '../support/cli.js';
 import { collector } from '../support/collector.js';
+import { ownPostgres } from '../support/databases.js';
 import { place } from '../support/place.js';
-import { startPostgres } from '../support/postgres.js';
 import { bash, call, echo, GATE, PATIENTLY, steps, uniqueId } from '../support/scripts.js';
 
 logTemporalTo(pino({ level: 'silent' }));
@@ -78,9 +78,8 @@ test('a workflow runs several sessions at once, settles what they ask, and gets 
   await vi.waitFor(() => expect(traced()).toContain(`${id}-allow`), PATIENTLY);
 });
 
-test("cancelling the parent stops its session's command, which runs on the host's own queue", async () => {
-  const postgres = await startPostgres();
-  onTestFinished(() => postgres.stop());
+test("cancelling the parent stops its session's command, which runs on the host's own queue", async (context) => {
+  const postgres = await ownPostgres(context);
   const { id, client, parent, lineIn } = await application(
     { run: steps(bash(`echo $$ > pid; ${GATE}`)) },
     { PERDURE_STORE_URL: postgres.url },

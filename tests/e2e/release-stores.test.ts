@@ -7,8 +7,8 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { carriedOver, readStore } from '../../scripts/freeze-release/probes/store.mjs';
 import { connect, createWorker } from '../../src/index.js';
 import { RELEASES } from '../parts/release-fixtures.js';
+import { ownPostgres } from '../support/databases.js';
 import { place } from '../support/place.js';
-import { startPostgres } from '../support/postgres.js';
 
 /** Each puts a copy of the release's store in place, and returns the settings that choose it. */
 const RESTORE = {
@@ -16,9 +16,8 @@ const RESTORE = {
     cpSync(path('stores/files'), join(home, 'store'), { recursive: true });
     return {};
   },
-  async postgres({ text }) {
-    const { url, stop } = await startPostgres();
-    onTestFinished(stop);
+  async postgres({ text }, _home: string, context) {
+    const { url } = await ownPostgres(context);
     const database = new pg.Client(url);
     await database.connect();
     await database.query(text('stores/postgres.sql')).finally(() => database.end());
@@ -27,12 +26,12 @@ const RESTORE = {
 };
 
 describe.for(RELEASES)('the stores of $version', (release) => {
-  test.for(Object.keys(RESTORE))('%s: it opens whole, and its sessions go on', async (name) => {
+  test.for(Object.keys(RESTORE))('%s: it opens whole, and its sessions go on', async (name, context) => {
     const { sessions, attachments, nextRequests } = release.json(`stores/${name}-read.json`);
     const { home, workspace, env, requests, ...here } = await place({ script: () => 'Taken up.' });
     const config = {
       ...here.config,
-      ...(await RESTORE[name](release, home)),
+      ...(await RESTORE[name](release, home, context)),
       // A session in PostgreSQL is bound to the queue and the host that it was recorded with.
       worker: { roots: [workspace], drainSeconds: 0, hostName: 'host' },
     };

@@ -2,21 +2,21 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Anthropic from '@anthropic-ai/sdk';
 import { Client } from '@temporalio/client';
-import { afterAll, beforeAll, expect, inject, onTestFinished, test, vi } from 'vitest';
+import { beforeEach, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { connect, createWorker } from '../../src/index.js';
 import { agent } from '../support/agent.js';
 import { cli, jsonLines } from '../support/cli.js';
+import { sharedPostgres } from '../support/databases.js';
 import { freePort } from '../support/loopback.js';
 import { place } from '../support/place.js';
-import { startPostgres } from '../support/postgres.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, echo, GATE, latch, PATIENTLY, prose, SONNET, steps, uniqueId } from '../support/scripts.js';
 
+const database = sharedPostgres();
 let postgres;
-beforeAll(async () => {
-  postgres = await startPostgres();
+beforeEach(async (context) => {
+  postgres = await database(context);
 });
-afterAll(() => postgres?.stop());
 
 /** Worker processes that share PostgreSQL and nothing of a home, as containers would. */
 async function service(script, worker = {}) {

@@ -2,8 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import { expect, onTestFinished, test } from 'vitest';
 import { createWorker } from '../../src/index.js';
+import { ownPostgres } from '../support/databases.js';
 import { atOnce, ended, eventually, manySessions } from '../support/many-sessions.js';
-import { startPostgres } from '../support/postgres.js';
 import { rollOver } from '../support/rollovers.js';
 import { bash, call, echo, GATE, steps, uniqueId } from '../support/scripts.js';
 
@@ -62,10 +62,9 @@ async function setUp(options) {
   };
 }
 
-test('a session that is reset, ended from outside or signalled does what the manual says', async () => {
+test('a session that is reset, ended from outside or signalled does what the manual says', async (context) => {
   // With PostgreSQL a session is bound to its host's own queue, which is the harder case.
-  const postgres = await startPostgres();
-  onTestFinished(() => postgres.stop());
+  const postgres = await ownPostgres(context);
   const m = await setUp({ env: { PERDURE_STORE_URL: postgres.url } });
   const summaryOf = async ({ id }) => (await m.client.list()).find((summary) => summary.id === id);
   /** Answers differently each time, and gives a follow-up the whole conversation. */

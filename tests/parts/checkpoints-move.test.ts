@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { SupersededError } from '../../src/checkpoints/index.js';
 import { StoreError } from '../../src/store/errors.js';
-import { startPostgres } from '../support/postgres.js';
+import { ownPostgres } from '../support/databases.js';
 import { scratch } from '../support/scratch.js';
 import { openForTest } from '../support/store-samples.js';
 import { contentsOf, git, startSession } from './checkpoints-harness.js';
@@ -17,9 +17,8 @@ async function twoHosts(files, url?: string) {
   return { first, second, store: shared.store };
 }
 
-test('through PostgreSQL another host gets the files, hears what is missing, and goes on', async () => {
-  const postgres = await startPostgres();
-  onTestFinished(() => postgres.stop());
+test('through PostgreSQL another host gets the files, hears what is missing, and goes on', async (context) => {
+  const postgres = await ownPostgres(context);
   const many = Object.fromEntries(Array.from({ length: 120 }, (_, index) => [`many/${index}`, `${index}`]));
   const { first, second } = await twoHosts({ ...many, '.gitignore': 'deps\n', a: '0' }, postgres.url);
   const beginning = contentsOf(first.workspace);

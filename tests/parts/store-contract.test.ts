@@ -1,26 +1,26 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { Conversations } from '../../src/store/conversations.js';
-import { startPostgres } from '../support/postgres.js';
+import { sharedPostgres } from '../support/databases.js';
 import { scratch } from '../support/scratch.js';
 import { collect, entry, follow, messagesIn, openForTest, record, warnings } from '../support/store-samples.js';
 
 const PATIENT = { timeout: 20_000 };
 const range = (length) => Array.from({ length }, (_, index) => index);
 
-let postgres;
-beforeAll(async () => {
-  postgres = await startPostgres();
-});
-afterAll(() => postgres?.stop());
+const database = sharedPostgres();
 
 describe.each(['files', 'PostgreSQL'])('the store on %s', (backEnd) => {
   let location;
   let store;
   /** The same data as `store`, as a second process would open it. */
   let other;
-  beforeEach(async () => {
-    location = { home: scratch(), namespace: randomUUID(), url: backEnd === 'files' ? undefined : postgres.url };
+  beforeEach(async (context) => {
+    location = {
+      home: scratch(),
+      namespace: randomUUID(),
+      url: backEnd === 'files' ? undefined : (await database(context)).url,
+    };
     [store, other] = await Promise.all([openForTest(location), openForTest(location)]);
   });
   const either = (index) => (index % 2 ? store : other);

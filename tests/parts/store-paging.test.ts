@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { openFeed } from '../../src/client/feed-reader.js';
 import { sessionPage } from '../../src/client/session-pages.js';
 import { stepPage } from '../../src/client/step-pages.js';
 import { transcriptPage } from '../../src/client/transcript-pages.js';
-import { startPostgres } from '../support/postgres.js';
+import { sharedPostgres } from '../support/databases.js';
 import { scratch } from '../support/scratch.js';
 import { collect, openForTest, record, warnings } from '../support/store-samples.js';
 
@@ -18,16 +18,12 @@ async function allPages(read) {
   return pages;
 }
 
-let postgres;
-beforeAll(async () => {
-  postgres = await startPostgres();
-});
-afterAll(() => postgres?.stop());
+const database = sharedPostgres();
 
 describe.each(['files', 'PostgreSQL'])('paging on %s', (backEnd) => {
   let store;
-  beforeEach(async () => {
-    const url = backEnd === 'files' ? undefined : postgres.url;
+  beforeEach(async (context) => {
+    const url = backEnd === 'files' ? undefined : (await database(context)).url;
     store = await openForTest({ home: scratch(), namespace: randomUUID(), url });
   });
 

@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { inspect } from 'node:util';
 import pg from 'pg';
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { startPostgres } from '../support/postgres.js';
+import { beforeEach, expect, test } from 'vitest';
+import { sharedPostgres } from '../support/databases.js';
 import { entry, follow, openForTest, warnings } from '../support/store-samples.js';
 
 const PATIENT = { timeout: 20_000 };
 
+const database = sharedPostgres();
 let postgres;
-beforeAll(async () => {
-  postgres = await startPostgres();
+beforeEach(async (context) => {
+  postgres = await database(context);
 });
-afterAll(() => postgres?.stop());
 
 async function sql(url, text) {
   const client = new pg.Client(url);
