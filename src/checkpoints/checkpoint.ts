@@ -1,5 +1,5 @@
 /** What a checkpoint is. These shapes are stored, in the journal and in the store. */
-import type { BytePath } from './paths.js';
+import type { BytePath } from './git/paths.js';
 import type { Position, Undone } from './types.js';
 
 /** Git knows this tree without being told of it. */

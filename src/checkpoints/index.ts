@@ -2,19 +2,19 @@
  * Checkpoints make a session's files as durable as its conversation: what it changed can be shown, undone, copied for
  * a fork, and rebuilt on another host. Each is a git tree in a private repository, one for each session.
  *
- * Begin with `checkpoint.ts`, which says what one is. Then follow a checkpoint in (`record.ts`, `snapshot.ts`,
- * `journal.ts`) and out again (`attribution.ts`, and then `diff.ts`, `undo.ts` or `restore.ts`).
+ * Begin with `checkpoint.ts`, which says what one is. `recording/record.ts` takes one, and `journal.ts` keeps it.
+ * `changes` shows, undoes and restores them, from `attribution.ts` on. `git` is the plumbing under both.
  */
 import { join, resolve } from 'node:path';
 import { namesIn } from '../host/atomic-file.js';
 import { fileNameFor } from '../host/file-name.js';
 import type { Environment } from '../host/secrets.js';
 import type { Store } from '../store/store.js';
-import { sessionEdits } from './attribution.js';
+import { sessionEdits } from './changes/attribution.js';
+import { changesOf, patchOf } from './changes/diff.js';
+import { copyTo, restore } from './changes/restore.js';
+import { undo } from './changes/undo.js';
 import { type Checkpoint, placeOf } from './checkpoint.js';
-import { changesOf, patchOf } from './diff.js';
-import { readHistory, readLatest } from './journal.js';
-import { asWarning, type Occasion, recordCheckpoint, whyOff } from './record.js';
 import {
   ensureIdentity,
   type Identity,
@@ -23,9 +23,10 @@ import {
   type Repository,
   removeRepository,
   withRepository,
-} from './repository.js';
-import { copyTo, restore } from './restore.js';
-import type { Source } from './snapshot.js';
+} from './git/repository.js';
+import { readHistory, readLatest } from './journal.js';
+import { asWarning, type Occasion, recordCheckpoint, whyOff } from './recording/record.js';
+import type { Source } from './recording/snapshot.js';
 import {
   type Changes,
   CheckpointError,
@@ -40,7 +41,6 @@ import {
   type Undone,
   type UndoRequest,
 } from './types.js';
-import { undo } from './undo.js';
 
 export type * from './types.js';
 export { CheckpointError, SupersededError } from './types.js';

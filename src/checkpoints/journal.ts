@@ -20,8 +20,8 @@ import {
   type StoredCheckpoint,
   sameDetails,
 } from './checkpoint.js';
-import { downloadPack, type Pack, uploadPack } from './packs.js';
-import type { Repository } from './repository.js';
+import { downloadPack, type Pack, uploadPack } from './git/packs.js';
+import type { Repository } from './git/repository.js';
 import { type Position, SupersededError } from './types.js';
 
 interface Saved {

@@ -15,7 +15,7 @@ import type { Environment } from '../host/secrets.js';
 import type { Store } from '../store/store.js';
 import { Checkpoints } from './index.js';
 import { copyNote, leaveNote, undoNote } from './notes.js';
-import { whyOff } from './record.js';
+import { whyOff } from './recording/record.js';
 import { CheckpointError, type Scope } from './types.js';
 
 const COPY_KEY = 'checkpoints/copied-from';

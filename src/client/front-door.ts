@@ -24,12 +24,12 @@ import { removeSession } from './delete-session.js';
 import { EndedError, InputError, noSuchSession, StopFailureError } from './errors.js';
 import { type FeedOptions, openFeed } from './feed-reader.js';
 import { checkSessionId, type Message } from './outgoing.js';
-import type { PageOptions } from './page-token.js';
+import { type SessionFilter, sessionPage, sessionSummary } from './pages/sessions.js';
+import { stepPage } from './pages/steps.js';
+import type { PageOptions } from './pages/token.js';
+import { transcriptPage } from './pages/transcript.js';
 import { readPendingCall } from './pending-call.js';
-import { type SessionFilter, sessionPage, sessionSummary } from './session-pages.js';
-import { stepPage } from './step-pages.js';
 import { storedStatus } from './stored-status.js';
-import { transcriptPage } from './transcript-pages.js';
 
 /** A result that is stored already comes well within this, and then neither Temporal nor a worker is needed. */
 const STORED_RESULT_MS = 1000;

@@ -1,4 +1,4 @@
-import type { Admitted } from './admit.js';
+import type { Admitted } from './checks/admit.js';
 import { thinkingIsOn } from './models.js';
 import type { InputUsage } from './prompt-cache.js';
 import type { DetailedReply } from './script.js';

@@ -1,11 +1,11 @@
 /**
  * The scripted endpoint. Begin with `script.ts`, which says what a reply can be, and `messages-api.ts`, which answers a
- * request. `admit.ts` holds each request against the `check-` files first.
+ * request. `checks/admit.ts` first holds each request against the API's rules.
  */
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { Rules } from './admit.js';
+import type { Rules } from './checks/admit.js';
 import { asHttpError, fail } from './errors.js';
 import { requireKey, sendError, sendJson } from './http.js';
 import { MessagesApi, type RecordedRequest, type Totals } from './messages-api.js';

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
-import { admit, type Rules } from './admit.js';
-import { parseJson } from './check-shape.js';
+import { admit, type Rules } from './checks/admit.js';
+import { parseJson } from './checks/shape.js';
 import { asHttpError, HttpError, Rejection } from './errors.js';
 import { generate, wholeMessage } from './generate.js';
 import { readBody, requireKey, sendError, sendJson } from './http.js';

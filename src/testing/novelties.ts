@@ -1,4 +1,4 @@
-import { fieldsOf, isServerResult } from './check-shape.js';
+import { fieldsOf, isServerResult } from './checks/shape.js';
 import type { Block } from './wire.js';
 
 /** Block types and fields that only the script has sent. The API takes back what it sends, so the endpoint does too. */

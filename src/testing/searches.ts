@@ -1,4 +1,4 @@
-import { isServerResult } from './check-shape.js';
+import { isServerResult } from './checks/shape.js';
 import type { InputUsage } from './prompt-cache.js';
 import type { DetailedReply, Page } from './script.js';
 import { blockTokens, type CountTokens } from './tokens.js';

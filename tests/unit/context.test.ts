@@ -8,7 +8,7 @@ import { sizeOf } from '../../src/policy/context/conversation.js';
 import { itemTokens, setupTokens } from '../../src/policy/context/tokens.js';
 import { REMEDIES } from '../../src/policy/recovery/index.js';
 import { maxTokensFor } from '../../src/policy/recovery/output-budget.js';
-import { admit } from '../../src/testing/admit.js';
+import { admit } from '../../src/testing/checks/admit.js';
 import { modelTable } from '../../src/testing/models.js';
 import { defaultCountTokens } from '../../src/testing/tokens.js';
 import { png } from '../support/images.js';

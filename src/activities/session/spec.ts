@@ -1,7 +1,7 @@
 /** From a session's input to its spec: checked, merged with what it inherits, and with its workspace found. */
 
+import { identityOf } from '../../checkpoints/git/repository.js';
 import { copyNote, leaveNote } from '../../checkpoints/notes.js';
-import { identityOf } from '../../checkpoints/repository.js';
 import { idleRules, readLimits } from '../../config/project/limits.js';
 import type { OpenRequest } from '../../contract/activities.js';
 import type { SessionSpec, WorkspaceLimits } from '../../contract/transcript.js';

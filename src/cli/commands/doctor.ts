@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, relative } from 'node:path';
 import { configuredChannels } from '../../channels/platforms.js';
-import { Git } from '../../checkpoints/git.js';
+import { Git } from '../../checkpoints/git/git.js';
 import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { projectFolders } from '../../config/project/folders.js';

@@ -3,10 +3,10 @@ import { spawn } from 'node:child_process';
 import { delimiter, isAbsolute } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { errorCode } from '../host/atomic-file.js';
-import type { Environment } from '../host/secrets.js';
-import { paced } from './pace.js';
-import { CheckpointError, UnavailableError } from './types.js';
+import { errorCode } from '../../host/atomic-file.js';
+import type { Environment } from '../../host/secrets.js';
+import { paced } from '../recording/pace.js';
+import { CheckpointError, UnavailableError } from '../types.js';
 
 /** A backstop for a git that hangs, on a dead network mount for example. */
 const TIMEOUT_MS = 10 * 60 * 1000;

@@ -1,6 +1,6 @@
 /** The place where a page ended, as opaque text. It holds all that the next page needs, so any process can serve that. */
 import type { z } from 'zod';
-import { InputError } from './errors.js';
+import { InputError } from '../errors.js';
 
 export interface PageOptions {
   limit?: number;

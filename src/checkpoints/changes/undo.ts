@@ -7,17 +7,18 @@
  * last, works out the same plan from it, and does what is left. After the last write, the key gives the saved answer.
  * If a turn begins before the repeat, what the dead undo did counts as a person's doing.
  */
+
+import { type Checkpoint, placeOf, type Snapshot, type UndoGoal } from '../checkpoint.js';
+import type { Git } from '../git/git.js';
+import { type BytePath, displayPath } from '../git/paths.js';
+import type { Repository } from '../git/repository.js';
+import { filesOf, isFile, sameVersion, type Version, withoutFile } from '../git/versions.js';
+import { append, assertNotSuperseded, readHistory } from '../journal.js';
+import { paced } from '../recording/pace.js';
+import { type Source, takeSnapshot } from '../recording/snapshot.js';
+import type { SkippedFile, Undone, UndoRequest } from '../types.js';
 import { type FileHistory, sessionEdits } from './attribution.js';
 import { type Checkout, checkOut } from './checkout.js';
-import { type Checkpoint, placeOf, type Snapshot, type UndoGoal } from './checkpoint.js';
-import type { Git } from './git.js';
-import { append, assertNotSuperseded, readHistory } from './journal.js';
-import { paced } from './pace.js';
-import { type BytePath, displayPath } from './paths.js';
-import type { Repository } from './repository.js';
-import { type Source, takeSnapshot } from './snapshot.js';
-import type { SkippedFile, Undone, UndoRequest } from './types.js';
-import { filesOf, isFile, sameVersion, type Version, withoutFile } from './versions.js';
 
 interface Plan extends Checkout {
   skipped: Map<BytePath, SkippedFile['reason']>;

@@ -1,6 +1,6 @@
-import { isServerResult } from './check-shape.js';
-import { reject } from './errors.js';
-import type { Placed, Turn } from './wire.js';
+import { reject } from '../errors.js';
+import type { Placed, Turn } from '../wire.js';
+import { isServerResult } from './shape.js';
 
 const CALL_ID = /^[a-zA-Z0-9_-]+$/;
 

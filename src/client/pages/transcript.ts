@@ -1,12 +1,12 @@
 /** The transcript for reading: a page at a time from its end, without the parts that only the model needs. */
 
-import type { InputBlock, ReplyBlock } from '../contract/blocks.js';
-import type { OwnedEntry, TranscriptPage } from '../contract/pages.js';
-import type { Entry } from '../contract/transcript.js';
-import { encodedBytes } from '../policy/text.js';
-import type { Store } from '../store/store.js';
-import { walkBack } from './history-pages.js';
-import type { PageOptions } from './page-token.js';
+import type { InputBlock, ReplyBlock } from '../../contract/blocks.js';
+import type { OwnedEntry, TranscriptPage } from '../../contract/pages.js';
+import type { Entry } from '../../contract/transcript.js';
+import { encodedBytes } from '../../policy/text.js';
+import type { Store } from '../../store/store.js';
+import { walkBack } from './history.js';
+import type { PageOptions } from './token.js';
 
 /** A page ends early once it is this large. */
 const PAGE_BYTES = 2_000_000;

@@ -1,6 +1,6 @@
-import { reject } from './errors.js';
-import type { Novelties } from './novelties.js';
-import { type Block, isObject, type RequestBody } from './wire.js';
+import { reject } from '../errors.js';
+import type { Novelties } from '../novelties.js';
+import { type Block, isObject, type RequestBody } from '../wire.js';
 
 type Kind = 'string' | 'integer' | 'boolean' | 'object' | 'list' | 'string or list';
 

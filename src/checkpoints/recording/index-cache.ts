@@ -8,10 +8,10 @@
 import { createHash } from 'node:crypto';
 import { linkSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { readSmallFile, replaceFile } from '../host/atomic-file.js';
-import type { Snapshot } from './checkpoint.js';
-import type { BytePath } from './paths.js';
-import { type Repository, scratchPath } from './repository.js';
+import { readSmallFile, replaceFile } from '../../host/atomic-file.js';
+import type { Snapshot } from '../checkpoint.js';
+import type { BytePath } from '../git/paths.js';
+import { type Repository, scratchPath } from '../git/repository.js';
 
 export interface DraftIndex {
   index: string;

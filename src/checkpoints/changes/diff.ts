@@ -1,12 +1,12 @@
 /** Showing the session's edits. Git compares two trees that are made for the purpose, and hold only those files. */
 import { writeFile } from 'node:fs/promises';
+import { GitError, nulTerminated } from '../git/git.js';
+import { type BytePath, displayList, displayPath } from '../git/paths.js';
+import { type Repository, scratchPath } from '../git/repository.js';
+import { type Edit, isFile, LINK, sameVersion, type Version } from '../git/versions.js';
+import { paced } from '../recording/pace.js';
+import type { ChangedFile, Changes, Patch } from '../types.js';
 import type { FileHistory } from './attribution.js';
-import { GitError, nulTerminated } from './git.js';
-import { paced } from './pace.js';
-import { type BytePath, displayList, displayPath } from './paths.js';
-import { type Repository, scratchPath } from './repository.js';
-import type { ChangedFile, Changes, Patch } from './types.js';
-import { type Edit, isFile, LINK, sameVersion, type Version } from './versions.js';
 
 type Files = Map<BytePath, FileHistory>;
 

@@ -7,12 +7,12 @@
  */
 import * as fs from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { errorCode } from '../host/atomic-file.js';
-import type { Git } from './git.js';
-import { paced } from './pace.js';
-import { type BytePath, hasFalseParent, onDisk, parentsOf, statOf } from './paths.js';
-import { CheckpointError } from './types.js';
-import { type FileVersion, LINK } from './versions.js';
+import { errorCode } from '../../host/atomic-file.js';
+import type { Git } from '../git/git.js';
+import { type BytePath, hasFalseParent, onDisk, parentsOf, statOf } from '../git/paths.js';
+import { type FileVersion, LINK } from '../git/versions.js';
+import { paced } from '../recording/pace.js';
+import { CheckpointError } from '../types.js';
 
 const DRAFT = '.perdure-checkout.tmp';
 

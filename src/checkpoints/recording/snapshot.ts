@@ -1,16 +1,16 @@
 /** Turning the workspace into a git tree, at a cost that follows what has changed. */
 import { accessSync, constants, type Stats } from 'node:fs';
-import { type Details, NOTHING, type Snapshot, usualPermissionsOf } from './checkpoint.js';
-import { type Git, type GitOptions, nulTerminated } from './git.js';
+import { type Details, NOTHING, type Snapshot, usualPermissionsOf } from '../checkpoint.js';
+import { type Git, type GitOptions, nulTerminated } from '../git/git.js';
+import { FEWEST_IN_A_PACK } from '../git/packs.js';
+import { type BytePath, hasFalseParent, onDisk, statOf } from '../git/paths.js';
+import type { Repository } from '../git/repository.js';
+import { type CheckpointSettings, type Scope, TooLargeError, UnavailableError } from '../types.js';
 import { ignoreRulesFor } from './ignore-rules.js';
 import { draftIndex, forgetIndex, keepIndex } from './index-cache.js';
 import { paced } from './pace.js';
-import { FEWEST_IN_A_PACK } from './packs.js';
-import { type BytePath, hasFalseParent, onDisk, statOf } from './paths.js';
-import type { Repository } from './repository.js';
 import { scan, trackedDespiteRules } from './scan.js';
 import { refuseIfHuge } from './survey.js';
-import { type CheckpointSettings, type Scope, TooLargeError, UnavailableError } from './types.js';
 
 /** Git's one second, and as much again for file systems whose clock is coarse. */
 const RECENT_MS = 2000;

@@ -1,5 +1,5 @@
-import { reject } from './errors.js';
-import { isObject } from './wire.js';
+import { reject } from '../errors.js';
+import { isObject } from '../wire.js';
 
 type Schema = Record<string, unknown>;
 type Test = (value: unknown) => boolean;

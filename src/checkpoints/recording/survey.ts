@@ -4,10 +4,10 @@
  */
 import { opendir } from 'node:fs/promises';
 import type { Ignore } from 'ignore';
+import { type BytePath, onDisk, toBytePath } from '../git/paths.js';
+import { TooLargeError } from '../types.js';
 import { type IgnoreRules, matcherFor, patternsIn } from './ignore-rules.js';
 import { paced } from './pace.js';
-import { type BytePath, onDisk, toBytePath } from './paths.js';
-import { TooLargeError } from './types.js';
 
 /** The rules of one ignore file, and the folder that they count from. */
 interface Layer {

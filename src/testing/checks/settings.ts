@@ -1,7 +1,7 @@
-import { checkSchema } from './check-schema.js';
-import { fail, reject } from './errors.js';
-import { type ModelTraits, thinkingIsOn } from './models.js';
-import type { RequestBody, Tool } from './wire.js';
+import { fail, reject } from '../errors.js';
+import { type ModelTraits, thinkingIsOn } from '../models.js';
+import type { RequestBody, Tool } from '../wire.js';
+import { checkSchema } from './schema.js';
 
 const TOOL_NAME = /^[a-zA-Z0-9_-]{1,128}$/;
 const MIN_THINKING_BUDGET = 1024;

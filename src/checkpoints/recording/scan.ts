@@ -1,11 +1,11 @@
 /** Asking git which paths may differ from an index. No file is stored here. */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { GitError, nulTerminated } from './git.js';
+import { GitError, nulTerminated } from '../git/git.js';
+import { type BytePath, parentsOf, statOf } from '../git/paths.js';
+import { type Repository, scratchPath } from '../git/repository.js';
 import type { IgnoreRules } from './ignore-rules.js';
 import { paced } from './pace.js';
-import { type BytePath, parentsOf, statOf } from './paths.js';
-import { type Repository, scratchPath } from './repository.js';
 
 const EMPTY_BLOB = 'e69de29bb2d1d6434b8b29ae775ad8c2e48c5391';
 const PLACEHOLDER = '.perdure-placeholder.tmp';

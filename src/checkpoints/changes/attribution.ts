@@ -1,9 +1,9 @@
 /** Telling the session's edits from a person's. */
-import type { Checkpoint, Snapshot } from './checkpoint.js';
-import type { Git } from './git.js';
-import { paced } from './pace.js';
-import type { BytePath } from './paths.js';
-import { type Edit, editsBetween, sameVersion, type Version } from './versions.js';
+import type { Checkpoint, Snapshot } from '../checkpoint.js';
+import type { Git } from '../git/git.js';
+import type { BytePath } from '../git/paths.js';
+import { type Edit, editsBetween, sameVersion, type Version } from '../git/versions.js';
+import { paced } from '../recording/pace.js';
 
 /** What the session did to one path. */
 export interface FileHistory {

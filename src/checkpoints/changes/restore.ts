@@ -6,15 +6,15 @@
  * the session go on until one has returned.
  */
 import { mkdir } from 'node:fs/promises';
+import { type Checkpoint, type Details, NOTHING, placeOf } from '../checkpoint.js';
+import { type BytePath, displayList, displayPath, statOf } from '../git/paths.js';
+import type { Repository } from '../git/repository.js';
+import { editsBetween, filesOf, isFile } from '../git/versions.js';
+import { append, readHistory } from '../journal.js';
+import { paced } from '../recording/pace.js';
+import { type Source, takeSnapshot } from '../recording/snapshot.js';
+import { CheckpointError, type LeftOut, type Restored, SupersededError } from '../types.js';
 import { type Checkout, checkOut } from './checkout.js';
-import { type Checkpoint, type Details, NOTHING, placeOf } from './checkpoint.js';
-import { append, readHistory } from './journal.js';
-import { paced } from './pace.js';
-import { type BytePath, displayList, displayPath, statOf } from './paths.js';
-import type { Repository } from './repository.js';
-import { type Source, takeSnapshot } from './snapshot.js';
-import { CheckpointError, type LeftOut, type Restored, SupersededError } from './types.js';
-import { editsBetween, filesOf, isFile } from './versions.js';
 
 /** The position of a fence that is put up before the session has any checkpoint. */
 const BEFORE_ANY_TURN = { turn: -1, step: -1 };

@@ -5,9 +5,9 @@
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import ignore, { type Ignore } from 'ignore';
-import { contains, destinationOf } from '../host/paths.js';
-import { toBytePath } from './paths.js';
-import { type Scope, UnavailableError } from './types.js';
+import { contains, destinationOf } from '../../host/paths.js';
+import { toBytePath } from '../git/paths.js';
+import { type Scope, UnavailableError } from '../types.js';
 
 export interface IgnoreRules {
   /** Perdure's own files. No `.gitignore` can bring them back in. */

@@ -1,16 +1,16 @@
 /**
  * Walking back through a session's transcript and its feed together. A page costs what is on it, however long the
- * session is. `transcript-pages.ts` and `step-pages.ts` say what is kept of each entry.
+ * session is. `transcript.ts` and `steps.ts` say what is kept of each entry.
  */
 
 import { z } from 'zod';
-import type { EventBody, SessionEvent } from '../contract/events.js';
-import type { HistoryPage, OwnedEntry } from '../contract/pages.js';
-import { lineage } from '../store/conversations.js';
-import type { Store } from '../store/store.js';
-import { InputError } from './errors.js';
-import { pageToken, placeIn } from './page-token.js';
-import { recordOf } from './transcripts.js';
+import type { EventBody, SessionEvent } from '../../contract/events.js';
+import type { HistoryPage, OwnedEntry } from '../../contract/pages.js';
+import { lineage } from '../../store/conversations.js';
+import type { Store } from '../../store/store.js';
+import { InputError } from '../errors.js';
+import { recordOf } from '../transcripts.js';
+import { pageToken, placeIn } from './token.js';
 
 /** What happened in a session without leaving an entry. */
 const NOTICES: readonly EventBody['type'][] = [

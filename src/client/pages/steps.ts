@@ -1,8 +1,8 @@
 /** Context size and cost by step, for a plot. */
-import type { Step, StepPage } from '../contract/pages.js';
-import type { Store } from '../store/store.js';
-import { walkBack } from './history-pages.js';
-import type { PageOptions } from './page-token.js';
+import type { Step, StepPage } from '../../contract/pages.js';
+import type { Store } from '../../store/store.js';
+import { walkBack } from './history.js';
+import type { PageOptions } from './token.js';
 
 export async function stepPage(
   store: Store,

@@ -1,15 +1,15 @@
 /** Deciding whether a checkpoint is due, taking it, and turning its troubles into warnings. */
 import { join } from 'node:path';
-import { readSmallFile, replaceFile } from '../host/atomic-file.js';
-import { messageOf } from '../policy/text.js';
-import { StoreError } from '../store/errors.js';
-import type { Store } from '../store/store.js';
-import { type Checkpoint, sameDetails } from './checkpoint.js';
-import { append, assertNotSuperseded, readLatest } from './journal.js';
-import { displayList } from './paths.js';
-import type { Repository } from './repository.js';
+import { readSmallFile, replaceFile } from '../../host/atomic-file.js';
+import { messageOf } from '../../policy/text.js';
+import { StoreError } from '../../store/errors.js';
+import type { Store } from '../../store/store.js';
+import { type Checkpoint, sameDetails } from '../checkpoint.js';
+import { displayList } from '../git/paths.js';
+import type { Repository } from '../git/repository.js';
+import { append, assertNotSuperseded, readLatest } from '../journal.js';
+import { type Position, type Recorded, SupersededError, TooLargeError, UnavailableError } from '../types.js';
 import { type Source, takeSnapshot } from './snapshot.js';
-import { type Position, type Recorded, SupersededError, TooLargeError, UnavailableError } from './types.js';
 
 const OFF_KEY = 'checkpoints/off';
 

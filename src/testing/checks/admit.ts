@@ -1,18 +1,18 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { checkContent } from './check-content.js';
-import { checkPairing } from './check-pairing.js';
-import { checkSettings } from './check-settings.js';
-import { checkShape } from './check-shape.js';
-import { type AppliedEdit, applyEdits, checkEdits, refuseContextEditing } from './context-editing.js';
-import { fail } from './errors.js';
-import { checkMedia } from './media.js';
-import { findModel, type Models, type ModelTraits } from './models.js';
-import type { Novelties } from './novelties.js';
-import { type Part, promptOf, totalTokens } from './prompt.js';
-import { checkMarkers } from './prompt-cache.js';
-import { type Sign, verifyThinking } from './signatures.js';
-import type { CountTokens } from './tokens.js';
-import { type RequestBody, type Turn, turnsOf } from './wire.js';
+import { type AppliedEdit, applyEdits, checkEdits, refuseContextEditing } from '../context-editing.js';
+import { fail } from '../errors.js';
+import { checkMedia } from '../media.js';
+import { findModel, type Models, type ModelTraits } from '../models.js';
+import type { Novelties } from '../novelties.js';
+import { type Part, promptOf, totalTokens } from '../prompt.js';
+import { checkMarkers } from '../prompt-cache.js';
+import { type Sign, verifyThinking } from '../signatures.js';
+import type { CountTokens } from '../tokens.js';
+import { type RequestBody, type Turn, turnsOf } from '../wire.js';
+import { checkContent } from './content.js';
+import { checkPairing } from './pairing.js';
+import { checkSettings } from './settings.js';
+import { checkShape } from './shape.js';
 
 export interface Rules {
   models: Models;

@@ -1,8 +1,8 @@
-import { isServerResult } from './check-shape.js';
-import { reject } from './errors.js';
-import { type ModelTraits, thinkingIsOn } from './models.js';
-import type { Novelties } from './novelties.js';
-import { blocksOf, isThinking, type Placed, place, type RequestBody, type Turn } from './wire.js';
+import { reject } from '../errors.js';
+import { type ModelTraits, thinkingIsOn } from '../models.js';
+import type { Novelties } from '../novelties.js';
+import { blocksOf, isThinking, type Placed, place, type RequestBody, type Turn } from '../wire.js';
+import { isServerResult } from './shape.js';
 
 /** The API's limit on one request. */
 const MAX_MESSAGES = 100_000;

@@ -1,8 +1,9 @@
 /** Carrying the difference between two trees through the store, as a thin pack. */
+
+import { paced } from '../recording/pace.js';
+import { CheckpointError } from '../types.js';
 import { type Git, NO_FILE, rawDifferences } from './git.js';
-import { paced } from './pace.js';
 import type { Repository } from './repository.js';
-import { CheckpointError } from './types.js';
 
 /** Fewer objects than this are kept loose, as git keeps them after a fetch: many small packs slow every command. */
 export const FEWEST_IN_A_PACK = 100;

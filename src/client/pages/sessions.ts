@@ -2,13 +2,13 @@
 
 import type { Client } from '@temporalio/client';
 import { z } from 'zod';
-import type { ListedState } from '../contract/listed-states.js';
-import type { SessionPage, SessionSummary } from '../contract/pages.js';
-import type { Store } from '../store/store.js';
-import { askTemporal, UnavailableError } from './availability.js';
-import { describeSession, listSessions, needsPerson, storedSummary } from './listing.js';
-import { type PageOptions, pageToken, placeIn } from './page-token.js';
-import { recordOf } from './transcripts.js';
+import type { ListedState } from '../../contract/listed-states.js';
+import type { SessionPage, SessionSummary } from '../../contract/pages.js';
+import type { Store } from '../../store/store.js';
+import { askTemporal, UnavailableError } from '../availability.js';
+import { describeSession, listSessions, needsPerson, storedSummary } from '../listing.js';
+import { recordOf } from '../transcripts.js';
+import { type PageOptions, pageToken, placeIn } from './token.js';
 
 export interface SessionFilter {
   states?: readonly ListedState[];
