@@ -1,0 +1,74 @@
+/** What was written while nobody listened. Slack repeats an event for some minutes only. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
+import { ChannelError } from '../adapter.js';
+import type { Fields, WebApi } from './api.js';
+import { type Message, message } from './events.js';
+
+const PAGE = 200;
+const OLDER = 100;
+
+const page = z.object({
+  /** Only a private chat has a `user`. */
+  channels: z.array(z.object({ id: z.string(), user: z.string().nullish() })).default([]),
+  messages: z.array(message).default([]),
+  response_metadata: z.object({ next_cursor: z.string().nullish() }).nullish(),
+});
+type Page = z.output<typeof page>;
+
+export class History {
+  constructor(
+    private readonly api: WebApi,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Oldest first in each channel. `after` is in seconds. Of private chats, only those with `userIds` are read. */
+  async *messages(after: number, userIds: string[]): AsyncGenerator<Message> {
+    const kinds = { types: 'im,mpim,private_channel,public_channel', exclude_archived: true };
+    for await (const { channels } of this.#pages('users.conversations', kinds)) {
+      for (const { id, user } of channels) {
+        if (!user || userIds.includes(user)) yield* await this.#written(id, after);
+      }
+    }
+  }
+
+  async #written(channel: string, after: number): Promise<Message[]> {
+    const found: Page['messages'] = [];
+    // History leaves out replies, so some older messages are read too, for the threads that have grown.
+    let older = 0;
+    for await (const { messages } of this.#pages('conversations.history', { channel })) {
+      found.push(...messages);
+      older += messages.filter(({ ts }) => Number(ts) <= after).length;
+      if (older >= OLDER) break;
+    }
+    for (const { ts } of found.filter(({ latest_reply }) => Number(latest_reply) > after)) {
+      const thread = { channel, ts, oldest: after.toFixed(6) };
+      for await (const { messages } of this.#pages('conversations.replies', thread)) found.push(...messages);
+    }
+    const missed = found.filter(({ ts }) => Number(ts) > after).map((written) => ({ ...written, channel }));
+    return missed.sort((a, b) => Number(a.ts) - Number(b.ts));
+  }
+
+  async *#pages(method: string, fields: Fields): AsyncGenerator<Page> {
+    let cursor: string | undefined;
+    do {
+      const found = page.parse(await this.#read(method, { ...fields, limit: PAGE, cursor }));
+      yield found;
+      cursor = found.response_metadata?.next_cursor || undefined;
+    } while (cursor);
+  }
+
+  /** A rate limit is waited out, since starting over would meet it again. A closed channel does not hold up the others. */
+  async #read(method: string, fields: Fields): Promise<unknown> {
+    for (;;) {
+      try {
+        return await this.api.call(method, fields, this.signal);
+      } catch (error) {
+        if (!(error instanceof ChannelError)) throw error;
+        if (error.permanent && 'channel' in fields) return {};
+        if (error.retryAfterMs === undefined) throw error;
+        await sleep(error.retryAfterMs, undefined, { signal: this.signal });
+      }
+    }
+  }
+}
