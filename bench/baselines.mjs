@@ -5,6 +5,9 @@ import { join } from 'node:path';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import { inRepository, now } from './rig.mjs';
 
+/** Neither baseline records its files. */
+export const NO_CHECKPOINTS = { checkpoints: { enabled: false } };
+
 /** Prints 1 KiB. Each step's is different, so that the job is no loop. */
 export const callFor = (step) => ({ calls: [{ name: 'Bash', input: { command: `printf "%01024d" ${step}` } }] });
 

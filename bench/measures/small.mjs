@@ -25,7 +25,7 @@ export function small() {
     const [help, node] = Object.values(times).map(median);
     return [
       ['System prompt and built-in tool schemas', `${characters} characters`, characters / 4, 2500, ' tokens'],
-      ['`perdure --help`', `${help.toFixed(0)} ms; \`node -e 0\` ${node.toFixed(0)} ms`, help / node, 3, '×'],
+      ['`perdure --help`', `${help.toFixed(0)} ms; \`node -e 0\` ${node.toFixed(0)} ms`, help / node, 2.5, '×'],
     ];
   });
 }

@@ -1,4 +1,4 @@
-import { floorWorkers, runFloor, runJob, startPeer, steppingScript } from '../baselines.mjs';
+import { floorWorkers, NO_CHECKPOINTS, runFloor, runJob, startPeer, steppingScript } from '../baselines.mjs';
 import { median, now, unique, withRig } from '../rig.mjs';
 
 const STEPS = 100;
@@ -6,15 +6,16 @@ const ROUNDS = 3;
 
 const medianGap = (times) => median(times.slice(1).map((time, index) => time - times[index]));
 
-/** The three take turns, so that a busy machine slows them alike. The first round only warms them up. */
+/** They take turns, so that a busy machine slows them alike. The first round only warms them up. */
 export function step() {
   const times = new Map();
   return withRig({ script: steppingScript(times) }, async (rig) => {
     const { workflow } = rig.client.temporal;
     const floorWorker = (await floorWorkers(rig))(['floor']);
-    await Promise.all([rig.worker('perdure'), startPeer(rig, 'peer')]);
+    await Promise.all([rig.worker('perdure', NO_CHECKPOINTS), rig.worker('recorded'), startPeer(rig, 'peer')]);
     const contenders = {
       perdure: (job) => runJob(rig, 'perdure', job, STEPS),
+      recorded: (job) => runJob(rig, 'recorded', job, STEPS),
       peer: (job) => workflow.execute('peer', { workflowId: job, taskQueue: 'peer', args: [`job ${job} of ${STEPS}`] }),
       async floor(job) {
         floorWorker.printed = '';
@@ -22,7 +23,7 @@ export function step() {
         times.set(job, floorWorker.printed.trim().split('\n').map(Number));
       },
     };
-    const [ms, kb] = [{ perdure: [], peer: [], floor: [] }, {}];
+    const [ms, kb] = [{ perdure: [], recorded: [], peer: [], floor: [] }, {}];
     for (let round = 0; round <= ROUNDS; round++) {
       for (const [name, run] of Object.entries(contenders)) {
         const job = unique(name);
@@ -31,7 +32,7 @@ export function step() {
         kb[name] = (await workflow.getHandle(job).describe()).historySize / STEPS / 1000;
       }
     }
-    const [perdure, peer, floor] = Object.values(ms).map(median);
+    const [perdure, recorded, peer, floor] = Object.values(ms).map(median);
 
     const waits = [];
     for (let count = 0; count < 21; count++) {
@@ -43,7 +44,7 @@ export function step() {
     return [
       [
         'A step with a Bash call, against the floor',
-        `${perdure.toFixed(0)} ms; floor ${floor.toFixed(0)} ms`,
+        `${perdure.toFixed(0)} ms; floor ${floor.toFixed(0)} ms; with checkpoints ${recorded.toFixed(0)} ms`,
         perdure / floor,
         1.5,
         '×',

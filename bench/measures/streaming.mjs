@@ -39,23 +39,40 @@ export async function streaming() {
   ];
 }
 
-/** Doubles the sessions of one worker until a step waits a second, and tries that number on two. */
+/**
+ * Adds sessions to one worker until a step waits a second, and tries that number on two. On a small machine the cores
+ * run out before the worker does, so it also tries workers that each run for a small part of the time.
+ */
 export async function capacity() {
   const rows = [];
-  const row = (name, { gapMs, cpuMs, memory }) =>
-    rows.push([name, `${cpuMs.toFixed(0)} ms CPU a step; worker ${memory.toFixed(0)} MiB`, gapMs, 1000, ' ms']);
-  for (let sessions = 100; ; sessions *= 2) {
-    const one = await underLoad({ sessions });
-    row(`A reply's end to the next request, ${sessions} sessions`, one);
-    if (one.gapMs <= 1000) continue;
-    row('The same, on two workers', await underLoad({ sessions, workers: 2 }));
-    return rows;
+  async function measure(name, load) {
+    const { gapMs, workerMs, serverMs, databaseMs, memory, connections } = await underLoad(load);
+    const cpu = Object.entries({ worker: workerMs, Temporal: serverMs, PostgreSQL: databaseMs });
+    const seen = `CPU a step: ${cpu.map(([part, ms]) => `${part} ${ms.toFixed(0)} ms`).join(', ')}`;
+    rows.push([name, `${seen}; ${memory.toFixed(0)} MiB; ${connections} connections`, gapMs, 1000, ' ms']);
+    return gapMs;
+  }
+  let sessions = 100;
+  while ((await measure(`Capacity: ${sessions} sessions`, { sessions })) <= 1000) sessions += 100;
+  await measure('The same, on two workers', { sessions, workers: 2 });
+  await measure('100 sessions, on a slowed worker', { sessions: 100, slowed: true });
+  await measure('The same, on two', { sessions: 100, slowed: true, workers: 2 });
+  return rows;
+}
+
+/** Lets a process run for 10 ms of every 50, much as a container's CPU limit does. */
+async function slowDown(child, signal) {
+  while (!signal.aborted) {
+    child.kill('SIGSTOP');
+    await sleep(40);
+    child.kill('SIGCONT');
+    await sleep(10);
   }
 }
 
 const p95 = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length * 0.95)];
 
-async function underLoad({ sessions, bare, watched, checkpoints = false, workers = 1 }) {
+async function underLoad({ sessions, bare, watched, slowed, checkpoints = false, workers = 1 }) {
   const metrics = `127.0.0.1:${await freePort()}`;
   const model = slowModel(REPLY_SECONDS);
   return withPostgres(({ url }) =>
@@ -73,31 +90,34 @@ async function underLoad({ sessions, bare, watched, checkpoints = false, workers
         const database = new pg.Client(url);
         await database.connect();
         const over = new AbortController();
-        const watchers = [];
+        const beside = slowed ? processes.map((child) => slowDown(child, over.signal)) : [];
         try {
           const began = now();
           for (let index = 0; index < sessions; index++) {
             const job = unique('job');
             const [type, args] = bare ? ['bare', [job, 1000]] : ['agentSession', [{ prompt: job }]];
             await client.temporal.workflow.start(type, { workflowId: job, taskQueue: 'perdure', args });
-            if (watched) watchers.push(model.watch(job, client.events(job, { signal: over.signal })));
+            if (watched) beside.push(model.watch(job, client.events(job, { signal: over.signal })));
             await sleep(Math.max(0, began + ((index + 1) * REPLY_SECONDS * 1000) / sessions - now()));
           }
           await sleep(Math.max(0, began + WARM_SECONDS * 1000 - now()));
 
-          const counters = () => countersOf([...processes, runningServer(rig.home)], database, !bare && metrics);
+          const server = await runningServer(rig.home);
+          const counters = () => countersOf(processes, server, database, !bare && metrics);
           const before = await counters();
           model.reset();
           await sleep(MEASURED_SECONDS * 1000);
           const { gaps, lags } = model.reset();
           const after = await counters();
-          const perStep = (name) => (after[name] - before[name]) / gaps.length;
-          const [cpuMs, commits, heartbeats] = ['cpuMs', 'commits', 'heartbeats'].map(perStep);
+          const step = Object.fromEntries(
+            Object.keys(after).map((name) => [name, (after[name] - before[name]) / gaps.length]),
+          );
+          const cpuMs = step.workerMs + step.serverMs + step.databaseMs;
           const { connections } = after;
-          return { gapMs: median(gaps), lags, cpuMs, commits, heartbeats, connections, memory: memoryOf(processes[0]) };
+          return { ...step, cpuMs, gapMs: median(gaps), lags, connections, memory: memoryOf(processes[0]) };
         } finally {
           over.abort();
-          await Promise.all(watchers);
+          await Promise.all(beside);
           await database.end();
         }
       },
@@ -107,12 +127,15 @@ async function underLoad({ sessions, bare, watched, checkpoints = false, workers
 }
 
 /** PostgreSQL counts a query that only reads as a commit too. */
-async function countersOf(processes, database, metricsAddress) {
+async function countersOf(workers, server, database, metricsAddress) {
+  const cpuMsOf = (processes) => processes.reduce((sum, one) => sum + cpuSecondsOf(one) * 1000, 0);
   const { rows: backEnds } = await database.query('SELECT pid, application_name AS name FROM pg_stat_activity');
   const { rows } = await database.query('SELECT sum(xact_commit) AS commits FROM pg_stat_database');
   const metrics = metricsAddress ? await (await fetch(`http://${metricsAddress}/metrics`)).text() : '';
   return {
-    cpuMs: [...(await Promise.all(processes)), ...backEnds].reduce((sum, one) => sum + cpuSecondsOf(one) * 1000, 0),
+    workerMs: cpuMsOf(workers),
+    serverMs: cpuMsOf([server]),
+    databaseMs: cpuMsOf(backEnds),
     commits: Number(rows[0].commits),
     heartbeats: Number(/^temporal_request\w*\{.*RecordActivityTaskHeartbeat.*\} (\d+)/m.exec(metrics)?.[1]),
     connections: backEnds.filter(({ name }) => name === 'perdure').length,

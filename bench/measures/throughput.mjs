@@ -1,11 +1,11 @@
-import { floorWorkers, runFloor, runJob, steppingScript } from '../baselines.mjs';
+import { floorWorkers, NO_CHECKPOINTS, runFloor, runJob, steppingScript } from '../baselines.mjs';
 import { now, unique, withRig } from '../rig.mjs';
 
 /** All sessions start at once. The time includes opening and closing each, and only steps with a Bash call count. */
 export function throughput() {
   return withRig({ script: steppingScript() }, async (rig) => {
     (await floorWorkers(rig))(['floor']);
-    await rig.worker('perdure');
+    await rig.worker('perdure', NO_CHECKPOINTS);
     const rate = async (run, queue, sessions, steps) => {
       const started = now();
       await Promise.all(Array.from({ length: sessions }, () => run(rig, queue, unique(queue), steps)));
