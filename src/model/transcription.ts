@@ -12,6 +12,8 @@ const CONTAINERS: [extension: string, mediaType: string, start: RegExp][] = [
   ['wav', 'audio/wav', /^RIFF.{4}WAVE/s],
   ['flac', 'audio/flac', /^fLaC/],
   ['m4a', 'audio/mp4', /^.{4}ftyp/s],
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the format's first bytes.
+  ['webm', 'audio/webm', /^\x1aE\xdf\xa3/],
   ['aiff', 'audio/aiff', /^FORM.{4}AIF/s],
   ['aac', 'audio/aac', /^\xff[\xf0\xf1\xf8\xf9]/],
   ['mp3', 'audio/mpeg', /^(ID3|\xff[\xe2-\xfd])/],

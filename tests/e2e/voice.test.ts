@@ -28,6 +28,7 @@ test('audio is transcribed once, through a failure that passes, and a message sa
   });
   const attachments = [
     ...['fine', 'busy', 'down', 'refused'].map((mark) => ({ name: `${mark}.oga`, data: ogg(mark) })),
+    { name: 'clip.weba', data: Buffer.from('\x1aE\xdf\xa3\0\0\0\0webm', 'latin1') },
     { name: 'login.mp3', data: Buffer.from('<html>Sign in</html>') },
     { name: 'long.ogg', data: Buffer.concat([ogg(''), Buffer.alloc(25 * 2 ** 20)]) },
     { name: 'notes.txt', data: ogg('text') },
@@ -40,12 +41,13 @@ test('audio is transcribed once, through a failure that passes, and a message sa
     '[Transcription of busy.oga]\nSaid busy.',
     '[down.oga was not transcribed: the endpoint answered 503: away]',
     '[refused.oga was not transcribed: the endpoint answered 401: Bad key [redacted]]',
+    '[Transcription of clip.weba]\nSaid webm.',
     '[login.mp3 was not transcribed: its content is not audio of a known format]',
     '[long.ogg was not transcribed: it is larger than 25 MiB]',
   ].join('\n\n');
   expect(text).toContain(`${heard}\nfine.oga [audio:${a.workspace}/`);
   expect(prompts).toEqual([heard]);
-  expect(seen.map(({ mark }) => mark)).toEqual(['fine', 'busy', 'busy', 'down', 'down', 'down', 'refused']);
+  expect(seen.map(({ mark }) => mark)).toEqual(['fine', 'busy', 'busy', 'down', 'down', 'down', 'refused', 'webm']);
   expect(seen[0]).toMatchObject({
     url: '/v1/audio/transcriptions',
     key: `Bearer ${KEY}`,

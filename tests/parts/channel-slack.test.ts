@@ -275,11 +275,12 @@ describe('what is particular to Slack', () => {
   it('takes a voice clip for audio, though Slack calls it a video, and fetches nothing until asked', async () => {
     const heard = await caughtUp();
     const video = { id: 'F0', name: 'audio_message.mp4', mimetype: 'video/mp4' };
-    const files = [{ ...video, subtype: 'slack_audio' }, video, { id: 'F0', file_access: 'check_file_info' }];
+    const clip = { ...video, subtype: 'slack_audio' };
+    const files = [clip, video, { id: 'F0', file_access: 'check_file_info' }, { ...clip, name: 'clip.webm' }];
     await slack.say({ text: '', file: { name: video.name, mediaType: video.mimetype, data } }, { files });
     await acknowledged();
     const remote = (heard.events[0] as ChatMessage).files;
-    expect(remote.map(({ name = '' }) => isAudio(name))).toEqual([true, false, false]);
+    expect(remote.map(({ name = '' }) => isAudio(name))).toEqual([true, false, false, true]);
     expect(remote[0]?.mediaType).toBe('audio/mp4');
     expect(callsOf('files.info')).toBe(0);
     for (const file of remote) expect(await slack.adapter().download(file)).toEqual(data);

@@ -17,6 +17,7 @@ const EXTENSIONS: Record<string, string> = {
   'audio/mpeg': '.mp3',
   'audio/mp4': '.m4a',
   'audio/wav': '.wav',
+  'audio/webm': '.weba',
   'video/mp4': '.mp4',
   'video/webm': '.webm',
   'image/jpeg': '.jpg',

@@ -21,7 +21,8 @@ export function remoteFileOf({ id, name, mimetype, size, subtype }: z.output<typ
   const remote = { ref: id, name: name ?? undefined, mediaType: mimetype ?? undefined, bytes: size ?? undefined };
   if (subtype !== 'slack_audio') return remote;
   // A voice clip can be named and typed as a video, which nobody would transcribe.
-  return { ...remote, name: name?.replace(/\.mp4$/i, '.m4a'), mediaType: mimetype?.replace(/^video/, 'audio') };
+  const asAudio = name?.replace(/\.mp4$/i, '.m4a').replace(/\.webm$/i, '.weba');
+  return { ...remote, name: asAudio, mediaType: mimetype?.replace(/^video/, 'audio') };
 }
 
 export async function download(api: WebApi, wanted: RemoteFile): Promise<Uint8Array> {

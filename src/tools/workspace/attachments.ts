@@ -11,7 +11,7 @@ import { StoreError } from '../../store/errors.js';
 import { fitImage, imageTypeOf, isHeic } from '../content/media.js';
 import type { ToolScope, ToolServices } from '../tool.js';
 
-const AUDIO = /\.(mp3|wav|m4a|aac|flac|ogg|oga|opus|aiff?)$/i;
+const AUDIO = /\.(mp3|wav|m4a|aac|flac|ogg|oga|opus|weba|aiff?)$/i;
 const VIDEO = /\.(mp4|m4v|mov|mkv|webm|avi|mpe?g)$/i;
 /** A larger file is not opened to see whether it is an image. */
 const LARGEST_INSPECTED = 32 * 1024 * 1024;
