@@ -15,6 +15,7 @@ interface Platform<Settings> {
 const PLATFORMS: { [Name in keyof BuiltIn]?: Platform<BuiltIn[Name]> } = {
   telegram: { load: () => import('./telegram/index.js') },
   discord: { load: () => import('./discord/index.js'), packages: ['@discordjs/rest', '@discordjs/ws'] },
+  feishu: { load: () => import('./feishu/index.js'), packages: ['@larksuiteoapi/node-sdk'] },
   slack: { load: () => import('./slack/index.js'), packages: ['@slack/socket-mode'] },
 };
 

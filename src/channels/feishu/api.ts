@@ -1,0 +1,110 @@
+/** Requests to Feishu's HTTP API. The SDK's client is not used: it logs failed requests, secret and all. */
+import { z } from 'zod';
+import type { FeishuSettings } from '../../config/channels.js';
+import { type Fetch, proxiedFetch } from '../../host/proxy.js';
+import { withAnySignal } from '../../host/signals.js';
+import { messageOf } from '../../policy/text.js';
+import type { RemoteFile } from '../adapter.js';
+import { fileBody } from '../file-body.js';
+import { failureOf, isTokenRefused } from './failures.js';
+
+const PATIENCE_MS = 30_000;
+const TRANSFER_PATIENCE_MS = 300_000;
+/** A token is renewed this long before it expires, so that it outlasts a transfer. */
+const RENEWAL_MS = 600_000;
+
+const envelope = z.looseObject({ code: z.number(), msg: z.string().default('') });
+const grant = z.object({ tenant_access_token: z.string().min(1), expire: z.number() });
+const info = z.object({ bot: z.object({ app_name: z.string(), open_id: z.string() }) });
+
+type Method = 'GET' | 'POST' | 'PATCH';
+type Settings = Pick<FeishuSettings, 'apiUrl' | 'appId' | 'appSecret'>;
+
+export class FeishuApi {
+  readonly #settings: Settings;
+  readonly #send: Fetch;
+  readonly #listening: AbortSignal[];
+  #token: { value: string; renewAt: number } | undefined;
+
+  /** Requests made while `listening` end with it. */
+  constructor(settings: Settings, listening?: AbortSignal) {
+    this.#settings = settings;
+    this.#send = proxiedFetch(settings.apiUrl, process.env) ?? fetch;
+    this.#listening = listening ? [listening] : [];
+  }
+
+  async bot(): Promise<z.output<typeof info>['bot']> {
+    return info.parse(await this.call('GET', 'bot/v3/info')).bot;
+  }
+
+  /** Where to open a WebSocket, in the form that the SDK reads. */
+  async endpoint(): Promise<unknown> {
+    const body = { AppID: this.#settings.appId, AppSecret: this.#settings.appSecret };
+    return this.#answerIn(await this.#fetch('POST', 'callback/ws/endpoint', { body }));
+  }
+
+  async call(method: Method, path: string, body?: object | FormData): Promise<unknown> {
+    const patienceMs = body instanceof FormData ? TRANSFER_PATIENCE_MS : PATIENCE_MS;
+    const token = await this.#accessToken();
+    return this.#answerIn(await this.#fetch(method, `open-apis/${path}`, { body, token, patienceMs }));
+  }
+
+  async download(path: string, file: RemoteFile): Promise<Uint8Array> {
+    const token = await this.#accessToken();
+    const response = await this.#fetch('GET', `open-apis/${path}`, { token, patienceMs: TRANSFER_PATIENCE_MS });
+    // A refusal can have status 200, and a user's file can look like a refusal.
+    const isJson = response.headers.get('content-type')?.includes('json') && !/\.json$/i.test(file.name ?? '');
+    const isAnswer = isJson && !response.headers.has('content-disposition');
+    if (!response.ok || isAnswer) await this.#answerIn(response.clone());
+    return fileBody(response, file);
+  }
+
+  async #accessToken(): Promise<string> {
+    if (this.#token && Date.now() < this.#token.renewAt) return this.#token.value;
+    const body = { app_id: this.#settings.appId, app_secret: this.#settings.appSecret };
+    const response = await this.#fetch('POST', 'open-apis/auth/v3/tenant_access_token/internal', { body });
+    const { tenant_access_token: value, expire } = grant.parse(await this.#answerIn(response));
+    this.#token = { value, renewAt: Date.now() + expire * 1000 - RENEWAL_MS };
+    return value;
+  }
+
+  /** Only the code says whether a request succeeded. */
+  async #answerIn(response: Response): Promise<unknown> {
+    const answer = envelope.safeParse(await response.json().catch(() => undefined)).data;
+    if (answer?.code === 0) return answer;
+    if (answer && this.#token && isTokenRefused(answer.code)) this.#token.renewAt = 0;
+    throw failureOf(response, answer && { code: answer.code, msg: this.#masked(answer.msg) });
+  }
+
+  /** The response has been read to its end, within the time limit. */
+  async #fetch(
+    method: Method,
+    path: string,
+    { body, token, patienceMs = PATIENCE_MS }: { body?: object | FormData; token?: string; patienceMs?: number },
+  ): Promise<Response> {
+    // Encoded here, since the `fetch` that follows a proxy does not know Node's `FormData`.
+    const encoded = body && (body instanceof FormData ? new Response(body) : Response.json(body));
+    const request = {
+      method,
+      headers: { ...Object.fromEntries(encoded?.headers ?? []), ...(token && { authorization: `Bearer ${token}` }) },
+      body: await encoded?.arrayBuffer(),
+    };
+    try {
+      return await withAnySignal([AbortSignal.timeout(patienceMs), ...this.#listening], async (signal) => {
+        const response = await this.#send(`${this.#settings.apiUrl.replace(/\/+$/, '')}/${path}`, {
+          ...request,
+          signal,
+        });
+        return new Response(await response.arrayBuffer(), response);
+      });
+    } catch (error) {
+      throw new Error(`Feishu did not answer: ${this.#masked(messageOf(Object(error).cause ?? error))}`);
+    }
+  }
+
+  /** The core cannot mask the access token, which is not in the config. */
+  #masked(text: string): string {
+    const masked = text.replaceAll(this.#settings.appSecret, '[redacted]');
+    return this.#token ? masked.replaceAll(this.#token.value, '[redacted]') : masked;
+  }
+}

@@ -1,0 +1,72 @@
+/** Handing over what arrives. What is not acknowledged Feishu delivers again, after 15 s, 5 min, 1 h and 6 h. */
+import { z } from 'zod';
+import type { FeishuSettings } from '../../config/channels.js';
+import { withAnySignal } from '../../host/signals.js';
+import { ChannelError, type Listener } from '../adapter.js';
+import { FeishuApi } from './api.js';
+import { stayConnected } from './connection.js';
+import { type Heard, heardClick, heardMessage } from './events.js';
+
+const found = z.object({
+  data: z.object({ items: z.array(z.object({ sender: z.object({ id: z.string().optional() }).optional() })) }),
+});
+
+export async function listen(
+  settings: FeishuSettings,
+  listener: Listener,
+  signal: AbortSignal,
+  pongSeconds: number,
+): Promise<void> {
+  const failed = new AbortController();
+  await withAnySignal([signal, failed.signal], async (over) => {
+    const api = new FeishuApi(settings, over);
+    const botId = (await api.bot()).open_id;
+
+    const handOver = inOrderByChat(async ({ event, parent }) => {
+      over.throwIfAborted();
+      if (event.kind === 'message' && event.group && !event.addressed && parent) {
+        event.addressed = [settings.appId, botId].includes(await authorOf(api, parent));
+      }
+      await listener.receive(event);
+    });
+    const take = async (heard: Heard | undefined): Promise<undefined> => {
+      if (!heard) return;
+      await handOver(heard).catch((error: unknown) => {
+        // The SDK would swallow it. Ending the connection gets it logged.
+        failed.abort(error);
+        throw error;
+      });
+    };
+    const handlers = {
+      'im.message.receive_v1': (event: unknown) => take(heardMessage(event, botId)),
+      // An empty answer leaves the card as it is.
+      'card.action.trigger': (event: unknown) => take(heardClick(event)).then(() => ({})),
+    };
+    const connected = (): void => listener.connected();
+    await stayConnected(settings, { endpoint: await api.endpoint(), handlers, connected, pongSeconds }, over);
+  }).catch((error: unknown) => failed.abort(error));
+  if (!signal.aborted) throw failed.signal.reason;
+}
+
+/** The SDK runs handlers side by side. Once one has failed, those behind it in its chat fail too. */
+function inOrderByChat(work: (heard: Heard) => Promise<void>): (heard: Heard) => Promise<void> {
+  const latest = new Map<string, Promise<void>>();
+  return async (heard) => {
+    const { id } = heard.event.chat;
+    const done = (latest.get(id) ?? Promise.resolve()).then(() => work(heard));
+    latest.set(id, done);
+    await done;
+    if (latest.get(id) === done) latest.delete(id);
+  };
+}
+
+/** Empty if the message was recalled, or the app may not read it. */
+async function authorOf(api: FeishuApi, messageId: string): Promise<string> {
+  try {
+    const answer = await api.call('GET', `im/v1/messages/${encodeURIComponent(messageId)}`);
+    return found.safeParse(answer).data?.data.items[0]?.sender?.id ?? '';
+  } catch (error) {
+    if (error instanceof ChannelError && error.permanent) return '';
+    throw error;
+  }
+}
