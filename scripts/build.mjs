@@ -19,7 +19,7 @@ const INLINED = [
 ];
 
 const inRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
-const { dependencies } = JSON.parse(readFileSync(inRoot('package.json'), 'utf8'));
+const { dependencies, peerDependencies } = JSON.parse(readFileSync(inRoot('package.json'), 'utf8'));
 
 rmSync(inRoot('dist'), { recursive: true, force: true });
 execFileSync(inRoot('node_modules/.bin/tsc'), ['--project', inRoot('tsconfig.json')], { stdio: ['ignore', 2, 2] });
@@ -33,7 +33,7 @@ await build({
   format: 'esm',
   platform: 'node',
   target: 'node20',
-  external: Object.keys(dependencies).filter((name) => !INLINED.includes(name)),
+  external: Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !INLINED.includes(name)),
   // For the CommonJS among their own dependencies.
   banner: {
     js: "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);",
