@@ -4,8 +4,8 @@ import type { ChannelActivities } from '../contract/relay.js';
 import { clip, messageOf } from '../policy/text.js';
 import type { Channel } from './channel.js';
 import { listen } from './in/listen.js';
-import { passOn, questionFor } from './in/pass-on.js';
-import { poster } from './out/post.js';
+import { passOn, waitingFor } from './in/pass-on.js';
+import { edit, poster } from './out/post.js';
 import { watch } from './out/watch.js';
 
 export const HEARTBEAT_MS = 500;
@@ -23,10 +23,11 @@ export function channelActivities(channel: Channel): ChannelActivities {
       return attempt(channel, (signal) => listen(channel, connection, signal), pace);
     },
     endOfEvents: (route) => attempt(channel, () => channel.sessions.endOfEvents(route.session)),
-    questionFor: (route, message) => attempt(channel, () => questionFor(channel, route, message)),
-    passOn: (route, arrival, questionId) => attempt(channel, () => passOn(channel, route, arrival, questionId)),
+    waitingFor: (route, message) => attempt(channel, () => waitingFor(channel, route, message)),
+    passOn: (route, arrival, waiting) => attempt(channel, () => passOn(channel, route, arrival, waiting)),
     watch: (route, reading) => attempt(channel, (signal) => watch(channel, route, reading, signal)),
     post: (route, what) => attempt(channel, () => post(route, what)),
+    edit: (route, what) => attempt(channel, () => edit(channel, route, what, Context.current().info.attempt)),
   };
 }
 

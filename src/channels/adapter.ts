@@ -74,6 +74,9 @@ export interface OutgoingFile {
 /** `settings` is the channel's section of the config. This makes no request. */
 export type CreateAdapter<Settings> = (settings: Settings) => ChannelAdapter | Promise<ChannelAdapter>;
 
+/** A server or its proxy turned the request away. After a 504 it may have been carried out. */
+export const TURNED_AWAY = [429, 500, 502, 503];
+
 /**
  * The platform has answered, and did not do what was asked. Any other error means that nobody knows whether it did.
  * The core masks the config's secrets in the message of either, and drops the cause.

@@ -6,6 +6,9 @@ const LONGEST_PIECE = 40_000;
 const BREAKS = ['\n\n', '\n', ' '];
 const FENCE = /^([ \t>]*)(`{3,}(?=[^`]*$)|~{3,})(.*)$/;
 
+/** Quotes and lists within each other. A Markdown parser recurses for each, and would run out of stack. */
+const TOO_DEEP = /^(?:[ \t]*(?:>|[-+*][ \t]|\d+[.)][ \t])){100}/m;
+
 const graphemes = new Intl.Segmenter();
 
 /** Each piece satisfies `fits`. They are made one by one, so a caller may stop early. */
@@ -14,13 +17,23 @@ export function* splitMarkdown(markdown: string, fits: (piece: string) => boolea
   let reopening = '';
   while (rest !== '') {
     const pieceUpTo = (end: number): string => closed(reopening + rest.slice(0, end));
-    const most = longestFitting(Math.min(rest.length, LONGEST_PIECE), (end) => fits(pieceUpTo(end)));
+    const most = longestFitting(Math.min(rest.length, LONGEST_PIECE), (end) => isPostable(pieceUpTo(end), fits));
     const end = most === rest.length ? most : breakBefore(rest, most);
     const piece = pieceUpTo(end);
     if (piece.trim() !== '') yield piece;
     const fence = openFence(reopening + rest.slice(0, end));
     reopening = fence ? `${fence.opening}\n` : '';
     rest = rest.slice(end);
+  }
+}
+
+/** Text that an adapter cannot render is cut smaller. To fail on it would hold up its chat for good. */
+function isPostable(piece: string, fits: (piece: string) => boolean): boolean {
+  try {
+    return !TOO_DEEP.test(piece) && fits(piece);
+  } catch (error) {
+    if (error instanceof RangeError) return false;
+    throw error;
   }
 }
 

@@ -7,7 +7,7 @@ import {
   type WorkflowExecutionDescription,
   WorkflowNotFoundError,
 } from '@temporalio/client';
-import { hasWorker } from './pollers.js';
+import { hasWorker } from '../host/pollers.js';
 
 const TEMPORAL_PATIENCE_MS = 4000;
 /** A worker that died on another machine is still listed for a while, and only this finds it out. */

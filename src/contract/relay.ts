@@ -30,6 +30,21 @@ export const arrivalSignal = defineSignal<[Arrival]>('arrival');
 /** One message for the platform. A file is in the session's store. */
 export type Post = { key: string } & ({ markdown: string; buttons?: Button[] } | { file: Attachment });
 
+/** A new text for a message that was posted, which also takes its buttons away. */
+export interface Edit {
+  messageId: string;
+  markdown: string;
+}
+
+/** An approval or a question that has been put to the chat. */
+export interface OpenPrompt {
+  kind: 'approval' | 'question';
+  id: string;
+  session: string;
+  /** That of its first button, by which its message is known. */
+  payload?: string;
+}
+
 /** How far a session's events have been turned into posts, and what must be remembered of those before. */
 export interface Reading {
   cursor: string;
@@ -39,8 +54,15 @@ export interface Reading {
   busy?: boolean;
   /** Only a schedule has spoken in this turn, so nobody is waiting for a sign of life. */
   unattended?: boolean;
-  /** A question may be waiting for a reply. */
-  asked?: boolean;
+  prompts?: OpenPrompt[];
+}
+
+/** What the session waits for as a message arrives. */
+export interface Waiting {
+  /** The question that the message answers. */
+  questionId?: string;
+  /** It will not read the message before one of its prompts is answered. */
+  blocked?: boolean;
 }
 
 /** They run in `perdure serve`, which has the platform's credentials, on a queue for each channel. */
@@ -48,12 +70,13 @@ export interface ChannelActivities {
   /** Never returns. */
   listen(line: Line): Promise<void>;
   endOfEvents(route: Route): Promise<string>;
-  /** The id of the question that this message answers, if it does. */
-  questionFor(route: Route, message: ChatMessage): Promise<string | undefined>;
+  waitingFor(route: Route, message: ChatMessage): Promise<Waiting>;
   /** `stirred` says that the session got something, and so may have something to say. */
-  passOn(route: Route, arrival: Arrival, questionId?: string): Promise<{ posts: Post[]; stirred: boolean }>;
+  passOn(route: Route, arrival: Arrival, waiting: Waiting): Promise<{ posts: Post[]; stirred: boolean }>;
   /** Returns when there is something to post or to remember, or the session's workflow has closed and all is read. */
-  watch(route: Route, reading: Reading): Promise<{ posts: Post[]; reading: Reading; closed: boolean }>;
-  /** Returns what to post in its place, if the platform will never take it. */
-  post(route: Route, post: Post): Promise<Post[]>;
+  watch(route: Route, reading: Reading): Promise<{ posts: (Post | Edit)[]; reading: Reading; closed: boolean }>;
+  /** `instead` is what to post in its place, if the platform will never take it. */
+  post(route: Route, post: Post): Promise<{ messageId?: string; instead?: Post }>;
+  /** It only tidies, so it soon gives up. */
+  edit(route: Route, edit: Edit): Promise<void>;
 }

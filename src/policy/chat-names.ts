@@ -23,6 +23,10 @@ export function channelQueue(taskQueue: string, channel: string): string {
   return `${taskQueue}.channel.${channel}`;
 }
 
+export function noChannel(taskQueue: string, channel: string): string {
+  return `No "perdure serve" on the queue ${taskQueue} runs the channel ${channel}, so the schedule's message waits for one.`;
+}
+
 /** The arguments of the `signalWithStart` that leaves something with a chat's relay. */
 export function toRelay(taskQueue: string, route: Route, arrival: Arrival) {
   const options = {

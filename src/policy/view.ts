@@ -93,6 +93,15 @@ export function eventsBehind(status: SessionStatus): EventBody[] {
   return events;
 }
 
+/** Whether the prompt waits no longer after this event of `session`. */
+export function settles(event: EventBody, session: string, prompt: Pick<Prompt, 'kind' | 'id' | 'session'>): boolean {
+  if (event.type === 'approval_answered') return prompt.kind === 'approval' && prompt.id === event.approvalId;
+  if (event.type === 'question_answered') return prompt.kind === 'question' && prompt.id === event.questionId;
+  if (event.type === 'subagent') return event.state !== 'started' && prompt.session === event.session;
+  // A background subagent outlives the turn, and so does what it asks.
+  return event.type === 'turn_end' && prompt.session === session;
+}
+
 /** A line of a command's output as a terminal would leave it: without colours, and a progress bar in its last state. */
 export function visibleLine(line: string): string {
   return line.replace(CONTROL_SEQUENCE, '').split('\r').findLast(Boolean) ?? '';
@@ -103,9 +112,7 @@ function apply(view: View, event: EventBody, session: string): Folded {
     view: { ...view, ...changes },
     items,
   });
-  const settle = (isSettled: (prompt: Prompt) => boolean): Partial<View> => ({
-    prompts: view.prompts.filter((prompt) => !isSettled(prompt)),
-  });
+  const settle = (): Partial<View> => ({ prompts: view.prompts.filter((prompt) => !settles(event, session, prompt)) });
   switch (event.type) {
     case 'request': {
       const { model, contextTokens, window, costUsd } = event;
@@ -130,17 +137,14 @@ function apply(view: View, event: EventBody, session: string): Folded {
     case 'question_asked':
       return addPrompt(view, { kind: 'question', ...event.question });
     case 'approval_answered':
-      return change(settle(({ id }) => id === event.approvalId));
     case 'question_answered':
-      return change(settle(({ id }) => id === event.questionId));
     case 'subagent':
-      return change(settle((prompt) => event.state !== 'started' && prompt.session === event.session));
+      return change(settle());
     case 'plan':
       return change({ plan: event.todos });
     case 'turn_end': {
-      // A background subagent outlives the turn, and so does what it asks.
       const over = { draft: undefined, reply: undefined, meter: undefined, calls: [] };
-      return change({ ...over, ...settle((prompt) => prompt.session === session) });
+      return change({ ...over, ...settle() });
     }
     default:
       return change({});

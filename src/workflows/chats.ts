@@ -2,11 +2,21 @@
  * The durable side of the chat channels. Their activities run in `perdure serve`, and are tried until they succeed, so
  * an outage of that process or of a platform only delays them.
  */
-import { condition, continueAsNew, proxyActivities, setHandler, workflowInfo } from '@temporalio/workflow';
+import {
+  ActivityFailure,
+  type ActivityOptions,
+  condition,
+  continueAsNew,
+  proxyActivities,
+  setHandler,
+  TimeoutFailure,
+  workflowInfo,
+} from '@temporalio/workflow';
 import {
   type Arrival,
   arrivalSignal,
   type ChannelActivities,
+  type Edit,
   type Line,
   type Post,
   type Reading,
@@ -14,14 +24,19 @@ import {
 } from '../contract/relay.js';
 import { channelQueue } from '../policy/chat-names.js';
 import { REMEMBERED_MESSAGE_IDS } from '../policy/inbox.js';
+import { asSummary } from '../policy/labels.js';
 
 /** Longer than any platform goes on redelivering. */
 const IDLE_TIMEOUT = '25 hours';
 const ROLLOVER_EVENTS = 500;
+/** A channel that no process runs for this long counts as removed. Its bookmark goes with its workflow. */
+const ABANDONED_AFTER_MS = 30 * 86_400_000;
 
 interface Relay {
   inbox: Arrival[];
-  outbox: Post[];
+  outbox: (Post | Edit)[];
+  /** The messages whose buttons are still there, each with the payload of its first. */
+  withButtons: (Edit & { payload: string })[];
   seen: string[];
   /** Set from just before the session gets a message, until its workflow has closed and all its events are read. */
   reading?: Reading;
@@ -31,57 +46,76 @@ interface Relay {
 }
 
 /** Temporal gives the one activity to one process at a time, and to another when that dies. So a bot has one listener. */
-export async function channelConnection(line: Line): Promise<void> {
-  await activitiesOf(line).listen(line);
+export async function channelConnection(line: Line, abandonedAfterMs = ABANDONED_AFTER_MS): Promise<void> {
+  try {
+    await activitiesOf(line, `Listen to ${line.channel}`, { scheduleToStartTimeout: abandonedAfterMs }).listen(line);
+  } catch (error) {
+    const cause = error instanceof ActivityFailure && error.cause;
+    if (!(cause instanceof TimeoutFailure && cause.timeoutType === 'SCHEDULE_TO_START')) throw error;
+  }
 }
 
 /** Carries one chat's messages to its session, and what the session says back, each way in order. */
 export async function chatRelay(route: Route, carried?: Relay): Promise<void> {
-  const relay: Relay = carried ?? { inbox: [], outbox: [], seen: [], stirs: 0, followed: 0 };
+  const relay: Relay = carried ?? { inbox: [], outbox: [], withButtons: [], seen: [], stirs: 0, followed: 0 };
   setHandler(arrivalSignal, (arrival) => {
     const id = `${arrival.kind} ${arrival.id}`;
     if (relay.seen.includes(id)) return;
     relay.seen = [...relay.seen, id].slice(-REMEMBERED_MESSAGE_IDS);
     relay.inbox.push(arrival);
   });
-  const activities = activitiesOf(route);
-  const loops = [takeIn, follow, deliver].map((loop) => loop(route, relay, activities));
+  const loops = [takeIn, follow, deliver].map((loop) => loop(route, relay));
   await Promise.race([...loops, untilIdle(route, relay)]);
 }
 
-async function takeIn(route: Route, relay: Relay, activities: ChannelActivities): Promise<never> {
+async function takeIn(route: Route, relay: Relay): Promise<never> {
   for (;;) {
     await condition(() => relay.inbox.length > 0);
     const arrival = relay.inbox[0] as Arrival;
+    const activities = activitiesOf(route, labelOf(arrival));
     // What the session said while nobody here had asked, to the command line for instance, is not for the chat.
     if (relay.followed === relay.stirs) relay.reading = { cursor: await activities.endOfEvents(route) };
     // Settled in a step of its own, so that a retry cannot take a reply for an answer first and a message afterwards.
-    const mayAnswer = arrival.kind === 'message' && relay.reading?.asked;
-    const questionId = mayAnswer ? await activities.questionFor(route, arrival) : undefined;
-    const { posts, stirred } = await activities.passOn(route, arrival, questionId);
+    const mayAnswer = arrival.kind === 'message' && relay.reading?.prompts?.length;
+    const waiting = mayAnswer ? await activities.waitingFor(route, arrival) : {};
+    const { posts, stirred } = await activities.passOn(route, arrival, waiting);
     relay.outbox.push(...posts);
     if (stirred) relay.stirs++;
     relay.inbox.shift();
   }
 }
 
-async function follow(route: Route, relay: Relay, activities: ChannelActivities): Promise<never> {
+async function follow(route: Route, relay: Relay): Promise<never> {
   for (;;) {
     // While the platform is down, what is still to be said waits in the session's events and not in this history.
     await condition(() => relay.followed < relay.stirs && relay.outbox.length === 0);
     const { stirs } = relay;
+    const activities = activitiesOf(route, 'Wait for something to post');
     const { posts, reading, closed } = await activities.watch(route, relay.reading as Reading);
-    relay.outbox.push(...posts);
+    const isOpen = ({ payload }: { payload: string }): boolean =>
+      reading.prompts?.some((prompt) => prompt.payload === payload) ?? false;
+    relay.outbox.push(...posts, ...relay.withButtons.filter((message) => !isOpen(message)));
+    relay.withButtons = relay.withButtons.filter(isOpen);
     relay.reading = reading;
     if (closed) relay.followed = stirs;
   }
 }
 
-async function deliver(route: Route, relay: Relay, activities: ChannelActivities): Promise<never> {
+async function deliver(route: Route, relay: Relay): Promise<never> {
   for (;;) {
     await condition(() => relay.outbox.length > 0);
-    const instead = await activities.post(route, relay.outbox[0] as Post);
-    relay.outbox.splice(0, 1, ...instead);
+    const next = relay.outbox[0] as Post | Edit;
+    const activities = activitiesOf(route, 'file' in next ? next.file.name : next.markdown);
+    if ('messageId' in next) {
+      await activities.edit(route, next);
+      relay.outbox.shift();
+      continue;
+    }
+    const { messageId, instead } = await activities.post(route, next);
+    if (messageId !== undefined && 'markdown' in next && next.buttons?.[0]) {
+      relay.withButtons.push({ messageId, markdown: next.markdown, payload: next.buttons[0].payload });
+    }
+    relay.outbox.splice(0, 1, ...(instead ? [instead] : []));
   }
 }
 
@@ -96,8 +130,16 @@ async function untilIdle(route: Route, relay: Relay): Promise<void> {
   } while ((await condition(() => !isIdle(), IDLE_TIMEOUT)) || !isIdle());
 }
 
-function activitiesOf({ channel, heartbeatSeconds }: Line): ChannelActivities {
+function labelOf(arrival: Arrival): string {
+  if (arrival.kind === 'scheduled') return `Schedule: ${arrival.text}`;
+  return `${arrival.sender.id}: ${arrival.kind === 'click' ? 'a button' : arrival.text || 'a file'}`;
+}
+
+/** `label` is what the Temporal UI shows. */
+function activitiesOf({ channel, heartbeatSeconds }: Line, label: string, more?: ActivityOptions): ChannelActivities {
   return proxyActivities<ChannelActivities>({
+    ...more,
+    summary: asSummary(label),
     taskQueue: channelQueue(workflowInfo().taskQueue, channel),
     startToCloseTimeout: '3650 days',
     heartbeatTimeout: heartbeatSeconds * 1000,

@@ -2,9 +2,12 @@
 import { randomInt } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { Client, Connection } from '@temporalio/client';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { cli } from '../support/cli.js';
+import { serve } from '../support/loopback.js';
+import { recordIfAsked, replayFailures } from '../support/replay.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, HAIKU, latch, PATIENTLY, prose, SONNET } from '../support/scripts.js';
 import { strictTelegram, TOKEN, USER } from '../support/telegram.js';
@@ -66,6 +69,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
         ...call('SendMessage', { message: 'Early', file: 'r.txt' }).calls,
       ],
     },
+    run: bash('printf done'),
     slow: bash('sleep 120'),
     fail: { error: { status: 401, type: 'authentication_error', message: 'No.' } },
   };
@@ -80,7 +84,12 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     }
     return replies[lastText] ?? `Echo: ${lastText}`;
   };
+  const transcriber = await serve(async (request, response) => {
+    const isClear = (await buffer(request)).includes('clear');
+    response.writeHead(isClear ? 200 : 400).end(isClear ? '{"text":"Ship it."}' : 'Too noisy');
+  });
   const { telegram, told, postsIn, textsIn, ...here } = await setUp(script, {
+    transcription: { baseUrl: transcriber, model: 'whisper-1' },
     fallbackModels: [HAIKU],
     hooks: { MessageReceived: hook('in'), MessageSent: hook('out') },
     channels: {
@@ -98,6 +107,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     await temporal.workflow.execute('scheduledMessage', { workflowId: `${queue}-${prompt}`, taskQueue: queue, args });
   };
 
+  const recorded = [`${here.queue}.channel.telegram`];
   const stories: Record<string, (chat: number) => Promise<void>> = {
     async 'a stranger with a listed name is not heard, and a repeat does nothing'(chat) {
       telegram.write('', { chat, user: STRANGER, voice: { file_id: 'of-a-stranger' } });
@@ -120,6 +130,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
         [1, 2].map((n) => ({ chat: { thread: `${n}` }, text: `Echo: [From Ann, user 42] t${n}` })),
       );
       expect(textsIn(-chat)).toHaveLength(2);
+      await talk(-chat, '@perdure_bot /etc/hosts is empty', '[From Ann, user 42] /etc/hosts');
     },
     async 'files arrive under safe names, and missing ones are named'(chat) {
       const file = (data: string, more = {}) => ({ file_id: telegram.upload(Buffer.from(data)), ...more });
@@ -133,6 +144,26 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       expect(text).toMatch(/\[audio:.*voice\.ogg\]/);
       expect(text).toMatch(/photo\.jpg .* could not be fetched\. The platform sent a web page/);
       expect(text).toMatch(/video\.mp4 .* could not be fetched.* too big/);
+    },
+    async 'voice is transcribed, and arrives even when it cannot be'(chat) {
+      const voice = (sound: string) => ({ voice: { file_id: telegram.upload(Buffer.from(`OggS\0\0\0\0${sound}`)) } });
+      await talk(chat, '', '[Transcription of voice.ogg]\nShip it.', voice('clear'));
+      await talk(chat, '', '[voice.ogg was not transcribed: the endpoint answered 400: Too noisy]', voice('noise'));
+    },
+    async 'a message during an approval is told to wait, and /stop takes the buttons away'(chat) {
+      const request = await talk(chat, 'run', 'May I use');
+      await talk(chat, 'yes', 'I will read that once my request above has its answer.');
+      expect(request.buttons).toContain('Allow');
+      await talk(chat, '/stop', 'Stopped.');
+      await vi.waitUntil(() => !request.buttons, PATIENTLY);
+    },
+    async 'edits that fail hold nothing up'(chat) {
+      telegram.state.uneditable.push(chat);
+      telegram.write('slow', { chat });
+      await vi.waitUntil(() => postsIn(chat, true)[0], PATIENTLY);
+      await talk(chat, '/stop', 'Stopped.');
+      await talk(chat, '/status', 'Session:');
+      expect(postsIn(chat, true)).toMatchObject([{ edits: 0 }]);
     },
     async 'a long answer is split, and a huge one comes as a file'(chat) {
       await talk(chat, 'long', replies.long.slice(-20));
@@ -151,15 +182,18 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       ]);
     },
     async 'a question is answered by a button or in writing'(chat) {
-      await talk(chat, 'ask', 'Which colour?');
+      const question = await talk(chat, 'ask', 'Which colour?');
       await telegram.click('Blue');
       await told(chat, '→ Blue');
+      await vi.waitUntil(() => !question.buttons, PATIENTLY);
+      expect(question.text).toContain('Which colour?');
       telegram.write('ask', { chat });
       await vi.waitFor(
         () => expect(textsIn(chat).filter((text) => text.startsWith('Which'))).toHaveLength(2),
         PATIENTLY,
       );
-      await talk(chat, 'Green', '→ Green');
+      await talk(chat, '/green', '→ /green');
+      recorded.push(`${here.queue}.chat@telegram:${chat}`);
     },
     async 'a long turn shows typing and one progress message, and /stop ends it'(chat) {
       telegram.write('slow', { chat });
@@ -185,6 +219,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       );
       held.open();
       await told(chat, 'Echo: also this');
+      recorded.push(relay.workflowId);
       expect(textsIn(chat).slice(51)).toEqual(['Echo: hold', 'Echo: also this']);
     },
     async 'a failure and a downgrade are said plainly'(chat) {
@@ -223,8 +258,25 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     /ok +Channels +telegram: signed in as @perdure_bot\nfail +Channels +broken: No way in with \[redacted\]/,
   );
 
+  const temporal = await temporalOf(here.env);
+  const histories = await Promise.all(
+    recorded.map(async (workflowId) => ({
+      workflowId,
+      history: await temporal.workflow.getHandle(workflowId).fetchHistory(),
+    })),
+  );
+  expect(await replayFailures(histories)).toEqual([]);
+  recordIfAsked('chats', histories);
+
+  // The workflow of a channel that nobody runs any more ends by itself.
+  const removed = { workflowId: `${here.queue}.channel.removed`, taskQueue: here.queue };
+  await temporal.workflow.execute('channelConnection', {
+    ...removed,
+    args: [{ channel: 'removed', heartbeatSeconds: 3 }, 1],
+  });
+
   // The dead channel says why in Temporal and in the log, and no token is in either.
-  const { raw } = await (await temporalOf(here.env)).workflow.getHandle(`${here.queue}.channel.broken`).describe();
+  const { raw } = await temporal.workflow.getHandle(`${here.queue}.channel.broken`).describe();
   const { code, stderr } = await server.kill('SIGTERM');
   expect(code).toBe(0);
   for (const record of [JSON.stringify(raw.pendingActivities), stderr]) {
@@ -253,15 +305,21 @@ test('two servers share a bot, and nothing is lost to a crash, an outage or a dr
   expect(second.output.stderr).not.toContain('The channel is listening');
 
   telegram.state.down = true;
-  telegram.write('during the outage', { chat: other });
+  const message = telegram.write('during the outage', { chat: other });
   await vi.waitFor(() => expect(JSON.stringify(telegram.state.calls)).toContain('Echo: during the outage'), PATIENTLY);
   await first.kill();
   telegram.state.down = false;
+  telegram.push({ message });
   await telegram.click('Allow');
   await told(other, 'Echo: during the outage');
   await told(chat, 'Result: done');
   expect(textsIn(chat)).toContain('Allowed by telegram:42.');
   expect(telegram.state.conflicts).toBe(0);
+
+  // However often a send is turned away, it is not given up.
+  telegram.state.faults.push('front_server', 'front_server', 'front_server');
+  telegram.write('patience', { chat: other });
+  await told(other, 'Echo: patience');
 
   // The platform's wait is honoured, and a send that is never confirmed is not repeated without end.
   const last = newChat();
@@ -271,7 +329,7 @@ test('two servers share a bot, and nothing is lost to a crash, an outage or a dr
   expect(textsIn(last).slice(0, -1)).toEqual(Array(3).fill('Echo: unlucky'));
   const [limited, next] = telegram.state.calls.filter(({ body }) => body.text === 'Echo: unlucky');
   expect(next.at - limited.at).toBeGreaterThanOrEqual(1990);
-  expect(here.requests).toHaveLength(4);
+  expect(here.requests).toHaveLength(5);
 });
 
 async function temporalOf(env): Promise<Client> {

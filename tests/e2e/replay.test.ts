@@ -1,30 +1,11 @@
 // The fixtures stand for workflows that users have running. Add one with VITEST_RECORD=NAME, and never replace one.
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { hostname } from 'node:os';
-import { historyToJSON } from '@temporalio/common/proto-utils';
-import { Worker } from '@temporalio/worker';
-import { pino } from 'pino';
+import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { workflowBundle } from '../../src/worker/bundle.js';
-import { logTemporalTo } from '../../src/worker/logger.js';
 import { RELEASES } from '../parts/release-fixtures.js';
 import { agent, labelsIn } from '../support/agent.js';
-import { inRepository } from '../support/cli.js';
 import { ATTENDED, ask, isSubagent, WEEK, wait } from '../support/long-jobs.js';
+import { FIXTURES, recordIfAsked, replayFailures } from '../support/replay.js';
 import { bash, call, GATE, isSummaryRequest, prose, SONNET, steps } from '../support/scripts.js';
-
-logTemporalTo(pino({ level: 'silent' }));
-
-const FIXTURES = inRepository('tests/fixtures/histories');
-
-async function replayFailures(histories) {
-  const failures = [];
-  const options = { workflowBundle: await workflowBundle() };
-  for await (const { workflowId, error } of Worker.runReplayHistories(options, histories)) {
-    if (error) failures.push(`${workflowId}: ${error.message}`);
-  }
-  return failures;
-}
 
 test('the recorded histories replay on this build, and one that was tampered with does not', async () => {
   const texts = readdirSync(FIXTURES).map((name) => readFileSync(`${FIXTURES}/${name}`, 'utf8'));
@@ -121,16 +102,6 @@ async function replayAll(a, scenario: string): Promise<string[]> {
   }
   expect(own.length).toBeGreaterThan(1);
   expect(await replayFailures(histories)).toEqual([]);
-  if (process.env.VITEST_RECORD) record(`${process.env.VITEST_RECORD}-${scenario}`, histories);
+  recordIfAsked(scenario, histories);
   return children;
-}
-
-function record(name: string, histories): void {
-  const plain = histories.map(({ workflowId, history }) => ({
-    workflowId,
-    history: JSON.parse(historyToJSON(history)),
-  }));
-  const text = JSON.stringify(plain).replaceAll(`@${hostname()}`, '@host');
-  mkdirSync(FIXTURES, { recursive: true });
-  writeFileSync(`${FIXTURES}/${name}.json`, `${text}\n`, { flag: 'wx' });
 }

@@ -1,10 +1,12 @@
 import { join } from 'node:path';
 import { startTelegramServer } from '@openclaw/crabline';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { splitMarkdown } from '../../src/channels/split.js';
 import { toHtml } from '../../src/channels/telegram/html.js';
 import { createAdapter } from '../../src/channels/telegram/index.js';
 import { eventOf } from '../../src/channels/telegram/updates.js';
 import { ABILITIES, channelSuite, type Posted } from '../support/channel-suite.js';
+import { listening } from '../support/listening.js';
 import { scratch } from '../support/scratch.js';
 import { PATIENTLY } from '../support/scripts.js';
 import { GROUP, strictTelegram, USER } from '../support/telegram.js';
@@ -57,6 +59,7 @@ test.for([
   ['/a~1/x /a~1/y', '/a~1/x /a~1/y'],
   ['<script>x</script>', '&lt;script&gt;x&lt;/script&gt;'],
   ['| a |\n|---|\n| b |', '<pre>| a |\n|---|\n| b |</pre>'],
+  ['@**someone**', '@\u2060<b>someone</b>'],
   ['snake_case \\* a@b.test', 'snake_case * a@b.test'],
 ])('renders %j', ([markdown, html]) => expect(toHtml(markdown)).toBe(html));
 
@@ -72,6 +75,8 @@ test.for([
     { caption: 'a', photo: [{ file_id: 's' }, { file_id: 'l' }] },
     { text: 'a', files: [{ ref: 'l' }] },
   ],
+  [{ contact: { first_name: 'Bo', phone_number: '+1' } }, { text: '[contact Bo, +1]' }],
+  [{ poll: { question: 'When?', options: [{ text: 'Now' }] } }, { text: '[poll When? | Now]' }],
   [{ text: 'as the group', sender_chat: { id: -5 } }, undefined],
 ] as const)('reads %j', ([fields, expected]) => {
   const message = { message_id: 1, from: { id: 2 }, chat: { id: -5, type: 'group' }, ...fields };
@@ -84,6 +89,33 @@ test('sends plain text when the markup is refused, and still pings nobody', asyn
   telegram.state.faults.push('markup');
   await (await telegram.adapter()).send({ id: '42' }, { key: '', markdown: '**a** @everyone' });
   expect(telegram.posted).toMatchObject([{ text: '**a** @\u2060everyone', pings: false }]);
+});
+
+test.for(['>', '> ', '- ', '1. ', '*'])('posts %j nested thousands deep, on which a parser overflows', async (mark) => {
+  const telegram = await strictTelegram();
+  onTestFinished(telegram.close);
+  const adapter = await telegram.adapter();
+  const [markdown] = splitMarkdown(`Deep\n${mark.repeat(2000)}x${mark.repeat(2000)}`, adapter.fits);
+  await adapter.send({ id: '42' }, { key: '', markdown });
+  expect(telegram.posted[0].text).toContain('Deep');
+});
+
+test('an album is one message, addressed by its one caption, also when its files come in separate polls', async () => {
+  const telegram = await strictTelegram();
+  onTestFinished(telegram.close);
+  const { events } = await listening(await telegram.adapter());
+  const part = (file_id: string, caption?: string) =>
+    telegram.write(undefined, { chat: GROUP, media_group_id: '5', photo: [{ file_id }], caption });
+  part('a', '@perdure_bot compare');
+  // The stand-in is in this process, so its next turn comes well before the adapter's pause is over.
+  await new Promise(setImmediate);
+  part('b');
+  telegram.write('next');
+  await vi.waitUntil(() => events.length >= 2, PATIENTLY);
+  expect(events).toMatchObject([
+    { text: 'compare', addressed: true, files: [{ ref: 'a' }, { ref: 'b' }] },
+    { text: 'next' },
+  ]);
 });
 
 test('stops listening, and says why, when another poller takes over or a poll hangs', async () => {

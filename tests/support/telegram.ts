@@ -25,6 +25,8 @@ const FAULTS = {
   rate_limit: new Refusal(429, 'Too Many Requests: retry after 2', { retry_after: 2 }),
   gone: new Refusal(403, 'Forbidden: bot was blocked by the user'),
   outage: new Refusal(502, 'Bad Gateway'),
+  /** It comes as a web page. */
+  front_server: new Refusal(502, '<html>Bad Gateway</html>'),
   markup: new Refusal(400, "Bad Request: can't parse entities"),
 };
 /** `unanswered` posts the message, and then drops the connection. */
@@ -39,6 +41,8 @@ export async function strictTelegram() {
     count: 0,
     faults: [] as Fault[],
     down: false,
+    /** The chats in which every edit fails. */
+    uneditable: [] as number[],
     conflicts: 0,
     polling: undefined as AbortController | undefined,
     calls: [] as { method: string; body: any; at: number }[],
@@ -79,8 +83,9 @@ export async function strictTelegram() {
     sendDocument: async (body) =>
       post(body, { file: { name: body.document.name, data: new Uint8Array(await body.document.arrayBuffer()) } }),
     editMessageText(body) {
+      if (state.uneditable.includes(Number(body.chat_id))) throw FAULTS.outage;
       const [old, content] = [posts[body.message_id - 1], parsed(body)];
-      if (old.text === content.text) throw new Refusal(400, 'Bad Request: message is not modified');
+      if (old.text === content.text && !old.buttons) throw new Refusal(400, 'Bad Request: message is not modified');
       Object.assign(old, content, { buttons: undefined, edits: old.edits + 1 });
       return { message_id: body.message_id };
     },
@@ -117,6 +122,7 @@ export async function strictTelegram() {
       response.end(JSON.stringify({ ok: true, result: await methods[method](body, gone.signal) }));
     } catch (error) {
       if (!(error instanceof Refusal)) return void response.destroy();
+      if (error === FAULTS.front_server) return void response.writeHead(error.status).end(error.message);
       const { status, message: description, parameters } = error;
       response.writeHead(status).end(JSON.stringify({ ok: false, error_code: status, description, parameters }));
     }
@@ -175,7 +181,7 @@ export async function strictTelegram() {
 /** Reads a message as Telegram does, and refuses what it would. */
 function parsed({ text: written, parse_mode }): Pick<Posted, 'text' | 'pings'> {
   const open: string[] = [];
-  let [text, pings] = ['', false];
+  let [text, outsideCode, pings] = ['', '', false];
   for (const part of parse_mode === 'HTML' ? written.split(/(<[^<>]*>)/) : [written]) {
     const [, closes, tag] = (parse_mode && /^<(\/?)(\w+)/.exec(part)) || [];
     if (tag) {
@@ -184,7 +190,7 @@ function parsed({ text: written, parse_mode }): Pick<Posted, 'text' | 'pings'> {
       continue;
     }
     if (parse_mode && /[<>]|&(?!(lt|gt|amp|quot);)/.test(part)) throw FAULTS.markup;
-    pings ||= !open.includes('code') && !open.includes('pre') && /(?<!\w)@\w{4}/.test(part);
+    outsideCode += open.includes('code') || open.includes('pre') ? ' ' : part;
     text += parse_mode
       ? part.replace(/&(\w+);/g, (_, name) => ({ lt: '<', gt: '>', amp: '&', quot: '"' })[name])
       : part;
@@ -193,5 +199,5 @@ function parsed({ text: written, parse_mode }): Pick<Posted, 'text' | 'pings'> {
   if (!text.isWellFormed()) throw new Refusal(400, 'Bad Request: text must be encoded in UTF-8');
   if (text.trim() === '') throw new Refusal(400, 'Bad Request: message text is empty');
   if (text.length > 4096) throw new Refusal(400, 'Bad Request: message is too long');
-  return { text, pings };
+  return { text, pings: pings || /(?<!\w)@\w{4}/.test(outsideCode) };
 }

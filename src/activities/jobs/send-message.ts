@@ -1,8 +1,9 @@
-import { activityInfo } from '@temporalio/activity';
+import { ApplicationFailure, activityInfo } from '@temporalio/activity';
 import { WithStartWorkflowOperation, WorkflowUpdateFailedError } from '@temporalio/client';
 import type { RequestOf } from '../../contract/activities.js';
 import { SESSION_WORKFLOW, sendUpdate } from '../../contract/handlers.js';
-import { chatOfSession, toRelay } from '../../policy/chat-names.js';
+import { hasWorker } from '../../host/pollers.js';
+import { channelQueue, chatOfSession, noChannel, toRelay } from '../../policy/chat-names.js';
 import { messageOf } from '../../policy/text.js';
 import { type ActivityContext, invalidInput } from '../shared/context.js';
 
@@ -13,10 +14,14 @@ export async function sendMessage(
 ): Promise<object> {
   const place = chatOfSession(session);
   if (place) {
+    const { taskQueue } = activityInfo();
+    // While this is retried the schedule skips its later runs, which would otherwise pile up in the relay.
+    const isRunning = await hasWorker(activity.temporal, channelQueue(taskQueue, place.channel));
+    if (!isRunning) throw ApplicationFailure.retryable(noChannel(taskQueue, place.channel), 'ChannelNotRunning');
     // It goes the way of the chat's own messages, so that its answer is delivered.
     const route = { ...place, session, heartbeatSeconds: activity.config.worker.heartbeatSeconds };
     const prompt = { kind: 'scheduled' as const, id: message.id, text: message.text, input };
-    await activity.temporal.workflow.signalWithStart(...toRelay(activityInfo().taskQueue, route, prompt));
+    await activity.temporal.workflow.signalWithStart(...toRelay(taskQueue, route, prompt));
     return {};
   }
   const startWorkflowOperation = new WithStartWorkflowOperation(SESSION_WORKFLOW, {

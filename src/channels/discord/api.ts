@@ -1,9 +1,10 @@
 /** Requests to Discord's HTTP API, with its failures as the core wants them. */
-import { DiscordAPIError, type InternalRequest, RateLimitError, REST, RequestMethod } from '@discordjs/rest';
+import { DiscordAPIError, HTTPError, type InternalRequest, RateLimitError, REST, RequestMethod } from '@discordjs/rest';
 import type { DiscordSettings } from '../../config/channels.js';
+import { createDispatcher } from '../../host/proxy.js';
 import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
-import { ChannelError } from '../adapter.js';
+import { ChannelError, TURNED_AWAY } from '../adapter.js';
 
 const PATIENCE_MS = 30_000;
 export const TRANSFER_PATIENCE_MS = 300_000;
@@ -16,6 +17,7 @@ type Content = Pick<InternalRequest, 'body' | 'files' | 'query' | 'auth'>;
 export class DiscordApi {
   readonly #rest: REST;
   readonly #token: string;
+  #dispatcher: ReturnType<typeof createDispatcher> | undefined;
   readonly #listening: AbortSignal | undefined;
 
   /** Requests made while `listening` end with it, and wait out a rate limit, since starting over would meet it again. */
@@ -50,10 +52,12 @@ export class DiscordApi {
 
   async #request(method: RequestMethod, fullRoute: Route, content: Content): Promise<unknown> {
     const deadline = AbortSignal.timeout(content.files ? TRANSFER_PATIENCE_MS : PATIENCE_MS);
+    this.#dispatcher ??= createDispatcher(process.env);
+    const dispatcher = await this.#dispatcher;
     try {
       return await withAnySignal(this.#listening ? [deadline, this.#listening] : [deadline], (signal) =>
         // The SDK forgets its token after a 401, and would then fail with another cause.
-        this.#rest.setToken(this.#token).request({ method, fullRoute, signal, ...content }),
+        this.#rest.setToken(this.#token).request({ method, fullRoute, signal, dispatcher, ...content }),
       );
     } catch (error) {
       throw translated(error);
@@ -70,6 +74,9 @@ function translated(error: unknown): Error {
   }
   if (error instanceof DiscordAPIError) {
     return new ChannelError(`Discord refused: ${error.message}`, { permanent: HOPELESS.includes(error.status) });
+  }
+  if (error instanceof HTTPError && TURNED_AWAY.includes(error.status)) {
+    return new ChannelError(`Discord answered HTTP ${error.status}.`);
   }
   return new Error(`Discord did not answer: ${messageOf(error)}`);
 }

@@ -2,6 +2,7 @@
 import { Lexer } from 'marked';
 import { z } from 'zod';
 import type { DiscordSettings } from '../../config/channels.js';
+import { proxiedFetch } from '../../host/proxy.js';
 import { type Button, type ChannelAdapter, ChannelError } from '../adapter.js';
 import { fileBody } from '../file-body.js';
 import { DiscordApi, TRANSFER_PATIENCE_MS } from './api.js';
@@ -29,7 +30,8 @@ export function createAdapter(settings: DiscordSettings): ChannelAdapter {
       const holder = message.parse(await api.get(`/channels/${channelId}/messages/${messageId}`));
       const found = attachmentsOf(holder).find(({ id }) => id === fileId);
       if (!found) throw new ChannelError('The file was removed from its message.', { permanent: true });
-      return fileBody(await fetch(found.url, { signal: AbortSignal.timeout(TRANSFER_PATIENCE_MS) }), file);
+      const get = proxiedFetch(found.url, process.env) ?? fetch;
+      return fileBody(await get(found.url, { signal: AbortSignal.timeout(TRANSFER_PATIENCE_MS) }), file);
     },
 
     fits: (markdown) => markdown.length <= LONGEST_MESSAGE && rendered(markdown).length <= LONGEST_MESSAGE,

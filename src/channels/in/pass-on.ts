@@ -1,7 +1,8 @@
 /** Giving a session what came from its chat. All of it is safe to repeat. */
 import { InputError } from '../../client/errors.js';
-import type { Arrival, Post, Route, ScheduledPrompt } from '../../contract/relay.js';
+import type { Arrival, Post, Route, ScheduledPrompt, Waiting } from '../../contract/relay.js';
 import type { SessionStatus } from '../../contract/result.js';
+import { parseCommand } from '../../policy/inbox.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import type { ChatMessage, Click, Sender } from '../adapter.js';
@@ -19,6 +20,10 @@ const HELP = `Write to me, or send a file or a voice message. These commands wor
 - \`/compact\` summarises this one
 - \`/model NAME\` switches the model`;
 
+const BLOCKED = 'I will read that once my request above has its answer. `/stop` ends the wait.';
+/** Unlike a path such as `/etc/hosts`. */
+const COMMAND = /^\/[\w:-]+(\s|$)/;
+
 /** What to say at once. Undefined if the session has been given something, and will speak for itself. */
 type Reply = string | undefined;
 
@@ -26,19 +31,26 @@ export async function passOn(
   channel: Channel,
   route: Route,
   arrival: Arrival,
-  questionId?: string,
+  { questionId, blocked }: Waiting,
 ): Promise<{ posts: Post[]; stirred: boolean }> {
   const reply = await dispatch(channel, route, arrival, questionId).catch((error: unknown) => {
     if (error instanceof InputError) return `I could not take that. ${asMarkdownText(error.message)}`;
     throw error;
   });
-  if (reply === undefined) return { posts: [], stirred: true };
-  return { posts: await postsOf(channel, route, `${arrival.kind} ${arrival.id}`, { markdown: reply }), stirred: false };
+  const markdown = reply ?? (blocked ? BLOCKED : '');
+  const posts = await postsOf(channel, route, `${arrival.kind} ${arrival.id}`, { markdown });
+  return { posts, stirred: reply === undefined };
 }
 
-export async function questionFor(channel: Channel, route: Route, message: ChatMessage): Promise<string | undefined> {
-  if (message.files.length > 0 || !/^[^/]/.test(message.text)) return undefined;
-  return (await statusOf(channel, route))?.pendingQuestions?.[0]?.id;
+export async function waitingFor(channel: Channel, route: Route, { id, text, files }: ChatMessage): Promise<Waiting> {
+  const command = parseCommand({ id, text });
+  if (command?.name === 'stop') return {};
+  const status = await statusOf(channel, route);
+  const questionId = status?.pendingQuestions?.[0]?.id;
+  if (questionId !== undefined && text !== '' && files.length === 0 && !command) return { questionId };
+  // What a subagent asks need not hold up its parent.
+  const prompts = [...(status?.pendingApprovals ?? []), ...(status?.pendingQuestions ?? [])];
+  return { blocked: prompts.some(({ session }) => session === route.session) };
 }
 
 async function dispatch(channel: Channel, route: Route, arrival: Arrival, questionId?: string): Promise<Reply> {
@@ -59,7 +71,7 @@ async function send(channel: Channel, { session }: Route, message: ChatMessage):
   if (text === '') return HELP;
   // A command must stay at the start. A name is the sender's own choice, so it cannot close the bracket.
   const name = oneLine(sender.name ?? '', 60).replace(/[[\]]/g, '');
-  const speaker = group && !text.startsWith('/') ? `[From ${name}, user ${sender.id}] ` : '';
+  const speaker = group && !COMMAND.test(text) ? `[From ${name}, user ${sender.id}] ` : '';
   await channel.sessions.send(
     session,
     {
@@ -81,7 +93,7 @@ async function sendScheduled(
   const note = `[This message comes from a schedule. If there is nothing to tell, answer ${NOTHING_TO_SAY} and nothing else.]`;
   const message = {
     id: SCHEDULED + id,
-    text: text.startsWith('/') ? text : `${text}\n${note}`,
+    text: COMMAND.test(text) ? text : `${text}\n${note}`,
     delivery: 'queue' as const,
   };
   await channel.sessions.send(session, message, { workspace: channel.workspace, ...input });

@@ -1,6 +1,6 @@
 /** Signs of life during a turn: typing, and one message that is edited in place. A failure in either is passed over. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Reading, Route } from '../../contract/relay.js';
+import type { Edit, Reading, Route } from '../../contract/relay.js';
 import { asMarkdownText, timeLabel } from '../../policy/labels.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import type { Item, View } from '../../policy/view.js';
@@ -49,18 +49,16 @@ export class Progress {
     }
   }
 
-  /** Call it once `show` has returned. */
-  finish(steps: number): void {
+  /** The message's last edit. Call it once `show` has returned. */
+  finish(markdown: string): Edit[] {
     const { progressId } = this.reading;
     this.reading.progressId = undefined;
-    if (progressId === undefined) return;
-    const text = `Worked for ${steps} ${steps === 1 ? 'step' : 'steps'}.`;
-    this.channel.adapter.edit(this.route.chat, progressId, text).catch((error: unknown) => this.#holdOff(error));
+    return progressId === undefined ? [] : [{ messageId: progressId, markdown }];
   }
 
   async #update(): Promise<void> {
     const lines = ['Working…', oneLine(this.remark, 200), ...this.#activity].filter(Boolean);
-    const markdown = lines.map(asMarkdownText).join('\n');
+    const markdown = lines.map((line) => asMarkdownText(this.channel.redact(line))).join('\n');
     if (this.#activity.length === 0 || markdown === this.#shown) return;
     this.#nextUpdate = Date.now() + UPDATE_MS;
     const { adapter } = this.channel;

@@ -9,7 +9,7 @@ import type { ChannelActivities, Post, Reading, Route } from '../../contract/rel
 import type { TurnEnd } from '../../contract/result.js';
 import { withAnySignal } from '../../host/signals.js';
 import { asMarkdownText } from '../../policy/labels.js';
-import { EMPTY_VIEW, fold, type Item } from '../../policy/view.js';
+import { EMPTY_VIEW, fold, type Item, settles } from '../../policy/view.js';
 import { buttonsFor } from '../buttons.js';
 import type { Channel } from '../channel.js';
 import { SCHEDULED } from '../scheduled.js';
@@ -41,8 +41,8 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
     }
   });
   signal.throwIfAborted();
-  if (end) progress.finish(end.steps);
-  if (settled) return { posts, reading, closed: false };
+  const tidying = end ? progress.finish(`Worked for ${end.steps} ${end.steps === 1 ? 'step' : 'steps'}.`) : [];
+  if (settled) return { posts: [...posts, ...tidying], reading, closed: false };
 
   const cause: Cause = over.signal.reason;
   if (!cause.closed) {
@@ -54,7 +54,11 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
     const markdown = `The session has ended. ${asMarkdownText(cause.problem)}`;
     posts.push(...(await postsOf(channel, route, `closed ${Date.now()}`, { markdown })));
   }
-  return { posts, reading: { cursor: reading.cursor }, closed: true };
+  return {
+    posts: [...posts, ...progress.finish('No longer working.')],
+    reading: { cursor: reading.cursor },
+    closed: true,
+  };
 }
 
 /** `settled` says that it stopped by choice, at a point from which a reader that knows nothing can go on. */
@@ -74,30 +78,39 @@ async function read(
     const folded = fold(view, event, session);
     view = folded.view;
     progress.note(view, folded.items);
-    advance(reading, event);
+    const hasSettledPrompt = advance(reading, event, session);
 
     const sayings: Saying[] = [
       event.type === 'sent' ? { markdown: event.text, file: event.file } : { markdown: noticeText(event) },
     ];
-    for (const item of folded.items) sayings.push(...(await sayingsFor(channel, route, item, event, progress)));
+    for (const item of folded.items) {
+      sayings.push(...(await sayingsFor(channel, route, item, event, progress)));
+      if (item.kind !== 'approval' && item.kind !== 'question') continue;
+      const open = { kind: item.kind, id: item.id, session: item.session, payload: buttonsFor(item)[0]?.payload };
+      reading.prompts = [...(reading.prompts ?? []), open];
+    }
     for (const [index, saying] of sayings.entries())
       posts.push(...(await postsOf(channel, route, `${event.cursor} ${event.at} ${index}`, saying)));
 
     if (event.type === 'turn_end') return { posts, settled: true, end: event.end };
     // What becomes of a reply shows only in a later event, so the reader keeps hold of it, unless a person is needed.
     const needsPerson = event.type === 'sent' || view.prompts.length > 0;
-    if (posts.length > 0 && (view.reply === undefined || needsPerson)) return { posts, settled: true };
+    if ((posts.length > 0 || hasSettledPrompt) && (view.reply === undefined || needsPerson))
+      return { posts, settled: true };
   }
   return { posts, settled: false };
 }
 
-function advance(reading: Reading, event: SessionEvent): void {
+/** Says whether the event settles a prompt, whose buttons can then go. */
+function advance(reading: Reading, event: SessionEvent, session: string): boolean {
   const { type } = event;
+  const { prompts = [] } = reading;
   reading.cursor = event.cursor;
   if (type === 'user') reading.unattended = event.messageId.startsWith(SCHEDULED);
-  if (type === 'question_asked') reading.asked = true;
   if (['user', 'request', 'approval_answered'].includes(type)) reading.busy = true;
   if (['turn_end', 'waiting', 'approval_requested', 'question_asked'].includes(type)) reading.busy = false;
+  reading.prompts = prompts.filter((prompt) => !settles(event, session, prompt));
+  return reading.prompts.length < prompts.length;
 }
 
 async function sayingsFor(

@@ -4,7 +4,7 @@ import type { TelegramSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
-import { ChannelError } from '../adapter.js';
+import { ChannelError, TURNED_AWAY } from '../adapter.js';
 
 /** Well above the wait of a long poll, so that it ends only a request that hangs. */
 const PATIENCE_MS = 40_000;
@@ -41,7 +41,10 @@ export class BotApi {
       isUpload ? TRANSFER_PATIENCE_MS : PATIENCE_MS,
     );
     const answer = envelope.safeParse(await new Response(data).json().catch(() => undefined)).data;
-    if (!answer) throw new Error(`${method} got HTTP ${status}, and no answer of Telegram's.`);
+    if (!answer) {
+      const Failure = TURNED_AWAY.includes(status) ? ChannelError : Error;
+      throw new Failure(`${method} got HTTP ${status}, and no answer of Telegram's.`);
+    }
     if (answer.ok) return answer.result;
     const seconds = answer.parameters?.retry_after;
     throw new ChannelError(`Telegram refused ${method}: ${answer.description ?? `HTTP ${status}`}`, {

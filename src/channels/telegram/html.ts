@@ -5,9 +5,12 @@ export function toHtml(markdown: string): string {
   return blocks(Lexer.lex(markdown), '\n\n');
 }
 
-/** Telegram has no switch for pings, and finds `@name` in any text but code. A word joiner hides it, and is invisible. */
+/**
+ * Telegram has no switch for pings, and finds `@name` in any text but code. A word joiner hides it, and is invisible.
+ * At the end of `text`, the name may follow in other markup.
+ */
 export function withoutMentions(text: string): string {
-  return text.replace(/(?<!\w)@(?=\w)/g, '@\u2060');
+  return text.replace(/(?<!\w)@(?=\w|$)/g, '@\u2060');
 }
 
 /** What Telegram counts: the UTF-16 units that remain once the markup is parsed. */

@@ -1,13 +1,16 @@
 /** The Telegram adapter. It long-polls, so it needs no public address. Telegram has no idempotency key for a send. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import type { TelegramSettings } from '../../config/channels.js';
 import { type ChannelAdapter, ChannelError, type Chat, type Listener } from '../adapter.js';
 import { BotApi } from './api.js';
 import { toHtml, visibleLength, withoutMentions } from './html.js';
-import { eventOf, user } from './updates.js';
+import { albumOf, eventsOf, user } from './updates.js';
 
 const LONGEST_MESSAGE = 4096;
 const POLL_SECONDS = 25;
+/** An album comes as an update for each file, and nothing marks the last. It is whole once none has come for this long. */
+const ALBUM_PAUSE_MS = 1000;
 
 const updates = z.array(z.looseObject({ update_id: z.number() }));
 const sent = z.object({ message_id: z.number() });
@@ -60,6 +63,7 @@ export function createAdapter(settings: TelegramSettings): ChannelAdapter {
 async function poll(api: BotApi, listener: Listener, signal: AbortSignal): Promise<void> {
   const bot = user.parse(await api.call('getMe', {}, signal));
   let offset: number | undefined;
+  let partsBefore = 0;
   // The first poll does not wait, so that it soon shows whether updates can be had.
   for (let timeout = 0; !signal.aborted; timeout = POLL_SECONDS) {
     const request = { offset, timeout, allowed_updates: ['message', 'callback_query'] };
@@ -67,13 +71,20 @@ async function poll(api: BotApi, listener: Listener, signal: AbortSignal): Promi
     if (timeout === 0) listener.connected();
     // After a quiet week the ids begin anew, perhaps lower, so an offset is used only once.
     offset = undefined;
-    for (const update of batch) {
-      const event = eventOf(update, bot);
-      if (event) await listener.receive(event);
-      // This only stops the button's spinner, and Telegram refuses it for an old click.
-      if (event?.kind === 'click') api.call('answerCallbackQuery', { callback_query_id: event.id }).catch(() => {});
-      offset = update.update_id + 1;
+    const parts = batch.filter(albumOf).length;
+    if (parts > partsBefore) {
+      partsBefore = parts;
+      await sleep(ALBUM_PAUSE_MS, undefined, { signal });
+      continue;
     }
+    partsBefore = 0;
+    for (const event of eventsOf(batch, bot)) {
+      await listener.receive(event);
+      // This only stops the button's spinner, and Telegram refuses it for an old click.
+      if (event.kind === 'click') api.call('answerCallbackQuery', { callback_query_id: event.id }).catch(() => {});
+    }
+    const last = batch.at(-1);
+    offset = last && last.update_id + 1;
   }
 }
 

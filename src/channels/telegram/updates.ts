@@ -30,6 +30,7 @@ const place = z.object({
 const message = place.extend({
   message_id: z.number(),
   from: user.optional(),
+  media_group_id: z.string().optional(),
   sender_chat: z.unknown().optional(),
   reply_to_message: z.object({ from: user.optional(), forum_topic_created: z.unknown().optional() }).optional(),
   text: z.string().optional(),
@@ -44,6 +45,8 @@ const message = place.extend({
   document: file.optional(),
   sticker: z.object({ emoji: z.string().optional() }).optional(),
   location: z.object({ latitude: z.number(), longitude: z.number() }).optional(),
+  contact: z.object({ first_name: z.string(), phone_number: z.string() }).optional(),
+  poll: z.object({ question: z.string(), options: z.array(z.object({ text: z.string() })) }).optional(),
 });
 type Message = z.output<typeof message>;
 
@@ -51,6 +54,34 @@ const update = z.object({
   message: message.optional(),
   callback_query: z.object({ id: z.string(), from: user, data: z.string(), message: place }).optional(),
 });
+
+export function albumOf(given: unknown): string | undefined {
+  const { chat, media_group_id } = update.safeParse(given).data?.message ?? {};
+  return media_group_id && `${chat?.id} ${media_group_id}`;
+}
+
+/** An album is one message, since only one of its files has the caption, and with it any mention of the bot. */
+export function eventsOf(updates: unknown[], bot: User): (ChatMessage | Click)[] {
+  const events = new Map<string | number, ChatMessage | Click>();
+  for (const [index, given] of updates.entries()) {
+    const event = eventOf(given, bot);
+    const key = albumOf(given) ?? index;
+    const earlier = events.get(key);
+    if (event)
+      events.set(key, earlier?.kind === 'message' && event.kind === 'message' ? joined(earlier, event) : event);
+  }
+  return [...events.values()];
+}
+
+/** It has the later id, so that an album that has grown since a first delivery is not taken for a repeat. */
+function joined(earlier: ChatMessage, later: ChatMessage): ChatMessage {
+  return {
+    ...later,
+    text: `${earlier.text}\n${later.text}`.trim(),
+    files: [...earlier.files, ...later.files],
+    addressed: earlier.addressed || later.addressed,
+  };
+}
 
 /** Undefined for what no person wrote or pressed. */
 export function eventOf(given: unknown, bot: User): ChatMessage | Click | undefined {
@@ -96,9 +127,11 @@ function senderOf({ id, first_name, username }: User): Sender {
 }
 
 /** The address behind a link is not in the text, so it is put there. */
-function textOf({ text, caption, entities, caption_entities, sticker, location }: Message): string {
+function textOf({ text, caption, entities, caption_entities, sticker, location, contact, poll }: Message): string {
   if (sticker) return `[sticker ${sticker.emoji ?? ''}]`;
   if (location) return `[location ${location.latitude}, ${location.longitude}]`;
+  if (contact) return `[contact ${contact.first_name}, ${contact.phone_number}]`;
+  if (poll) return `[poll ${[poll.question, ...poll.options.map((option) => option.text)].join(' | ')}]`;
   return (entities ?? caption_entities ?? [])
     .filter(({ type }) => type === 'text_link')
     .map(({ offset, length, url }) => ({ end: offset + length, url }))

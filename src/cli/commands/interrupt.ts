@@ -1,4 +1,4 @@
-import { hasWorker } from '../../client/pollers.js';
+import { hasWorker } from '../../host/pollers.js';
 import type { ConfigFlags } from '../flags.js';
 import { noWorker } from '../runner/pollers.js';
 import { say } from '../terminal/print.js';

@@ -1,6 +1,6 @@
 /** `perdure move`: gives up the host for which a session waits. */
 import { InputError } from '../../client/errors.js';
-import { hasWorker } from '../../client/pollers.js';
+import { hasWorker } from '../../host/pollers.js';
 import type { ConfigFlags } from '../flags.js';
 import { noWorker } from '../runner/pollers.js';
 import { say } from '../terminal/print.js';

@@ -1,8 +1,8 @@
 import type { Client, ScheduleSpec } from '@temporalio/client';
-import { hasWorker } from '../../client/pollers.js';
 import { changeSchedule, createSchedule, listSchedules } from '../../client/schedules.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
-import { chatOfSession } from '../../policy/chat-names.js';
+import { hasWorker } from '../../host/pollers.js';
+import { channelQueue, chatOfSession, noChannel } from '../../policy/chat-names.js';
 import { oneLine } from '../../policy/text.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { UsageError } from '../exit.js';
@@ -22,13 +22,14 @@ export async function create(id: string, argument: string | undefined, flags: Sc
   const timetable = timetableOf(flags);
   const { taskQueue = DEFAULT_TASK_QUEUE, session } = flags;
   // A chat keeps its workspace, wherever the schedule is created.
-  const isChat = session !== undefined && chatOfSession(session) !== undefined;
-  const input = { ...(await inputFrom(flags, 'shared', !isChat)), prompt: await promptFrom(argument) };
+  const channel = session === undefined ? undefined : chatOfSession(session)?.channel;
+  const input = { ...(await inputFrom(flags, 'shared', channel === undefined)), prompt: await promptFrom(argument) };
   const temporal = await connect();
   const warnings = await createSchedule(temporal, { id, taskQueue, input, session, ...timetable });
   say(`Created the schedule ${id}: ${timetable.when}.`);
   for (const warning of warnings) warn(warning);
   if (!(await hasWorker(temporal, taskQueue))) warn(noWorker(taskQueue, id));
+  if (channel && !(await hasWorker(temporal, channelQueue(taskQueue, channel)))) warn(noChannel(taskQueue, channel));
 }
 
 export async function list({ json }: { json?: boolean }): Promise<void> {

@@ -1,7 +1,7 @@
 /** Whether a queue has a worker, so that no command waits for one that is not there. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasWorker } from '../../client/pollers.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
+import { hasWorker } from '../../host/pollers.js';
 import type { Service } from '../service.js';
 import { quoted } from '../terminal/style.js';
 import { isPrivateQueue } from './run-record.js';

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import type { Client } from '@temporalio/client';
-import { stampOf } from '../host/processes.js';
+import { stampOf } from './processes.js';
 
 /** A long poll lasts a minute, and Temporal lists a poller for five. */
 const FRESH_SECONDS = 75;
