@@ -132,12 +132,15 @@ export class PerdureClient {
     throw new StopFailureError(whole ? { ...end, failure: { ...end.failure, last_assistant_message: whole } } : end);
   }
 
-  /** The session's events after `cursor`, or from its beginning, until its workflow closes or `signal` aborts. */
+  /**
+   * The session's events after `cursor`, or from its beginning, until its workflow closes or `signal` aborts. A reader
+   * that is `patient` lets them come up to a second late, which spares PostgreSQL most of its writes.
+   */
   events(
     sessionId: string,
-    { cursor, signal }: { cursor?: string; signal?: AbortSignal } = {},
+    { cursor, signal, patient }: { cursor?: string; signal?: AbortSignal; patient?: boolean } = {},
   ): AsyncGenerator<SessionEvent> {
-    return this.#events({ sessionId, cursor }, signal);
+    return this.#events({ sessionId, cursor }, signal, patient);
   }
 
   /** Needs a worker on the session's queue. */

@@ -202,7 +202,7 @@ export class FrontDoorClient {
     signal: AbortSignal,
   ): Promise<string | undefined> {
     let before = cursor;
-    for await (const event of this.#client.events(sessionId, { cursor, signal })) {
+    for await (const event of this.#client.events(sessionId, { cursor, signal, patient: true })) {
       if (event.type === 'turn_end' && event.messageIds.includes(messageId)) return before;
       before = event.cursor;
     }

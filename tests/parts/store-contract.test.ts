@@ -232,8 +232,8 @@ describe.each(['files', 'PostgreSQL'])('the store on %s', (backEnd) => {
       collect(other.readFeed('awaited', { follow: over.signal, patient: true })),
       collect(other.readFeed('watched', { follow: over.signal })),
     ];
-    await vi.waitFor(() => expect(store.isWatched('watched')).toBe(true), PATIENT);
-    expect(store.isWatched('awaited')).toBe(backEnd === 'files');
+    const watched = () => ['watched', 'awaited'].map((id) => store.isWatched(id));
+    await expect.poll(watched, PATIENT).toEqual([true, backEnd === 'files']);
     over.abort();
     await Promise.all(following);
   });

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { inspect } from 'node:util';
 import pg from 'pg';
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { Feed } from '../../src/activities/shared/feed.js';
 import { sharedPostgres } from '../support/databases.js';
-import { entry, follow, openForTest, warnings } from '../support/store-samples.js';
+import { entry, follow, messagesIn, openForTest, warnings } from '../support/store-samples.js';
 
 const PATIENT = { timeout: 20_000 };
 
@@ -55,6 +56,39 @@ test('a restart of the database delays followers, who share one listener, and lo
   await expect.poll(listeners, PATIENT).toHaveLength(1);
   await Promise.all(followers.map((follower) => follower.finish()));
   await expect.poll(listeners, PATIENT).toHaveLength(0);
+});
+
+test('events that met an outage are written after it, though nothing more is emitted', async () => {
+  const store = await openForTest({ url: await newDatabase() });
+  const publish = vi.spyOn(store, 'publish');
+  const feed = new Feed({ store, redact: (text) => text, telemetry: { event() {} } }, 's');
+  await postgres.pause();
+  feed.emit({ type: 'warning', message: 'during' });
+  await vi.waitFor(() => expect(publish.mock.settledResults[0]?.type).toBe('rejected'), PATIENT);
+  await postgres.resume();
+  await expect.poll(() => messagesIn(store, 's'), PATIENT).toEqual(['during']);
+  await feed.close();
+});
+
+test('a worker that starts after a follower does not hold its text back', async () => {
+  const url = await newDatabase();
+  follow(await openForTest({ url }), 's');
+  const worker = await openForTest({ url });
+  // A listener is called once its connection stands.
+  expect(await new Promise((heard) => worker.listen('any', () => heard(worker.isWatched('s'))))).toBe(true);
+});
+
+test('a follower that aborts and reads no further stops saying that it watches', async () => {
+  const url = await newDatabase();
+  const store = await openForTest({ url });
+  await store.publish('gone', warnings('one'));
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const over = new AbortController();
+  await store.readFeed('gone', { follow: over.signal })[Symbol.asyncIterator]().next();
+  expect(vi.getTimerCount()).toBeGreaterThan(0);
+  over.abort();
+  expect(vi.getTimerCount()).toBe(0);
 });
 
 test('a repeated or failed upload leaves no chunks behind', async () => {

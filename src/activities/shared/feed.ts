@@ -84,6 +84,8 @@ export class Feed {
     if (batch.length === 0) return;
     await this.services.store.publish(this.session, batch).catch(() => {
       this.#batch = [...batch, ...this.#batch];
+      // A quiet command may emit nothing more for a long time.
+      this.#schedule();
     });
   }
 }

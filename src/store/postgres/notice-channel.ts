@@ -15,12 +15,15 @@ export class NoticeChannel {
   #renewing?: NodeJS.Timeout;
   /** When each feed that any process watches was last named, oldest first. */
   readonly #named = new Map<string, number>();
+  #listeningSince = 0;
 
   constructor(private readonly database: Database) {
     this.listeners = new Listeners((hear) =>
-      database.listen(CHANNEL, (payload) =>
-        payload?.startsWith(WATCHING) ? this.#note(payload.slice(WATCHING.length)) : hear(payload),
-      ),
+      database.listen(CHANNEL, (payload) => {
+        if (payload === undefined) this.#listeningSince = Date.now();
+        if (payload?.startsWith(WATCHING)) this.#note(payload.slice(WATCHING.length));
+        else hear(payload);
+      }),
     );
   }
 
@@ -28,8 +31,9 @@ export class NoticeChannel {
     return this.database.notify(CHANNEL, [key]);
   }
 
-  /** Tells every worker that the feed is watched, until the returned function is called. */
-  watch(key: string): () => void {
+  /** Tells every worker that the feed is watched, until `signal` aborts or the returned function is called. */
+  watch(key: string, signal: AbortSignal): () => void {
+    if (signal.aborted) return () => {};
     const follower = { key };
     const name = (followers: { key: string }[]): Promise<void> =>
       this.database.notify(
@@ -39,16 +43,21 @@ export class NoticeChannel {
     this.#own.add(follower);
     this.#renewing ??= setInterval(() => name([...this.#own]), RENEW_MS).unref();
     void name([follower]);
-    return () => {
+    const leave = (): void => {
+      signal.removeEventListener('abort', leave);
       this.#own.delete(follower);
       if (this.#own.size > 0) return;
       clearInterval(this.#renewing);
       this.#renewing = undefined;
     };
+    // A reader that has aborted may never ask for the next event, and then no `finally` of its runs.
+    signal.addEventListener('abort', leave);
+    return leave;
   }
 
+  /** A new connection has missed what followers said before it, so every feed counts until they have said it again. */
   isWatched(key: string): boolean {
-    return Date.now() - (this.#named.get(key) ?? 0) < LEASE_MS;
+    return Date.now() - this.#listeningSince < RENEW_MS || this.#isLeased(key);
   }
 
   close(): void {
@@ -56,11 +65,15 @@ export class NoticeChannel {
     this.listeners.close();
   }
 
+  #isLeased(key: string): boolean {
+    return Date.now() - (this.#named.get(key) ?? 0) < LEASE_MS;
+  }
+
   #note(key: string): void {
     this.#named.delete(key);
     this.#named.set(key, Date.now());
     for (const oldest of this.#named.keys()) {
-      if (this.isWatched(oldest)) break;
+      if (this.#isLeased(oldest)) break;
       this.#named.delete(oldest);
     }
   }

@@ -138,7 +138,7 @@ class PostgresStore implements Store {
   }
 
   async *readFeed(session: string, { cursor, follow, patient }: FeedReading = {}): AsyncIterable<SessionEvent> {
-    const leave = follow && !patient ? this.#notices.watch(this.#keyOf(session)) : undefined;
+    const leave = follow && !patient ? this.#notices.watch(this.#keyOf(session), follow) : undefined;
     try {
       yield* this.#feeds.read(this.#scope(session), cursor, follow);
     } finally {
