@@ -8,7 +8,7 @@ import { sharedBrowser, textsOf } from '../support/browser.js';
 import { cli, inRepository } from '../support/cli.js';
 import { sharedBackEnd, TOKENS } from '../support/http.js';
 import { scratch } from '../support/scratch.js';
-import { bash, call, echo, GATE, steps, together, uniqueId } from '../support/scripts.js';
+import { bash, call, echo, GATE, PATIENTLY, steps, together, uniqueId } from '../support/scripts.js';
 import { signalChild } from '../support/signals.js';
 
 const HOSTILE = [
@@ -16,24 +16,27 @@ const HOSTILE = [
   'Inline <img src="http://images.invalid/a.png" onerror="document.title = `taken`"> too.',
   '![a pixel](http://images.invalid/b.png) [script](javascript:alert(1)) [data](data:text/html,x) [own](/v1/me)',
   '**Bold** and [a page](https://pages.invalid/) &amp; `<b>`',
+  '[^1]: footnote',
 ].join('\n\n');
+const ODD_TOKEN = 'a"b<c>d`e%41f#g&h+0123456789';
 const COUNT = Array.from({ length: 400 }, (_, index) => `n${index}`).join(' ');
 const GLOBS = together(...Array.from({ length: 100 }, (_, index) => call('Glob', { pattern: `p${index}` })));
 
 const SCRIPTS = {
-  // A right-to-left override, which would make the command look like another.
-  Hostile: steps(bash('touch "<i>a\u202eb"'), (request) => `${HOSTILE}\n\n${echo(request)}`),
+  // A right-to-left override and a blank letter, which would make the command look like another.
+  Hostile: steps(bash('touch "<i>a\u202eb\u3164"'), (request) => `${HOSTILE}\n\n${echo(request)}`),
   // Half of the text comes, and the stream then stays open.
   Count: steps(bash(`echo early; ${GATE}; echo late`), {
     text: COUNT,
     stream: { chunk: 6, delayMs: 8, fault: 'pings' },
   }),
+  Ask: steps(bash('touch asked')),
   Long: steps(GLOBS, 'That was all.'),
 };
 
 const backEnd = sharedBackEnd((request) => {
   if (request.lastText.includes('Are you there?')) return 'Yes.';
-  return SCRIPTS[/Hostile|Count|Long/.exec(request.text)![0]](request);
+  return SCRIPTS[/Hostile|Count|Ask|Long/.exec(request.text)![0]](request);
 });
 const newPage = sharedBrowser();
 let server;
@@ -41,7 +44,8 @@ let server;
 /** It only fronts the shared worker, so killing it stops no session. */
 async function startServe(address: string) {
   const config = join(scratch(), 'serve.json');
-  writeFileSync(config, JSON.stringify({ version: 1, logLevel: 'silent', serve: { address, tokens: TOKENS } }));
+  const tokens = { ...TOKENS, odd: { token: ODD_TOKEN, role: 'approve' } };
+  writeFileSync(config, JSON.stringify({ version: 1, logLevel: 'silent', serve: { address, tokens } }));
   const args = ['serve', '--no-worker', '--task-queue', backEnd.taskQueue, '--config', config];
   const child = spawn(process.execPath, [inRepository('dist/cli/main.js'), ...args], {
     env: backEnd.env,
@@ -72,6 +76,7 @@ async function openNew(page: Page, text: string) {
   await backEnd.client.send(id, text, { input: { workspace: backEnd.workspace } });
   await page.goto(`${server.url}/#session=${id}`);
   await signIn(page, TOKENS.maria.token);
+  return id;
 }
 
 test('the web demo shows the list, a whole session and what waits for a person, and leaves nothing', async (context) => {
@@ -170,7 +175,9 @@ test('each role gets its controls, and hostile text stays text', async (context)
   ]);
   const [, saved] = /\[file:(.+)\]/.exec(await page.locator('.message').innerText())!;
   expect(readFileSync(saved.startsWith('/') ? saved : join(workspace, saved), 'utf8')).toBe('Größe');
-  await textsOf(region(page, 'Approval')).toEqual(holding('command touch "<i>a\\u{202e}b" Your token may not approve'));
+  const command = 'touch "<i>a\\u{202e}b\\u{3164}"';
+  await textsOf(region(page, 'Approval')).toEqual(holding(`command ${command} Your token may not approve`));
+  await textsOf(page.locator('.call .subject')).toEqual([command]);
 
   await button(page, 'Sign out').click();
   await signIn(page, TOKENS.reader.token);
@@ -179,11 +186,15 @@ test('each role gets its controls, and hostile text stays text', async (context)
 
   await button(page, 'Sign out').click();
   await signIn(page, TOKENS.maria.token);
-  await page.getByLabel('Reason for denying').fill('Not that name');
-  await button(page, 'Deny').click();
+  // By keyboard alone, past the list and the conversation.
+  await page.getByLabel('Reason for denying').waitFor();
+  await page.getByLabel('Message').waitFor();
+  await page.keyboard.press('m');
+  await page.keyboard.press('Shift+Tab');
+  await page.keyboard.type('Not that name\n');
   const answer = page.locator('.turn-end .markdown');
   await textsOf(answer).toEqual(holding('Not that name'));
-  expect(existsSync(join(workspace, '<i>a\u202eb'))).toBe(false);
+  expect(existsSync(join(workspace, '<i>a\u202eb\u3164'))).toBe(false);
   await page.locator('.call.denied summary').click();
   await textsOf(page.locator('.result small')).toEqual(['Answered by maria']);
 
@@ -191,6 +202,7 @@ test('each role gets its controls, and hostile text stays text', async (context)
     ...HOSTILE.split('\n\n').slice(0, 2),
     '[Image: a pixel] script data own',
     'Bold and a page & <b>',
+    '[^1]: footnote',
     expect.anything(),
   ]);
   const elements = await answer
@@ -243,4 +255,43 @@ test('a long session opens at its end, and earlier pages join it', async (contex
   await button(page, 'Show earlier steps').click();
   await textsOf(page.locator('.call.done')).toEqual(GLOBS.calls.map(({ input }) => `Glob ${input.pattern}`));
   await textsOf(page.locator('.message p')).toEqual(['Long']);
+});
+
+test('a hidden tab gives up its connection, and catches up when it is shown', async (context) => {
+  const page = await newPage(context);
+  const streams = new Set();
+  page.on('request', (request) => request.url().includes('/events?') && streams.add(request));
+  page.on('requestfailed', (request) => streams.delete(request));
+  // Playwright keeps every page in view.
+  const setHidden = (value) =>
+    page.evaluate(`Object.defineProperty(document, 'hidden', { value: ${value}, configurable: true });
+      document.dispatchEvent(new Event('visibilitychange'))`);
+  const id = await openNew(page, 'Are you there?');
+  const answers = page.locator('.turn-end .markdown');
+  await textsOf(answers).toEqual(['Yes.']);
+  await expect.poll(() => streams.size, PATIENTLY).toBe(1);
+
+  await setHidden(true);
+  await expect.poll(() => streams.size, PATIENTLY).toBe(0);
+  await backEnd.client.result(await backEnd.client.send(id, 'Are you there?'));
+  expect(streams.size).toBe(0);
+  await setHidden(false);
+  await textsOf(answers).toEqual(['Yes.', 'Yes.']);
+});
+
+test('a link signs in with any token, a status that fails is asked again, and a stopped session asks nothing', async (context) => {
+  const page = await newPage(context);
+  const id = uniqueId();
+  await backEnd.client.send(id, 'Ask', { input: { workspace: backEnd.workspace, permissionMode: 'default' } });
+  // With no events, only the status tells of the approval.
+  await page.route(/\/events\?/, (route) => route.abort());
+  await expect.poll(async () => (await backEnd.client.status(id)).pendingApprovals, PATIENTLY).toHaveLength(1);
+  await page.route(`**/v1/sessions/${id}`, (route) => route.abort(), { times: 1 });
+  await page.goto(`${server.url}/#token=${ODD_TOKEN}`);
+  await page.getByRole('link', { name: 'Ask Needs approval' }).click();
+  await textsOf(region(page, 'Approval')).toEqual(holding('touch asked'));
+
+  await backEnd.client.temporal.workflow.getHandle(id).terminate();
+  await textsOf(page.locator('.heading .state')).toEqual(['Stopped']);
+  await textsOf(page.locator('.prompt, .call.running')).toEqual([]);
 });

@@ -58,6 +58,12 @@ export function withStatus(timeline: Timeline, status: SessionStatus): Timeline 
   return { ...timeline, view: { ...before, prompts, known, plan: before.plan.length > 0 ? before.plan : plan } };
 }
 
+/** A workflow that is ended from outside sends no last event, so what was under way would seem to go on. */
+export function halted(timeline: Timeline): Timeline {
+  const { plan, reply } = timeline.view;
+  return { ...timeline, view: { ...EMPTY_VIEW, plan, reply } };
+}
+
 function place(rows: Row[], item: Item, event: Told, owner: string): void {
   const key = `${item.kind} ${event.type} ${event.id ?? event.at}`;
   switch (item.kind) {

@@ -30,7 +30,8 @@ export function useToken(): string | null {
 function currentToken(): string | null {
   const linked = /^#token=(.+)/.exec(location.hash)?.[1];
   if (linked) {
-    localStorage.setItem(KEY, linked);
+    // A browser encodes only these of a token's characters, and any other % is the token's own.
+    localStorage.setItem(KEY, linked.replace(/%(22|3C|3E|60)/g, decodeURIComponent));
     history.replaceState(null, '', location.pathname);
   }
   return storedToken();

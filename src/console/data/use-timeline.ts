@@ -9,8 +9,10 @@ import { messageOf } from '../../policy/text.js';
 import { eventBatches } from './events.js';
 import { get, pause, sessionPath, withQuery } from './http.js';
 import { emptyTimeline, type Timeline, withEarlier, withLater, withStatus } from './timeline.js';
+import { useLoaded } from './use-loaded.js';
 
 const RECONNECT_MS = 500;
+const STATUS_RETRY_MS = 2000;
 
 export interface Followed {
   /** Unset until the first page has come. */
@@ -32,11 +34,6 @@ export function useTimeline(id: string): Followed {
     const page = await get<TranscriptPage>(sessionPath(id, 'transcript'), signal);
     change((before) => withLater(before, retell(page)));
     setEarlier(page.next);
-    // The status needs a worker. Without one there is still all else to read, and the header says what is missing.
-    get<SessionStatus>(sessionPath(id), signal).then(
-      (status) => change((before) => withStatus(before, status)),
-      () => {},
-    );
     return { cursor: page.cursor };
   }
 
@@ -64,6 +61,14 @@ export function useTimeline(id: string): Followed {
     follow(wanted.signal);
     return () => wanted.abort();
   }, [id]);
+
+  // The status needs a worker, and is asked for until there is one. Meanwhile the header says what is missing.
+  async function addStatus(signal: AbortSignal): Promise<void> {
+    if (!timeline) return;
+    const status = await get<SessionStatus>(sessionPath(id), signal);
+    change((before) => withStatus(before, status));
+  }
+  useLoaded(`${id} ${timeline !== undefined}`, addStatus, { retryMs: STATUS_RETRY_MS });
 
   async function loadEarlier(): Promise<void> {
     const page = await get<TranscriptPage>(withQuery(sessionPath(id, 'transcript'), { page: earlier }));

@@ -5,7 +5,7 @@ import type { ChangedFile, Changes } from '../../contract/files.js';
 import { get, sessionPath, withQuery } from '../data/http.js';
 import { useLoaded } from '../data/use-loaded.js';
 import { Diff } from '../parts/diff.js';
-import { plural } from '../parts/format.js';
+import { plural, revealed } from '../parts/format.js';
 import { Icon } from '../parts/icon.js';
 import { Problem } from '../parts/problem.js';
 
@@ -25,7 +25,7 @@ export function Files({ session, version }: { session: string; version: string }
       <h2>Changed files {changes && files.length > 0 && <Counts {...changes} />}</h2>
       {files.slice(0, limit).map((file) => (
         <button key={file.path} type="button" class="line" title={file.status} onClick={() => setOpened(file.path)}>
-          <span class="name">{file.path}</span>
+          <span class="name">{revealed(file.path)}</span>
           {file.binary ? <small>binary</small> : <Counts {...file} />}
         </button>
       ))}
@@ -59,7 +59,7 @@ function FileDiff({ session, file, onClose }: { session: string; file: string; o
   return (
     <dialog ref={dialog} aria-label={file} onClose={onClose}>
       <header>
-        <strong>{file}</strong>
+        <strong>{revealed(file)}</strong>
         <button type="button" class="bare" aria-label="Close" onClick={() => dialog.current?.close()}>
           <Icon name="cross" />
         </button>

@@ -1,11 +1,12 @@
 /** The left column: the filter, the sessions, and who is signed in. */
 import type { VNode } from 'preact';
-import { useContext, useEffect, useRef, useState } from 'preact/hooks';
+import { useContext, useState } from 'preact/hooks';
 import { CallerContext, may } from '../data/caller.js';
 import { LIST_LINK, NEW_LINK } from '../data/route.js';
 import { setToken } from '../data/token.js';
 import { Icon } from '../parts/icon.js';
 import { statesOf } from '../parts/state.js';
+import { useFocusKey } from '../parts/use-focus-key.js';
 import { SessionList } from './session-list.js';
 
 const FILTERS = { All: [], 'Needs you': statesOf('needs'), Active: statesOf('busy'), Failed: statesOf('bad') };
@@ -14,17 +15,7 @@ export function Sidebar({ current }: { current?: string }): VNode {
   const caller = useContext(CallerContext);
   const [search, setSearch] = useState('');
   const [states, setStates] = useState<string[]>(FILTERS.All);
-  const searchBox = useRef<HTMLInputElement>(null);
-
-  useEffect(() => {
-    const focusSearch = (event: KeyboardEvent): void => {
-      if (event.key !== '/' || document.activeElement?.matches('input, textarea, select')) return;
-      event.preventDefault();
-      searchBox.current?.focus();
-    };
-    addEventListener('keydown', focusSearch);
-    return () => removeEventListener('keydown', focusSearch);
-  }, []);
+  const searchBox = useFocusKey<HTMLInputElement>('/');
 
   return (
     <nav class="sidebar" aria-label="Sessions" onKeyDown={moveFocus}>

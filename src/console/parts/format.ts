@@ -2,7 +2,7 @@
 import { grouped } from '../../policy/text.js';
 
 /** Controls other than tabs and line ends, and what is invisible or reorders its neighbours. */
-const UNSEEN = /(?![\t\n]|\r\n)[\p{Cc}\p{Cf}]/gu;
+const UNSEEN = /(?![\t\n]|\r\n)[\p{Cc}\p{Cf}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
 
 export function dollars(amount: number): string {
   return `$${amount.toFixed(amount > 0 && amount < 0.1 ? 3 : 2)}`;

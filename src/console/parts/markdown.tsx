@@ -29,8 +29,10 @@ function nodes(tokens: Token[]): ComponentChildren {
 function node(token: MarkedToken): ComponentChildren {
   switch (token.type) {
     case 'space':
-    case 'def':
       return null;
+    case 'def':
+      // A footnote, or any line such as "[note]: careful", reads as the definition of a link.
+      return <p class="plain">{token.raw.trimEnd()}</p>;
     case 'paragraph':
       return <p>{nodes(token.tokens)}</p>;
     case 'heading':
@@ -45,7 +47,7 @@ function node(token: MarkedToken): ComponentChildren {
     case 'hr':
       return h(token.type, null);
     case 'list':
-      return token.ordered ? <ol start={token.start || 1}>{nodes(token.items)}</ol> : <ul>{nodes(token.items)}</ul>;
+      return token.ordered ? <ol start={Number(token.start)}>{nodes(token.items)}</ol> : <ul>{nodes(token.items)}</ul>;
     case 'list_item':
       return <li>{nodes(token.tokens)}</li>;
     case 'checkbox':

@@ -20,13 +20,14 @@ export function Approval({ session, approval }: { session: string; approval: Pen
   const [reason, setReason] = useState('');
   const { run, busy, problem } = useAction();
   const answer = (body: object) => (): void => run(() => post(path, body));
+  const deny = answer({ allow: false, reason: reason || undefined });
   const rules = revealed(approval.rules.join(', '));
   return (
     <section class="prompt" aria-label="Approval">
       <h2 aria-live="polite">Allow this {approval.tool} call?</h2>
       <p class="muted">
         {approval.session !== session && <a href={sessionLink(approval.session)}>A subagent asks. </a>}
-        {approval.reason} {call?.rewritten && 'A hook has replaced the input that the model wrote.'}
+        {revealed(approval.reason)} {call?.rewritten && 'A hook has replaced the input that the model wrote.'}
       </p>
       {call ? <CallInput tool={call.tool} input={call.input} /> : <pre>{revealed(approval.label)}</pre>}
       <Problem>{problem ?? error?.message}</Problem>
@@ -40,7 +41,7 @@ export function Approval({ session, approval }: { session: string; approval: Pen
               Always
             </button>
           )}
-          <button type="button" disabled={busy} onClick={answer({ allow: false, reason: reason || undefined })}>
+          <button type="button" disabled={busy} onClick={deny}>
             Deny
           </button>
           <input
@@ -49,6 +50,7 @@ export function Approval({ session, approval }: { session: string; approval: Pen
             maxLength={4000}
             value={reason}
             onInput={(event) => setReason(event.currentTarget.value)}
+            onKeyDown={(event) => event.key === 'Enter' && !event.isComposing && deny()}
           />
           {rules && <small>“Always” allows {rules} for the rest of the session.</small>}
         </div>

@@ -7,6 +7,7 @@ import { type Call, visibleLine } from '../../policy/view.js';
 import { get, sessionPath } from '../data/http.js';
 import type { CallRow } from '../data/timeline.js';
 import { useLoaded } from '../data/use-loaded.js';
+import { revealed } from '../parts/format.js';
 import { Icon, type IconName } from '../parts/icon.js';
 import { Problem } from '../parts/problem.js';
 import { CallInput } from './call-input.js';
@@ -32,7 +33,7 @@ export function CallView({ row, live }: { row: CallRow & { owner: string }; live
         <summary>
           <Icon name={ICONS[outcome]} />
           <strong>{call.tool}</strong>
-          <span class="subject">{call.label.slice(`${call.tool}: `.length)}</span>
+          <span class="subject">{revealed(call.label.slice(`${call.tool}: `.length))}</span>
           {outcome !== 'done' && outcome !== 'running' && <span class="outcome">{outcome}</span>}
           <Icon name="next" />
         </summary>

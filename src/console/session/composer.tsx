@@ -5,6 +5,7 @@ import { type Draft, newId } from '../data/send.js';
 import { useAction } from '../data/use-action.js';
 import { Icon } from '../parts/icon.js';
 import { Problem } from '../parts/problem.js';
+import { useFocusKey } from '../parts/use-focus-key.js';
 
 interface Props {
   placeholder: string;
@@ -19,6 +20,7 @@ export function Composer({ placeholder, onSend, onInterrupt }: Props): VNode {
   const [draft, setDraft] = useState(blank);
   const [sending, stopping] = [useAction(), useAction()];
   const picker = useRef<HTMLInputElement>(null);
+  const field = useFocusKey<HTMLTextAreaElement>('m');
   const isEmpty = draft.text.trim() === '';
   // With the old id, a message that was changed after a failure could be dropped as a repeat.
   const edit = (changes: Partial<Draft>): void => setDraft({ ...draft, ...changes, id: newId() });
@@ -38,6 +40,7 @@ export function Composer({ placeholder, onSend, onInterrupt }: Props): VNode {
       <Problem>{sending.problem ?? stopping.problem}</Problem>
       <div class="box">
         <textarea
+          ref={field}
           aria-label="Message"
           placeholder={placeholder}
           rows={1}

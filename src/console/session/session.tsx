@@ -4,7 +4,7 @@ import { useState } from 'preact/hooks';
 import { useMay } from '../data/caller.js';
 import { get, post, sessionPath } from '../data/http.js';
 import { type Draft, send } from '../data/send.js';
-import type { Timeline } from '../data/timeline.js';
+import { halted, type Timeline } from '../data/timeline.js';
 import { useLoaded } from '../data/use-loaded.js';
 import { useTimeline } from '../data/use-timeline.js';
 import { Details } from '../details/details.js';
@@ -42,7 +42,7 @@ export function Session({ id }: { id: string }): VNode {
         <Problem>{problem && `${problem} Trying again…`}</Problem>
         {timeline && (
           <Conversation
-            timeline={timeline}
+            timeline={summary?.state === 'stopped' ? halted(timeline) : timeline}
             queued={sent.filter((draft) => !isTakenUp(draft, timeline))}
             loadEarlier={loadEarlier}
           />
