@@ -49,6 +49,8 @@ export async function bundleWorkflows(additions: Additions = {}): Promise<string
     // Temporal freezes what a preloaded module exports, and a frozen schema cannot parse. As one module, none is exported.
     webpackConfigHook: (config) => ({
       ...config,
+      // Our package.json says that no module has side effects, and webpack would then drop the preloading.
+      module: { ...config.module, rules: [...(config.module?.rules ?? []), { include: WORKFLOWS, sideEffects: true }] },
       optimization: { ...config.optimization, concatenateModules: true, usedExports: true, sideEffects: true },
     }),
     logger: new DefaultLogger('ERROR'),
