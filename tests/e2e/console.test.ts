@@ -233,6 +233,12 @@ test('text goes on with no gap or repeat after the server is killed, and an inte
   await button(page, 'Interrupt').click();
   await textsOf(page.locator('.rule')).toEqual(holding('Interrupted'));
   await page.getByLabel('Message').fill('Are you there?');
+  // The draft outlasts a look at another page.
+  await page.getByLabel('New session').click();
+  await page.getByRole('heading', { name: 'Start a session' }).waitFor();
+  expect(await page.getByLabel('Message').inputValue()).toBe('');
+  await page.goBack();
+  await page.locator('.rule').waitFor();
   await button(page, 'Send').click();
   const rows = page.locator('.conversation > :not(.notice)');
   const whole = [/Count$/, /^Bash echo early/, /^Interrupted/, /^maria .* Are you there\?$/, /^Yes\. Answered/];

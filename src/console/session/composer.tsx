@@ -8,6 +8,8 @@ import { Problem } from '../parts/problem.js';
 import { useFocusKey } from '../parts/use-focus-key.js';
 
 interface Props {
+  /** Unset for a session that is yet to be started. */
+  session?: string;
   placeholder: string;
   onSend(draft: Draft): Promise<void>;
   /** Set while there is a turn to end. */
@@ -16,8 +18,15 @@ interface Props {
 
 const blank = (): Draft => ({ id: newId(), text: '', files: [] });
 
-export function Composer({ placeholder, onSend, onInterrupt }: Props): VNode {
-  const [draft, setDraft] = useState(blank);
+/** What was typed for each session outlasts a look at another. */
+const drafts = new Map<string | undefined, Draft>();
+
+export function Composer({ session, placeholder, onSend, onInterrupt }: Props): VNode {
+  const [draft, show] = useState(() => drafts.get(session) ?? blank());
+  const setDraft = (next: Draft): void => {
+    drafts.set(session, next);
+    show(next);
+  };
   const [sending, stopping] = [useAction(), useAction()];
   const picker = useRef<HTMLInputElement>(null);
   const field = useFocusKey<HTMLTextAreaElement>('m');
@@ -32,7 +41,7 @@ export function Composer({ placeholder, onSend, onInterrupt }: Props): VNode {
   }
   function submit(event: Event): void {
     event.preventDefault();
-    if (!isEmpty) sending.run(() => onSend(draft).then(() => setDraft(blank)));
+    if (!isEmpty) sending.run(() => onSend(draft).then(() => setDraft(blank())));
   }
 
   return (

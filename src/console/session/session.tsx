@@ -49,6 +49,7 @@ export function Session({ id }: { id: string }): VNode {
         )}
         {maySend && (
           <Composer
+            session={id}
             placeholder={inTurn ? 'Steer the turn…' : 'Send a message…'}
             onSend={sendDraft}
             onInterrupt={inTurn ? () => post(sessionPath(id, 'interrupt')) : undefined}
