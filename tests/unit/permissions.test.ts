@@ -115,3 +115,22 @@ test.each([
 ])('the address %s, with %j allowed, may be fetched: %s', (address, allowed, expected) => {
   expect(mayReach('wiki.internal', address, allowed)).toBe(expected);
 });
+
+test.for([
+  ['Bash(git push *)', 'git push origin'],
+  ['Bash(curl * | sh)', 'curl x | sh'],
+  ['Bash', 'make *'],
+])('where %s asks, to always allow `%s` allows no other command', ([rule, command]) => {
+  const loaded = { config: configSchema.parse({ permissions: { ask: [rule] } }), home: '/nowhere/home', scripts: [] };
+  const verdict = (line, granted = []) =>
+    new Gate(loaded, WORKSPACE, { ask: [], deny: [], granted }).judge(
+      { name: 'Bash', input: { command: line } },
+      { kind: 'shell', command: line, cwd: WORKSPACE },
+    );
+  const { rules } = verdict(command);
+  expect([command, 'make all', 'git push other'].map((line) => verdict(line, rules).decision)).toEqual([
+    'allow',
+    'ask',
+    'ask',
+  ]);
+});

@@ -78,7 +78,7 @@ export function ruleFits(rule: Rule, policy: Policy, call: Call, act: Act, bread
   }
   if (!named || specifier === undefined) return false;
   if (act.kind === 'fetch') return fitsDomain(specifier, act.url, breadth);
-  if (breadth === 'broad' && fitsWhole(specifier, call)) return true;
+  if ((breadth === 'broad' || isWholeCommand(call, act)) && fitsWhole(specifier, call)) return true;
   if (act.kind !== 'command') return false;
   const line = lineOf(act.part);
   if (breadth === 'narrow') return setsOnlySafeVariables(act.part) && fitsCommand(specifier, line);
@@ -91,6 +91,11 @@ function coversFamily({ tool, specifier }: Rule, kind: FileAct['kind'], breadth:
   const head = kind === 'read' ? 'Read' : 'Edit';
   if (breadth === 'narrow') return tool === head;
   return isAmong(tool, kind === 'edit' && specifier ? ['Read', ...EDIT_TOOLS] : [head]);
+}
+
+/** A shell call has an act for each part of its command, and one for the command as a whole. */
+function isWholeCommand({ name }: Call, { kind }: Act): boolean {
+  return name === 'Bash' && kind === 'other';
 }
 
 /** For `Bash(curl * | sh)`, which no single part of a command can fit, and for `Skill(name)` and `Agent(type)`. */
@@ -150,7 +155,9 @@ function hasShellRules({ deny, ask }: Policy): boolean {
 }
 
 /** The narrowest rules that allow the act. */
-function rulesFor({ name }: Call, act: Act): string[] {
+function rulesFor(call: Call, act: Act): string[] {
+  const { name, input } = call;
+  if (isWholeCommand(call, act)) return [`${name}(${literally(String(input.command).trim(), 'command')})`];
   switch (act.kind) {
     case 'read':
     case 'edit':
