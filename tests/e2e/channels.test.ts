@@ -71,6 +71,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     },
     run: bash('printf done'),
     slow: bash('sleep 120'),
+    missing: { error: { status: 404, type: 'not_found_error', message: 'model: gone' } },
     fail: { error: { status: 401, type: 'authentication_error', message: 'No.' } },
   };
   const script = async ({ lastText, results, model }) => {
@@ -157,6 +158,12 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       await talk(chat, '/stop', 'Stopped.');
       await vi.waitUntil(() => !request.buttons, PATIENTLY);
     },
+    async 'a chat goes on after its session was deleted at an approval'(chat) {
+      const request = await talk(chat, 'run', 'May I use');
+      expect(await here.exec(['delete', `chat@telegram:${chat}`, '--force'])).toMatchObject({ code: 0 });
+      await vi.waitUntil(() => !request.buttons, PATIENTLY);
+      await talk(chat, 'anew', 'Echo: anew');
+    },
     async 'edits that fail hold nothing up'(chat) {
       telegram.state.uneditable.push(chat);
       telegram.write('slow', { chat });
@@ -227,6 +234,7 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
       await talk(chat + 1, 'busy', 'Echo: busy');
       expect(textsIn(chat + 1)[0]).toBe(`I have changed from ${SONNET} to ${HAIKU}, because the model is overloaded.`);
       expect(textsIn(chat)).toHaveLength(1);
+      await talk(chat + 2, 'missing', 'Choose another with /model NAME.');
     },
     async 'a session that cannot open says so, and its chat is not stuck'(chat) {
       await schedule(chat, 'elsewhere', { workspace: folder });

@@ -48,9 +48,9 @@ export async function waitingFor(channel: Channel, route: Route, { id, text, fil
   const status = await statusOf(channel, route);
   const questionId = status?.pendingQuestions?.[0]?.id;
   if (questionId !== undefined && text !== '' && files.length === 0 && !command) return { questionId };
-  // What a subagent asks need not hold up its parent.
   const prompts = [...(status?.pendingApprovals ?? []), ...(status?.pendingQuestions ?? [])];
-  return { blocked: prompts.some(({ session }) => session === route.session) };
+  const inBackground = status?.subagents.filter(({ background }) => background).map(({ session }) => session) ?? [];
+  return { blocked: prompts.some(({ session }) => !inBackground.includes(session)) };
 }
 
 async function dispatch(channel: Channel, route: Route, arrival: Arrival, questionId?: string): Promise<Reply> {

@@ -23,13 +23,20 @@ const CAUSES: Partial<Record<FailureCode, string>> = {
   stuck: 'the work was going in circles',
 };
 
+/** Where to write again would only fail again. */
+const ADVICE: Partial<Record<FailureCode, string>> = {
+  model_not_found: 'Choose another with `/model NAME`.',
+  context_overflow: 'Begin a new one with `/new`.',
+};
+
 const causeOf = (code: FailureCode): string => CAUSES[code] ?? `of an error (${code.replaceAll('_', ' ')})`;
 
 /** Empty where there is nothing to say. */
 export function endText(end: TurnEnd): string {
   if (end.outcome === 'failed') {
     const { error, error_details } = end.failure;
-    return `I had to stop, because ${causeOf(error)}. Write again to go on.\n\n${asMarkdownText(clip(error_details, 1000))}`;
+    const advice = ADVICE[error] ?? 'Write again to go on.';
+    return `I had to stop, because ${causeOf(error)}. ${advice}\n\n${asMarkdownText(clip(error_details, 1000))}`;
   }
   if (end.outcome === 'interrupted') return 'Stopped.';
   const sources = end.sources?.map((source) => `- ${sourceText(source)}`) ?? [];
