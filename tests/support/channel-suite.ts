@@ -64,7 +64,7 @@ export interface StandIn {
   posts(): Posted[] | Promise<Posted[]>;
   /** The user presses the button with this label, in the latest message that has one. */
   click?(label: string): Promise<void>;
-  /** `rate_limit` asks for a wait of 2 s. `gone` is a chat that the bot may not write in. `outage` is HTTP 5xx. */
+  /** `rate_limit` asks for a wait of 2 s. `gone` is a chat that the bot may not write in. `outage` is HTTP 502. */
   failNextSend?(fault: 'rate_limit' | 'gone' | 'outage'): void;
   close(): Promise<void>;
 }
@@ -249,7 +249,8 @@ export function channelSuite(title: string, abilities: readonly Ability[], start
         platform.failNextSend?.(fault);
         return adapter.send(chat, { key: key(1), markdown: fault }).catch((error: unknown) => error);
       };
-      expect(await failure('outage')).toSatisfy((error) => error instanceof Error && !Object(error).permanent);
+      // Any other error would have the post given up after a few attempts.
+      expect(await failure('outage')).toMatchObject({ name: 'ChannelError', permanent: false });
       expect(await failure('gone')).toSatisfy((error) => error instanceof ChannelError && error.permanent);
       const limited = await failure('rate_limit');
       expect(limited).toMatchObject({ name: 'ChannelError', permanent: false });

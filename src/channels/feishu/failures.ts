@@ -1,5 +1,5 @@
 /** Feishu's error codes, as the errors that the core wants. Any of them can come with HTTP 200 or 400. */
-import { ChannelError } from '../adapter.js';
+import { ChannelError, TURNED_AWAY } from '../adapter.js';
 
 /** The app's limit, and a chat's. */
 const RATE_LIMITS = [99991400, 230020];
@@ -25,6 +25,7 @@ export function failureOf({ status, headers }: Response, answer?: { code: number
     return new Refusal(code, msg, { retryAfterMs: (seconds > 0 ? seconds : 1) * 1000 });
   }
   if (status === 413) return new Refusal(code, 'The request is too large', { permanent: true });
+  if (TURNED_AWAY.includes(status)) return new Refusal(code, msg, {});
   if (!answer) return new Error(`A request got HTTP ${status}, and no answer of Feishu's.`);
   if (status < 500 && isHopeless(code)) return new Refusal(code, msg, { permanent: true });
   if (status < 500 && (status === 401 || isAboutCredentials(code))) return new Refusal(code, msg, {});

@@ -4,7 +4,7 @@ import type { SlackSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
-import { ChannelError } from '../adapter.js';
+import { ChannelError, TURNED_AWAY } from '../adapter.js';
 
 export const PATIENCE_MS = 30_000;
 const TRANSFER_PATIENCE_MS = 300_000;
@@ -42,6 +42,7 @@ export class WebApi {
     const request = { method: 'POST', headers, body: String(form), signal };
     const response = await this.#fetch(`${this.#root}/${method}`, request, PATIENCE_MS);
     const answer = envelope.safeParse(await response.json().catch(() => undefined)).data;
+    if (TURNED_AWAY.includes(response.status)) throw new ChannelError(`${method} got HTTP ${response.status}.`);
     if (!answer) throw new Error(`${method} got HTTP ${response.status}, and no answer of Slack's.`);
     if (answer.ok) return answer;
 
