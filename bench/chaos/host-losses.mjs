@@ -1,5 +1,5 @@
 // `--host-losses N`: hosts share only PostgreSQL, and each blow kills one and deletes its disk.
-import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { withRig } from '../rig.mjs';
@@ -37,7 +37,8 @@ async function run(rig, seed, losses, ledger) {
       const victim = havoc.below(hosts.length);
       const { name, disk, worker } = hosts[victim];
       await worker.end();
-      rmSync(disk, { recursive: true, force: true, maxRetries: 10 });
+      renameSync(disk, `${disk}.lost`);
+      rmSync(`${disk}.lost`, { recursive: true, force: true, maxRetries: 10 });
       ledger.count('hosts lost');
       hosts[victim] = await startHost(havoc.below(SAME_NAME) === 0 ? name : undefined);
     }

@@ -57,7 +57,7 @@ test('a malformed call gets an error on the same rung, and the others run exactl
   expect(a.requests[1].results[1].text).toContain('not a valid JSON object');
   const payloads = JSON.stringify(await a.histories()).match(/(?<="data":")[^"]+/g) ?? [];
   const history = payloads.map((data) => Buffer.from(data, 'base64').toString()).join();
-  expect(history).toContain('Bash: echo [redacted]');
+  expect(history).toMatch(/Bash: echo \[redacted:\w{6}\]/);
   expect(history + JSON.stringify(await a.events())).not.toContain(secret);
 });
 

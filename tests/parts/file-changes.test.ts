@@ -15,7 +15,7 @@ test.each([
   ['Edit', { ...f, old_string: 'a', new_string: 'b' }, {}],
   ['Bash', { command: 'ls' }, { dangerouslyDisableSandbox: false }],
   ['KillShell', { shell_id: 'a' }, {}],
-  ['Agent', { description: 'a', prompt: 'b' }, { subagent_type: 'general-purpose' }],
+  ['Agent', { description: 'a', prompt: 'b' }, {}],
 ])('%s names an unknown field, and bears a harmless one without advertising it', async (name, input, harmless) => {
   const { toolbox } = await toolsOn();
   const { input: schema } = await toolbox.find(name);

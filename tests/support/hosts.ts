@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, vi } from 'vitest';
 import { connect } from '../../src/index.js';
@@ -46,7 +46,9 @@ export async function hosts(storeUrl: string, plans: Record<string, unknown[]>, 
       has: (file: string) => vi.waitFor(() => expect(existsSync(file), file).toBe(true), PATIENTLY),
       async lose() {
         await worker.kill();
-        rmSync(disk, { recursive: true, force: true, maxRetries: 10 });
+        // In one stroke, since a command's supervisor puts back a journal that is deleted under it.
+        renameSync(disk, `${disk}.lost`);
+        rmSync(`${disk}.lost`, { recursive: true, force: true, maxRetries: 10 });
       },
     };
   }
