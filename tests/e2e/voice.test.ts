@@ -28,7 +28,7 @@ test('audio is transcribed once, through a failure that passes, and a message sa
   });
   const attachments = [
     ...['fine', 'busy', 'down', 'refused'].map((mark) => ({ name: `${mark}.oga`, data: ogg(mark) })),
-    { name: 'clip.weba', data: Buffer.from('\x1aE\xdf\xa3\0\0\0\0webm', 'latin1') },
+    { name: 'clip.weba', data: Buffer.from('\x1aE\xdf\xa3\0\0\0\0\0webm', 'latin1') },
     { name: 'login.mp3', data: Buffer.from('<html>Sign in</html>') },
     { name: 'long.ogg', data: Buffer.concat([ogg(''), Buffer.alloc(25 * 2 ** 20)]) },
     { name: 'notes.txt', data: ogg('text') },
