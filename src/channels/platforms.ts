@@ -12,7 +12,7 @@ interface Platform<Settings> {
   packages?: string[];
 }
 
-const PLATFORMS: { [Name in keyof BuiltIn]?: Platform<BuiltIn[Name]> } = {
+const PLATFORMS: { [Name in keyof BuiltIn]: Platform<BuiltIn[Name]> } = {
   telegram: { load: () => import('./telegram/index.js') },
   discord: { load: () => import('./discord/index.js'), packages: ['@discordjs/rest', '@discordjs/ws'] },
   feishu: { load: () => import('./feishu/index.js'), packages: ['@larksuiteoapi/node-sdk'] },
@@ -35,7 +35,7 @@ export function configuredChannels({ custom, ...builtIn }: ChannelsSettings): Co
 }
 
 function platformOf<Name extends keyof BuiltIn>(name: Name): Platform<BuiltIn[Name]> {
-  return PLATFORMS[name] ?? { load: () => Promise.reject(new ConfigError(`This version has no adapter for ${name}.`)) };
+  return PLATFORMS[name];
 }
 
 function channel<Settings extends Pick<ConfiguredChannel, 'allowFrom' | 'workspace'>>(

@@ -10,6 +10,8 @@ export interface FeedOptions {
   cursor?: string;
   /** With it, the reader waits for more, through later turns and workflows, until it aborts. */
   follow?: AbortSignal;
+  /** The reader shows no live text, so events may come up to a second late. */
+  patient?: boolean;
 }
 
 /** Each event once, even if its copy comes after `cursor`. A cursor that is not the store's rejects, before any event. */

@@ -71,7 +71,7 @@ async function send(channel: Channel, { session }: Route, message: ChatMessage):
   if (text === '') return HELP;
   // A command must stay at the start. A name is the sender's own choice, so it cannot close the bracket.
   const name = oneLine(sender.name ?? '', 60).replace(/[[\]]/g, '');
-  const speaker = group && !COMMAND.test(text) ? `[From ${name}, user ${sender.id}] ` : '';
+  const speaker = group && !COMMAND.test(text) ? `[From ${name && `${name}, `}user ${sender.id}] ` : '';
   await channel.sessions.send(
     session,
     {

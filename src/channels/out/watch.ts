@@ -72,7 +72,9 @@ async function read(
   const { session } = route;
   const posts: Post[] = [];
   let view = EMPTY_VIEW;
-  const events = await channel.sessions.events(session, { cursor: reading.cursor, follow }).catch(unlessGone);
+  const events = await channel.sessions
+    .events(session, { cursor: reading.cursor, follow, patient: true })
+    .catch(unlessGone);
   if (!events && !follow.aborted) await new Promise((over) => follow.addEventListener('abort', over));
   for await (const event of events ?? []) {
     const folded = fold(view, event, session);
