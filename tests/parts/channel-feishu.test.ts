@@ -144,6 +144,16 @@ describe('what is particular to Feishu', () => {
     expect(await adapter.download(files[0] ?? { ref: '' })).toEqual(data);
   });
 
+  it('reads a post that is wrapped in its language, and names people by open_id', async () => {
+    const { events } = await listening(feishu.adapter());
+    const at = (user_id: string): object => ({ tag: 'at', user_id });
+    const content = [[at(BOT.id.open_id), { tag: 'text', text: 'ask ' }, at('ou_ann'), { tag: 'text', text: 'now' }]];
+    const mentions = [BOT, { key: '@_user_2', id: { open_id: 'ou_ann' }, name: 'Ann' }];
+    await sayAs('post', { zh_cn: { title: '', content } }, { mentions });
+    await acknowledged();
+    expect(events).toMatchObject([{ text: 'ask @Ann now', addressed: true }]);
+  });
+
   it('describes pictures, voice and video without fetching them, and names what it cannot read', async () => {
     const adapter = feishu.adapter();
     const { events } = await listening(adapter);
@@ -298,6 +308,9 @@ describe('what is particular to Feishu', () => {
         await expect(adapter.send(chat, { key, markdown: 'hello' })).rejects.toMatchObject(expected);
       }
     }
+    feishu.next.send = refusal(99991403, 429);
+    const overQuota = adapter.send(chat, { key, markdown: 'hello' });
+    await expect(overQuota).rejects.toMatchObject({ permanent: false, retryAfterMs: undefined });
     expect(feishu.posts()).toEqual([]);
   });
 
@@ -327,9 +340,21 @@ describe('what is particular to Feishu', () => {
       '[chart](https://example.com/a_%281%29.png) &#33;[b](https://example.com)',
     ]);
 
-    feishu.next.send = refusal(230099);
-    await adapter.send(chat, { key: 'b'.repeat(24), markdown });
-    expect(feishu.posts()[1]?.text).toBe(markdown);
+    for (const code of [230099, 230025]) {
+      feishu.next.send = refusal(code);
+      await adapter.send(chat, { key: `${code}`, markdown });
+    }
+    expect(feishu.posts().slice(1)).toMatchObject([{ text: markdown }, { text: markdown }]);
+  });
+
+  it.each([
+    ['- a\n  - b\n    ```\n    - c\n    1. d\n    ```', '- a\n    - b\n```\n- c\n1. d\n```'],
+    ['1. ```\n   a\n   ```', '1. \n```\na\n```'],
+    ['````\n```\n[a](https://a.test)\n````', '```\n`\u2060`\u2060`\n[a](https://a.test)\n```'],
+    ['`job:DONE:1`', '&#96;job&#58;DONE:1&#96;'],
+  ])('keeps the code in %j from being changed or read as markup', async (markdown, content) => {
+    await feishu.adapter().send(chat, { key, markdown });
+    expect(JSON.parse(feishu.sent[0]?.content ?? '').elements).toEqual([{ tag: 'markdown', content }]);
   });
 
   it('defuses an <at> tag in code, a table, a link, a button and plain text', async () => {

@@ -246,7 +246,7 @@ describe('what is particular to Slack', () => {
     refuseNext('chat.postMessage', 'invalid_blocks');
     await slack.adapter().send(chat, { key, markdown: 'May I, <!here>?', buttons });
     expect(slack.posts()).toMatchObject([{ text: 'May I, <!here>?', pings: false, buttons: [...'12345678'] }]);
-    expect(slack.messages[0]?.blocks?.[0]?.text?.type).toBe('plain_text');
+    expect(slack.messages[0]?.blocks?.[0]?.text).toMatchObject({ type: 'plain_text', emoji: false });
   });
 
   it('does not repeat a send whose outcome is unknown, nor call it a refusal', async () => {

@@ -2,11 +2,12 @@
  * Markdown as a card, of schema 1.0. Every message is a card: a text or a post takes only 20 edits, and no buttons.
  * A card's Markdown has no headings, quotes, tables or inline code, and takes character references for escapes.
  */
-import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
+import type { MarkedToken, Token, Tokens } from 'marked';
 import type { Button, Chat } from '../adapter.js';
+import { tokensOf } from '../markdown.js';
 
 export function richText(markdown: string): object {
-  return { tag: 'markdown', content: blocks(Lexer.lex(markdown), '\n\n') || escaped(markdown) };
+  return { tag: 'markdown', content: blocks(tokensOf(markdown), '\n\n') || escaped(markdown) };
 }
 
 export function plainText(markdown: string): object {
@@ -36,9 +37,9 @@ function withoutMentions(text: string): string {
   return text.replace(/<(?=\s*at\b)/gi, '<\u2060');
 }
 
-/** A `!` at the end would make an image of a link that follows. */
+/** A `!` at the end would make an image of a link that follows, and a word between colons can be an emoji. */
 function escaped(text: string): string {
-  return withoutMentions(text).replace(/[<>*_~`[\]\\]|&(?=#?\w+;)|!$/g, (mark) => `&#${mark.charCodeAt(0)};`);
+  return withoutMentions(text).replace(/[<>*_~`[\]\\]|&(?=#?\w+;)|!$|:(?=\w+:)/g, (mark) => `&#${mark.charCodeAt(0)};`);
 }
 
 function blocks(tokens: Token[], gap: string): string {
@@ -74,7 +75,7 @@ function render(given: Token): string {
     case 'blockquote':
       return token.tokens.map(quoted).filter(Boolean).join('\n');
     case 'list':
-      return token.items.map((item, index) => listItem(item, token.ordered && Number(token.start) + index)).join('\n');
+      return list(token);
     case 'link':
     case 'image':
       return link(token);
@@ -87,12 +88,10 @@ function render(given: Token): string {
   }
 }
 
+/** Only a fence of three backticks is documented, so three in the code are parted, lest the rest be read as markup. */
 function codeBlock(code: string, language = ''): string {
-  const fence = (code.match(/`{3,}/g) ?? []).reduce(
-    (outer, run) => (run.length < outer.length ? outer : `${run}\``),
-    '```',
-  );
-  return `${fence}${/^[\w+#-]*/.exec(language)?.[0]}\n${withoutMentions(code)}\n${fence}`;
+  const inert = withoutMentions(code).replace(/`{3,}/g, (run) => [...run].join('\u2060'));
+  return `\`\`\`${/^[\w+#-]*/.exec(language)?.[0]}\n${inert}\n\`\`\``;
 }
 
 /** A fence must stay at the start of its line. */
@@ -101,12 +100,15 @@ function quoted(token: Token): string {
   return text.includes('```') ? text : text.replace(/^(?=.)/gm, '│ ');
 }
 
-function listItem({ tokens, task, checked }: Tokens.ListItem, number: number | false): string {
-  const box = checked ? '☑ ' : '☐ ';
-  const content = tokens.map((token) =>
-    token.type === 'list' ? render(token).replace(/^(?= *(- |\d+\. ))/gm, '    ') : render(token),
-  );
-  return `${number === false ? '-' : `${number}.`} ${task ? box : ''}${content.filter(Boolean).join('\n')}`;
+/** Only the items' signs are indented: code in an item must keep its own indentation. */
+function list({ items, ordered, start }: Tokens.List, indent = ''): string {
+  const lines = items.map(({ tokens, task, checked }, index) => {
+    const sign = (ordered ? `${Number(start) + index}.` : '-') + (task ? (checked ? ' ☑' : ' ☐') : '');
+    const parts = (tokens as MarkedToken[]).map((it) => (it.type === 'list' ? list(it, `${indent}    `) : render(it)));
+    const content = parts.filter(Boolean).join('\n');
+    return `${indent}${sign} ${content.startsWith('```') ? '\n' : ''}${content}`;
+  });
+  return lines.join('\n');
 }
 
 /** Only a link to the web stays one. So does an image, as Feishu refuses a card with one that was not uploaded. */

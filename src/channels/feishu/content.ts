@@ -19,7 +19,7 @@ const post = z.object({ title: z.string().nullish(), content: z.array(z.array(el
 const location = z.object({ name: z.string().default(''), latitude: z.string(), longitude: z.string() });
 
 export interface Content {
-  /** A mention is still its placeholder, such as `@_user_1`. */
+  /** A mention is still its placeholder, such as `@_user_1`. In a post it can be `@` and an `open_id`. */
   text: string;
   files: RemoteFile[];
 }
@@ -53,12 +53,13 @@ function rowsOf(type: string, content: object): Element[][] | undefined {
     return only({ text: `[location ${latitude}, ${longitude}] ${name}` });
   }
   if (type !== 'post') return undefined;
-  const { title, content: rows } = post.parse(content);
+  // A post can be wrapped in its language, such as `zh_cn`.
+  const { title, content: rows } = post.parse('content' in content ? content : Object.values(content)[0]);
   return title ? [...only({ text: title }), ...rows] : rows;
 }
 
 function textOf({ tag, text, href, language, user_id, emoji_type }: Element): string {
-  if (tag === 'at') return user_id;
+  if (tag === 'at') return user_id.startsWith('@') ? user_id : `@${user_id} `;
   if (tag === 'a') return href && href !== text ? `[${text}](${href})` : text;
   if (tag === 'code_block') return `\`\`\`${language.toLowerCase()}\n${text.trimEnd()}\n\`\`\``;
   if (tag === 'emotion') return `[${emoji_type}]`;

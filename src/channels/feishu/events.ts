@@ -42,8 +42,8 @@ export function heardMessage(given: unknown, botId: string): Heard | undefined {
   const { message_id: id, chat_id, thread_id, root_id } = message;
   const mentions = message.mentions ?? [];
   const { text, files } = contentOf(id, message.message_type, message.content);
-  const named = text.replace(/@_(user_\d+|all\b)/g, (placeholder) => {
-    const mention = mentions.find(({ key }) => key === placeholder);
+  const named = text.replace(/@(_user_\d+|_all\b|ou_[\da-z]+)/g, (placeholder) => {
+    const mention = mentions.find(({ key, id }) => [key, `@${id?.open_id}`].includes(placeholder));
     if (!mention) return placeholder === '@_all' ? '@all' : placeholder;
     return mention.id?.open_id === botId ? '' : `@${mention.name ?? 'someone'}`;
   });

@@ -5,7 +5,8 @@ import { ChannelError, TURNED_AWAY } from '../adapter.js';
 const RATE_LIMITS = [99991400, 230020];
 const STILL_SENDING = 230049;
 const MISSING_SCOPE = 99991672;
-export const BAD_CARD = 230099;
+/** The card cannot be made, or is too long once Feishu has expanded its markup. */
+export const BAD_MARKUP = [230099, 230025];
 
 export class Refusal extends ChannelError {
   constructor(
@@ -20,8 +21,9 @@ export class Refusal extends ChannelError {
 /** `answer` is undefined if the body was not Feishu's. */
 export function failureOf({ status, headers }: Response, answer?: { code: number; msg: string }): Error {
   const { code = status, msg = `HTTP ${status}` } = answer ?? {};
-  if (status === 429 || RATE_LIMITS.includes(code)) {
-    const seconds = Number(headers.get('x-ogw-ratelimit-reset'));
+  const seconds = Number(headers.get('x-ogw-ratelimit-reset'));
+  // Any other 429, as when the month's quota is spent, is left to the core's growing pauses.
+  if (RATE_LIMITS.includes(code) || (status === 429 && seconds > 0)) {
     return new Refusal(code, msg, { retryAfterMs: (seconds > 0 ? seconds : 1) * 1000 });
   }
   if (status === 413) return new Refusal(code, 'The request is too large', { permanent: true });

@@ -5,7 +5,7 @@ import { ConfigError } from '../../config/loaded.js';
 import { type ChannelAdapter, ChannelError, type Chat } from '../adapter.js';
 import { FeishuApi } from './api.js';
 import { card, plainText, richText } from './card.js';
-import { BAD_CARD, Refusal } from './failures.js';
+import { BAD_MARKUP, Refusal } from './failures.js';
 import { listen } from './listen.js';
 
 /** A request may have 30 KB. The rest is for eight buttons and the address. */
@@ -67,7 +67,7 @@ async function write<Result>(markdown: string, request: (text: object) => Promis
   try {
     return await request(richText(markdown));
   } catch (error) {
-    if (!(error instanceof Refusal && error.code === BAD_CARD)) throw error;
+    if (!(error instanceof Refusal && BAD_MARKUP.includes(error.code))) throw error;
     return request(plainText(markdown));
   }
 }

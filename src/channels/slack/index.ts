@@ -48,7 +48,7 @@ export function createAdapter(settings: SlackSettings): ChannelAdapter {
       if (buttons.length === 0) return post();
       return post(blocksOf({ type: 'mrkdwn', text, verbatim: true }, buttons)).catch((error: unknown) => {
         if (!(error instanceof ChannelError && error.message.includes('invalid_blocks'))) throw error;
-        return post(blocksOf({ type: 'plain_text', text }, buttons));
+        return post(blocksOf({ type: 'plain_text', text, emoji: false }, buttons));
       });
     },
 

@@ -1,11 +1,14 @@
 /** Slack's markup, mrkdwn: from Markdown, and back to text. A ping is written in angle brackets, so escaping defuses it. */
-import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
+import type { MarkedToken, Token, Tokens } from 'marked';
+import { tokensOf } from '../markdown.js';
 
 /** mrkdwn has no escape for its marks, but passes over one that stands between these, which are invisible. */
 const SOFT_HYPHEN = '\u00ad';
+const GUARDED = /\u00ad([*_~`])\u00ad/g;
+const UNDERSCORES_IN_WORD = /(?<=[a-z\d])(?:\u00ad_\u00ad)+(?=[a-z\d])/gi;
 
 export function toMrkdwn(markdown: string): string {
-  return joined(Lexer.lex(markdown), '\n\n', '') || escaped(markdown);
+  return joined(tokensOf(markdown), '\n\n', '').replace(/.+/g, withoutNeedlessGuards) || escaped(markdown);
 }
 
 /** What the writer typed, less any mention of the bot. */
@@ -30,6 +33,13 @@ function escaped(text: string): string {
 
 function literal(text: string): string {
   return escaped(text).replace(/[*_~`]/g, `${SOFT_HYPHEN}$&${SOFT_HYPHEN}`);
+}
+
+/** A copy takes soft hyphens along. A mark needs none inside a word, or with no other on its line to pair with. */
+function withoutNeedlessGuards(line: string): string {
+  return line
+    .replace(UNDERSCORES_IN_WORD, (run) => run.replaceAll(SOFT_HYPHEN, ''))
+    .replace(GUARDED, (guarded, mark: string) => (line.indexOf(mark) === line.lastIndexOf(mark) ? mark : guarded));
 }
 
 /** `open` holds the marks that are in force. */

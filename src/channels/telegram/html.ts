@@ -1,8 +1,9 @@
 /** Markdown as the small part of HTML that Telegram takes. */
-import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
+import type { MarkedToken, Token, Tokens } from 'marked';
+import { tokensOf } from '../markdown.js';
 
 export function toHtml(markdown: string): string {
-  return blocks(Lexer.lex(markdown), '\n\n');
+  return blocks(tokensOf(markdown), '\n\n');
 }
 
 /**
