@@ -19,6 +19,8 @@ function typeOf({ enum: values, const: only, anyOf, type, items }) {
   return type === 'array' ? `list of ${typeOf(items)}` : type;
 }
 
+const isDescribed = ({ properties }) => Object.values(properties).every(({ description }) => description);
+
 function rowsOf({ properties }, prefix = '') {
   return Object.entries(properties).flatMap(([name, field]) => {
     if (field.properties && !field.required) return rowsOf(field, `${prefix}${name}.`);
@@ -26,7 +28,8 @@ function rowsOf({ properties }, prefix = '') {
     const row = `| \`${prefix}${name}\` | ${typeOf(field)} | ${usual} | ${field.description} |`;
     return [
       row,
-      ...(field.additionalProperties?.properties ? rowsOf(field.additionalProperties, `${name}.<id>.`) : []),
+      ...(field.properties && isDescribed(field) ? rowsOf(field, `${prefix}${name}.`) : []),
+      ...(field.additionalProperties?.properties ? rowsOf(field.additionalProperties, `${prefix}${name}.<id>.`) : []),
     ];
   });
 }

@@ -18,10 +18,11 @@ export function longSession() {
     await rig.client.result(
       (await rig.client.start({ prompt: 'Go on.', workspace: '.', maxSteps: STEPS + 1 })).sessionId,
     );
-    const [first, last] = [samples.slice(0, SPAN + 1), samples.slice(-SPAN - 1)].map((span) => ({
-      seconds: (span.at(-1).time - span[0].time) / 1000,
-      memory: median(span.map(({ memory }) => memory)),
-    }));
+    const spans = Array.from({ length: STEPS / SPAN }, (_, index) => {
+      const span = samples.slice(index * SPAN, (index + 1) * SPAN + 1);
+      return { seconds: (span.at(-1).time - span[0].time) / 1000, memory: median(span.map(({ memory }) => memory)) };
+    });
+    const [first, last] = [spans[0], spans.at(-1)];
     return [
       [
         '10,000 steps: time of the last 1,000 against the first',
@@ -32,7 +33,7 @@ export function longSession() {
       ],
       [
         'The same, worker memory',
-        `${last.memory.toFixed(0)} MiB and ${first.memory.toFixed(0)} MiB`,
+        `by thousands: ${spans.map(({ memory }) => memory.toFixed(0)).join(', ')} MiB`,
         last.memory / first.memory,
         1.2,
         '×',

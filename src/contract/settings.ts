@@ -52,7 +52,7 @@ export const contextSettings = z.strictObject({
   clearShare: share.default(0.6).describe('`clearAt` is at most this share of the window.'),
   clearing: z.boolean().default(true).describe('Whether to ask the endpoint to clear at all.'),
   keepResults: count.default(3).describe('Tool results that a clearing spares.'),
-  summariseAt: count.default(150_000).describe('Tokens at which the history is summarised.'),
+  summariseAt: count.default(150_000).describe('Tokens at which the conversation is summarised.'),
   summariseShare: share.default(0.75).describe('`summariseAt` is at most this share of the window.'),
   maxCleared: z
     .number()

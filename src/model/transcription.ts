@@ -71,6 +71,7 @@ async function readAnswer(response: Response): Promise<Transcription> {
   try {
     return answer.parse(JSON.parse(body));
   } catch {
-    return { problem: "the endpoint's answer is not JSON with a `text`" };
+    // whisper.cpp reports a failure with status 200.
+    return { problem: `the endpoint answered with no transcription: ${oneLine(body, 200)}` };
   }
 }

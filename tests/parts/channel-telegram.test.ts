@@ -59,6 +59,7 @@ test.for([
   ['/a~1/x /a~1/y', '/a~1/x /a~1/y'],
   ['<script>x</script>', '&lt;script&gt;x&lt;/script&gt;'],
   ['| a |\n|---|\n| b |', '<pre>| a |\n|---|\n| b |</pre>'],
+  ['- a\n  - b\n    ```\n    x\n    1. y\n    ```', '• a\n  • b\n<pre>x\n1. y</pre>'],
   ['@**someone**', '@\u2060<b>someone</b>'],
   ['snake_case \\* a@b.test', 'snake_case * a@b.test'],
 ])('renders %j', ([markdown, html]) => expect(toHtml(markdown)).toBe(html));

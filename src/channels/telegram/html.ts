@@ -76,10 +76,13 @@ function codeBlock({ text, lang = '' }: Tokens.Code): string {
 
 function listItem({ tokens, task, checked }: Tokens.ListItem, number: number | false): string {
   const box = checked ? '☑ ' : '☐ ';
-  const content = tokens.map((token) =>
-    token.type === 'list' ? render(token).replace(/^(?=•|\d+\. )/gm, '  ') : render(token),
-  );
+  const content = tokens.map((token) => (token.type === 'list' ? indented(render(token)) : render(token)));
   return `${number === false ? '•' : `${number}.`} ${task ? box : ''}${content.filter(Boolean).join('\n')}`;
+}
+
+/** Lines of code that look like items stay as they are. */
+function indented(list: string): string {
+  return list.replace(/<pre>[\s\S]*?<\/pre>|^(?=•|\d+\. )/gm, (code) => code || '  ');
 }
 
 /** Only a link to the web stays one. `tg://user` would ping. */
