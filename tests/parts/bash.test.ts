@@ -4,10 +4,28 @@ import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { commandFolder } from '../../src/tools/bash/folders.js';
 import { bashTools } from '../../src/tools/bash/index.js';
+import { needs } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 import { bash, GATE, isAlive, PATIENTLY, shellSession } from './bash-harness.js';
 
 describe('a command', () => {
+  it('does not count the unreaped dead among the processes that outlived it', async (context) => {
+    await needs(context, 'python3', '/proc');
+    // The parent leaves the group, and never reaps the child that died in it.
+    const python = [
+      'import os, time',
+      'child = os.fork() or os._exit(0)',
+      'os.waitid(os.P_PID, child, os.WEXITED | os.WNOWAIT)',
+      'os.setsid()',
+      'print(os.getpid(), flush=True)',
+      'time.sleep(60)',
+    ].join('; ');
+    const { text } = await shellSession().run(`read -r pid < <(exec python3 -c '${python}' 2>&-); echo $pid`);
+    const parent = Number.parseInt(text, 10);
+    if (parent > 1) process.kill(parent);
+    expect(text.trim()).toMatch(/^\d+$/);
+  });
+
   it('returns both streams in order, and the shape that hooks expect', async () => {
     const result = await shellSession({ bash: { maxOutputLength: 500 } }).run('echo a; echo b >/dev/stderr; echo c', {
       dangerouslyDisableSandbox: true,

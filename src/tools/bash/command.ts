@@ -9,6 +9,9 @@ import { requireSecretsSpared } from './named-files.js';
 import { observe, requestStop } from './observe.js';
 import { resultOf } from './result.js';
 
+/** Somebody is usually waiting for a command to stop. */
+const STOP_POLL_MS = 20;
+
 type Attempt = Pick<CallContext, 'services' | 'session' | 'key' | 'resumedFrom'>;
 
 export async function runInForeground(spec: CommandSpec, call: CallContext): Promise<ToolOutput> {
@@ -53,7 +56,7 @@ export async function endCommand(folder: string, { config }: Installation, signa
   const journal = await readJournal(folder);
   if (journal && isOver(journal)) return journal;
   await requestStop(folder);
-  return observe(folder, config, { signal });
+  return observe(folder, config, { signal, pollMs: STOP_POLL_MS });
 }
 
 /** Attempts may race past the check here. Their supervisors then settle which one runs the command. */

@@ -18,13 +18,14 @@ interface Observation {
   finished?: AbortSignal;
   /** Ends the observation as soon as the command is known to be running. */
   untilRunning?: boolean;
+  pollMs?: number;
   onPoll?(): Promise<void>;
 }
 
 /** Resolves to the journal once the command is over, which includes finding that it is lost. */
 export async function observe(folder: string, config: Config, observation: Observation = {}): Promise<Journal> {
-  const { signal, finished, untilRunning, onPoll } = observation;
-  const lease = new Lease(folder, config);
+  const { signal, finished, untilRunning, pollMs = POLL_MS, onPoll } = observation;
+  const lease = new Lease(folder, config, pollMs);
   let seenRunning = finished !== undefined;
   if (finished) await pause(untilRunning ? POLL_MS / 10 : POLL_MS, signal, finished);
 
@@ -41,7 +42,7 @@ export async function observe(folder: string, config: Config, observation: Obser
     if (life === 'running' && untilRunning) return journal;
     seenRunning ||= life === 'running';
     await onPoll?.();
-    await pause(POLL_MS, signal, supervisorDone ? undefined : finished);
+    await pause(pollMs, signal, supervisorDone ? undefined : finished);
   }
 }
 
@@ -84,13 +85,14 @@ class Lease {
   constructor(
     private readonly folder: string,
     private readonly config: Config,
+    private readonly pollMs: number,
   ) {}
 
   async check(): Promise<Life> {
     const present = (await readSmallFile(join(this.folder, 'lease'))) ?? '';
     const renewed = this.last !== undefined && present !== this.last;
     this.last = present;
-    this.silentMs = renewed ? 0 : this.silentMs + POLL_MS;
+    this.silentMs = renewed ? 0 : this.silentMs + this.pollMs;
     if (renewed) return 'running';
     return this.silentMs > LEASE_HEARTBEATS * this.config.worker.heartbeatSeconds * 1000 ? 'gone' : 'unsure';
   }

@@ -57,10 +57,22 @@ restore_journal() {
   [ -e "$journal" ] || { mkdir -p "$folder" && printf '%s\nwiped\n' "$started" >>"$journal"; }
 }
 
+# An init that reaps late, or a container with none, leaves the group's dead in it. Only Linux's /proc can tell.
+only_zombies() {
+  local stat line found= member="[)] . [0-9]+ $group " zombie="[)] Z [0-9]+ $group " # State, parent and group.
+  for stat in /proc/[0-9]*/stat; do
+    read -r line <"$stat" && [[ $line =~ $member ]] || continue
+    [[ $line =~ $zombie ]] || return 1
+    found=1
+  done
+  [ "$found" ] || return 1
+  kill -KILL -- "-$group" || : # In case one was born during the search.
+}
+
 # Whether the command's process group is still there after $1 twentieths of a second.
 outlasts() {
   local left=$1
-  while kill -0 -- "-$group"; do
+  while kill -0 -- "-$group" && ! only_zombies; do
     ((left-- > 0)) || return 0
     sleep 0.05
   done
