@@ -22,15 +22,12 @@ import {
 import { type ApprovalAnswer, approvalAnswer, type SessionInput } from '../contract/input.js';
 import { type Moved, type MoveInput, moveInput } from '../contract/move.js';
 import type { SessionSummary } from '../contract/pages.js';
-import type { SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
+import type { SessionStatus, TurnResult } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import { type QuestionAnswer, questionAnswer } from '../contract/waiting.js';
 import { asSummary } from '../policy/labels.js';
-import { getText } from '../store/blobs.js';
-import { lastTurnEnd } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
-import { completionOf } from './completion.js';
-import { EndedError, InputError, noSuchSession, StopFailureError, unwrapRefusal } from './errors.js';
+import { InputError, noSuchSession, unwrapRefusal } from './errors.js';
 import { copiedFiles, diffOf, type FileAccess, undoChanges } from './files.js';
 import { listSessions } from './listing.js';
 import { moveSession } from './move.js';
@@ -44,17 +41,10 @@ import {
   prepareMessage,
   travelsInline,
 } from './outgoing.js';
+import { eventsOf, type Receipt, resultOf } from './results.js';
 import { dataOf, forkSession, recordOf, transcriptOf } from './transcripts.js';
 
-/** A message that a session has accepted. */
-export interface Receipt {
-  sessionId: string;
-  messageId?: string;
-  /** The place in the session's events from which the message's own follow. */
-  cursor?: string;
-  /** The workflow run that accepted it. */
-  runId?: string;
-}
+export type { Receipt };
 
 /** Temporal's own options. They take effect when a workflow is started, and not on one that is already running. */
 type TemporalStartOptions = Pick<
@@ -118,18 +108,8 @@ export class PerdureClient {
    * has completed. The text is whole, however long. Throws `StopFailureError` if that turn failed, and an
    * `Error` if the workflow closed before any turn answered the message.
    */
-  async result(of: string | Receipt, { signal }: { signal?: AbortSignal } = {}): Promise<TurnResult> {
-    const receipt: Receipt = typeof of === 'string' ? { sessionId: of } : of;
-    const { sessionId } = receipt;
-    const waiting = signal ?? new AbortController().signal;
-    const end = await (receipt.messageId === undefined
-      ? this.#lastEnd(sessionId, waiting)
-      : this.#endFor(receipt, receipt.messageId, waiting));
-
-    const { truncated: _, textRef, ...rest } = end;
-    const whole = textRef && (await getText(this.#store, sessionId, textRef));
-    if (end.outcome !== 'failed') return whole ? { ...rest, outcome: end.outcome, text: whole } : end;
-    throw new StopFailureError(whole ? { ...end, failure: { ...end.failure, last_assistant_message: whole } } : end);
+  result(of: string | Receipt, { signal }: { signal?: AbortSignal } = {}): Promise<TurnResult> {
+    return resultOf(this.temporal, this.#store, typeof of === 'string' ? { sessionId: of } : of, signal);
   }
 
   /**
@@ -140,7 +120,7 @@ export class PerdureClient {
     sessionId: string,
     { cursor, signal, patient }: { cursor?: string; signal?: AbortSignal; patient?: boolean } = {},
   ): AsyncGenerator<SessionEvent> {
-    return this.#events({ sessionId, cursor }, signal, patient);
+    return eventsOf(this.temporal, this.#store, { sessionId, cursor }, { signal, patient });
   }
 
   /** Needs a worker on the session's queue. */
@@ -215,53 +195,6 @@ export class PerdureClient {
   async close(): Promise<void> {
     await this.#store.close();
     if (this.#ownsConnection) await this.temporal.connection.close();
-  }
-
-  async *#events(
-    { sessionId, cursor, runId }: Receipt,
-    signal?: AbortSignal,
-    patient = false,
-  ): AsyncGenerator<SessionEvent> {
-    const over = new AbortController();
-    const follow = signal ? AbortSignal.any([signal, over.signal]) : over.signal;
-    const stop = (): void => over.abort();
-    completionOf(this.temporal, sessionId, follow, runId).then(stop, stop);
-    const seen = new Set<string>();
-    try {
-      for await (const event of this.#store.readFeed(sessionId, { cursor, follow, patient })) {
-        if (event.id !== undefined && seen.size === seen.add(event.id).size) continue;
-        yield event;
-      }
-    } finally {
-      stop();
-    }
-  }
-
-  async #lastEnd(sessionId: string, signal: AbortSignal): Promise<TurnEnd> {
-    const end =
-      (await completionOf(this.temporal, sessionId, signal)) ??
-      (await lastTurnEnd(this.#store, sessionId, (await recordOf(this.#store, sessionId)).head));
-    if (!end) throw new InputError(`Session ${sessionId} has not had a turn yet. Send it a message.`);
-    return end;
-  }
-
-  /** Only a turn that names the message counts. The session's last result may be the answer to another. */
-  async #endFor(receipt: Receipt, messageId: string, signal: AbortSignal): Promise<TurnEnd> {
-    const { sessionId, runId } = receipt;
-    for await (const event of this.#events(receipt, signal, true)) {
-      if (event.type === 'turn_end' && event.messageIds.includes(messageId)) return event.end;
-    }
-    const unanswered = `No turn answered the message ${messageId}.`;
-    // A workflow that failed says why, as it does at a bad workspace.
-    await completionOf(this.temporal, sessionId, signal, runId).catch((error: unknown) => {
-      throw error instanceof EndedError ? new Error(`${unanswered} ${error.message}`, { cause: error.cause }) : error;
-    });
-    // Old events are pruned. The record still says which message the last finished turn took up.
-    const { head, messageIds, state } = await recordOf(this.#store, sessionId);
-    const wasLast = messageIds.at(-1) === messageId && ['answered', 'interrupted', 'failed'].includes(state);
-    const end = wasLast && (await lastTurnEnd(this.#store, sessionId, head));
-    if (end) return end;
-    throw new Error(`${unanswered} The workflow of session ${sessionId} closed first, or its events were pruned.`);
   }
 
   async #send(

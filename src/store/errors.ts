@@ -11,3 +11,6 @@ export class StoreError extends Error {
     super(message, options);
   }
 }
+
+/** The database's server cannot be reached just now. */
+export class DatabaseAway extends StoreError {}

@@ -135,6 +135,26 @@ test('a store that is away delays a session and fails readiness, and replay coun
   expect(await metrics()).toContain('perdure_escalations_total 0');
 });
 
+test('events and results outlast a database that is away as the workflow closes', async () => {
+  const s = await service(steps('Done.'));
+  await s.host('a');
+  const receipt = await s.client.start({ prompt: 'Go.', workspace: '.' }, { sessionId: s.id });
+  await s.client.temporal.workflow.getHandle(s.id).result();
+
+  onTestFinished(postgres.resume);
+  await postgres.pause();
+  const lastEvent = async () => {
+    let last;
+    for await (const { type } of s.client.events(s.id)) last = type;
+    return last;
+  };
+  const waits = Promise.all([lastEvent(), s.client.result(receipt)]);
+  // A caller's own deadline still holds, and by then the others have met the outage too.
+  await expect(s.client.result(receipt, { signal: AbortSignal.timeout(1000) })).rejects.toThrow('cannot be reached');
+  await postgres.resume();
+  expect(await waits).toMatchObject(['turn_end', { text: 'Done.' }]);
+});
+
 test('model calls can be capped', async () => {
   let [open, most] = [0, 0];
   const two = latch();

@@ -1,7 +1,7 @@
 /** The connections to PostgreSQL. Every failure leaves here as a `StoreError` that does not show the password. */
 import pg from 'pg';
 import { errorCode } from '../../host/atomic-file.js';
-import { StoreError } from '../errors.js';
+import { DatabaseAway, StoreError } from '../errors.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 /** Ends the wait on a connection whose other end has vanished. No statement of ours comes near it. */
@@ -12,9 +12,6 @@ const RECONNECT_MS = 250;
 const AWAY = /^(08|53300|57P0)/;
 const DISK_FULL = '53100';
 const CORRUPTED = /^XX00[12]$/;
-
-/** The server cannot be reached just now. */
-export class DatabaseAway extends StoreError {}
 
 export type Query = <Row extends object>(text: string, values?: unknown[]) => Promise<Row[]>;
 

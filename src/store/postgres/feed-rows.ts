@@ -1,8 +1,9 @@
 /** Feeds as rows, whose position is the cursor. A notification only says where to look, so losing one loses nothing. */
 import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import { parseStored } from '../damage.js';
+import { DatabaseAway } from '../errors.js';
 import { Followers, malformedCursor } from '../followers.js';
-import { type Database, DatabaseAway } from './database.js';
+import type { Database } from './database.js';
 import { FEED_CHANNEL, FeedWriter } from './feed-writer.js';
 import { IN_SESSION, type Scope } from './scope.js';
 
