@@ -26,7 +26,8 @@ test('a repeat does nothing, a stranger cannot approve, a cut connection is made
   await feishu.click('Allow');
   await vi.waitFor(() => expect(posts().at(-1)?.text).toContain('Result:'), PATIENTLY);
 
-  expect(posts().filter(({ buttons }) => buttons?.length)).toHaveLength(1);
+  expect(posts().filter(({ text }) => text.includes('printf yes'))).toHaveLength(1);
+  await vi.waitFor(() => expect(posts().filter(({ buttons }) => buttons?.length)).toEqual([]), PATIENTLY);
   expect(posts().at(-1)).toMatchObject({ chat: { thread: 'om_root' }, text: 'Result: yes' });
   const { stdout, stderr } = await server.kill();
   expect(stderr).toContain('The connection to Feishu was cut');
