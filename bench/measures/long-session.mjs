@@ -1,4 +1,4 @@
-import { callFor } from '../baselines.mjs';
+import { callFor, NO_CHECKPOINTS } from '../baselines.mjs';
 import { median, memoryOf, now, withRig } from '../rig.mjs';
 
 const STEPS = 10_000;
@@ -14,7 +14,7 @@ export function longSession() {
     return samples.length <= STEPS ? callFor(samples.length) : 'Done.';
   };
   return withRig({ script, models: { 'claude-sonnet-5-5': { window: 70_000 } } }, async (rig) => {
-    worker = await rig.worker('perdure');
+    worker = await rig.worker('perdure', NO_CHECKPOINTS);
     await rig.client.result(
       (await rig.client.start({ prompt: 'Go on.', workspace: '.', maxSteps: STEPS + 1 })).sessionId,
     );
