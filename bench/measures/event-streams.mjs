@@ -1,6 +1,7 @@
 import { get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openStore } from '../../dist/store/open-store.js';
+import { MANY, writeLongSession, writeRecord } from '../large-store.mjs';
 import { cpuSecondsOf, median, memoryOf, now, until, withRig } from '../rig.mjs';
 
 const STREAMS = 500;

@@ -53,7 +53,7 @@ export async function capacity() {
     return gapMs;
   }
   let sessions = 100;
-  while ((await measure(`Capacity: ${sessions} sessions`, { sessions })) <= 1000) sessions += 100;
+  while ((await measure(`Capacity: ${sessions} sessions`, { sessions })) <= 1000) sessions += 50;
   await measure('The same, on two workers', { sessions, workers: 2 });
   await measure('100 sessions, on a slowed worker', { sessions: 100, slowed: true });
   await measure('The same, on two', { sessions: 100, slowed: true, workers: 2 });
