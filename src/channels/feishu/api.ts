@@ -2,9 +2,9 @@
 import { z } from 'zod';
 import type { FeishuSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
-import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
 import type { RemoteFile } from '../adapter.js';
+import { fetchWhole } from '../fetch-whole.js';
 import { fileBody } from '../file-body.js';
 import { failureOf, isTokenRefused } from './failures.js';
 
@@ -23,14 +23,14 @@ type Settings = Pick<FeishuSettings, 'apiUrl' | 'appId' | 'appSecret'>;
 export class FeishuApi {
   readonly #settings: Settings;
   readonly #send: Fetch;
-  readonly #listening: AbortSignal[];
+  readonly #listening: AbortSignal | undefined;
   #token: { value: string; renewAt: number } | undefined;
 
   /** Requests made while `listening` end with it. */
   constructor(settings: Settings, listening?: AbortSignal) {
     this.#settings = settings;
     this.#send = proxiedFetch(settings.apiUrl, process.env) ?? fetch;
-    this.#listening = listening ? [listening] : [];
+    this.#listening = listening;
   }
 
   async bot(): Promise<z.output<typeof info>['bot']> {
@@ -76,7 +76,6 @@ export class FeishuApi {
     throw failureOf(response, answer && { code: answer.code, msg: this.#masked(answer.msg) });
   }
 
-  /** The response has been read to its end, within the time limit. */
   async #fetch(
     method: Method,
     path: string,
@@ -88,15 +87,10 @@ export class FeishuApi {
       method,
       headers: { ...Object.fromEntries(encoded?.headers ?? []), ...(token && { authorization: `Bearer ${token}` }) },
       body: await encoded?.arrayBuffer(),
+      signal: this.#listening,
     };
     try {
-      return await withAnySignal([AbortSignal.timeout(patienceMs), ...this.#listening], async (signal) => {
-        const response = await this.#send(`${this.#settings.apiUrl.replace(/\/+$/, '')}/${path}`, {
-          ...request,
-          signal,
-        });
-        return new Response(await response.arrayBuffer(), response);
-      });
+      return await fetchWhole(this.#send, `${this.#settings.apiUrl.replace(/\/+$/, '')}/${path}`, request, patienceMs);
     } catch (error) {
       throw new Error(`Feishu did not answer: ${this.#masked(messageOf(Object(error).cause ?? error))}`);
     }

@@ -2,9 +2,9 @@
 import { z } from 'zod';
 import type { SlackSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
-import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
 import { ChannelError, TURNED_AWAY } from '../adapter.js';
+import { fetchWhole } from '../fetch-whole.js';
 
 export const PATIENCE_MS = 30_000;
 const TRANSFER_PATIENCE_MS = 300_000;
@@ -68,13 +68,8 @@ export class WebApi {
     if (!ok) throw new ChannelError(`The upload got HTTP ${status}.`, { permanent: status < 500 });
   }
 
-  /** Reads the whole answer within the time limit. */
   async #fetch(url: string, init: RequestInit, patienceMs: number): Promise<Response> {
-    const limits = [AbortSignal.timeout(patienceMs), ...(init.signal ? [init.signal] : [])];
-    const response = await withAnySignal(limits, async (signal) => {
-      const begun = await this.#send(url, { ...init, signal });
-      return new Response(begun.body && (await begun.arrayBuffer()), begun);
-    }).catch((error: unknown) => {
+    const response = await fetchWhole(this.#send, url, init, patienceMs).catch((error: unknown) => {
       throw new Error(`Slack did not answer: ${messageOf(Object(error).cause ?? error)}`);
     });
     if (response.status === 429) throw pause(response.headers.get('retry-after'));

@@ -2,9 +2,9 @@
 import { z } from 'zod';
 import type { TelegramSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
-import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
 import { ChannelError, TURNED_AWAY } from '../adapter.js';
+import { fetchWhole } from '../fetch-whole.js';
 
 /** Well above the wait of a long poll, so that it ends only a request that hangs. */
 const PATIENCE_MS = 40_000;
@@ -35,12 +35,13 @@ export class BotApi {
     // Encoded here, since the `fetch` that follows a proxy does not know Node's `FormData`.
     const encoded = isUpload ? new Response(body) : Response.json(body);
     const content = { headers: Object.fromEntries(encoded.headers), body: await encoded.arrayBuffer() };
-    const { status, data } = await this.#fetch(
+    const response = await this.#fetch(
       `bot${this.#token}/${method}`,
       { method: 'POST', ...content, signal },
       isUpload ? TRANSFER_PATIENCE_MS : PATIENCE_MS,
     );
-    const answer = envelope.safeParse(await new Response(data).json().catch(() => undefined)).data;
+    const { status } = response;
+    const answer = envelope.safeParse(await response.json().catch(() => undefined)).data;
     if (!answer) {
       const Failure = TURNED_AWAY.includes(status) ? ChannelError : Error;
       throw new Failure(`${method} got HTTP ${status}, and no answer of Telegram's.`);
@@ -54,18 +55,15 @@ export class BotApi {
   }
 
   async file(path: string): Promise<Uint8Array> {
-    const { status, data } = await this.#fetch(`file/bot${this.#token}/${path}`, {}, TRANSFER_PATIENCE_MS);
+    const response = await this.#fetch(`file/bot${this.#token}/${path}`, {}, TRANSFER_PATIENCE_MS);
+    const { status } = response;
     if (status !== 200) throw new ChannelError(`Telegram answered HTTP ${status}.`, { permanent: status < 429 });
-    return new Uint8Array(data);
+    return new Uint8Array(await response.arrayBuffer());
   }
 
-  async #fetch(path: string, init: RequestInit, patienceMs: number): Promise<{ status: number; data: ArrayBuffer }> {
-    const limits = [AbortSignal.timeout(patienceMs), ...(init.signal ? [init.signal] : [])];
+  async #fetch(path: string, init: RequestInit, patienceMs: number): Promise<Response> {
     try {
-      return await withAnySignal(limits, async (signal) => {
-        const response = await this.#send(`${this.#root}/${path}`, { ...init, signal });
-        return { status: response.status, data: await response.arrayBuffer() };
-      });
+      return await fetchWhole(this.#send, `${this.#root}/${path}`, init, patienceMs);
     } catch (error) {
       // The token is in the URL, which the error or its cause may quote.
       const reason = messageOf(Object(error).cause ?? error).replaceAll(this.#token, '[redacted]');
