@@ -32,6 +32,17 @@ export default defineConfig({
           hookTimeout: 120_000,
         },
       },
+      // The real workflow with scripted activities. The files share one process, and so one worker.
+      {
+        test: {
+          name: 'workflow',
+          include: ['tests/workflow/**/*.test.ts'],
+          setupFiles,
+          globalSetup: ['tests/support/temporal-setup.ts'],
+          isolate: false,
+          testTimeout: 120_000,
+        },
+      },
       // The built product on a real Temporal server.
       {
         test: {

@@ -2,8 +2,11 @@ import pino from 'pino';
 import { expect, onTestFinished, vi } from 'vitest';
 import { connect, createWorker, StopFailureError } from '../../src/index.js';
 import { logTemporalTo } from '../../src/worker/logger.js';
+import { historiesOf } from './histories.js';
 import { place } from './place.js';
 import { PATIENTLY, uniqueId } from './scripts.js';
+
+export { labelsIn } from './histories.js';
 
 // The library leaves Temporal's runtime to the program, and here that is the test.
 logTemporalTo(pino({ level: 'silent' }));
@@ -79,23 +82,6 @@ export async function agent(options) {
       const { jobs } = await client.status(id);
       await Promise.all(jobs.map((job) => client.temporal.workflow.getHandle(job).result()));
     },
-    /** Of every run, oldest first. */
-    async histories() {
-      const histories = [];
-      let runId;
-      do {
-        histories.unshift(await client.temporal.workflow.getHandle(id, runId).fetchHistory());
-        runId = histories[0].events[0].workflowExecutionStartedEventAttributes.continuedExecutionRunId;
-      } while (runId);
-      return histories;
-    },
+    histories: () => historiesOf(client.temporal.workflow, id),
   };
-}
-
-/** What the Temporal UI shows beside each activity. */
-export function labelsIn(histories): string[] {
-  return histories
-    .flatMap(({ events }) => events)
-    .filter((event) => event.activityTaskScheduledEventAttributes)
-    .map((event) => JSON.parse(Buffer.from(event.userMetadata.summary.data).toString()));
 }
