@@ -4,6 +4,7 @@ import type { FailureCode, StopFailure, TurnEnd } from '../contract/result.js';
 export class StopFailureError extends Error implements StopFailure {
   override name = 'StopFailureError';
   readonly error: FailureCode;
+  readonly error_subtype?: StopFailure['error_subtype'];
   readonly error_details: string;
   readonly last_assistant_message: string;
 
@@ -11,6 +12,7 @@ export class StopFailureError extends Error implements StopFailure {
   constructor(readonly turn: TurnEnd & { outcome: 'failed' }) {
     super(`${turn.failure.error}: ${turn.failure.error_details}`);
     this.error = turn.failure.error;
+    this.error_subtype = turn.failure.error_subtype;
     this.error_details = turn.failure.error_details;
     this.last_assistant_message = turn.failure.last_assistant_message;
   }

@@ -165,7 +165,8 @@ export interface ReplyReport extends NewHead {
 export type ModelReport = { spend: Spend } & (
   | ReplyReport
   | { kind: 'error'; error: ModelError }
-  | { kind: 'interrupted' }
+  /** `kept` is the text that the reply had got to, stored as a cut reply. */
+  | { kind: 'interrupted'; kept?: NewHead }
 );
 
 export interface CallRequest extends Resolution {
@@ -228,6 +229,8 @@ export interface CloseRequest {
   ending: Ending;
   /** The replies whose text, joined, is the answer or the cut text. */
   parts: string[];
+  /** The subagents that were stopped with the turn, and so made no report. */
+  stoppedSubagents?: Pick<SubagentEnd, 'session' | 'label'>[];
   summary: Pick<
     TurnResult,
     'model' | 'usage' | 'costUsd' | 'steps' | 'recoveries' | 'warnings' | 'runningCommands' | 'changes'

@@ -26,6 +26,11 @@ export type FailureCode =
 /** The first detail of the `StopFailure` that fails a workflow. Its fields are named as hooks expect them. */
 export interface StopFailure {
   error: FailureCode;
+  /**
+   * Tells apart failures of one `error`. `output_schema`: the model's answer stayed off the schema. `not_opened`: the
+   * session could not open, so no model saw the message.
+   */
+  error_subtype?: 'output_schema' | 'not_opened';
   error_details: string;
   last_assistant_message: string;
 }
@@ -80,6 +85,11 @@ export interface TurnResult {
 
 /** How a turn ended. A failed turn has spent and tried things too. */
 export type TurnEnd = TurnResult | (Omit<TurnResult, 'outcome'> & { outcome: 'failed'; failure: StopFailure });
+
+export type FailedTurn = Extract<TurnEnd, { outcome: 'failed' }>;
+
+/** The second detail of the `StopFailure` that fails a workflow: what the turn spent and tried. */
+export type FailedTurnDetails = Omit<FailedTurn, 'outcome' | 'text' | 'failure'>;
 
 export interface PendingApproval {
   id: string;

@@ -31,6 +31,8 @@ export const questionAnswer = z
     /** The reply to the call as a whole. */
     text: reply.optional(),
     sender: z.string().min(1).max(200).optional(),
+    /** The replies are the person's own words or whole labels, so a number picks no option. */
+    literal: z.boolean().optional(),
     /** Or one reply for each of its questions, in order. */
     answers: z
       .array(z.union([reply, z.array(reply).min(1).max(9)]))

@@ -64,6 +64,11 @@ export function readReply(streamed: Streamed, asked: Asked): Reply {
   return { end, content, hitWindow: false, ...(!WHOLE.includes(stop) && { oddStop: stop.slice(0, 100) }) };
 }
 
+/** The text of a reply that was broken off, without its thinking or any call. */
+export function textSoFar(streamed: Streamed, asked: Asked): string {
+  return textOf(readReply({ ...streamed, stopReason: 'max_tokens' }, asked).content);
+}
+
 function withUsableIds(content: ReplyBlock[], { key, takenIds }: Asked): ReplyBlock[] {
   const seen = new Set(['']);
   return content.map((block, index) => {

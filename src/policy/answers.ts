@@ -7,12 +7,12 @@ export function answerProblem(questions: Question[], { answers }: QuestionAnswer
   return `answers: expected ${questions.length}, one for each question, and got ${answers.length}.`;
 }
 
-/** For the model. An option is named by its label, however the person gave it. */
-export function answerText(questions: Question[], { text = '', answers }: QuestionAnswer): string {
+/** For the model. An option is named by its label, however the person gave it, unless the answer is `literal`. */
+export function answerText(questions: Question[], { text = '', answers, literal }: QuestionAnswer): string {
   if (!answers && questions.length > 1) return `The user answered all the questions at once: ${text}`;
   const lines = questions.map((question, index) => {
     const replies = [answers?.[index] ?? text].flat();
-    return `${question.question}\n→ ${replies.map((reply) => resolved(question, reply)).join(', ')}`;
+    return `${question.question}\n→ ${replies.map((reply) => (literal ? reply : resolved(question, reply))).join(', ')}`;
   });
   return `The user answered:\n${lines.join('\n')}`;
 }

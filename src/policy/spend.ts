@@ -50,7 +50,7 @@ export function reachedLimit(budget: Budget, spent: Record<keyof Budget, Totals>
       const limit = budget[scope]?.[name];
       const amount = measure(spent[scope], name);
       if (limit === undefined || amount < limit) continue;
-      return `budget.${scope}.${name} is ${limit}, and the ${scope} has used ${rounded(amount)}. Raise it to go on.`;
+      return `budget.${scope}.${name} is ${limit}, and the ${scope} has used ${rounded(amount)}.`;
     }
   }
   return undefined;

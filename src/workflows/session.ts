@@ -3,7 +3,7 @@
 import { CancellationScope, condition, log, patched, workflowInfo } from '@temporalio/workflow';
 import type { Ending, Job, NewHead, Position, Progress, ReportOf, RequestOf } from '../contract/activities.js';
 import type { EventBody } from '../contract/events.js';
-import type { FailureCode, SessionState, TurnEnd } from '../contract/result.js';
+import type { FailureCode, SessionState, StopFailure, TurnEnd } from '../contract/result.js';
 import type { Repair, UserItem } from '../contract/transcript.js';
 import { asSummary } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
@@ -123,8 +123,8 @@ export class Session {
     this.#scope?.cancel();
   }
 
-  fail(error: FailureCode, details: string): void {
-    this.endTurn({ outcome: 'failed', failure: { error, error_details: details } });
+  fail(error: FailureCode, details: string, subtype?: StopFailure['error_subtype']): void {
+    this.endTurn({ outcome: 'failed', failure: { error, error_subtype: subtype, error_details: details } });
   }
 
   /** Waits at no cost, but no longer than until `deadline` or until the history calls for a rollover. */

@@ -100,6 +100,8 @@ export interface Turn {
   nearLimits?: string[];
   /** The calls of the reply at the head, while some are open. */
   calls?: Call[];
+  /** The subagents that were stopped during the turn, and so made no report. */
+  stoppedSubagents?: Pick<Subagent, 'session' | 'label'>[];
   /** Once set, all that is left is to clean up. */
   ending?: Ending;
 }

@@ -77,7 +77,8 @@ test('an interrupt stops a stream and a command, with no heartbeat due', async (
   await a.start();
   for await (const event of a.client.events(a.id))
     if (event.type === 'delta') await a.client.interrupt(a.id).catch(() => {});
-  expect(await a.result()).toMatchObject({ outcome: 'interrupted', text: '' });
+  const { outcome, text } = await a.result();
+  expect([outcome, text.length > 0 && prose(100).startsWith(text)]).toEqual(['interrupted', true]);
 
   await a.start('Sleep.');
   const pid = Number(await a.lineIn('pid'));

@@ -43,3 +43,9 @@ test("any reply reaches the model as options' labels, or else as it was typed", 
   });
   fc.assert(property, { seed: 1, numRuns: 1000 });
 });
+
+test('a literal answer is never read as the number of an option', () => {
+  expect(answerText([ONE, MANY], { answers: ['2', ['North', '1, 2']], literal: true })).toBe(
+    'The user answered:\nWhich?\n→ 2\nWhich?\n→ North, 1, 2',
+  );
+});

@@ -7,6 +7,7 @@
 
 import { activityInfo } from '@temporalio/activity';
 import type { ModelReport, ModelRequest, ReplyReport } from '../../contract/activities.js';
+import type { Spend } from '../../contract/models.js';
 import type { Entry } from '../../contract/transcript.js';
 import { openServerCalls } from '../../model/messages.js';
 import { requestTokens } from '../../model/stream.js';
@@ -71,8 +72,8 @@ async function obtainReply(request: ModelRequest, activity: ActivityContext): Pr
   const answer = await requestWithRetries(activity, at.key, modelInput, request.allowance, (kind, text) =>
     activity.feed.stream({ type: 'delta', stream, kind, text }),
   );
-  if (answer.kind === 'interrupted') activity.feed.emit({ type: 'retry', reason: '' });
-  if (answer.kind !== 'reply') return answer;
+  if (answer.kind === 'interrupted') return keepInterrupted(answer, conversation, request, activity);
+  if (answer.kind === 'error') return answer;
 
   const { reply, streamed, spend } = answer;
   const entry = await appendEntry(activity, at, {
@@ -97,6 +98,32 @@ async function obtainReply(request: ModelRequest, activity: ActivityContext): Pr
     spend,
   });
   return report(entry, conversation, request, activity);
+}
+
+/** The text is stored as a cut reply. Watchers get it with the turn's end, which also marks it as interrupted. */
+async function keepInterrupted(
+  { text, spend }: { text: string; spend: Spend },
+  before: Conversation,
+  { at, model }: ModelRequest,
+  activity: ActivityContext,
+): Promise<ModelReport> {
+  if (!/\S/.test(text)) return { kind: 'interrupted', spend };
+  const { calls: clearedCalls, tokens: clearedTokens } = before.cleared;
+  const eagerInput = usesEagerInput(before);
+  const entry = await appendEntry(
+    activity,
+    { ...at, key: `${at.key}.interrupted` },
+    {
+      kind: 'reply',
+      step: at.step,
+      model,
+      end: 'cut_text',
+      content: [{ type: 'text', text: activity.redact(text.toWellFormed()) }],
+      measured: { promptTokens: 0, outputTokens: 0, clearedCalls, clearedTokens, hitWindow: false, eagerInput },
+      spend,
+    },
+  );
+  return { kind: 'interrupted', spend, kept: { head: entry.id, size: sizeOf(extend(before, entry)) } };
 }
 
 async function report(

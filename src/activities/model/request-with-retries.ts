@@ -6,7 +6,7 @@
 import { ApplicationFailure, activityInfo } from '@temporalio/activity';
 import type { Spend } from '../../contract/models.js';
 import type { ModelError, RetryAllowance } from '../../contract/outcomes.js';
-import { type Reply, readReply } from '../../model/reply.js';
+import { type Asked, type Reply, readReply, textSoFar } from '../../model/reply.js';
 import { buildRequest, type ModelInput } from '../../model/request.js';
 import { contextTokens, type Listener, type Streamed, streamReply } from '../../model/stream.js';
 import { callsOf, textOf } from '../../policy/context/conversation.js';
@@ -34,7 +34,8 @@ interface Failure {
 export type RequestOutcome = { spend: Spend } & (
   | { kind: 'reply'; reply: Reply; streamed: Streamed }
   | { kind: 'error'; error: ModelError }
-  | { kind: 'interrupted' }
+  /** `text` is what the reply had said so far. */
+  | { kind: 'interrupted'; text: string }
 );
 
 /** Throws a retryable failure while the allowance lasts. */
@@ -53,10 +54,11 @@ export async function requestWithRetries(
   if (last?.retryAt && last.retryAt - Date.now() > 100) throw tryAgain(last.error, last.retryAt - Date.now());
 
   const began = Date.now();
-  const { streamed, reply, spend } = await sendOnce(activity, key, modelInput, onDelta);
+  const { streamed, reply, spend, asked } = await sendOnce(activity, key, modelInput, onDelta);
   const total = addSpend(spentBefore, spend);
   if (reply) return { kind: 'reply', reply, streamed, spend: total };
-  if (activity.signal.aborted && wasInterrupted()) return { kind: 'interrupted', spend: total };
+  if (activity.signal.aborted && wasInterrupted())
+    return { kind: 'interrupted', text: textSoFar(streamed, asked), spend: total };
   activity.signal.throwIfAborted();
 
   const error = { ...streamed.error, message: activity.redact(streamed.error?.message ?? '') } as ModelError;
@@ -104,7 +106,7 @@ async function sendOnce(
   key: string,
   modelInput: ModelInput,
   onDelta: Listener['onDelta'],
-): Promise<{ streamed: Streamed; reply?: Reply; spend: Spend }> {
+): Promise<{ streamed: Streamed; reply?: Reply; spend: Spend; asked: Asked }> {
   const { model, facts, maxTokens, items } = modelInput;
   const { signal } = activity;
   const request = buildRequest({ ...modelInput, items: itemsWithSecrets(items, activity) });
@@ -125,7 +127,7 @@ async function sendOnce(
   const reply = streamed.error ? undefined : readReply(streamed, asked);
   const outcome = reply?.end ?? (signal.aborted ? 'aborted' : (streamed.error?.type ?? 'unknown'));
   activity.telemetry.request({ model, outcome, spend, durationMs: performance.now() - started });
-  return { streamed, reply, spend };
+  return { streamed, reply, spend, asked };
 }
 
 async function failuresSoFar(activity: ActivityContext, key: string): Promise<Failure[]> {

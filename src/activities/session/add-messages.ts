@@ -82,7 +82,11 @@ export async function addMessages(
 
 async function wholeText({ text, textRef, subagent }: InboxMessage, activity: ActivityContext): Promise<string> {
   if (subagent) {
-    const report = await offloadIfLarge(activity, await subagentReport(subagent, activity), SUBAGENT_REPORT_BYTES);
+    const report = await offloadIfLarge(
+      activity,
+      await subagentReport(subagent, activity.session, activity),
+      SUBAGENT_REPORT_BYTES,
+    );
     return `[Report of the background subagent "${subagent.label}"]\n${report.text}`;
   }
   if (!textRef) return text;

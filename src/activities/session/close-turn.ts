@@ -8,10 +8,12 @@ import { blocksOfTurn, sourcesOf } from '../../policy/sources.js';
 import { clip, clipToBytes, encodedBytes } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
 import { lastTurnEnd } from '../../store/conversations.js';
+import { findingsOf } from '../../tools/session/agent.js';
 import { parseAnswer } from '../shared/answer-schema.js';
 import type { ActivityContext } from '../shared/context.js';
 import { agentType, SessionHooks } from '../shared/hooks.js';
 import { queueJob } from '../shared/job-queue.js';
+import { offloadIfLarge } from '../shared/offload.js';
 import { turnChanges } from '../shared/recorder.js';
 import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../shared/records.js';
 import { originOfAnswer } from './origin.js';
@@ -42,7 +44,7 @@ export async function closeTurn(request: CloseRequest, activity: ActivityContext
     ({ id: head } = await appendEntry(
       activity,
       { head, key: `${at.key}.note` },
-      noteFor('notice', turn, earlyEndNote(ending)),
+      noteFor('notice', turn, [earlyEndNote(ending), ...(await findingsOfStopped(request, activity))].join('\n\n')),
     ));
   }
   const { id, end } = await appendEntry(
@@ -71,6 +73,18 @@ export async function lastTurn(
   activity: ActivityContext,
 ): Promise<ReportOf<'lastTurn'>> {
   return { end: await lastTurnEnd(activity.store, activity.session, at.head) };
+}
+
+async function findingsOfStopped(
+  { stoppedSubagents = [] }: CloseRequest,
+  activity: ActivityContext,
+): Promise<string[]> {
+  const notes = stoppedSubagents.map(async ({ session, label }) => {
+    const findings = await findingsOf(session, activity.session, activity);
+    const { text } = await offloadIfLarge(activity, findings, activity.config.context.offloadBytes);
+    return findings && `[The subagent "${label}" was stopped.]${text}`;
+  });
+  return (await Promise.all(notes)).filter(Boolean);
 }
 
 async function endOf(

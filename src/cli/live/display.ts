@@ -1,5 +1,6 @@
 /** Folds a session's events into its view, and puts that on the screen. */
 import type { EventBody } from '../../contract/events.js';
+import type { TurnEnd } from '../../contract/result.js';
 import { EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../policy/view.js';
 import type { Service } from '../service.js';
 import { drawItem, drawLive, logItem, type Screen } from '../terminal/index.js';
@@ -36,7 +37,7 @@ export class Display {
     if (event.type === 'user' || event.type === 'request') this.#releaseAnswer();
     for (const item of items) {
       if (item.kind === 'approval' || item.kind === 'question') await this.#prompts.add(item);
-      else if (item.kind === 'turn_end') this.#unshownAnswer = item.end.outcome === 'answered' ? item.end.text : '';
+      else if (item.kind === 'turn_end') this.#endTurn(item.end);
       else this.#write(item);
     }
     this.#prompts.keepOnly(this.#view.prompts);
@@ -51,6 +52,12 @@ export class Display {
   /** The caller has printed the answer. */
   answerShown(): void {
     this.#unshownAnswer = '';
+  }
+
+  /** The caller prints an answer, but not the text of an interrupted reply. */
+  #endTurn({ outcome, text }: TurnEnd): void {
+    this.#unshownAnswer = text;
+    if (outcome !== 'answered') this.#releaseAnswer();
   }
 
   #releaseAnswer(): void {

@@ -34,7 +34,8 @@ export function printTranscript({ id, state, workspace, totals, turns }: Heading
     if (entry.kind === 'reply' ? entry.end === 'cut_text' : entry.kind === 'user' && entry.origin === 'continue')
       continue;
     if (entry.kind === 'reply') line(`\nStep ${entry.step} · ${entry.model}`, dim);
-    if (entry.kind === 'reply' && joinParts(parts).trim() !== '') printReply(joinParts(parts).trim());
+    const endsText = entry.kind === 'reply' || (entry.kind === 'turn_end' && entry.end.outcome === 'interrupted');
+    if (endsText && joinParts(parts).trim() !== '') printReply(joinParts(parts).trim());
     if (entry.kind === 'reply' || entry.kind === 'turn_end') parts = [];
     printRest(entry);
   }

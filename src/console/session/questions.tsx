@@ -21,7 +21,7 @@ export function Questions({ session, asked }: { session: string; asked: PendingQ
   const answers = replies.map(({ chosen, own }) => [...chosen, own.trim()].filter(Boolean));
   const submit = (event: Event): void => {
     event.preventDefault();
-    run(() => post(sessionPath(session, 'answers'), { id: asked.id, answers }));
+    run(() => post(sessionPath(session, 'answers'), { id: asked.id, answers, literal: true }));
   };
   return (
     <form class="prompt" aria-label="Question" onSubmit={submit}>

@@ -19,6 +19,7 @@ export const recovery = z
 const stopFailure = z
   .object({
     error: z.string().describe('Such as `rate_limit`, `refusal`, `max_steps` or `budget_exceeded`.'),
+    error_subtype: z.string().optional().describe('`output_schema` or `not_opened`.'),
     error_details: z.string(),
     last_assistant_message: z.string(),
   })

@@ -6,7 +6,7 @@
  */
 import type { ModelChain } from '../../contract/activities.js';
 import type { ModelError } from '../../contract/outcomes.js';
-import type { FailureCode, Recovery } from '../../contract/result.js';
+import type { FailureCode, Recovery, StopFailure } from '../../contract/result.js';
 import type { Ladder } from '../../contract/settings.js';
 import type { Repair, ReplyEnd } from '../../contract/transcript.js';
 import { grouped } from '../text.js';
@@ -71,7 +71,9 @@ export type NextStep =
   /** Shrink the context: by a summary, by dropping history where that fails, or by dropping at once. */
   | { type: 'compact'; how: 'summary' | 'summary_or_drop' | 'drop'; recovery?: Recovery }
   | { type: 'repair'; removed: Repair['removed']; positions?: number[]; recovery: Recovery }
-  | { type: 'fail'; error: FailureCode; details: string };
+  | { type: 'fail'; error: FailureCode; subtype?: Subtype; details: string };
+
+type Subtype = StopFailure['error_subtype'];
 
 export type Prompted = 'continue' | 'split' | 'nudge' | 'reformat';
 
@@ -90,7 +92,12 @@ export function decide(state: RecoveryState, outcome: Outcome, attempt: Attempt)
       if (outcome.invalid === undefined) return { state: { ...state, used: {} }, step: { type: 'accept' } };
       return (
         tell(state, 'reformat', true) ??
-        downgrade(state, 'invalid_request', `The answer does not satisfy outputSchema: ${outcome.invalid}`)
+        downgrade(
+          state,
+          'invalid_request',
+          `The answer does not satisfy outputSchema: ${outcome.invalid}`,
+          'output_schema',
+        )
       );
     case 'empty':
       return tell(state, 'nudge', false) ?? downgrade(state, 'unknown', `${id} ended its turn with no answer.`);
@@ -214,8 +221,8 @@ function overflow(
   return use(taught, 'overflow', { type: 'compact', how, recovery: window < model.window ? recovery : undefined });
 }
 
-function downgrade(state: RecoveryState, reason: FailureCode, details: string): Decision {
-  if (!hasFallback(state)) return { state, step: { type: 'fail', error: reason, details } };
+function downgrade(state: RecoveryState, reason: FailureCode, details: string, subtype?: Subtype): Decision {
+  if (!hasFallback(state)) return { state, step: { type: 'fail', error: reason, subtype, details } };
   const next = { ...state, position: state.position + 1, used: {} };
   const recovery: Recovery = { type: 'downgrade', from: modelOf(state).id, to: modelOf(next).id, reason };
   return { state: next, step: { type: 'resend', recovery } };

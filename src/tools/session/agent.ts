@@ -4,9 +4,12 @@ import { projectFolders } from '../../config/project/folders.js';
 import { modelId } from '../../contract/models.js';
 import type { SubagentEnd, SubagentMessage } from '../../contract/parking.js';
 import type { Role } from '../../contract/waiting.js';
+import { textOf } from '../../policy/context/conversation.js';
+import { historyText } from '../../policy/context/history-text.js';
 import { tighterMode } from '../../policy/permissions/verdict.js';
 import { oneLine, startOf } from '../../policy/text.js';
 import { getText, putText } from '../../store/blobs.js';
+import { Conversations } from '../../store/conversations.js';
 import { strictInput } from '../schema/unknown-fields.js';
 import type { ParkingContext, ParkingTool, ToolServices } from '../tool.js';
 import { type AgentDefinition, findAgents, GENERAL_PURPOSE } from '../workspace/agents.js';
@@ -50,31 +53,51 @@ export const agentTool: ParkingTool<z.infer<typeof input>> = {
     };
   },
 
-  async resume(_input, { subagent }, { services }) {
+  async resume(_input, { subagent }, { session, services }) {
     if (!subagent) return undefined;
     if (subagent.outcome === 'started')
       return {
         text: `The subagent "${subagent.label}" is at work in the background. Its report will arrive as a message.`,
       };
     const outcome = ({ answered: 'done', failed: 'error', interrupted: 'interrupted' } as const)[subagent.outcome];
-    return { outcome, text: await subagentReport(subagent, services), inlineLimit: SUBAGENT_REPORT_BYTES };
+    return { outcome, text: await subagentReport(subagent, session, services), inlineLimit: SUBAGENT_REPORT_BYTES };
   },
 };
 
 /** What the parent's model is told of a subagent. */
 export async function subagentReport(
   subagent: SubagentEnd | SubagentMessage,
-  { store }: ToolServices,
+  parent: string,
+  services: ToolServices,
 ): Promise<string> {
   if (subagent.outcome === 'working') return `It is still at work, and says:\n${subagent.text}`;
-  if (subagent.outcome === 'failed') return `The subagent failed: ${subagent.error}`;
-  if (subagent.outcome === 'interrupted') return 'The subagent was interrupted before it finished.';
-  const { session } = subagent;
+  const { session, outcome, error } = subagent;
+  if (outcome !== 'answered') {
+    const how = outcome === 'failed' ? `failed: ${error}` : 'was interrupted before it finished.';
+    return `The subagent ${how}${await findingsOf(session, parent, services)}`;
+  }
+  const { store } = services;
   const record = await store.getSession(session);
   const last = record && (await store.getEntry(session, record.head));
   if (last?.kind !== 'turn_end') return 'The subagent finished, but its report is no longer in the store.';
   const { text, textRef } = last.end;
   return (textRef && (await getText(store, session, textRef))) ?? text;
+}
+
+/**
+ * What a subagent that made no report had said, as paragraphs to follow a sentence. Its calls and their results go into
+ * the parent's store, since a finding may stand only there. Empty if it never replied.
+ */
+export async function findingsOf(subagent: string, parent: string, { store, redact }: ToolServices): Promise<string> {
+  const record = await store.getSession(subagent);
+  if (!record) return '';
+  const { items } = await new Conversations(store).at(subagent, record.head);
+  const own = items.filter((item) => item.kind === 'reply' || (item.kind === 'user' && item.origin === 'summary'));
+  if (own.length === 0) return '';
+  const said = own.map(({ content }) => textOf(content).trim()).filter(Boolean);
+  const ref = await putText(store, parent, redact(historyText(items)));
+  const history = `\n\nAll its calls and their results are stored as ${ref}: search it with ReadData.`;
+  return said.length > 0 ? `${history}\n\nWhat it had said by then:\n${said.join('\n\n')}` : history;
 }
 
 async function definitionOf(

@@ -146,9 +146,13 @@ function subagentEnded(
   if (!state.subagents.includes(subagent)) return;
   state.subagents = state.subagents.filter((other) => other !== subagent);
   announce(session, subagent, outcome);
-  if (subagent.dismissed) return;
+  const { session: id, label } = subagent;
+  if (subagent.dismissed) {
+    if (state.turn) state.turn.stoppedSubagents = [...(state.turn.stoppedSubagents ?? []), { session: id, label }];
+    return;
+  }
 
-  const end: SubagentEnd = { session: subagent.session, label: subagent.label, outcome, error };
+  const end: SubagentEnd = { session: id, label, outcome, error };
   const call = findParked(state, (stage) => stage.name === 'delegated' && stage.session === end.session);
   if (call) resume(state, call, { subagent: end });
   else state.inbox.waiting.push({ id: end.session, text: `Report of ${end.label}`, subagent: end });

@@ -15,7 +15,9 @@ export function spentSoFar({ totals, billed, turn }: State): Record<keyof Budget
 /** Where a limit is reached, this fails the turn. */
 export function enforceBudget(session: Session): boolean {
   const reached = reachedLimit(session.state.settings.budget, spentSoFar(session.state));
-  if (reached) session.fail('budget_exceeded', reached);
+  // A subagent's failure is read by a model, which can raise nothing.
+  const advice = session.state.parent === undefined ? ' Raise it to go on.' : '';
+  if (reached) session.fail('budget_exceeded', reached + advice);
   return !reached;
 }
 

@@ -101,7 +101,7 @@ export async function closeTurn(session: Session, turn: Turn, ending: Ending): P
     ending.outcome === 'failed' ? `StopFailure: ${ending.failure.error}` : `Turn ${state.turns} ${ending.outcome}`;
   const closed = await session.perform(
     'closeTurn',
-    { at: session.at(), progress, ending, parts: turn.parts, summary },
+    { at: session.at(), progress, ending, parts: turn.parts, stoppedSubagents: turn.stoppedSubagents, summary },
     label,
   );
 

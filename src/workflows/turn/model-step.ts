@@ -1,7 +1,7 @@
 /** One pass toward the next reply: take up steering, check the limits, add notes, fit the context, ask, and apply the decision. */
 
 import { patched } from '@temporalio/workflow';
-import type { ModelReport, ReplyReport } from '../../contract/activities.js';
+import type { ModelReport, NewHead, ReplyReport } from '../../contract/activities.js';
 import type { EventBody } from '../../contract/events.js';
 import type { Recovery } from '../../contract/result.js';
 import type { Repair, UserItem } from '../../contract/transcript.js';
@@ -27,10 +27,8 @@ import { takeDueNotes, tell } from './notes.js';
 export async function takeStep(session: Session, turn: Turn): Promise<void> {
   const { inbox, settings, size, floor: baseline } = session.state;
   if (turn.steps >= settings.maxSteps) {
-    return session.fail(
-      'max_steps',
-      `The turn reached maxSteps, ${grouped(settings.maxSteps)}. Send a message to go on.`,
-    );
+    const advice = session.state.parent === undefined ? ' Send a message to go on.' : '';
+    return session.fail('max_steps', `The turn reached maxSteps, ${grouped(settings.maxSteps)}.${advice}`);
   }
   const { messages, command } = (!turn.midReply && nextDelivery(inbox.waiting, true)) || {};
   if (messages) {
@@ -87,6 +85,7 @@ async function requestReply(session: Session, turn: Turn, clear: number): Promis
   turn.squeezes = 0;
   const report = await session.interruptible(() => session.perform('callModel', request, label));
   if (report) state.totals = addSpend(state.totals, report.spend);
+  if (report?.kind === 'interrupted' && report.kept) keepText(session, turn, report.kept);
   if (!report || report.kind === 'interrupted') return;
 
   state.size = { ...state.size, tokens: countedTokens(report) ?? state.size.tokens };
@@ -100,11 +99,18 @@ async function requestReply(session: Session, turn: Turn, clear: number): Promis
   };
   const clock = { now: Date.now(), firstMs: retry.coolDownSeconds * 1000 };
   const { state: recovery, step } = decideWithCoolDown(state.recovery, report, attempt, clock);
+  if (turn.ending && report.kind === 'reply' && report.end === 'cut_text') keepText(session, turn, report);
   if (turn.ending && step.type !== 'accept') return;
   state.recovery = recovery;
   await apply(session, turn, step, report.kind === 'reply' ? report : undefined);
   if (report.kind === 'error' && step.type === 'repair' && step.removed === 'web_search')
     await session.warn(`Web search is off for this conversation. The endpoint said: ${report.error.message}`);
+}
+
+/** What a reply had said when the turn ended stays in the conversation, so that the next turn can go on from it. */
+function keepText(session: Session, turn: Turn, reply: NewHead): void {
+  session.moveTo(reply);
+  turn.parts = [...turn.parts, reply.head];
 }
 
 async function apply(session: Session, turn: Turn, step: NextStep, reply: ReplyReport | undefined): Promise<void> {
@@ -143,7 +149,7 @@ async function apply(session: Session, turn: Turn, step: NextStep, reply: ReplyR
     case 'fail':
       // The cut text is the failure's `last_assistant_message`, though it stays out of the conversation.
       if (reply) turn.parts = [...turn.parts, reply.head];
-      session.fail(step.error, step.details);
+      session.fail(step.error, step.details, step.subtype);
       return announce(undefined);
   }
 }
