@@ -1,7 +1,7 @@
 /**
  * Chat platforms as a front door. Begin with `adapter.ts`, which is all that a platform provides, and then
- * `workflows/chats.ts`, which holds a chat's messages in order. Its activities are here: `in` takes a message to its
- * session, and `out` takes what the session says to the chat.
+ * `workflows/chats.ts`, which holds a chat's messages in order. Its activities are here: `inbound` takes a message to its
+ * session, and `outbound` takes what the session says to the chat.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NativeConnection, Worker } from '@temporalio/worker';

@@ -8,7 +8,7 @@ import { grouped, oneLine } from '../../policy/text.js';
 import type { ChatMessage, Click, Sender } from '../adapter.js';
 import { choiceOf } from '../buttons.js';
 import type { Channel } from '../channel.js';
-import { digest, postsOf } from '../out/pieces.js';
+import { digest, postsOf } from '../outbound/pieces.js';
 import { NOTHING_TO_SAY, SCHEDULED } from '../scheduled.js';
 import { fetchFiles } from './files.js';
 
