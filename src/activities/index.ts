@@ -18,6 +18,7 @@ import { callModel } from './model/index.js';
 import { addMessages } from './session/add-messages.js';
 import { announce } from './session/announce.js';
 import { closeTurn, lastTurn, reviewAnswer } from './session/close-turn.js';
+import { recordFailedOpen } from './session/failed-open.js';
 import { openSession, startOver } from './session/index.js';
 import { asActivity } from './shared/context.js';
 import { deliverCancellation } from './shared/heartbeats.js';
@@ -29,6 +30,7 @@ import { runTool } from './tools/index.js';
 export function createActivities(services: Services): Activities {
   return {
     openSession: asActivity(services, openSession),
+    recordFailedOpen: asActivity(services, recordFailedOpen),
     reachHost: async () => ({}),
     deliverCancellation: () => deliverCancellation(services.store),
     addMessages: asActivity(services, unlessMoved(addMessages)),

@@ -1,7 +1,7 @@
 /** Following a session's events, and waiting for a turn's result. Both outlast a restart of Temporal or the database. */
 import type { Client } from '@temporalio/client';
 import type { SessionEvent } from '../contract/events.js';
-import type { TurnEnd, TurnResult } from '../contract/result.js';
+import { failedToOpen, type TurnEnd, type TurnResult } from '../contract/result.js';
 import { getText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
@@ -84,10 +84,13 @@ async function endFor(
 ): Promise<TurnEnd> {
   const { sessionId, messageId, runId } = receipt;
   for await (const event of eventsOf(temporal, store, receipt, { signal, patient: true })) {
-    if (event.type === 'turn_end' && event.messageIds.includes(messageId)) return event.end;
+    if (event.type !== 'turn_end' || !event.messageIds.includes(messageId)) continue;
+    // The workflow's own failure says whether the caller's input was at fault.
+    if (failedToOpen(event.end)) await completionOf(temporal, sessionId, signal, runId);
+    return event.end;
   }
   const unanswered = `No turn answered the message ${messageId}.`;
-  // A workflow that failed says why, as it does at a bad workspace.
+  // A workflow that failed says why.
   await completionOf(temporal, sessionId, signal, runId).catch((error: unknown) => {
     throw error instanceof EndedError ? new Error(`${unanswered} ${error.message}`, { cause: error.cause }) : error;
   });

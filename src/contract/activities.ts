@@ -7,7 +7,7 @@ import type { Effort, ModelFacts, Spend } from './models.js';
 import type { MoveInput } from './move.js';
 import type { ContextSize, ModelError, RetryAllowance } from './outcomes.js';
 import type { Parking, Resolution, SubagentEnd, SubagentMessage } from './parking.js';
-import type { StopFailure, TurnEnd, TurnResult } from './result.js';
+import type { FailureCode, StopFailure, TurnEnd, TurnResult } from './result.js';
 import type { Budget, ContextSettings, Ladder, LoopSettings, RetrySettings } from './settings.js';
 import type { Repair, ReplyEnd, SessionRecord, UserItem } from './transcript.js';
 import type { Effect, WorkingSet } from './waiting.js';
@@ -240,6 +240,13 @@ export interface CloseRequest {
 /** Each of these runs as an activity of the same name. */
 export interface SessionWork {
   openSession(request: OpenRequest): Opened;
+  recordFailedOpen(request: {
+    key: string;
+    messages: InboxMessage[];
+    error: FailureCode;
+    details: string;
+    parent?: string;
+  }): { failure: StopFailure };
   /** Returns once the host is there: the workflow's way of waiting for it. */
   reachHost(request: object): object;
   /** Has the running activities of the calling workflow ask Temporal now whether they are cancelled. */

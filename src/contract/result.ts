@@ -91,6 +91,10 @@ export type FailedTurn = Extract<TurnEnd, { outcome: 'failed' }>;
 /** The second detail of the `StopFailure` that fails a workflow: what the turn spent and tried. */
 export type FailedTurnDetails = Omit<FailedTurn, 'outcome' | 'text' | 'failure'>;
 
+export function failedToOpen(end: TurnEnd): boolean {
+  return end.outcome === 'failed' && end.failure.error_subtype === 'not_opened';
+}
+
 export interface PendingApproval {
   id: string;
   /** The session whose call waits: this one or a subagent. */

@@ -20,6 +20,8 @@ export interface UserItem {
   content: InputBlock[];
   effects?: Effect[];
   sender?: string;
+  /** The session could not open, so no hook passed this message, and the model never sees it. */
+  unread?: true;
 }
 
 /** How a reply ended. One that was cut keeps no call and no thinking. */
@@ -114,7 +116,7 @@ export type Entry = EntryBody & { id: string; parent: string | null; at: number 
 export interface SessionSpec {
   /** A later workflow of the session inherits what its own input leaves out. */
   input: Omit<SessionInput, 'prompt' | 'idleTimeout'>;
-  /** Absolute, with links resolved. */
+  /** Absolute, with links resolved. Empty in the spec that a session which could not open leaves for its hooks. */
   workspace: string;
   /** The session whose subagent this is. */
   parent?: string;

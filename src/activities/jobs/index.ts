@@ -21,7 +21,7 @@ export async function runJob({ key, withoutHost }: RequestOf<'runJob'>, activity
   if (!job) return {};
   const spec = await loadSpec(activity, job.at.profile);
   const move = activity.hostQueue === undefined ? undefined : await latestMove(spec, activity);
-  if (!move && !withoutHost) await runTask(key, job, spec, activity);
+  if (!move && !withoutHost && spec.workspace) await runTask(key, job, spec, activity);
   else if (move && isHere(move, activity))
     await runTask(key, afterHostLoss(job), { ...spec, workspace: move.workspace }, activity);
   else await runWithoutWorkspace(key, afterHostLoss(job), spec, activity);

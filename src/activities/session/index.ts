@@ -5,16 +5,16 @@
 
 import { activityInfo } from '@temporalio/activity';
 import type { NewHead, Opened, OpenRequest, Position, RequestOf } from '../../contract/activities.js';
-import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
+import { failedToOpen } from '../../contract/result.js';
+import type { Entry, SessionRecord, SessionSpec } from '../../contract/transcript.js';
 import { callsOf } from '../../policy/context/conversation.js';
 import { movedWarning } from '../../policy/labels.js';
 import { noteFor } from '../../policy/prompts.js';
 import { clampWarning } from '../../policy/recovery/output-budget.js';
-import { NO_TOTALS } from '../../policy/spend.js';
 import { withoutHost } from '../files/move.js';
 import type { ActivityContext } from '../shared/context.js';
 import { agentType, SessionHooks } from '../shared/hooks.js';
-import { appendEntry, loadSpec, newHead } from '../shared/records.js';
+import { appendEntry, loadSpec, newHead, newRecord } from '../shared/records.js';
 import { abandonCalls } from '../tools/abandon-calls.js';
 import { placeSession } from './host.js';
 import { settingsFor } from './settings.js';
@@ -44,17 +44,8 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
     begin(request, spec, earlier, activity),
   ]);
 
-  const now = Date.now();
   const record: SessionRecord = {
-    ...(earlier ?? {
-      id: activity.session,
-      title: '',
-      turns: 0,
-      totals: NO_TOTALS,
-      messageIds: [],
-      state: 'new',
-      createdAt: now,
-    }),
+    ...(earlier ?? newRecord(activity.session)),
     revision: (stored?.revision ?? 0) + 1,
     head,
     profile: request.key,
@@ -65,7 +56,7 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
     taskQueue,
     granted: (earlier?.taskQueue ?? taskQueue) === taskQueue ? (earlier?.granted ?? []) : [],
     unanswered: request.retried && earlier?.unanswered,
-    updatedAt: now,
+    updatedAt: Date.now(),
   };
   await activity.store.saveSession(record);
 
@@ -126,7 +117,8 @@ async function begin(
 ): Promise<string> {
   // What the hooks of a beginning change belongs to the turn that follows.
   const at = { profile: key, key, step: (earlier?.totals.steps ?? 0) + 1, turn: (earlier?.turns ?? 0) + 1 };
-  const goesOn = earlier && ((spec.input.mode ?? 'agent') === 'agent' || (retried && earlier.unanswered));
+  // A record with no spec is of a session that has never opened.
+  const goesOn = earlier?.profile && ((spec.input.mode ?? 'agent') === 'agent' || (retried && earlier.unanswered));
   const { head, source } = goesOn
     ? await resumeConversation(
         { at: { ...at, head: earlier.head }, withoutHost: hostAway && true },
@@ -155,9 +147,10 @@ async function resumeConversation(
 ): Promise<Beginning> {
   const { at } = request;
   let { head } = at;
-  const last = await activity.store.getEntry(activity.session, head);
+  const last = await lastOpenedEntry(head, activity);
   // A workflow that was terminated may have left calls open.
-  if (last?.kind === 'reply' && callsOf(last).length > 0) ({ head } = await abandonCalls(request, activity));
+  if (last?.kind === 'reply' && callsOf(last).length > 0)
+    ({ head } = await abandonCalls({ ...request, at: { ...at, head: last.id } }, activity));
   if (earlier.workspace !== workspace) {
     ({ id: head } = await appendEntry(
       activity,
@@ -166,4 +159,13 @@ async function resumeConversation(
     ));
   }
   return { head, source: last?.kind === 'fork' ? 'fork' : 'resume' };
+}
+
+/** Passes over what `recordFailedOpen` wrote. */
+async function lastOpenedEntry(head: string, { store, session }: ActivityContext): Promise<Entry | undefined> {
+  for await (const entry of store.ancestry(session, head)) {
+    if (!(entry.kind === 'user' && entry.unread) && !(entry.kind === 'turn_end' && failedToOpen(entry.end)))
+      return entry;
+  }
+  return undefined;
 }

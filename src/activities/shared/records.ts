@@ -1,9 +1,10 @@
 /** Reading and writing a session's records from inside an activity. */
 import type { NewHead, Position, Progress } from '../../contract/activities.js';
-import type { Entry, EntryBody, SessionSpec } from '../../contract/transcript.js';
+import type { Entry, EntryBody, SessionRecord, SessionSpec } from '../../contract/transcript.js';
 import { sizeOf, textOf } from '../../policy/context/conversation.js';
 import { REMEMBERED_MESSAGE_IDS } from '../../policy/inbox.js';
 import { joinParts } from '../../policy/recovery/join-parts.js';
+import { NO_TOTALS } from '../../policy/spend.js';
 import { StoreError } from '../../store/errors.js';
 import type { ActivityContext } from './context.js';
 
@@ -13,6 +14,20 @@ export async function loadSpec(
   session = activity.session,
 ): Promise<SessionSpec> {
   return (await activity.store.getValue<SessionSpec>(session, key)) ?? missing(session, `profile ${key}`);
+}
+
+/** Of a session that has no conversation yet. */
+export function newRecord(id: string): Omit<SessionRecord, 'revision' | 'head' | 'updatedAt'> {
+  return {
+    id,
+    title: '',
+    state: 'new',
+    turns: 0,
+    totals: NO_TOTALS,
+    messageIds: [],
+    granted: [],
+    createdAt: Date.now(),
+  };
 }
 
 /** Writes the entry after `at.head`. If another attempt was first, its entry stands and is returned. */

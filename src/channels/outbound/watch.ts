@@ -6,7 +6,7 @@ import { text as readText } from 'node:stream/consumers';
 import { InputError } from '../../client/errors.js';
 import type { SessionEvent } from '../../contract/events.js';
 import type { ChannelActivities, Post, Reading, Route } from '../../contract/relay.js';
-import type { TurnEnd } from '../../contract/result.js';
+import { failedToOpen, type TurnEnd } from '../../contract/result.js';
 import { withAnySignal } from '../../host/signals.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { EMPTY_VIEW, fold, type Item, settles } from '../../policy/view.js';
@@ -127,6 +127,8 @@ async function sayingsFor(
       // It would have been the answer, had no other message come just then.
       return event.type === 'user' ? [{ markdown: answerText(item.text) }] : [];
     case 'turn_end': {
+      // The workflow closes next, and the chat is told why then.
+      if (failedToOpen(item.end)) return [];
       const { textRef, outcome } = item.end;
       const rest = textRef && outcome === 'answered' && (await sessions.data(session, textRef).catch(unlessGone));
       return [{ markdown: endText(rest ? { ...item.end, text: await readText(rest) } : item.end) }];

@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { finishSignal } from '../../contract/handlers.js';
 import type { SessionInput } from '../../contract/input.js';
+import { failedToOpen } from '../../contract/result.js';
 import { messageOf } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { Runner } from '../runner/runner.js';
@@ -112,7 +113,7 @@ export class Conversation {
     for await (const event of service.client.events(sessionId, { cursor: this.#cursor })) {
       await this.#display.show(event);
       if (event.type === 'request') this.#midTurn = true;
-      if (event.type === 'turn_end') {
+      if (event.type === 'turn_end' && !failedToOpen(event.end)) {
         const receipt = { sessionId, messageId: event.messageIds[0], cursor: this.#cursor };
         const end = event.end.truncated ? await endOf(service, receipt) : event.end;
         this.#display.answerShown();

@@ -4,7 +4,7 @@
  * leaves what waits for a person to `prompts.ts`.
  */
 import type { Receipt } from '../../client/client.js';
-import { StopFailureError } from '../../client/errors.js';
+import { InputError, StopFailureError } from '../../client/errors.js';
 import type { SessionEvent } from '../../contract/events.js';
 import type { TurnEnd } from '../../contract/result.js';
 import { messageOf } from '../../policy/text.js';
@@ -55,7 +55,11 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
       last = event.cursor;
       if (event.type === 'turn_end' && messageId !== undefined && event.messageIds.includes(messageId)) break;
     }
-    const end = await endOf(service, messageId === undefined ? sessionId : receipt);
+    const end = await endOf(service, messageId === undefined ? sessionId : receipt).catch(async (error) => {
+      // A session that could not open has its StopFailure hooks to deliver.
+      if (error instanceof InputError) await runner?.finish();
+      throw error;
+    });
     display.answerShown();
     screen.close();
     // The turn is over, so its notifications are still delivered.

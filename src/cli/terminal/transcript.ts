@@ -19,7 +19,7 @@ const RESULT_LINES = 8;
 type Heading = Omit<SessionRecord, 'state'> & { state: ListedState };
 
 export function printTranscript({ id, state, workspace, totals, turns }: Heading, entries: Entry[]): void {
-  line(`Session ${id} · ${state} · ${workspace}`, bold);
+  line([`Session ${id}`, state, workspace].filter(Boolean).join(' · '), bold);
   let parts: string[] = [];
   /** Results come in the order of their calls, so each call is held back to stand above its own. */
   const calls: CallBlock[] = [];

@@ -47,6 +47,7 @@ export function extend(conversation: Conversation, entry: Entry): Conversation {
       return conversationFrom(entry);
     case 'user':
     case 'result': {
+      if (entry.kind === 'user' && entry.unread) return conversation;
       const workingSet = withEffects(conversation.workingSet, entry.effects);
       return { ...conversation, items: [...items, entry], tokens: tokens + itemTokens([entry]), workingSet };
     }

@@ -1,6 +1,7 @@
 /** How a command with `--detach` takes its leave. */
 import type { Receipt } from '../../../client/client.js';
 import { completionOf } from '../../../client/completion.js';
+import { failedToOpen } from '../../../contract/result.js';
 import { EXIT } from '../../exit.js';
 import type { OutputFlags } from '../../flags.js';
 import type { Runner } from '../../runner/runner.js';
@@ -21,7 +22,7 @@ export async function untilUnderWay({ service: { client }, broken }: Runner, rec
   const opening = async (): Promise<void> => {
     for await (const event of client.events(sessionId, { cursor, signal })) {
       if (event.type === 'warning') warn(event.message);
-      if (event.type === 'request' || event.type === 'turn_end') return;
+      if (event.type === 'request' || (event.type === 'turn_end' && !failedToOpen(event.end))) return;
     }
     if (signal.aborted) warn('The session is still starting.');
     else await completionOf(client.temporal, sessionId, signal);
