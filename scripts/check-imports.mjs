@@ -44,6 +44,11 @@ function consoleProblem(target, statement) {
   return shared && !SHARED_WITH_CONSOLE.includes(shared) && `console shares only ${SHARED_WITH_CONSOLE.join(', ')}`;
 }
 
+function patchProblem(file, target, statement) {
+  const isUnlisted = target === '@temporalio/workflow' && /\b(patched|deprecatePatch)\b|\* as/.test(statement);
+  return isUnlisted && file !== 'workflows/patches.ts' && 'a patch must come from the list in workflows/patches.ts';
+}
+
 function problemWith(file, target) {
   const from = folderOf(file);
   if (!target.startsWith('.')) return PURE.includes(from) && IMPURE.test(target) && `${from} may do no I/O`;
@@ -58,7 +63,10 @@ for (const file of readdirSync(source, { recursive: true }).filter((path) => /\/
   const text = readFileSync(join(source, file), 'utf8');
   for (const { 1: target, index } of text.matchAll(/(?:from |import\(|^import )'([^']+)'/gm)) {
     const statement = text.slice(text.lastIndexOf('import', index), index);
-    const problem = problemWith(file, target) || (folderOf(file) === 'console' && consoleProblem(target, statement));
+    const problem =
+      problemWith(file, target) ||
+      patchProblem(file, target, statement) ||
+      (folderOf(file) === 'console' && consoleProblem(target, statement));
     if (!problem) continue;
     console.error(`src/${file} imports ${target}, but ${problem}.`);
     process.exitCode = 1;

@@ -1,5 +1,6 @@
 /** The quick road by which a cancellation reaches a running activity. `activities/shared/heartbeats.ts` is its other end. */
-import { CancellationScope, patched, scheduleActivity } from '@temporalio/workflow';
+import { CancellationScope, scheduleActivity } from '@temporalio/workflow';
+import { patched } from './patches.js';
 
 /** One word serves all the activities of a scope. Workflows share this module, but never a scope. */
 const told = new WeakSet<CancellationScope>();

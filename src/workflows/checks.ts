@@ -1,10 +1,11 @@
 /** Parsing what callers send. A mistake fails the workflow or the update at once: it never leaves a task retrying. */
-import { ApplicationFailure, patched } from '@temporalio/workflow';
+import { ApplicationFailure } from '@temporalio/workflow';
 import type { z } from 'zod';
 import { depthProblem, describeIssues, INLINE_TEXT_LIMIT, type MessageInput, messageInput } from '../contract/input.js';
 import { modelId } from '../contract/models.js';
 import { hasRoomFor, type Inbox, parseCommand } from '../policy/inbox.js';
 import { encodedBytes, grouped } from '../policy/text.js';
+import { patched } from './patches.js';
 
 export function parsed<T extends object>(schema: z.ZodType<T>, given: unknown): T {
   const { data, error } = schema.safeParse(given);

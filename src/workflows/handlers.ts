@@ -4,7 +4,7 @@
  */
 
 import type { UpdateDefinition } from '@temporalio/common';
-import { ApplicationFailure, defineSignal, patched, setHandler } from '@temporalio/workflow';
+import { ApplicationFailure, defineSignal, setHandler } from '@temporalio/workflow';
 import {
   answerUpdate,
   approveUpdate,
@@ -29,6 +29,7 @@ import { answerQuestion, checkAnswer } from './calls/questions.js';
 import { dismissSubagents, receiveMessage, receiveUpdate } from './calls/subagents.js';
 import { checkMessage } from './checks.js';
 import { checkMove } from './host.js';
+import { patched } from './patches.js';
 import { failureText } from './perform.js';
 import type { Session } from './session.js';
 import { assignToTurn } from './turn/delivery.js';

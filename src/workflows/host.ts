@@ -2,11 +2,12 @@
  * A session's tie to the host that has its files. While that host is away, work that needs it waits: until the host is
  * back, until another has taken the session, or until the turn is ending and can do without it.
  */
-import { ActivityFailure, ApplicationFailure, CancellationScope, condition, patched } from '@temporalio/workflow';
+import { ActivityFailure, ApplicationFailure, CancellationScope, condition } from '@temporalio/workflow';
 import type { MoveOrder, MoveReport, ReportOf, RequestOf } from '../contract/activities.js';
 import { type Moved, type MoveInput, moveInput } from '../contract/move.js';
 import { movedWarning } from '../policy/labels.js';
 import { invalid, parsed } from './checks.js';
+import { patched } from './patches.js';
 import { type ActivityName, failureText, type Placement, performUnlessAway, reachHost } from './perform.js';
 import type { Session } from './session.js';
 

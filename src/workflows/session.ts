@@ -1,6 +1,6 @@
 /** The handle that the workflow's parts share: the state, and the ways to act on the world. It decides nothing. */
 
-import { CancellationScope, condition, log, patched, workflowInfo } from '@temporalio/workflow';
+import { CancellationScope, condition, log, workflowInfo } from '@temporalio/workflow';
 import type { Ending, Job, NewHead, Position, Progress, ReportOf, RequestOf } from '../contract/activities.js';
 import type { EventBody } from '../contract/events.js';
 import type { FailureCode, SessionState, StopFailure, TurnEnd } from '../contract/result.js';
@@ -9,6 +9,7 @@ import { asSummary } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
 import { HostLink } from './host.js';
 import { startJob } from './jobs.js';
+import { patched } from './patches.js';
 import { type ActivityName, failureText, keyFor, unlessCancelled } from './perform.js';
 import type { State } from './state.js';
 import { StatusView } from './visibility.js';

@@ -7,7 +7,7 @@ import { Client, Connection } from '@temporalio/client';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { cli } from '../support/cli.js';
 import { serve } from '../support/loopback.js';
-import { recordIfAsked, replayFailures } from '../support/replay.js';
+import { replayFailures } from '../support/replay.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, HAIKU, latch, PATIENTLY, prose, SONNET } from '../support/scripts.js';
 import { strictTelegram, TOKEN, USER } from '../support/telegram.js';
@@ -274,7 +274,6 @@ test('a bot at work: access, groups, commands, files, prompts, progress, failure
     })),
   );
   expect(await replayFailures(histories)).toEqual([]);
-  recordIfAsked('chats', histories);
 
   // The workflow of a channel that nobody runs any more ends by itself.
   const removed = { workflowId: `${here.queue}.channel.removed`, taskQueue: here.queue };

@@ -1,10 +1,11 @@
-// The fixtures stand for workflows that users have running. Add one with VITEST_RECORD=NAME, and never replace one.
+// The fixtures stand for workflows that users have running. Add one with VITEST_RECORD=PATCH, and never replace one.
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { RELEASES } from '../parts/release-fixtures.js';
 import { agent, labelsIn } from '../support/agent.js';
 import { ATTENDED, ask, isSubagent, WEEK, wait } from '../support/long-jobs.js';
-import { FIXTURES, recordIfAsked, replayFailures } from '../support/replay.js';
+import { FIXTURES } from '../support/recorded-histories.js';
+import { replayFailures } from '../support/replay.js';
 import { bash, call, GATE, isSummaryRequest, prose, SONNET, steps } from '../support/scripts.js';
 
 test('the recorded histories replay on this build, and one that was tampered with does not', async () => {
@@ -55,7 +56,7 @@ test('a session with recoveries, a subagent, a hook job, a rollover and a pendin
   await a.client.approve(a.id, { id: (await a.approval()).id, allow: false });
   await a.approval();
 
-  expect(await replayAll(a, 'recoveries')).toHaveLength(3);
+  expect(await replayAll(a)).toHaveLength(3);
 });
 
 test('a session that plans, waits, asks, loops, comes back and hears from a command and a subagent replays', async () => {
@@ -87,11 +88,11 @@ test('a session that plans, waits, asks, loops, comes back and hears from a comm
 
   expect(a.requests.findLast((request) => !isSubagent(request)).text).toMatch(/has ended.*in a loop.*near a limit/s);
   expect(labelsIn(await a.histories())).toContain(`Try ${SONNET} again`);
-  expect(await replayAll(a, 'long-jobs')).toContainEqual(expect.stringContaining('.agent-'));
+  expect(await replayAll(a)).toContainEqual(expect.stringContaining('.agent-'));
 });
 
 /** Replays every run of a session that has rolled over, and its children, whose ids it returns. */
-async function replayAll(a, scenario: string): Promise<string[]> {
+async function replayAll(a): Promise<string[]> {
   const own = await a.histories();
   const children = own
     .flatMap(({ events }) => events)
@@ -102,6 +103,5 @@ async function replayAll(a, scenario: string): Promise<string[]> {
   }
   expect(own.length).toBeGreaterThan(1);
   expect(await replayFailures(histories)).toEqual([]);
-  recordIfAsked(scenario, histories);
   return children;
 }

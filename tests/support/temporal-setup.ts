@@ -16,6 +16,7 @@ declare module 'vitest' {
 export default async function setup(project) {
   const home = await mkdtemp(join(tmpdir(), 'perdure-temporal-'));
   const removeHome = () => rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+  let address: string;
   try {
     // Fetching needs the user's cache and pip settings.
     const names = Object.keys(process.env).filter((name) => !/^(ANTHROPIC|CLAUDE|TEMPORAL)_/.test(name));
@@ -24,6 +25,7 @@ export default async function setup(project) {
 
     const env = { PATH: process.env.PATH, PERDURE_TEMPORAL_BIN: binary };
     const server = await ensureServer({ home, env, say: () => {}, ports: { grpc: 0, ui: 0 } });
+    address = server.address;
     project.provide('temporal', { ...server, binary });
   } catch (error) {
     removeHome();
@@ -38,6 +40,8 @@ export default async function setup(project) {
   };
   process.once('exit', abandon);
   return async () => {
+    const patches = process.env.VITEST_RECORD?.split(',');
+    if (patches) await (await import('./recorded-histories.js')).recordPatches(address, patches);
     process.off('exit', abandon);
     await stopServer(home);
     removeHome();

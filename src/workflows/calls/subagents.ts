@@ -1,12 +1,13 @@
 /** A parent's side of its subagents. They are abandoned children, so that they outlive its continue-as-new. */
 
-import { condition, getExternalWorkflowHandle, patched, startChild, workflowInfo } from '@temporalio/workflow';
+import { condition, getExternalWorkflowHandle, startChild, workflowInfo } from '@temporalio/workflow';
 import { interruptSignal, SESSION_WORKFLOW } from '../../contract/handlers.js';
 import type { SubagentEnd } from '../../contract/parking.js';
 import { hasRoomFor } from '../../policy/inbox.js';
 import { asSummary } from '../../policy/labels.js';
 import { resolveModel } from '../../policy/model-names.js';
 import { addTotals, NO_TOTALS, remaining } from '../../policy/spend.js';
+import { patched } from '../patches.js';
 import { failureText } from '../perform.js';
 import type { Session } from '../session.js';
 import type { Assignment, Call, State, Subagent } from '../state.js';

@@ -3,15 +3,9 @@
  * parent's rollover, and Temporal tells it nothing. So the parent's run also starts a tether, which Temporal cancels
  * however that run closes. The tether then has the subagent check in, and one whose parent is gone stops.
  */
-import {
-  CancellationScope,
-  condition,
-  getExternalWorkflowHandle,
-  patched,
-  startChild,
-  uuid4,
-} from '@temporalio/workflow';
+import { CancellationScope, condition, getExternalWorkflowHandle, startChild, uuid4 } from '@temporalio/workflow';
 import { asSummary } from '../../policy/labels.js';
+import { patched } from '../patches.js';
 import { keyFor } from '../perform.js';
 import type { Session } from '../session.js';
 import type { Subagent } from '../state.js';

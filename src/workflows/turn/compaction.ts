@@ -1,5 +1,4 @@
 /** Context layers 2 and 3, as the workflow drives them. */
-import { patched } from '@temporalio/workflow';
 import type { CompactRequest, NewHead, SummaryRequest } from '../../contract/activities.js';
 import type { Recovery } from '../../contract/result.js';
 import { isCompactable, summaryThreshold } from '../../policy/context/budget.js';
@@ -7,6 +6,7 @@ import { type NextStep, REMEDIES } from '../../policy/recovery/index.js';
 import { allowanceFor } from '../../policy/recovery/retry.js';
 import { addSpend } from '../../policy/spend.js';
 import { grouped } from '../../policy/text.js';
+import { patched } from '../patches.js';
 import type { Session } from '../session.js';
 import type { Turn } from '../state.js';
 

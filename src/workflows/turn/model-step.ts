@@ -1,6 +1,5 @@
 /** One pass toward the next reply: take up steering, check the limits, add notes, fit the context, ask, and apply the decision. */
 
-import { patched } from '@temporalio/workflow';
 import type { ModelReport, NewHead, ReplyReport } from '../../contract/activities.js';
 import type { EventBody } from '../../contract/events.js';
 import type { Recovery } from '../../contract/result.js';
@@ -15,6 +14,7 @@ import { maxTokensFor } from '../../policy/recovery/output-budget.js';
 import { allowanceFor, ONE_TRY } from '../../policy/recovery/retry.js';
 import { addSpend } from '../../policy/spend.js';
 import { grouped } from '../../policy/text.js';
+import { patched } from '../patches.js';
 import type { Session } from '../session.js';
 import type { Turn } from '../state.js';
 import { acceptReply } from './accept-reply.js';

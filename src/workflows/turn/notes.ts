@@ -1,9 +1,9 @@
 /** Telling the model what has happened since its last request. `policy/notes.ts` has the words. */
-import { patched } from '@temporalio/workflow';
 import { dayOf, withEffects } from '../../policy/context/working-set.js';
 import { dateNote, limitNote, type Note } from '../../policy/notes.js';
 import { noteFor } from '../../policy/prompts.js';
 import { nearLimits } from '../../policy/spend.js';
+import { patched } from '../patches.js';
 import type { Session } from '../session.js';
 import type { State, Turn } from '../state.js';
 import { spentSoFar } from './budget.js';

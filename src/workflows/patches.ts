@@ -1,0 +1,81 @@
+/**
+ * Every change to the workflows that an older history would not replay. CONTRIBUTING.md says how to add one.
+ *
+ * A name is written into histories, so it is never changed and never used again. A patch is retired in two steps:
+ * 1. Once the release before `since` is no longer supported, and its fixtures are gone, delete the old path and call
+ *    Temporal's `deprecatePatch` in the same place.
+ * 2. Once the last release that called `patched` for it is no longer supported either, delete that call and the entry.
+ */
+import { patched as temporalPatched } from '@temporalio/workflow';
+
+interface Patch {
+  /** The first release that has the new path. */
+  since: '0.2.0' | '0.3.0';
+  reason: string;
+  /** What goes with the old path, besides its guard. */
+  retireWith?: string;
+}
+
+export const PATCHES = {
+  'cancel-at-once': {
+    since: '0.2.0',
+    reason: 'A cancellation schedules `deliverCancellation`, so that it need not wait for a heartbeat.',
+  },
+  'come-back': {
+    since: '0.2.0',
+    reason: 'After a downgrade and a cool-down, the session announces that it tries its own model again.',
+  },
+  'date-notes': {
+    since: '0.2.0',
+    reason: 'The first step of a new day is preceded by an activity that tells the model the date.',
+  },
+  'host-can-be-lost': {
+    since: '0.2.0',
+    reason: 'The wait for a host has a timer, and ends when the session moves or its turn ends.',
+    retireWith: 'The setting `mayLoseHost`.',
+  },
+  'idle-summary': {
+    since: '0.2.0',
+    reason: 'A session that goes idle with a large context is summarised then.',
+  },
+  'input-depth-limit': {
+    since: '0.2.0',
+    reason: 'Input that is nested too deeply fails the workflow before the session opens.',
+  },
+  'limit-notes': {
+    since: '0.2.0',
+    reason: 'An activity tells the model that a limit is near.',
+  },
+  'message-signals': {
+    since: '0.2.0',
+    reason: '`send`, `approve` and `answer` are taken as signals too. Before, such a signal had no effect.',
+  },
+  'no-rollover-under-cron': {
+    since: '0.2.0',
+    reason: 'A run with a cron schedule does not continue as new, which would end the schedule.',
+  },
+  'no-summary-in-a-pause': {
+    since: '0.2.0',
+    reason: 'A summary that is due waits until the API has resumed a paused reply.',
+  },
+  'stop-stray-subagents': {
+    since: '0.2.0',
+    reason: 'A subagent of a run that was reset or timed out is signalled to stop.',
+  },
+  'subagent-tether': {
+    since: '0.2.0',
+    reason: 'Each subagent gets a second child workflow, which stops it if its parent is terminated.',
+  },
+  'tether-survives-reset': {
+    since: '0.2.0',
+    reason: "A tether's id no longer comes from the run's id, which a reset changes.",
+    retireWith: 'The id that `keyFor` gives a tether.',
+  },
+} as const satisfies Record<string, Patch>;
+
+export type PatchName = keyof typeof PATCHES;
+
+/** Whether to take the new path. It is false only where a history from before the change is replayed. */
+export function patched(name: PatchName): boolean {
+  return temporalPatched(name);
+}
