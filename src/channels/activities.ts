@@ -2,11 +2,11 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { ChannelActivities } from '../contract/relay.js';
 import { clip, messageOf } from '../policy/text.js';
-import type { Channel } from './channel.js';
 import { listen } from './inbound/listen.js';
 import { passOn, waitingFor } from './inbound/pass-on.js';
 import { edit, poster } from './outbound/post.js';
 import { watch } from './outbound/watch.js';
+import type { Channel } from './platforms.js';
 
 export const HEARTBEAT_MS = 500;
 const FIRST_PAUSE_MS = 500;

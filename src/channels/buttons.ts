@@ -8,7 +8,7 @@ import type { QuestionAnswer } from '../contract/waiting.js';
 import { oneLine } from '../policy/text.js';
 import { eventsBehind, type Prompt } from '../policy/view.js';
 import type { Button } from './adapter.js';
-import { digest } from './outbound/pieces.js';
+import { digest } from './outbound/post.js';
 
 interface Choice extends Button {
   answer: ApprovalAnswer | QuestionAnswer;

@@ -16,8 +16,7 @@ import { loadDataConverter } from '../worker/data-converter.js';
 import { connectClient, type TemporalTarget } from '../worker/locate.js';
 import { logTemporalTo } from '../worker/logger.js';
 import { channelActivities, HEARTBEAT_MS } from './activities.js';
-import type { Channel } from './channel.js';
-import { configuredChannels } from './platforms.js';
+import { type Channel, configuredChannels } from './platforms.js';
 
 /** Each chat whose session is running holds one. They only wait, so there can be many. */
 const ACTIVITY_SLOTS = 10_000;

@@ -1,5 +1,8 @@
 /** The configured channels. An adapter, and so its SDK, is loaded only when its channel is opened. */
 import { pathToFileURL } from 'node:url';
+import type { Client } from '@temporalio/client';
+import type { Logger } from 'pino';
+import type { FrontDoorClient } from '../client/front-door.js';
 import type { ChannelsSettings, CustomChannelSettings } from '../config/channels.js';
 import { ConfigError } from '../config/loaded.js';
 import type { ChannelAdapter, CreateAdapter } from './adapter.js';
@@ -57,4 +60,16 @@ async function loadCustom({ module }: CustomChannelSettings): ReturnType<Platfor
   const { createAdapter } = await import(pathToFileURL(module).href);
   if (typeof createAdapter !== 'function') throw new ConfigError(`${module} must export a function createAdapter.`);
   return { createAdapter };
+}
+
+/** One running channel, as its activities see it. */
+export interface Channel extends Omit<ConfiguredChannel, 'open'> {
+  adapter: ChannelAdapter;
+  sessions: FrontDoorClient;
+  temporal: Client;
+  /** Where the workflows of sessions and relays run. */
+  taskQueue: string;
+  heartbeatSeconds: number;
+  log: Logger;
+  redact(text: string): string;
 }

@@ -67,12 +67,19 @@ export function createFetch(env: Environment): Fetch {
     dispatcher ??= createDispatcher(env, NO_TIMEOUTS);
     const { fetch } = await import('undici');
     const { body, status, headers } = await fetch(url as URL, {
-      ...(init as UndiciInit),
+      ...((await withFormEncoded(init)) as UndiciInit),
       dispatcher: await dispatcher,
     });
     // Callers test for Node's own classes, which are not those of the package.
     return new Response(body as ReadableStream | null, { status, headers: [...headers] });
   };
+}
+
+/** The package's `fetch` does not know Node's own `FormData`, and would send it as the text "[object FormData]". */
+async function withFormEncoded(init?: RequestInit): Promise<RequestInit | undefined> {
+  if (!(init?.body instanceof FormData)) return init;
+  const encoded = new Response(init.body);
+  return { ...init, headers: [...new Headers(init.headers), ...encoded.headers], body: await encoded.arrayBuffer() };
 }
 
 /** Undefined where `url` is reached directly, so that Node's own `fetch` serves and nothing more is loaded. */

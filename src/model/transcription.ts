@@ -35,11 +35,7 @@ export async function transcribe(
   const form = new FormData();
   form.set('model', model);
   form.set('file', new Blob([audio], { type }), `audio.${extension}`);
-  // Encoded here, since the `fetch` that goes through a proxy does not know Node's own `FormData`.
-  const encoded = new Response(form);
-  const headers = new Headers(encoded.headers);
-  if (apiKey) headers.set('authorization', `Bearer ${apiKey}`);
-  const request = { method: 'POST', headers: [...headers], body: await encoded.arrayBuffer() };
+  const request = { method: 'POST', headers: apiKey ? { authorization: `Bearer ${apiKey}` } : undefined, body: form };
 
   const url = endpointOf(baseUrl);
   try {

@@ -1,7 +1,7 @@
 import { Client, Connection } from '@temporalio/client';
 import { expect, onTestFinished, test } from 'vitest';
-import type { Channel } from '../../src/channels/channel.js';
 import { listen } from '../../src/channels/inbound/listen.js';
+import type { Channel } from '../../src/channels/platforms.js';
 import { serve } from '../support/loopback.js';
 import { strictTelegram, USER } from '../support/telegram.js';
 

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import type { DiscordSettings } from '../../config/channels.js';
 import { proxiedFetch } from '../../host/proxy.js';
 import { type Button, type ChannelAdapter, ChannelError } from '../adapter.js';
-import { fileBody } from '../file-body.js';
+import { fileBody } from '../http.js';
 import { DiscordApi, TRANSFER_PATIENCE_MS } from './api.js';
 import { attachmentsOf, message, snowflake, user } from './events.js';
 import { listen } from './listen.js';

@@ -1,12 +1,14 @@
-/** Listening to Discord, which takes no acknowledgement and repeats nothing. The bookmark is the last id that was stored. */
+/**
+ * Listening to Discord, which takes no acknowledgement and repeats nothing after a new login. Its ids grow with time
+ * across all channels, so the bookmark is the last id that was stored.
+ */
 import { WebSocketShardEvents } from '@discordjs/ws';
+import { z } from 'zod';
 import type { DiscordSettings } from '../../config/channels.js';
-import type { Listener } from '../adapter.js';
+import { ChannelError, type Listener } from '../adapter.js';
 import { DiscordApi } from './api.js';
-import { buttonPress, clickOf, user } from './events.js';
+import { buttonPress, chatMessageOf, clickOf, type Message, message, snowflake, user } from './events.js';
 import { Connection, gatewayOptions } from './gateway.js';
-import { messagesAfter } from './history.js';
-import { Inbox } from './inbox.js';
 
 /** Tells Discord that a click has arrived, and changes nothing in the chat. */
 const DEFERRED_UPDATE = 6;
@@ -52,4 +54,116 @@ async function takeClick(api: DiscordApi, listener: Listener, data: unknown): Pr
   const answer = { body: { type: DEFERRED_UPDATE }, auth: false };
   // The click is stored, so an answer that comes too late only leaves a notice on the user's screen.
   await api.post(`/interactions/${press.id}/${press.token}/callback`, answer).catch(() => {});
+}
+
+/** Hands messages over one at a time, and stops at the first failure, so that the bookmark never passes a lost one. */
+class Inbox {
+  idle: Promise<void> = Promise.resolve();
+  readonly #listener: Listener;
+  readonly #botId: string;
+  readonly #over: AbortController;
+  readonly #isNew: boolean;
+  #mark: bigint;
+
+  constructor(listener: Listener, botId: string, over: AbortController) {
+    const saved = snowflake.safeParse(listener.bookmark).data;
+    this.#listener = listener;
+    this.#botId = botId;
+    this.#over = over;
+    this.#isNew = saved === undefined;
+    this.#mark = BigInt(saved ?? idAt(Date.now()));
+  }
+
+  /** On the very first connection there is nothing to catch up on: what was written earlier was not for this service. */
+  catchUp(missed: (mark: bigint) => AsyncIterable<Message>): void {
+    this.#enqueue(async () => {
+      let latest = this.#mark;
+      for await (const written of this.#isNew ? [] : missed(this.#mark)) {
+        this.#over.signal.throwIfAborted();
+        await this.#handOver(written);
+        if (BigInt(written.id) > latest) latest = BigInt(written.id);
+      }
+      // What came in meanwhile can be older than `latest`, and so goes first.
+      this.#enqueue(async () => this.#advanceTo(latest));
+    });
+  }
+
+  add(data: unknown): void {
+    this.#enqueue(async () => {
+      const written = message.parse(data);
+      const id = BigInt(written.id);
+      // Messages of different channels can overtake each other.
+      if (id <= this.#mark) this.#listener.saveBookmark(String(id - 1n));
+      await this.#handOver(written);
+      this.#advanceTo(id);
+    });
+  }
+
+  async #handOver(written: Message): Promise<void> {
+    const event = chatMessageOf(written, this.#botId);
+    if (event) await this.#listener.receive(event);
+  }
+
+  #advanceTo(id: bigint): void {
+    if (id > this.#mark) this.#mark = id;
+    this.#listener.saveBookmark(String(this.#mark));
+  }
+
+  #enqueue(step: () => Promise<void>): void {
+    this.idle = this.idle
+      .then(() => (this.#over.signal.aborted ? undefined : step()))
+      .catch((error: unknown) => this.#over.abort(error));
+  }
+}
+
+const PAGE = 100;
+const DISCORD_EPOCH_MS = Date.UTC(2015, 0, 1);
+
+const channel = z.object({ id: snowflake, guild_id: snowflake.optional(), last_message_id: snowflake.nullish() });
+type Channel = z.output<typeof channel>;
+const guilds = z.array(z.object({ id: snowflake }));
+const activeThreads = z.object({ threads: z.array(channel) });
+
+/** The lowest id that a message written at this time can have. */
+function idAt(timeMs: number): bigint {
+  return BigInt(timeMs - DISCORD_EPOCH_MS) << 22n;
+}
+
+/** What was written while nobody listened, oldest first in each channel. */
+async function* messagesAfter(api: DiscordApi, mark: bigint, userIds: string[]): AsyncGenerator<Message> {
+  for await (const { id, guild_id, last_message_id } of channels(api, userIds)) {
+    // A channel in a server says when it was last written in, which spares a request for each quiet one.
+    if (guild_id && (last_message_id === null || (last_message_id && BigInt(last_message_id) <= mark))) continue;
+    for (let after: string | undefined = String(mark); after !== undefined; ) {
+      const found = await unlessClosed(api.get(`/channels/${id}/messages`, { after, limit: String(PAGE) }), []);
+      const page: Message[] = z.array(message).parse(found);
+      page.sort((a, b) => Number(BigInt(a.id) - BigInt(b.id)));
+      // Unlike the gateway, history does not say which server a message is in.
+      yield* page.map((written) => ({ ...written, guild_id }));
+      after = page[PAGE - 1]?.id;
+    }
+  }
+}
+
+async function* channels(api: DiscordApi, userIds: string[]): AsyncGenerator<Channel> {
+  // A bot cannot list its private chats, but it can ask for the one with a given user.
+  for (const recipient_id of userIds) {
+    const direct = await unlessClosed(api.post('/users/@me/channels', { body: { recipient_id } }), undefined);
+    if (direct) yield channel.parse(direct);
+  }
+  for (const { id } of guilds.parse(await unlessClosed(api.get('/users/@me/guilds'), []))) {
+    const listed = z.array(channel).parse(await unlessClosed(api.get(`/guilds/${id}/channels`), []));
+    const { threads } = activeThreads.parse(
+      await unlessClosed(api.get(`/guilds/${id}/threads/active`), { threads: [] }),
+    );
+    yield* [...listed, ...threads].map((found) => ({ ...found, guild_id: id }));
+  }
+}
+
+/** A place that the bot may not read must not keep it from the others. */
+function unlessClosed(request: Promise<unknown>, otherwise: unknown): Promise<unknown> {
+  return request.catch((error: unknown) => {
+    if (error instanceof ChannelError && error.permanent) return otherwise;
+    throw error;
+  });
 }

@@ -1,12 +1,10 @@
-/** Requests to Feishu's HTTP API. The SDK's client is not used: it logs failed requests, secret and all. */
+/** Requests to Feishu's HTTP API, and its error codes. The SDK's client is not used: it logs failed requests, secret and all. */
 import { z } from 'zod';
 import type { FeishuSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { messageOf } from '../../policy/text.js';
-import type { RemoteFile } from '../adapter.js';
-import { fetchWhole } from '../fetch-whole.js';
-import { fileBody } from '../file-body.js';
-import { failureOf, isTokenRefused } from './failures.js';
+import { ChannelError, type RemoteFile, TURNED_AWAY } from '../adapter.js';
+import { contentOf, fetchWhole, fileBody } from '../http.js';
 
 const PATIENCE_MS = 30_000;
 const TRANSFER_PATIENCE_MS = 300_000;
@@ -81,14 +79,8 @@ export class FeishuApi {
     path: string,
     { body, token, patienceMs = PATIENCE_MS }: { body?: object | FormData; token?: string; patienceMs?: number },
   ): Promise<Response> {
-    // Encoded here, since the `fetch` that follows a proxy does not know Node's `FormData`.
-    const encoded = body && (body instanceof FormData ? new Response(body) : Response.json(body));
-    const request = {
-      method,
-      headers: { ...Object.fromEntries(encoded?.headers ?? []), ...(token && { authorization: `Bearer ${token}` }) },
-      body: await encoded?.arrayBuffer(),
-      signal: this.#listening,
-    };
+    const headers: Record<string, string> = token ? { authorization: `Bearer ${token}` } : {};
+    const request = { method, ...contentOf(body, headers), signal: this.#listening };
     try {
       return await fetchWhole(this.#send, `${this.#settings.apiUrl.replace(/\/+$/, '')}/${path}`, request, patienceMs);
     } catch (error) {
@@ -101,4 +93,52 @@ export class FeishuApi {
     const masked = text.replaceAll(this.#settings.appSecret, '[redacted]');
     return this.#token ? masked.replaceAll(this.#token.value, '[redacted]') : masked;
   }
+}
+
+/** The app's limit, and a chat's. */
+const RATE_LIMITS = [99991400, 230020];
+const STILL_SENDING = 230049;
+const MISSING_SCOPE = 99991672;
+/** The card cannot be made, or is too long once Feishu has expanded its markup. */
+export const BAD_MARKUP = [230099, 230025];
+
+export class Refusal extends ChannelError {
+  constructor(
+    readonly code: number,
+    reason: string,
+    options: ConstructorParameters<typeof ChannelError>[1],
+  ) {
+    super(`Feishu refused: ${reason} (code ${code})`, options);
+  }
+}
+
+/** Any code can come with HTTP 200 or 400. `answer` is undefined if the body was not Feishu's. */
+function failureOf({ status, headers }: Response, answer?: { code: number; msg: string }): Error {
+  const { code = status, msg = `HTTP ${status}` } = answer ?? {};
+  const seconds = Number(headers.get('x-ogw-ratelimit-reset'));
+  // Any other 429, as when the month's quota is spent, is left to the core's growing pauses.
+  if (RATE_LIMITS.includes(code) || (status === 429 && seconds > 0)) {
+    return new Refusal(code, msg, { retryAfterMs: (seconds > 0 ? seconds : 1) * 1000 });
+  }
+  if (status === 413) return new Refusal(code, 'The request is too large', { permanent: true });
+  if (TURNED_AWAY.includes(status)) return new Refusal(code, msg, {});
+  if (!answer) return new Error(`A request got HTTP ${status}, and no answer of Feishu's.`);
+  if (status < 500 && isHopeless(code)) return new Refusal(code, msg, { permanent: true });
+  if (status < 500 && (status === 401 || isAboutCredentials(code))) return new Refusal(code, msg, {});
+  // The core gives such a post a few more attempts, so an unknown code neither loses it at once nor blocks its chat.
+  return new Error(`Feishu failed: ${msg} (code ${code})`);
+}
+
+function isTokenRefused(code: number): boolean {
+  return code >= 99991661 && code <= 99991671;
+}
+
+/** The messaging API's own codes, and those for a bad field. A missing scope would hold up all later posts. */
+function isHopeless(code: number): boolean {
+  return (/^(23\d{4}|99992\d{3})$/.test(String(code)) && code !== STILL_SENDING) || code === MISSING_SCOPE;
+}
+
+/** The codes of the token service, and of the gateway that checks each token. */
+function isAboutCredentials(code: number): boolean {
+  return /^(10|99991)\d{3}$/.test(String(code));
 }

@@ -1,7 +1,6 @@
 /** Feishu's events, as those that the core takes. The SDK has merged each one's header and body. */
 import { z } from 'zod';
-import type { ChatMessage, Click } from '../adapter.js';
-import { contentOf } from './content.js';
+import type { ChatMessage, Click, RemoteFile } from '../adapter.js';
 
 const user = z.object({ open_id: z.string().nullish() });
 
@@ -68,4 +67,87 @@ export function heardClick(given: unknown): Heard | undefined {
   const { payload, thread } = click.action.value;
   const chat = { id: click.context.open_chat_id, ...(thread && { thread }) };
   return { event: { kind: 'click', id: click.event_id, chat, sender: { id: click.operator.open_id }, payload } };
+}
+
+const element = z.object({
+  tag: z.string(),
+  text: z.string().default(''),
+  href: z.string().optional(),
+  language: z.string().default(''),
+  user_id: z.string().default(''),
+  emoji_type: z.string().default(''),
+  image_key: z.string().optional(),
+  file_key: z.string().optional(),
+  file_name: z.string().optional(),
+});
+type Element = z.output<typeof element>;
+
+const post = z.object({ title: z.string().nullish(), content: z.array(z.array(element)) });
+const location = z.object({ name: z.string().default(''), latitude: z.string(), longitude: z.string() });
+
+interface Content {
+  /** A mention is still its placeholder, such as `@_user_1`. In a post it can be `@` and an `open_id`. */
+  text: string;
+  files: RemoteFile[];
+}
+
+/** What cannot be read is named, so that the message still arrives. */
+function contentOf(messageId: string, type: string, json: string): Content {
+  const unreadable = { text: `[A message of type ${type}, which cannot be read here]`, files: [] };
+  try {
+    const rows = rowsOf(type, JSON.parse(json));
+    if (!rows) return unreadable;
+    const files: RemoteFile[] = [];
+    const render = (part: Element): string => {
+      const file = fileOf(messageId, part, files.length + 1);
+      if (file) files.push(file);
+      // In a post, the name shows where the picture stood.
+      return file && type === 'post' ? `[${file.name}]` : textOf(part);
+    };
+    return { text: rows.map((row) => row.map(render).join('')).join('\n'), files };
+  } catch {
+    return unreadable;
+  }
+}
+
+/** A post is rows of elements. The simple kinds of message have the fields of one such element. */
+function rowsOf(type: string, content: object): Element[][] | undefined {
+  const only = (fields: object): Element[][] => [[element.parse({ ...fields, tag: type })]];
+  if (['text', 'image', 'file', 'audio', 'media'].includes(type)) return only(content);
+  if (type === 'sticker') return only({ text: '[sticker]' });
+  if (type === 'location') {
+    const { name, latitude, longitude } = location.parse(content);
+    return only({ text: `[location ${latitude}, ${longitude}] ${name}` });
+  }
+  if (type !== 'post') return undefined;
+  // A post can be wrapped in its language, such as `zh_cn`.
+  const { title, content: rows } = post.parse('content' in content ? content : Object.values(content)[0]);
+  return title ? [...only({ text: title }), ...rows] : rows;
+}
+
+function textOf({ tag, text, href, language, user_id, emoji_type }: Element): string {
+  if (tag === 'at') return user_id.startsWith('@') ? user_id : `@${user_id} `;
+  if (tag === 'a') return href && href !== text ? `[${text}](${href})` : text;
+  if (tag === 'code_block') return `\`\`\`${language.toLowerCase()}\n${text.trimEnd()}\n\`\`\``;
+  if (tag === 'emotion') return `[${emoji_type}]`;
+  return tag === 'hr' ? '---' : text;
+}
+
+/** `ref` is the file's path in the API, below that of all messages. Feishu does not give an image's format. */
+function fileOf(
+  messageId: string,
+  { tag, image_key, file_key, file_name }: Element,
+  number: number,
+): RemoteFile | undefined {
+  const ref = (key: string, type: string): string =>
+    `${encodeURIComponent(messageId)}/resources/${encodeURIComponent(key)}?type=${type}`;
+  if (file_key === undefined) {
+    return image_key
+      ? { ref: ref(image_key, 'image'), name: `image-${number}.jpg`, mediaType: 'image/jpeg' }
+      : undefined;
+  }
+  if (tag === 'audio') return { ref: ref(file_key, 'file'), name: 'voice.ogg', mediaType: 'audio/ogg' };
+  if (tag === 'media')
+    return { ref: ref(file_key, 'file'), name: file_name || `video-${number}.mp4`, mediaType: 'video/mp4' };
+  return { ref: ref(file_key, 'file'), name: file_name };
 }

@@ -3,9 +3,8 @@ import { z } from 'zod';
 import type { FeishuSettings } from '../../config/channels.js';
 import { ConfigError } from '../../config/loaded.js';
 import { type ChannelAdapter, ChannelError, type Chat } from '../adapter.js';
-import { FeishuApi } from './api.js';
+import { BAD_MARKUP, FeishuApi, Refusal } from './api.js';
 import { card, plainText, richText } from './card.js';
-import { BAD_MARKUP, Refusal } from './failures.js';
 import { listen } from './listen.js';
 
 /** A request may have 30 KB. The rest is for eight buttons and the address. */

@@ -3,7 +3,7 @@ import { extname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { grouped, messageOf, oneLine } from '../../policy/text.js';
 import type { RemoteFile } from '../adapter.js';
-import type { Channel } from '../channel.js';
+import type { Channel } from '../platforms.js';
 
 /** A file is held in memory on its way to the store. */
 const LARGEST_FILE = 100_000_000;
@@ -31,6 +31,7 @@ interface Fetched {
   missing: string[];
 }
 
+/** A file that cannot be had is named, and holds nothing up. */
 export async function fetchFiles(channel: Channel, files: RemoteFile[]): Promise<Fetched> {
   const fetched: Fetched = { attachments: [], missing: [] };
   for (const file of files) {

@@ -3,7 +3,7 @@ import { askTemporal } from '../../client/availability.js';
 import { redactDeep } from '../../host/secrets.js';
 import { sessionOfChat, toRelay } from '../../policy/chat-names.js';
 import type { ChatMessage, Click, Listener } from '../adapter.js';
-import type { Channel } from '../channel.js';
+import type { Channel } from '../platforms.js';
 
 export async function listen(
   channel: Channel,

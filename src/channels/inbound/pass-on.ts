@@ -7,9 +7,9 @@ import { asMarkdownText } from '../../policy/labels.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import type { ChatMessage, Click, Sender } from '../adapter.js';
 import { choiceOf } from '../buttons.js';
-import type { Channel } from '../channel.js';
-import { digest, postsOf } from '../outbound/pieces.js';
-import { NOTHING_TO_SAY, SCHEDULED } from '../scheduled.js';
+import { digest, postsOf } from '../outbound/post.js';
+import { NOTHING_TO_SAY, SCHEDULED } from '../outbound/wording.js';
+import type { Channel } from '../platforms.js';
 import { fetchFiles } from './files.js';
 
 const HELP = `Write to me, or send a file or a voice message. These commands work too:

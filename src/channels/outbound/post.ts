@@ -1,11 +1,46 @@
-/** Handing one post to the platform, and deciding when to give it up. Temporal makes each further attempt. */
+/** From something to say to the posts that carry it, and from those to the platform. */
+import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { InputError } from '../../client/errors.js';
+import type { Attachment } from '../../contract/input.js';
 import type { ChannelActivities, Edit, Post, Route } from '../../contract/relay.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { messageOf, oneLine } from '../../policy/text.js';
-import type { Channel } from '../channel.js';
-import { digest } from './pieces.js';
+import type { Button } from '../adapter.js';
+import type { Channel } from '../platforms.js';
+import { splitMarkdown } from '../split.js';
+
+/** More would flood a chat, and run into every platform's rate limit. */
+const MOST_PIECES = 10;
+
+export interface Saying {
+  markdown: string;
+  buttons?: Button[];
+  file?: Attachment;
+}
+
+/** 24 hex digits. */
+export function digest(...parts: (string | number)[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 24);
+}
+
+/** `occasion` names what is being answered, so that the keys are the same whenever this is done again. */
+export async function postsOf(channel: Channel, { session }: Route, occasion: string, saying: Saying): Promise<Post[]> {
+  const { buttons, file } = saying;
+  const whole = channel.redact(saying.markdown);
+  const pieces: string[] = [];
+  for (const piece of splitMarkdown(whole, (text) => channel.adapter.fits(text))) {
+    if (pieces.push(piece) > MOST_PIECES) break;
+  }
+  const contents: ({ markdown: string } | { file: Attachment })[] = pieces.map((markdown) => ({ markdown }));
+  if (pieces.length > MOST_PIECES) {
+    const ref = await channel.sessions.putData(session, Buffer.from(whole));
+    contents.splice(1, Infinity, { file: { name: 'message.md', ref } }, { markdown: 'The whole text is in the file.' });
+  }
+  if (buttons?.length) Object.assign(contents.at(-1) ?? {}, { buttons });
+  if (file) contents.push({ file });
+  return contents.map((content, index) => ({ key: digest(session, occasion, index), ...content }));
+}
 
 /** A platform that is up, and leaves this many sends unanswered, has most likely posted each of them. */
 const MOST_UNANSWERED = 3;
@@ -13,6 +48,7 @@ const MOST_UNANSWERED = 3;
 const EDIT_ATTEMPTS = 3;
 const APOLOGY = 'Something could not be posted here.';
 
+/** Hands one post to the platform, and decides when to give it up. Temporal makes each further attempt. */
 export function poster(channel: Channel): ChannelActivities['post'] {
   const unanswered = new Map<string, number>();
 

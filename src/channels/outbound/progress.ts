@@ -4,8 +4,8 @@ import type { Edit, Reading, Route } from '../../contract/relay.js';
 import { asMarkdownText, timeLabel } from '../../policy/labels.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import type { Item, View } from '../../policy/view.js';
-import type { Channel } from '../channel.js';
-import { digest } from './pieces.js';
+import type { Channel } from '../platforms.js';
+import { digest } from './post.js';
 
 const TICK_MS = 250;
 /** A group takes about 20 messages a minute, edits included. A turn that is over sooner gets no progress message. */

@@ -11,11 +11,10 @@ import { withAnySignal } from '../../host/signals.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { EMPTY_VIEW, fold, type Item, settles } from '../../policy/view.js';
 import { buttonsFor } from '../buttons.js';
-import type { Channel } from '../channel.js';
-import { SCHEDULED } from '../scheduled.js';
-import { postsOf, type Saying } from './pieces.js';
+import type { Channel } from '../platforms.js';
+import { postsOf, type Saying } from './post.js';
 import { Progress } from './progress.js';
-import { answerText, approvalText, endText, noticeText, questionText } from './wording.js';
+import { answerText, approvalText, endText, noticeText, questionText, SCHEDULED } from './wording.js';
 
 type Report = Awaited<ReturnType<ChannelActivities['watch']>>;
 /** Why the events are no longer followed. */

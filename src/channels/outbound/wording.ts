@@ -1,12 +1,16 @@
 /** What a chat is told, in Markdown. Only the model's own words keep their markup. */
-
 import type { EventBody } from '../../contract/events.js';
 import type { PendingCall } from '../../contract/pages.js';
 import type { FailureCode, PendingApproval, Recovery, Source, TurnEnd } from '../../contract/result.js';
 import type { Question } from '../../contract/waiting.js';
 import { asMarkdownText, sourceLabel } from '../../policy/labels.js';
 import { clip, grouped, oneLine } from '../../policy/text.js';
-import { NOTHING_TO_SAY } from '../scheduled.js';
+
+/** Begins the id of a schedule's message, by which a turn that nobody waits for is known. */
+export const SCHEDULED = 'scheduled-';
+
+/** An answer that is only this is not posted. */
+export const NOTHING_TO_SAY = 'NO_REPLY';
 
 const CAUSES: Partial<Record<FailureCode, string>> = {
   rate_limit: "the model's rate limit was reached",

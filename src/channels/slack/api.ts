@@ -4,7 +4,7 @@ import type { SlackSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { messageOf } from '../../policy/text.js';
 import { ChannelError, TURNED_AWAY } from '../adapter.js';
-import { fetchWhole } from '../fetch-whole.js';
+import { fetchWhole } from '../http.js';
 
 export const PATIENCE_MS = 30_000;
 const TRANSFER_PATIENCE_MS = 300_000;

@@ -1,7 +1,7 @@
 /** Files from Slack and to it. A file is known by its id, and its address is looked up when it is needed. */
 import { z } from 'zod';
 import { ChannelError, type Chat, type OutgoingFile, type RemoteFile } from '../adapter.js';
-import { fileBody } from '../file-body.js';
+import { fileBody } from '../http.js';
 import type { WebApi } from './api.js';
 
 /** In a channel that is shared with another organisation, a message gives only the id. */

@@ -3,9 +3,8 @@ import { z } from 'zod';
 import type { SlackSettings } from '../../config/channels.js';
 import type { Listener } from '../adapter.js';
 import { identity, type WebApi } from './api.js';
-import { Bookmark } from './bookmark.js';
 import { chatMessageOf, clickIn, type Message, messageIn } from './events.js';
-import { History } from './history.js';
+import { Bookmark, History } from './history.js';
 import { Connection, type Envelope } from './socket.js';
 
 /** Slack wants its acknowledgement in 3 s. */

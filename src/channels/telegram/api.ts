@@ -4,7 +4,7 @@ import type { TelegramSettings } from '../../config/channels.js';
 import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { messageOf } from '../../policy/text.js';
 import { ChannelError, TURNED_AWAY } from '../adapter.js';
-import { fetchWhole } from '../fetch-whole.js';
+import { contentOf, fetchWhole } from '../http.js';
 
 /** Well above the wait of a long poll, so that it ends only a request that hangs. */
 const PATIENCE_MS = 40_000;
@@ -32,12 +32,9 @@ export class BotApi {
 
   async call(method: string, body: object | FormData = {}, signal?: AbortSignal): Promise<unknown> {
     const isUpload = body instanceof FormData;
-    // Encoded here, since the `fetch` that follows a proxy does not know Node's `FormData`.
-    const encoded = isUpload ? new Response(body) : Response.json(body);
-    const content = { headers: Object.fromEntries(encoded.headers), body: await encoded.arrayBuffer() };
     const response = await this.#fetch(
       `bot${this.#token}/${method}`,
-      { method: 'POST', ...content, signal },
+      { method: 'POST', ...contentOf(body), signal },
       isUpload ? TRANSFER_PATIENCE_MS : PATIENCE_MS,
     );
     const { status } = response;
