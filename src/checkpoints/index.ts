@@ -15,6 +15,7 @@ import { changesOf, patchOf } from './changes/diff.js';
 import { copyTo, restore } from './changes/restore.js';
 import { undo } from './changes/undo.js';
 import { type Checkpoint, placeOf } from './checkpoint.js';
+import { displayPath } from './git/paths.js';
 import {
   ensureIdentity,
   type Identity,
@@ -88,18 +89,18 @@ export class Checkpoints {
   }
 
   /** What the session changed in a turn or a range of steps, and by default in all its life. */
-  async changes(session: string, range: { turn: number } | StepRange = {}): Promise<Changes> {
+  async changes(session: string, range: Selection = {}): Promise<Changes> {
     const changes = await this.#ifAny(session, async (repository) =>
-      changesOf(repository, await sessionEdits(repository.git, await readHistory(repository), within(range))),
+      changesOf(repository, await selectedEdits(repository, range)),
     );
     const warnings = [...(await this.#gaps(session)), ...(changes?.warnings ?? [])];
     return { files: [], added: 0, removed: 0, ...changes, warnings };
   }
 
   /** The same changes as a patch, which `git apply` takes on the files as the session first found them. */
-  async patch(session: string, range: { turn: number } | StepRange = {}): Promise<Patch> {
+  async patch(session: string, range: Selection = {}): Promise<Patch> {
     const patch = await this.#ifAny(session, async (repository) =>
-      patchOf(repository, await sessionEdits(repository.git, await readHistory(repository), within(range))),
+      patchOf(repository, await selectedEdits(repository, range)),
     );
     const warnings = [...(await this.#gaps(session)), ...(patch?.warnings ?? [])];
     return { patch: patch?.patch ?? Buffer.alloc(0), warnings };
@@ -206,6 +207,14 @@ export class Checkpoints {
   #folderOf(session: string): string {
     return join(this.#folder, fileNameFor(session));
   }
+}
+
+type Selection = ({ turn: number } | StepRange) & { path?: string };
+
+async function selectedEdits(repository: Repository, selection: Selection): ReturnType<typeof sessionEdits> {
+  const files = await sessionEdits(repository.git, await readHistory(repository), within(selection));
+  if (selection.path === undefined) return files;
+  return new Map([...files].filter(([path]) => displayPath(path) === selection.path));
 }
 
 function within(range: { turn: number } | StepRange): (checkpoint: Checkpoint) => boolean {

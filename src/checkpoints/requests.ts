@@ -78,6 +78,7 @@ export async function serveFileRequest(
   }
   if (request.type === 'diff') {
     const changes = await checkpoints.changes(session, request.range);
+    if (request.range.patch === false) return { ...changes, patch: new Uint8Array() };
     return { ...changes, patch: (await checkpoints.patch(session, request.range)).patch };
   }
   if (!spec.checkpoints) throw new CheckpointError('the session has another workspace now, or its checkpoints are off');

@@ -9,7 +9,7 @@ import {
 } from '@temporalio/client';
 import type { Installation } from '../checkpoints/requests.js';
 import type { SessionEvent } from '../contract/events.js';
-import type { Diff, StepRange, Undone, UndoOptions } from '../contract/files.js';
+import type { Diff, DiffOptions, Undone, UndoOptions } from '../contract/files.js';
 import {
   answerUpdate,
   approveUpdate,
@@ -163,8 +163,8 @@ export class PerdureClient {
   }
 
   /** What the session changed in its workspace, in a range of steps or in all. Secrets in it are not masked. */
-  diff(sessionId: string, range: StepRange = {}): Promise<Diff> {
-    return diffOf(this.#files, sessionId, range);
+  diff(sessionId: string, options: DiffOptions = {}): Promise<Diff> {
+    return diffOf(this.#files, sessionId, options);
   }
 
   /** Takes back the session's last changes to files. Refused while a turn or a subagent runs. */

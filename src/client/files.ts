@@ -9,7 +9,7 @@ import type { Client } from '@temporalio/client';
 import { z } from 'zod';
 import type { Installation } from '../checkpoints/requests.js';
 import type { ReportOf } from '../contract/activities.js';
-import type { Diff, FileAnswers, FileRequest, StepRange, Undone, UndoOptions } from '../contract/files.js';
+import type { Diff, DiffOptions, FileAnswers, FileRequest, Undone, UndoOptions } from '../contract/files.js';
 import { DEFAULT_TASK_QUEUE, statusQuery } from '../contract/handlers.js';
 import type { SessionRecord } from '../contract/transcript.js';
 import { askWorker, isServed, requireWorker, runningOn } from './availability.js';
@@ -27,8 +27,8 @@ const SETTLING_MS = 2000;
 const REFUSALS = { diff: 'Cannot show the changes', undo: 'Cannot undo', copy: 'Cannot copy the files' };
 
 const step = z.int().min(0).optional();
-const stepRange = z
-  .strictObject({ from: step, to: step })
+const diffOptions = z
+  .strictObject({ from: step, to: step, path: z.string().optional(), patch: z.boolean().optional() })
   .refine(({ from = 0, to = Infinity }) => from <= to, { path: ['from'], message: 'must not be after `to`' });
 const undoOptions = z.strictObject({
   to: step,
@@ -36,10 +36,10 @@ const undoOptions = z.strictObject({
   key: z.string().min(1).max(200).optional(),
 });
 
-export async function diffOf(access: FileAccess, id: string, range: StepRange): Promise<Diff> {
-  const request = { type: 'diff', range: checked(stepRange, range) } as const;
+export async function diffOf(access: FileAccess, id: string, options: DiffOptions): Promise<Diff> {
+  const request = { type: 'diff', range: checked(diffOptions, options) } as const;
   const record = await recordOf(access.store, id);
-  checkStep(record, range.from);
+  checkStep(record, options.from);
   return carryOut(access, record, request);
 }
 
@@ -48,7 +48,10 @@ export async function undoChanges(access: FileAccess, id: string, options: UndoO
   checkStep(await recordOf(access.store, id), rest.to);
   await requireRest(access, id);
   const record = await recordOf(access.store, id);
-  return carryOut(access, record, { type: 'undo', turns: record.turns, key, ...rest });
+  const undone = await carryOut(access, record, { type: 'undo', turns: record.turns, key, ...rest });
+  const files = undone.restored.length + undone.removed.length;
+  if (files > 0) await access.store.publish(id, [{ type: 'undone', files, at: Date.now(), id: `undo.${key}` }]);
+  return undone;
 }
 
 /** For `forkSession`. */

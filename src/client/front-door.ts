@@ -6,12 +6,20 @@
 import { WorkflowFailedError } from '@temporalio/client';
 import type { LoadedConfig } from '../config/loaded.js';
 import type { SessionEvent } from '../contract/events.js';
-import type { Diff, StepRange } from '../contract/files.js';
+import type { Diff, DiffOptions } from '../contract/files.js';
+import { INBOX_MEMO } from '../contract/handlers.js';
 import type { ApprovalAnswer, SessionInput } from '../contract/input.js';
-import type { PendingCall, SessionPage, SessionSummary, StepPage, TranscriptPage } from '../contract/pages.js';
+import type {
+  PendingCall,
+  SessionPage,
+  SessionSummary,
+  StepPage,
+  TranscriptPage,
+  WaitingMessage,
+} from '../contract/pages.js';
 import type { PendingApproval, SessionStatus, TurnEnd } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
-import type { QuestionAnswer } from '../contract/waiting.js';
+import type { QuestionAnswer, Todo } from '../contract/waiting.js';
 import { redactDeep, redactor } from '../host/secrets.js';
 import { withAnySignal } from '../host/signals.js';
 import { readablePatch } from '../policy/patches.js';
@@ -27,7 +35,7 @@ import { checkSessionId, type Message } from './outgoing.js';
 import { type SessionFilter, sessionPage, sessionSummary } from './pages/sessions.js';
 import { stepPage } from './pages/steps.js';
 import type { PageOptions } from './pages/token.js';
-import { transcriptPage } from './pages/transcript.js';
+import { planOf, transcriptPage } from './pages/transcript.js';
 import { readPendingCall } from './pending-call.js';
 import { storedStatus } from './stored-status.js';
 
@@ -129,8 +137,8 @@ export class FrontDoorClient {
   }
 
   /** The patch is for reading: where a secret was masked, it no longer applies. */
-  async diff(id: string, range: StepRange = {}): Promise<Omit<Diff, 'patch'> & { patch: string }> {
-    const { patch, ...changes } = await this.#client.diff(id, range);
+  async diff(id: string, options: DiffOptions = {}): Promise<Omit<Diff, 'patch'> & { patch: string }> {
+    const { patch, ...changes } = await this.#client.diff(id, options);
     // A patch puts a sign before each line, so a secret of several lines is masked a line at a time.
     const redact = redactor(this.#loaded.secrets.flatMap((secret) => secret.split(/\r?\n/)));
     return redactDeep({ ...changes, patch: readablePatch(patch) }, redact);
@@ -190,6 +198,19 @@ export class FrontDoorClient {
 
   steps(id: string, options: PageOptions): Promise<StepPage> {
     return stepPage(this.#store, id, options);
+  }
+
+  async plan(id: string): Promise<Todo[]> {
+    return redactDeep(await planOf(this.#store, id), this.#redact);
+  }
+
+  /** The first messages that wait behind the turn. It needs no worker. */
+  async inbox(id: string): Promise<WaitingMessage[]> {
+    const workflow = await workflowOf(this.#temporal, id);
+    if (!workflow && !(await this.#store.getSession(id))) throw noSuchSession(id);
+    const waiting =
+      workflow?.status.name === 'RUNNING' && (workflow.memo?.[INBOX_MEMO] as WaitingMessage[] | undefined);
+    return redactDeep(waiting || [], this.#redact);
   }
 
   data(id: string, ref: string): Promise<AsyncIterable<Uint8Array>> {

@@ -51,12 +51,6 @@ export function storedSummary(record: SessionRecord): SessionSummary {
   return { id, state, title, workspace, model, turns, totals, parent, forkedFrom, createdAt, updatedAt };
 }
 
-/** Whether the session will get no further until somebody approves, answers or starts a worker. */
-export function needsPerson({ state, unservedQueue }: SessionSummary): boolean {
-  const blocked: ListedState[] = ['awaiting_approval', 'awaiting_answer', 'awaiting_host', 'no_worker'];
-  return blocked.includes(state) || unservedQueue !== undefined;
-}
-
 async function liveSummary(
   record: SessionRecord,
   workflow: OpenWorkflow | undefined,

@@ -55,6 +55,8 @@ export type EventBody =
     }
   | { type: 'command'; command: 'new' | 'reset' | 'stop' }
   | { type: 'model_switched'; from: string; to: string }
+  /** A person has taken back changes to this many files. */
+  | { type: 'undone'; files: number }
   | { type: 'warning'; message: string }
   | { type: 'suggestion'; text: string }
   | { type: 'turn_end'; turn: number; messageIds: string[]; end: TurnEnd };

@@ -14,6 +14,13 @@ export interface StepRange {
   to?: number;
 }
 
+export interface DiffOptions extends StepRange {
+  /** Only this file, named as in `ChangedFile`. */
+  path?: string;
+  /** With `false` the patch is empty, and only the list is worked out. */
+  patch?: boolean;
+}
+
 export interface ChangedFile {
   path: string;
   status: 'added' | 'modified' | 'deleted';
@@ -72,7 +79,7 @@ export interface TurnChanges extends Omit<Changes, 'warnings'> {
 
 /** What a person can ask of a session's files. It is carried out where the checkpoints are. */
 export type FileRequest =
-  | { type: 'diff'; range: StepRange }
+  | { type: 'diff'; range: DiffOptions }
   /** `turns` is how many the session had had when it was found at rest. */
   | ({ type: 'undo'; turns: number } & UndoRequest)
   /** Gives the fork a workspace of its own, as the session's was after `step`. */

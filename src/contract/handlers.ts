@@ -47,3 +47,6 @@ export const searchKeys = {
   model: defineSearchAttributeKey('PerdureModel', 'KEYWORD'),
   failure: defineSearchAttributeKey('PerdureFailure', 'KEYWORD'),
 };
+
+/** The field of a session's memo that lists the messages in its inbox, so that they can be read with no worker. */
+export const INBOX_MEMO = 'inbox';

@@ -17,3 +17,9 @@ export const LISTED_STATES = [
 ] as const;
 
 export type ListedState = (typeof LISTED_STATES)[number];
+
+/** Whether the session will get no further until somebody approves, answers or starts a worker. */
+export function needsPerson({ state, unservedQueue }: { state: ListedState; unservedQueue?: string }): boolean {
+  const blocked: ListedState[] = ['awaiting_approval', 'awaiting_answer', 'awaiting_host', 'no_worker'];
+  return blocked.includes(state) || unservedQueue !== undefined;
+}

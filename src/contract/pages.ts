@@ -1,6 +1,7 @@
 /** What the client reads for a front end, and the HTTP API answers with. */
 import type { JsonObject } from './blocks.js';
 import type { SessionEvent } from './events.js';
+import type { MessageInput } from './input.js';
 import type { ListedState } from './listed-states.js';
 import type { Recovery, Totals } from './result.js';
 import type { Entry, SessionRecord } from './transcript.js';
@@ -50,7 +51,7 @@ export interface Step {
   /** The size of the request, as the endpoint reported it. 0 if it is not known. */
   contextTokens: number;
   outputTokens: number;
-  /** Of this reply, and of a compaction just before it. Abandoned attempts and subagents are not in it. */
+  /** Of this reply, and of a compaction that it needed. Abandoned attempts, subagents and `/compact` are not in it. */
   costUsd: number;
   /** The context was compacted just before. */
   compacted?: boolean;
@@ -63,6 +64,14 @@ export interface StepPage {
   steps: Step[];
   /** Names the page of older steps. */
   next?: string;
+}
+
+/** A message that the session has accepted and not yet taken up. */
+export interface WaitingMessage extends Pick<MessageInput, 'id' | 'sender' | 'delivery'> {
+  /** Its first 1,000 bytes. */
+  text: string;
+  /** How many files it has. */
+  files: number;
 }
 
 export interface PendingCall {

@@ -5,7 +5,7 @@
 
 import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
 import type { CallOutcome } from './events.js';
-import type { SessionInput } from './input.js';
+import type { Attachment, SessionInput } from './input.js';
 import type { Spend } from './models.js';
 import type { PermissionMode } from './permissions.js';
 import type { Feature, Totals, TurnEnd } from './result.js';
@@ -22,6 +22,8 @@ export interface UserItem {
   sender?: string;
   /** The session could not open, so no hook passed this message, and the model never sees it. */
   unread?: true;
+  /** The files as they were sent. The text ends with a line for each, which tells the model where it was saved. */
+  attachments?: Attachment[];
 }
 
 /** How a reply ended. One that was cut keeps no call and no thinking. */

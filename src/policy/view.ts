@@ -175,6 +175,8 @@ function itemsFor(event: EventBody): Item[] {
       return notice('warning', event.message);
     case 'subagent':
       return notice('subagent', `Subagent ${event.state}: ${event.label} ${event.session}`);
+    case 'undone':
+      return notice('recovery', `Took back the changes to ${grouped(event.files)} file${event.files === 1 ? '' : 's'}`);
     case 'offloaded':
       return notice('aside', `${grouped(event.bytes)} bytes stored as ${event.dataRef}`);
     case 'cleared':

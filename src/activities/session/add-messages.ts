@@ -68,6 +68,7 @@ export async function addMessages(
       content,
       effects: expansion?.effects,
       sender: message.sender,
+      attachments: message.attachments?.map(({ name, ref }) => ({ name: activity.redact(name), ref })),
     }));
     activity.feed.emit(
       { type: 'user', turn, messageId: message.id, text: clip(text, 2000), sender: message.sender },

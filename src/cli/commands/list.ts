@@ -1,5 +1,5 @@
-import { needsPerson } from '../../client/listing.js';
 import type { ListedState } from '../../contract/listed-states.js';
+import { needsPerson } from '../../contract/listed-states.js';
 import type { SessionSummary } from '../../contract/pages.js';
 import { oneLine } from '../../policy/text.js';
 import type { ConfigFlags } from '../flags.js';

@@ -19,6 +19,7 @@ const NOTICES: readonly EventBody['type'][] = [
   'subagent',
   'command',
   'model_switched',
+  'undone',
   'warning',
 ];
 

@@ -2,20 +2,23 @@
 
 import type { Client } from '@temporalio/client';
 import { z } from 'zod';
-import type { ListedState } from '../../contract/listed-states.js';
+import { type ListedState, needsPerson } from '../../contract/listed-states.js';
 import type { SessionPage, SessionSummary } from '../../contract/pages.js';
 import type { Store } from '../../store/store.js';
 import { askTemporal, UnavailableError } from '../availability.js';
-import { describeSession, listSessions, needsPerson, storedSummary } from '../listing.js';
+import { describeSession, listSessions, storedSummary } from '../listing.js';
 import { recordOf } from '../transcripts.js';
 import { type PageOptions, pageToken, placeIn } from './token.js';
 
 export interface SessionFilter {
   states?: readonly ListedState[];
-  /** Text in the id or the title, in any case. */
+  needsPerson?: boolean;
+  /** Words that the id and the title must all hold, in any order and case. */
   search?: string;
   /** `false` leaves out the sessions of subagents. */
   subagents?: boolean;
+  /** Only the subagents of this session. */
+  parent?: string;
 }
 
 /** A place in the order rather than a count, so that a session which is added or removed shifts no page. */
@@ -58,10 +61,14 @@ function unlessAway<T>(temporal: Client, call: () => Promise<T>): Promise<T | un
   });
 }
 
-function matches({ id, title, state, parent }: SessionSummary, { states, search, subagents }: SessionFilter): boolean {
-  if (states && !states.includes(state)) return false;
-  if (subagents === false && parent !== undefined) return false;
-  return !search || `${id}\n${title}`.toLowerCase().includes(search.toLowerCase());
+function matches(session: SessionSummary, filter: SessionFilter): boolean {
+  const { id, title, state, parent } = session;
+  if (filter.states && !filter.states.includes(state)) return false;
+  if (filter.needsPerson !== undefined && filter.needsPerson !== needsPerson(session)) return false;
+  if (filter.subagents === false && parent !== undefined) return false;
+  if (filter.parent !== undefined && filter.parent !== parent) return false;
+  const [text = '', words = ''] = [`${id} ${title}`, filter.search].map((part) => part?.normalize().toLowerCase());
+  return words.split(/\s+/).every((word) => text.includes(word));
 }
 
 function placeOf(session: SessionSummary): Place {

@@ -10,17 +10,21 @@ export async function stepPage(
   { limit = 1000, page }: PageOptions = {},
 ): Promise<StepPage> {
   const steps: Step[] = [];
+  // A `/compact` is a turn of its own, whose result has its cost.
+  let isEarlierTurn = false;
   const { notices, next } = await walkBack(store, session, page, (entry) => {
     if (entry.kind === 'reply') {
       if (steps.length >= limit) return false;
       const { step, at, model, measured, spend } = entry;
       const { promptTokens: contextTokens, outputTokens } = measured;
       steps.push({ step, at, model, contextTokens, outputTokens, costUsd: spend.costUsd, recoveries: [] });
+      isEarlierTurn = false;
     }
+    if (entry.kind === 'turn_end') isEarlierTurn = true;
     const following = steps.at(-1);
     if (entry.kind === 'compaction' && following) {
       following.compacted = true;
-      following.costUsd += entry.spend.costUsd;
+      if (!isEarlierTurn) following.costUsd += entry.spend.costUsd;
     }
     return true;
   });

@@ -3,8 +3,12 @@
 import type { InputBlock, ReplyBlock } from '../../contract/blocks.js';
 import type { OwnedEntry, TranscriptPage } from '../../contract/pages.js';
 import type { Entry } from '../../contract/transcript.js';
+import type { Todo } from '../../contract/waiting.js';
+import { conversationFrom, isBase } from '../../policy/context/conversation.js';
 import { encodedBytes } from '../../policy/text.js';
+import { lineage } from '../../store/conversations.js';
 import type { Store } from '../../store/store.js';
+import { recordOf } from '../transcripts.js';
 import { walkBack } from './history.js';
 import type { PageOptions } from './token.js';
 
@@ -26,6 +30,16 @@ export async function transcriptPage(
     return true;
   });
   return { entries: entries.reverse(), ...history };
+}
+
+/** The model's latest plan. It reads back only as far as the entry that has it. */
+export async function planOf(store: Store, session: string): Promise<Todo[]> {
+  for await (const entry of lineage(store, session, (await recordOf(store, session)).head)) {
+    if (isBase(entry)) return conversationFrom(entry).workingSet.plan;
+    const written = 'effects' in entry && entry.effects?.findLast((effect) => effect.type === 'plan');
+    if (written) return written.todos;
+  }
+  return [];
 }
 
 function lightened(entry: Entry): Entry {

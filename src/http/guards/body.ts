@@ -18,10 +18,9 @@ export function limitBody(limits: ServeSettings['limits']): MiddlewareHandler<En
     }
     const limit = path.endsWith('/messages') ? 'uploadBytes' : 'bodyBytes';
     const onError = (): never => {
-      throw new ApiError(
-        'too_large',
-        `The body is limited to ${grouped(limits[limit])} bytes (serve.limits.${limit}).`,
-      );
+      const rule = `The body is limited to ${grouped(limits[limit])} bytes (serve.limits.${limit}).`;
+      const files = ` Files grow by a third in base64, so that is ${grouped(Math.floor(limits[limit] * 0.75))} bytes of files at most.`;
+      throw new ApiError('too_large', limit === 'uploadBytes' ? rule + files : rule);
     };
     return bodyLimit({ maxSize: limits[limit], onError })(c, next);
   };

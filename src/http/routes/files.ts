@@ -19,6 +19,7 @@ const diff = createRoute({
     query: z.strictObject({
       from: step.describe('The first step to count. Default: the first of all.'),
       to: step.describe('The last step to count. Default: the latest.'),
+      path: z.string().optional().describe('Only this file, named as in the list.'),
       patch: flag.default('true').describe('With `false`, only the list of files comes.'),
     }),
   },
@@ -28,7 +29,7 @@ const diff = createRoute({
 export function addFileRoutes(app: App, { client }: Services): void {
   app.openapi(diff, async (c) => {
     const { patch: wanted, ...range } = c.req.valid('query');
-    const { patch, ...list } = await client.diff(c.req.valid('param').id, range);
+    const { patch, ...list } = await client.diff(c.req.valid('param').id, { ...range, patch: wanted === 'true' });
     return c.json(wanted === 'true' ? { ...list, patch } : list, 200);
   });
 }

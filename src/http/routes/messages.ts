@@ -6,7 +6,7 @@ import { withAnySignal } from '../../host/signals.js';
 import type { App, Services } from '../context.js';
 import { ApiError } from '../errors.js';
 import { messageBody, sessionParams } from '../schemas/requests.js';
-import { receipt, turnEnd } from '../schemas/results.js';
+import { receipt, turnEnd, waitingMessage } from '../schemas/results.js';
 import { ERRORS, json, jsonBody, needs } from './describe.js';
 
 const send = createRoute({
@@ -39,6 +39,16 @@ const result = createRoute({
   },
 });
 
+const inbox = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/inbox',
+  operationId: 'getInbox',
+  summary: 'The first 20 messages that wait behind the turn, which needs no worker',
+  ...needs('read'),
+  request: { params: sessionParams },
+  responses: { 200: json(z.object({ messages: z.array(waitingMessage) }), 'Oldest first.'), ...ERRORS },
+});
+
 export function addMessageRoutes(app: App, { client, tokens, streams }: Services): void {
   app.openapi(send, async (c) => {
     const { attachments = [], ...body } = c.req.valid('json');
@@ -52,8 +62,12 @@ export function addMessageRoutes(app: App, { client, tokens, streams }: Services
     }));
     const { id } = c.req.valid('param');
     for (const name of [id, body.id ?? '']) tokens.refuseIn(name, 'id');
-    return c.json(await client.send(id, { ...message, attachments: files, sender: c.var.caller.name }, input), 200);
+    const text = message.text ?? files.map(({ name }) => name).join(', ');
+    const sender = c.var.caller.name;
+    return c.json(await client.send(id, { ...message, text, attachments: files, sender }, input), 200);
   });
+
+  app.openapi(inbox, async (c) => c.json({ messages: await client.inbox(c.req.valid('param').id) }, 200));
 
   app.openapi(result, async (c) => {
     const { id: sessionId, messageId } = c.req.valid('param');

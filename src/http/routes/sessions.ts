@@ -22,7 +22,9 @@ const list = createRoute({
   request: {
     query: pageQuery(50, 1000).extend({
       state: states.describe('Repeat it, or use commas, for any of several.'),
-      search: z.string().max(200).optional().describe('Text in the id or the title.'),
+      needsPerson: flag.optional().describe('Whether it waits for an approval, an answer, its host or a worker.'),
+      search: z.string().max(200).optional().describe('Words that the id and the title must all hold, in any order.'),
+      parent: z.string().max(200).optional().describe('Only the subagents of this session.'),
       subagents: flag.default('true').describe("With `false`, subagents' sessions are left out."),
     }),
   },
@@ -80,8 +82,9 @@ export function addSessionRoutes(app: App, { client, tokens, temporalUiUrl }: Se
   });
 
   app.openapi(list, async (c) => {
-    const { state, subagents, ...query } = c.req.valid('query');
-    const page = await client.list({ ...query, states: state, subagents: subagents === 'true' });
+    const { state, subagents, needsPerson, ...query } = c.req.valid('query');
+    const flags = { subagents: subagents === 'true', needsPerson: needsPerson && needsPerson === 'true' };
+    const page = await client.list({ ...query, ...flags, states: state });
     return c.json({ ...page, sessions: page.sessions.map(linked) }, 200);
   });
 

@@ -1,7 +1,8 @@
-/** What a session has stored: its transcript, its steps and its data. None of it needs Temporal or a worker. */
+/** What a session has stored: its transcript, steps, plan and data. None of it needs Temporal or a worker. */
 import { Readable } from 'node:stream';
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
+import { todo } from '../../contract/waiting.js';
 import type { App, Services } from '../context.js';
 import { entry, stepPage, transcriptPage } from '../schemas/history.js';
 import { pageQuery, sessionParams } from '../schemas/requests.js';
@@ -37,6 +38,16 @@ const steps = createRoute({
   responses: { 200: json(stepPage, 'A page of steps.'), ...ERRORS },
 });
 
+const plan = createRoute({
+  method: 'get',
+  path: '/v1/sessions/{id}/plan',
+  operationId: 'getPlan',
+  summary: "The model's latest plan",
+  ...needs('read'),
+  request: { params: sessionParams },
+  responses: { 200: json(z.object({ todos: z.array(todo) }), 'The plan, which may be empty.'), ...ERRORS },
+});
+
 const data = createRoute({
   method: 'get',
   path: '/v1/sessions/{id}/data/{ref}',
@@ -64,6 +75,8 @@ export function addTranscriptRoutes(app: App, { client }: Services): void {
   });
 
   app.openapi(steps, async (c) => c.json(await client.steps(c.req.valid('param').id, c.req.valid('query')), 200));
+
+  app.openapi(plan, async (c) => c.json({ todos: await client.plan(c.req.valid('param').id) }, 200));
 
   app.openapi(data, async (c) => {
     const { id, ref } = c.req.valid('param');

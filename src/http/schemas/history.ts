@@ -39,7 +39,7 @@ const step = z
     model: z.string(),
     contextTokens: z.int(),
     outputTokens: z.int(),
-    costUsd: z.number().describe('Of this reply, and of a compaction just before it.'),
+    costUsd: z.number().describe('Of this reply, and of a compaction that it needed.'),
     compacted: z.boolean().optional(),
     recoveries: z.array(recovery).describe('What the session did on its way to this reply.'),
   })

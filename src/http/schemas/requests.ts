@@ -28,12 +28,14 @@ export function pageQuery(
 const attachment = z.strictObject({ name: z.string().min(1).max(1000), data: z.base64() });
 
 export const messageBody = messageInput
-  .pick({ text: true, delivery: true, budget: true })
+  .pick({ delivery: true, budget: true })
   .extend({
+    text: messageInput.shape.text.optional().describe("Default: the attachments' names."),
     id: messageInput.shape.id.optional().describe('Give one to make sending safe to repeat.'),
     attachments: z.array(attachment).max(MOST_ATTACHMENTS).optional(),
     input: sessionInput.omit({ prompt: true }).optional().describe('Used if the session is not running.'),
   })
+  .refine(({ text, attachments }) => text ?? attachments?.length, { path: ['text'], message: 'expected some text' })
   .meta({ id: 'Message' });
 
 export const approvalBody = approvalAnswer.omit({ id: true, sender: true }).meta({ id: 'Approval' });

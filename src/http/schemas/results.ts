@@ -56,6 +56,16 @@ export const receipt = z
   })
   .meta({ id: 'Receipt' });
 
+export const waitingMessage = z
+  .object({
+    id: z.string(),
+    text: z.string().describe('Its first 1,000 bytes.'),
+    sender: z.string().optional(),
+    delivery: z.enum(['steer', 'queue']).optional(),
+    files: z.int().describe('How many it has.'),
+  })
+  .meta({ id: 'WaitingMessage' });
+
 export const turnEnd = z
   .object({
     outcome: z.enum(['answered', 'interrupted', 'failed']),
