@@ -1,6 +1,6 @@
 // Builds dist/: the library, the command, the console, and the workflow bundle, so that no worker waits for webpack.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
@@ -14,6 +14,7 @@ const INLINED = [
   'commander',
   'diff',
   'picocolors',
+  'smol-toml',
   'fast-string-width',
   'fast-wrap-ansi',
 ];
@@ -23,6 +24,27 @@ const { dependencies, peerDependencies } = JSON.parse(readFileSync(inRoot('packa
 
 rmSync(inRoot('dist'), { recursive: true, force: true });
 execFileSync(inRoot('node_modules/.bin/tsc'), ['--project', inRoot('tsconfig.json')], { stdio: ['ignore', 2, 2] });
+
+// Users do not install the PDF library, so the licences of its parts go along with the bundle.
+const pdfBundle = inRoot('dist/tools/content/pdf-lib.js');
+const { metafile } = await build({
+  absWorkingDir: inRoot(''),
+  entryPoints: ['src/tools/content/pdf-lib.ts'],
+  outfile: pdfBundle,
+  bundle: true,
+  format: 'esm',
+  mainFields: ['module', 'main'],
+  platform: 'node',
+  target: 'node20',
+  metafile: true,
+});
+const packageOf = (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [];
+for (const folder of new Set(Object.keys(metafile.inputs).flatMap(packageOf))) {
+  for (const name of readdirSync(inRoot(folder)).filter((name) => /^licen[cs]e/i.test(name))) {
+    const notice = `${folder}/${name}\n${readFileSync(inRoot(`${folder}/${name}`), 'utf8')}`;
+    appendFileSync(pdfBundle, `\n${notice.replace(/^/gm, '// ')}\n`);
+  }
+}
 
 rmSync(inRoot('dist/cli'), { recursive: true });
 await build({

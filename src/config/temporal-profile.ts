@@ -1,9 +1,14 @@
-/** A profile in `temporal.toml`, read as the variables that it stands for. */
+/**
+ * A profile in `temporal.toml`, read as the variables that it stands for. Temporal's own reader, `@temporalio/envconfig`,
+ * pins its own version of the SDK, which would install a second copy of it.
+ */
 import { existsSync, readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import type { ClientConfigProfile, ConfigDataSource } from '@temporalio/envconfig';
+import { parse as parseToml } from 'smol-toml';
+import { z } from 'zod';
+import { describeIssues } from '../contract/input.js';
 import type { Environment } from '../host/secrets.js';
+import { decodeText } from '../host/text-encoding.js';
 import { messageOf } from '../policy/text.js';
 import { ConfigError } from './loaded.js';
 
@@ -11,6 +16,32 @@ export const GRPC_META = 'TEMPORAL_GRPC_META_';
 
 /** Where Temporal's own tools go when a profile has no address. */
 const USUAL_ADDRESS = '127.0.0.1:7233';
+
+const optionalText = z.string().optional();
+
+/** Keys that are not listed, such as `codec`, are for Temporal's other tools. */
+const profileSchema = z.object({
+  address: optionalText,
+  namespace: optionalText,
+  api_key: optionalText,
+  grpc_meta: z.record(z.string(), z.coerce.string()).default({}),
+  tls: z
+    .object({
+      disabled: z.boolean().optional(),
+      server_name: optionalText,
+      client_cert_path: optionalText,
+      client_cert_data: optionalText,
+      client_key_path: optionalText,
+      client_key_data: optionalText,
+      server_ca_cert_path: optionalText,
+      server_ca_cert_data: optionalText,
+    })
+    .optional(),
+});
+type Profile = z.output<typeof profileSchema>;
+
+/** Each is given as a `_path` or as `_data`. */
+const PEM_KEYS = ['client_cert', 'client_key', 'server_ca_cert'] as const;
 
 /** A variable that is set beats the profile. A profile or file that was asked for and is not there is an error. */
 export function withProfile(env: Environment): Environment {
@@ -20,7 +51,7 @@ export function withProfile(env: Environment): Environment {
   if (!file) throw new ConfigError('TEMPORAL_PROFILE: set TEMPORAL_CONFIG_FILE too, since HOME is not set.');
 
   const name = env.TEMPORAL_PROFILE || 'default';
-  const profile = readProfiles(file)[name];
+  const profile = readProfile(file, name);
   if (!profile && (env.TEMPORAL_PROFILE || (chosen && !env.TEMPORAL_ADDRESS))) {
     throw new ConfigError(`${file} has no profile named ${name}. Name one that it has in TEMPORAL_PROFILE.`);
   }
@@ -29,7 +60,7 @@ export function withProfile(env: Environment): Environment {
   return { ...variablesOf({ address: chosen ? USUAL_ADDRESS : undefined, ...profile }, env), ...set };
 }
 
-/** The library knows this place too, but most people have no such file, and should not wait for it to load. */
+/** Where Temporal's own tools keep the file. */
 function usualFile({ HOME, XDG_CONFIG_HOME }: Environment): string | undefined {
   const folder =
     process.platform === 'darwin'
@@ -38,33 +69,40 @@ function usualFile({ HOME, XDG_CONFIG_HOME }: Environment): string | undefined {
   return folder && join(folder, 'temporalio', 'temporal.toml');
 }
 
-function readProfiles(file: string): Record<string, ClientConfigProfile> {
-  const envconfig: typeof import('@temporalio/envconfig') = createRequire(import.meta.url)('@temporalio/envconfig');
+function readProfile(file: string, name: string): Profile | undefined {
   try {
-    const data = readFileSync(file, 'utf8');
-    // The library fails on a file that has no profiles.
-    return /^[\s[]*"?profile\b/m.test(data) ? envconfig.loadClientConfig({ configSource: { data } }).profiles : {};
+    const text = decodeText(readFileSync(file))?.text ?? '';
+    // A file without profiles holds nothing for us, so a mistake in it stops nothing.
+    if (!/^[\s[]*"?profile\b/m.test(text)) return undefined;
+    const written = new Map(Object.entries(parseToml(text).profile ?? {})).get(name);
+    if (written === undefined) return undefined;
+    const { data: profile, error } = profileSchema.safeParse(written);
+    if (error) throw new Error(`in the profile ${name}, ${describeIssues(error)}`);
+    const { tls = {} } = profile;
+    const doubled = PEM_KEYS.find((key) => `${key}_path` in tls && `${key}_data` in tls);
+    if (doubled) throw new Error(`the profile ${name} has both ${doubled}_path and ${doubled}_data.`);
+    return profile;
   } catch (error) {
     // The lines after the first quote the file, which may hold a key.
     throw new ConfigError(`Cannot read the Temporal profiles in ${file}: ${messageOf(error).split('\n')[0]}`);
   }
 }
 
-function variablesOf({ tls, grpcMeta = {}, ...profile }: ClientConfigProfile, env: Environment): Environment {
-  const pem = (name: string, source: ConfigDataSource | undefined): Environment => {
-    if (!source || env[`${name}_PATH`] || env[`${name}_DATA`]) return {};
-    if ('path' in source) return { [`${name}_PATH`]: source.path };
-    return { [`${name}_DATA`]: Buffer.from(source.data).toString() };
-  };
-  return {
-    TEMPORAL_ADDRESS: profile.address,
-    TEMPORAL_NAMESPACE: profile.namespace,
-    TEMPORAL_API_KEY: profile.apiKey,
+function variablesOf({ address, namespace, api_key, tls, grpc_meta }: Profile, env: Environment): Environment {
+  const variables: Environment = {
+    TEMPORAL_ADDRESS: address,
+    TEMPORAL_NAMESPACE: namespace,
+    TEMPORAL_API_KEY: api_key,
     TEMPORAL_TLS: tls && String(!tls.disabled),
-    TEMPORAL_TLS_SERVER_NAME: tls?.serverName,
-    ...pem('TEMPORAL_TLS_CLIENT_CERT', tls?.clientCert),
-    ...pem('TEMPORAL_TLS_CLIENT_KEY', tls?.clientKey),
-    ...pem('TEMPORAL_TLS_SERVER_CA_CERT', tls?.serverCACert),
-    ...Object.fromEntries(Object.entries(grpcMeta).map(([header, value]) => [GRPC_META + header, value])),
+    TEMPORAL_TLS_SERVER_NAME: tls?.server_name,
   };
+  for (const key of PEM_KEYS) {
+    const name = `TEMPORAL_TLS_${key.toUpperCase()}`;
+    // A variable in either form beats the profile's in both.
+    if (env[`${name}_PATH`] || env[`${name}_DATA`]) continue;
+    variables[`${name}_PATH`] = tls?.[`${key}_path`];
+    variables[`${name}_DATA`] = tls?.[`${key}_data`];
+  }
+  for (const [header, value] of Object.entries(grpc_meta)) variables[GRPC_META + header] = value;
+  return variables;
 }

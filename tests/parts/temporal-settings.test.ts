@@ -77,3 +77,13 @@ test('a converter module is loaded in either format, and one that gives no conve
   await expect(load('codec.mjs')).rejects.toThrow('must export dataConverter');
   await expect(load('absent.mjs')).rejects.toThrow('PERDURE_DATA_CONVERTER: cannot load');
 });
+
+test('a profile reads the same however it was saved, and a mistake in it is named', async () => {
+  const prod = (text: string | Buffer) => temporalSettings({ ...fileWith(text as string), TEMPORAL_PROFILE: 'prod' });
+  const marked = `\ufeff${PROFILES.replaceAll('\n', '\r\n')}`;
+  for (const saved of [marked, Buffer.from(marked, 'utf16le')]) expect(await prod(saved)).toEqual(await prod(PROFILES));
+  await expect(prod('[profile.prod]\naddress = 7233')).rejects.toThrow(/in the profile prod, address: .*string/);
+  await expect(prod('[profile.prod.tls]\nclient_key_path = "k"\nclient_key_data = "k"')).rejects.toThrow(
+    'both client_key_path and client_key_data',
+  );
+});

@@ -89,7 +89,7 @@ function imageBlock(bytes: Buffer): MediaBlock {
 
 /** `pages` is one page or a range, such as `3-7`. */
 export async function pdfBlock(bytes: Buffer, pages?: string): Promise<{ block: MediaBlock; about: string }> {
-  const { PDFDocument } = await import('@cantoo/pdf-lib');
+  const { PDFDocument } = await import('./pdf-lib.js');
   const { pdf, total } = await PDFDocument.load(bytes, { ignoreEncryption: true, updateMetadata: false })
     .then((loaded) => ({ pdf: loaded, total: loaded.isEncrypted ? 0 : loaded.getPageCount() }))
     .catch((error) => Promise.reject(new Error(`The PDF is damaged: ${messageOf(error)}`)));
