@@ -8,6 +8,7 @@
  */
 
 import type { Activities } from '../contract/activities.js';
+import { resolveModel } from '../policy/model-names.js';
 import { dropOldest, summarise } from './compaction/index.js';
 import { listChanges, serveFiles } from './files/index.js';
 import { moveSession, unlessMoved } from './files/move.js';
@@ -42,9 +43,10 @@ export function createActivities(services: Services): Activities {
     dropOldest: asActivity(services, unlessMoved(dropOldest)),
     reviewAnswer: asActivity(services, unlessMoved(reviewAnswer)),
     announce: asActivity(services, announce),
-    describeModel: asActivity(services, async ({ model, fallbackModels }) => ({
-      chain: await services.catalogue.chain(model, fallbackModels),
-    })),
+    describeModel: asActivity(services, async ({ model, beside, fallbackModels }) => {
+      const modelId = resolveModel(model, beside);
+      return { modelId, chain: await services.catalogue.chain(modelId, fallbackModels) };
+    }),
     startOver: asActivity(services, unlessMoved(startOver)),
     listChanges: asActivity(services, unlessMoved(listChanges)),
     moveSession: asActivity(services, moveSession),

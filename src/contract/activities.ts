@@ -81,7 +81,8 @@ export type ModelChain = (Pick<ModelFacts, 'window' | 'maxOutput' | 'clearing'> 
 export interface OpenRequest {
   key: string;
   input: Omit<SessionInput, 'prompt'>;
-  parent?: { session: string; profile: string };
+  /** An alias in `input` names a model on the platform of the parent's `model`. */
+  parent?: { session: string; profile: string; model?: string };
   /** The turn is already interrupted, so no hook may hold it up. */
   withoutHooks?: true;
   /** The key of the first request that opened this workflow. After a reset it is not `key`. */
@@ -116,6 +117,8 @@ export type Opened =
       profile: string;
       settings: SessionSettings;
       chain: ModelChain;
+      /** The id that `settings.model` stands for. It begins the chain unless it is disabled. Unset up to 0.2.0. */
+      modelId?: string;
       record: SessionRecord;
       warnings: string[];
       workingSet?: WorkingSet;
@@ -274,7 +277,11 @@ export interface SessionWork {
     append?: UserItem | Repair;
     progress?: Progress;
   }): Partial<NewHead>;
-  describeModel(request: { model: string; fallbackModels?: string[] }): { chain: ModelChain };
+  /** `modelId` is the id that `model` stands for, on the platform of the model `beside` it. Unset up to 0.2.0. */
+  describeModel(request: { model: string; beside?: string; fallbackModels?: string[] }): {
+    chain: ModelChain;
+    modelId?: string;
+  };
   /** Takes the turn's last checkpoint. */
   listChanges(request: { at: Position; withoutHost?: true }): { changes?: TurnChanges };
   moveSession(request: { at: Position } & MoveOrder): MoveReport;

@@ -12,12 +12,12 @@ import { interruptSignal, moveUpdate, promptId, sendUpdate, statusQuery } from '
 import { type SessionInput, sessionInput } from '../contract/input.js';
 import { emptyWorkingSet } from '../policy/context/working-set.js';
 import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.js';
-import { resolveModel } from '../policy/model-names.js';
 import { mergeBudget } from '../policy/spend.js';
 import { checkMessage, parsed } from './checks.js';
 import { onUpdateOrSignal } from './handlers.js';
 import { checkMove } from './host.js';
 import { type Opening, openOnHost, orderMove } from './open-on-host.js';
+import { modelIdIn020 } from './patches.js';
 import { keyFor, unlessCancelled } from './perform.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
@@ -61,7 +61,7 @@ export async function open(
     scope.cancel();
   });
 
-  const parent = assignment && { session: assignment.parent, profile: assignment.profile };
+  const parent = assignment && { session: assignment.parent, profile: assignment.profile, model: assignment.model };
   for (let tries = 1; !isCancelled; tries++) {
     scope = new CancellationScope();
     const request = { key: keyFor(`open${tries}`), input, parent, withoutHooks: opening.interrupted, ...lineage() };
@@ -104,10 +104,10 @@ function carryOn(state: State, id: string, unanswered: string[], handled: string
 }
 
 /** Throws if no model is left. Returns a warning if the session's own is disabled. */
-function checkChain({ chain, settings: { model } }: Open): string[] {
+function checkChain({ chain, settings: { model }, modelId = modelIdIn020(model) }: Open): string[] {
   const first = chain[0]?.id;
-  if (first === model || first === resolveModel(model)) return [];
-  const disabled = `${resolveModel(model)} is disabled under "models" in the config`;
+  if (first === model || first === modelId) return [];
+  const disabled = `${modelId} is disabled under "models" in the config`;
   if (first) return [`${disabled}, so the session uses ${first}.`];
   throw ApplicationFailure.nonRetryable(`model: ${disabled}, and has no fallback that is enabled.`, 'InvalidInput');
 }

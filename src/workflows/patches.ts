@@ -79,3 +79,22 @@ export type PatchName = keyof typeof PATCHES;
 export function patched(name: PatchName): boolean {
   return temporalPatched(name);
 }
+
+/** Frozen: the aliases as 0.2.0 had them. They go when that release is no longer supported. */
+const ALIASES_OF_0_2_0 = new Map([
+  ['fable', 'claude-fable-5-2'],
+  ['opus', 'claude-opus-5-5'],
+  ['sonnet', 'claude-sonnet-5-5'],
+  ['haiku', 'claude-haiku-5-5'],
+]);
+
+/**
+ * The id that a model's name stood for. Today an activity reports it. 0.2.0 worked it out in the workflow, so its
+ * histories replay only with the answer that it got, whatever the aliases have become.
+ */
+export function modelIdIn020(name: string, beside = ''): string {
+  const plain = name.replace(/(?<=.)\[1m\]$/i, '');
+  const id = ALIASES_OF_0_2_0.get(plain.toLowerCase());
+  const platform = /^(.*?)claude-[a-z]+-\d(?:-\d)?(?:[-@]\d{8})?(?:-v\d+(?::\d+)?)?(?::\d+k)?$/.exec(beside)?.[1];
+  return id ? (platform ?? '') + id : plain;
+}

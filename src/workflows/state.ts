@@ -141,6 +141,8 @@ export interface Assignment
   extends Pick<State, 'profile' | 'hostQueue' | 'granted'>,
     Pick<Delegation, 'label' | 'taskRef'> {
   parent: string;
+  /** The parent's model. */
+  model?: string;
   mayLoseHost?: true;
 }
 

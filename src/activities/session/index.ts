@@ -9,6 +9,7 @@ import { failedToOpen } from '../../contract/result.js';
 import type { Entry, SessionRecord, SessionSpec } from '../../contract/transcript.js';
 import { callsOf } from '../../policy/context/conversation.js';
 import { movedWarning } from '../../policy/labels.js';
+import { resolveModel } from '../../policy/model-names.js';
 import { noteFor } from '../../policy/prompts.js';
 import { clampWarning } from '../../policy/recovery/output-budget.js';
 import { withoutHost } from '../files/move.js';
@@ -75,6 +76,7 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
       asksHostForChanges: place.hostQueue !== undefined && spec.checkpoints !== undefined && settings.mode !== 'direct',
     },
     chain,
+    modelId: resolveModel(settings.model),
     record: settings.mode === 'direct' ? { ...record, hostQueue: undefined } : record,
     warnings,
     workingSet: (await activity.conversations.at(activity.session, head)).workingSet,

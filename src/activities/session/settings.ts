@@ -2,6 +2,7 @@
 import type { OpenRequest, SessionSettings } from '../../contract/activities.js';
 import type { Ladder } from '../../contract/settings.js';
 import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
+import { resolveModel } from '../../policy/model-names.js';
 import { mergeBudget } from '../../policy/spend.js';
 import type { ActivityContext } from '../shared/context.js';
 
@@ -20,9 +21,10 @@ export function settingsFor(
   const ladder: Ladder =
     input.outputLadder ?? (mode === 'direct' ? [DIRECT_FIRST_RUNG, ...above] : config.outputLadder);
   const sessionBudget = mergeBudget(earlier?.learned?.budget ?? {}, request.input.budget);
+  const model = request.input.model ?? earlier?.model ?? input.model ?? config.model;
   return {
     mode,
-    model: request.input.model ?? earlier?.model ?? input.model ?? config.model,
+    model: request.parent ? resolveModel(model, request.parent.model) : model,
     fallbackModels: input.fallbackModels ?? config.fallbackModels,
     effort: input.effort ?? config.effort,
     ladder: pinned === undefined ? ladder : [pinned],

@@ -5,7 +5,6 @@ import { interruptSignal, SESSION_WORKFLOW } from '../../contract/handlers.js';
 import type { SubagentEnd } from '../../contract/parking.js';
 import { hasRoomFor } from '../../policy/inbox.js';
 import { asSummary } from '../../policy/labels.js';
-import { resolveModel } from '../../policy/model-names.js';
 import { addTotals, NO_TOTALS, remaining } from '../../policy/spend.js';
 import { patched } from '../patches.js';
 import { failureText } from '../perform.js';
@@ -32,6 +31,7 @@ export async function startSubagent(session: Session, call: Call): Promise<void>
   const { profile, hostQueue, granted } = state;
   const assignment: Assignment = {
     parent: workflowInfo().workflowId,
+    model: state.settings.model,
     profile,
     hostQueue,
     mayLoseHost: state.settings.mayLoseHost,
@@ -52,10 +52,7 @@ export async function startSubagent(session: Session, call: Call): Promise<void>
   try {
     const child = await startChild(SESSION_WORKFLOW, {
       workflowId: id,
-      args: [
-        { model: resolveModel(model, state.settings.model), budget: { turn: left, session: left }, ...limits },
-        { assignment },
-      ],
+      args: [{ model, budget: { turn: left, session: left }, ...limits }, { assignment }],
       staticSummary: asSummary(label),
       parentClosePolicy: 'ABANDON',
       workflowTaskTimeout: workflowInfo().taskTimeoutMs,

@@ -1,9 +1,9 @@
 /** Messages that are for Perdure, not for the model. */
 import { dayOf, emptyWorkingSet } from '../../policy/context/working-set.js';
 import type { Command } from '../../policy/inbox.js';
-import { resolveModel } from '../../policy/model-names.js';
 import { grouped } from '../../policy/text.js';
 import { dismissSubagents } from '../calls/subagents.js';
+import { modelIdIn020 } from '../patches.js';
 import type { Session } from '../session.js';
 import type { Turn } from '../state.js';
 import { summarise } from './compaction.js';
@@ -47,12 +47,9 @@ export async function startOver(session: Session): Promise<void> {
 async function switchModel(session: Session, name: string): Promise<string> {
   const { state } = session;
   const from = session.model.id;
-  const wanted = resolveModel(name, from);
-  const described = await session.perform(
-    'describeModel',
-    { model: wanted, fallbackModels: state.settings.fallbackModels },
-    wanted,
-  );
+  const request = { model: name, beside: from, fallbackModels: state.settings.fallbackModels };
+  const described = await session.perform('describeModel', request, name);
+  const wanted = described.modelId ?? modelIdIn020(name, from);
   // A recorded chain may begin with the name itself, from before that name was an alias.
   const model = described.chain[0]?.id;
   if (model !== wanted && model !== name) {
