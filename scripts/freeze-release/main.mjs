@@ -7,7 +7,7 @@ import { checksums, MANIFEST } from './checksums.mjs';
 import { openRig } from './rig.mjs';
 
 /** Each is a module here, and a folder of the fixtures. */
-const PARTS = ['histories', 'stores', 'config', 'types', 'surface'];
+const PARTS = ['histories', 'parent', 'running', 'stores', 'checkpoints', 'config', 'types', 'surface'];
 
 function refuse(message) {
   console.error(message);
@@ -25,7 +25,7 @@ const parts = named.length > 0 ? named : PARTS;
 const taken = parts.filter((part) => existsSync(join(target, part)));
 if (taken.length > 0) refuse(`${version} already has its ${taken.join(', ')}. Fixtures are never recorded again.`);
 
-const rig = await openRig(build);
+const rig = { ...(await openRig(build)), version };
 try {
   for (const part of parts) {
     // A part that fails half way leaves nothing among the fixtures.

@@ -18,3 +18,7 @@ export function byPrompt(plans) {
     throw new Error(`There is no reply to: ${lastText}`);
   };
 }
+
+export const ask = call('AskUserQuestion', {
+  questions: [{ question: 'Which region?', header: 'Region', options: [{ label: 'North' }, { label: 'South' }] }],
+});

@@ -6,7 +6,7 @@ import { sha256 } from './checksums.mjs';
 import { dump, startPostgres } from './postgres.mjs';
 import { carriedOver, readStore } from './probes/store.mjs';
 import { bash, byPrompt, call, delegate } from './replies.mjs';
-import { writeJson } from './rig.mjs';
+import { anonymous, writeJson } from './rig.mjs';
 
 const PNG = 'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==';
 const ATTACHMENTS = [
@@ -21,9 +21,6 @@ const script = byPrompt({
   'Look.': [thought(call('LS')), 'Looked.'],
   'Go on.': [thought({ text: 'Went on.' })],
 });
-
-/** A command's claim names the machine and the boot that it ran in. */
-const anonymous = (text) => text.replace(/"host":"[^"]*","boot":"[^"]*"/g, '"host":"host","boot":"boot"');
 
 function copyFiles(from, to) {
   cpSync(from, to, { recursive: true });
@@ -56,8 +53,9 @@ async function recordStore(rig, folder, name, settings, save) {
     await client.send(id, { text, attachments }, { input: { workspace: '.' } });
     await client.result(id);
   }
+  // The tests of all releases share one Temporal server, so the ids name the release.
   // The fork's id cannot be a file's name, so it is stored under a hash.
-  const [compacted, fork] = [`${name}-compacted`, `${name}/Fork №1`];
+  const [compacted, fork] = [`${name}-${rig.version}-compacted`, `${name}-${rig.version}/Fork №1`];
   await turn(compacted, 'Count.', ATTACHMENTS);
   await client.fork(compacted, { sessionId: fork });
   await turn(fork, 'Go on.');

@@ -12,6 +12,6 @@ export function record({ build }, folder) {
       copy(join(dirname(name), `${path}.d.ts`));
     }
   }
-  for (const entry of ['index.d.ts', 'testing/index.d.ts']) copy(entry);
+  for (const entry of ['index.d.ts', 'workflow.d.ts', 'testing/index.d.ts']) copy(entry);
   cpSync(new URL('samples/program.ts', import.meta.url), join(folder, 'program.ts'));
 }

@@ -4,11 +4,20 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { pack, unpack } from '../../scripts/freeze-release/probes/folder.mjs';
 import { carriedOver, readStore } from '../../scripts/freeze-release/probes/store.mjs';
 import { connect, createWorker } from '../../src/index.js';
-import { RELEASES } from '../parts/release-fixtures.js';
+import { RELEASES, releasesWith } from '../parts/release-fixtures.js';
 import { ownPostgres } from '../support/databases.js';
 import { place } from '../support/place.js';
+
+async function inPostgres(sql: string, context) {
+  const { url } = await ownPostgres(context);
+  const database = new pg.Client(url);
+  await database.connect();
+  await database.query(sql).finally(() => database.end());
+  return { storeUrl: url };
+}
 
 /** Each puts a copy of the release's store in place, and returns the settings that choose it. */
 const RESTORE = {
@@ -16,13 +25,7 @@ const RESTORE = {
     cpSync(path('stores/files'), join(home, 'store'), { recursive: true });
     return {};
   },
-  async postgres({ text }, _home: string, context) {
-    const { url } = await ownPostgres(context);
-    const database = new pg.Client(url);
-    await database.connect();
-    await database.query(text('stores/postgres.sql')).finally(() => database.end());
-    return { storeUrl: url };
-  },
+  postgres: ({ text }, _home: string, context) => inPostgres(text('stores/postgres.sql'), context),
 };
 
 describe.for(RELEASES)('the stores of $version', (release) => {
@@ -66,5 +69,25 @@ describe.for(RELEASES)('the stores of $version', (release) => {
       }
       expect(prompts).toEqual(['Go on.']);
     }
+  });
+});
+
+describe.for(releasesWith('checkpoints'))('the checkpoints of $version', ({ text }) => {
+  test.for(['files', 'postgres'])('%s: diff shows what it showed, and undo takes it back', async (name, context) => {
+    const { home, workspace: root, env } = await place({});
+    const here = (fixture: string) => text(`checkpoints/${fixture}`).replaceAll('{root}', root);
+    const recorded = JSON.parse(here(`${name}.json`));
+    const store = name === 'postgres' && (await inPostgres(here('postgres.sql'), context));
+    unpack(recorded.home, home);
+    unpack(recorded.root, root);
+    const config = { ...store, worker: { roots: [root], hostName: 'host' } };
+    const client = await connect({ env, config, configFile: false });
+    onTestFinished(() => client.close());
+
+    const { patch, ...changes } = await client.diff(recorded.id);
+    expect(changes).toMatchObject(recorded.changes);
+    expect(Buffer.from(patch).toString()).toBe(recorded.patch);
+    expect(await client.undo(recorded.id)).toMatchObject(recorded.undone);
+    expect(pack(join(root, recorded.workspace))).toEqual(recorded.afterUndo);
   });
 });

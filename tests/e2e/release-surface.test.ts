@@ -6,12 +6,13 @@ import { readCommands } from '../../scripts/freeze-release/probes/commands.mjs';
 import { keysOf, readConfig } from '../../scripts/freeze-release/probes/config.mjs';
 import { readNames } from '../../scripts/freeze-release/probes/names.mjs';
 import { readOutputs, script } from '../../scripts/freeze-release/probes/outputs.mjs';
-import { RELEASES } from '../parts/release-fixtures.js';
+import { readRoutes } from '../../scripts/freeze-release/probes/routes.mjs';
+import { RELEASES, releasesWith } from '../parts/release-fixtures.js';
 import { agent } from '../support/agent.js';
 import { cli, inRepository } from '../support/cli.js';
 
 function expectKept(fixture: string, present: string[]) {
-  for (const { version, json } of RELEASES) {
+  for (const { version, json } of releasesWith(fixture)) {
     const lost = json(fixture).filter((fact: string) => !present.includes(fact));
     expect(lost, `What ${version} had and this build lacks`).toEqual([]);
   }
@@ -19,6 +20,12 @@ function expectKept(fixture: string, present: string[]) {
 
 test('every released command, argument, flag and choice is still there', async () => {
   expectKept('surface/commands.json', await readCommands((await cli()).exec));
+});
+
+test('every released HTTP route keeps its role, its parameters and the fields of its bodies', async () => {
+  const server = (await cli()).start(['serve', '--no-worker', '--listen', '127.0.0.1:0']);
+  const [, url] = await server.said(/Listening on (\S+)\n/);
+  expectKept('surface/routes.json', await readRoutes(url));
 });
 
 test('JSON output, events, the input of hooks and exit codes keep their released shapes', async () => {
@@ -32,6 +39,7 @@ test('exports, workflows, activities, handlers and search attributes keep their 
   const [[{ activities }]] = create.mock.calls;
   const modules = {
     perdure: await import('../../src/index.js'),
+    'perdure/workflow': await import('../../src/workflow.js'),
     'perdure/testing': await import('../../src/testing/index.js'),
     workflow: await import('../../src/workflows/index.js'),
   };

@@ -1,5 +1,5 @@
 // What each release wrote and offered, as scripts/freeze-release recorded it. When a test of these fails, mend the code.
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -10,3 +10,6 @@ export const RELEASES = readdirSync(FOLDER).map((version) => {
   const text = (name: string) => readFileSync(path(name), 'utf8');
   return { version, path, text, json: (name: string) => JSON.parse(text(name)) };
 });
+
+/** A release has no fixtures of what came after it. */
+export const releasesWith = (name: string) => RELEASES.filter(({ path }) => existsSync(path(name)));

@@ -6,7 +6,8 @@ import type * as OldTesting from 'released/testing';
 import type { Input, Methods, None, Output } from './lost.js';
 
 /** Other packages' types, which are only checked for being accepted. */
-type Foreign = 'temporal' | 'connection' | 'anthropic' | 'dataConverter';
+type Foreign =
+  'temporal' | 'connection' | 'anthropic' | 'dataConverter' | 'plugins' | 'interceptors' | 'sinks' | 'tuner';
 type Own<Options> = { [K in keyof Options]: K extends Foreign ? unknown : Options[K] };
 type Callback<List extends { run: (...args: never) => unknown }[] | undefined> = Parameters<
   NonNullable<List>[number]['run']
