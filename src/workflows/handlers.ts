@@ -33,6 +33,7 @@ import { patched } from './patches.js';
 import { failureText } from './perform.js';
 import type { Session } from './session.js';
 import { assignToTurn } from './turn/delivery.js';
+import { showInbox } from './visibility.js';
 
 export function setHandlers(session: Session): void {
   const { state } = session;
@@ -103,9 +104,12 @@ export function interrupt(session: Session): void {
 function receive(session: Session, message: MessageInput): void {
   const { inbox, turn } = session.state;
   const isNew = accept(inbox, message);
-  if (!isNew || !turn || turn.ending || parseCommand(message)?.name !== 'stop') return;
-  // `/stop` cannot wait for the step that it is meant to stop.
-  assignToTurn(session, turn, [message]);
-  interrupt(session);
-  session.inBackground(() => session.announce('/stop', [{ type: 'command', command: 'stop' }]));
+  if (!isNew || !turn) return;
+  if (!turn.ending && parseCommand(message)?.name === 'stop') {
+    // `/stop` cannot wait for the step that it is meant to stop.
+    assignToTurn(session, turn, [message]);
+    interrupt(session);
+    session.inBackground(() => session.announce('/stop', [{ type: 'command', command: 'stop' }]));
+  }
+  showInbox(inbox);
 }

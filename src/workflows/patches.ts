@@ -38,6 +38,10 @@ export const PATCHES = {
     since: '0.2.0',
     reason: 'A session that goes idle with a large context is summarised then.',
   },
+  'inbox-memo': {
+    since: '0.3.0',
+    reason: 'The messages that wait behind a turn are listed in the memo.',
+  },
   'input-depth-limit': {
     since: '0.2.0',
     reason: 'Input that is nested too deeply fails the workflow before the session opens.',

@@ -1,7 +1,8 @@
-/** What a session shows of itself: the `status` query, its details in the Temporal UI, and its search attributes. */
+/** What a session shows of itself: the `status` query, its details in the Temporal UI, its memo and its search attributes. */
 
 import { setCurrentDetails, upsertMemo, upsertSearchAttributes, workflowInfo } from '@temporalio/workflow';
-import { searchKeys } from '../contract/handlers.js';
+import { INBOX_MEMO, searchKeys } from '../contract/handlers.js';
+import type { WaitingMessage } from '../contract/pages.js';
 import type { PendingApproval, SessionState, SessionStatus, TurnEnd } from '../contract/result.js';
 import type { PendingQuestion } from '../contract/waiting.js';
 import { openItems } from '../policy/context/working-set.js';
@@ -9,7 +10,8 @@ import type { Inbox } from '../policy/inbox.js';
 import { asMarkdownText, durationLabel, recoveryLabel } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
 import { NO_TOTALS } from '../policy/spend.js';
-import { grouped, oneLine } from '../policy/text.js';
+import { clipToBytes, grouped, oneLine } from '../policy/text.js';
+import { patched } from './patches.js';
 import { openStages, pendingApprovals, pendingQuestions, runningCommands, type State } from './state.js';
 
 type Host = { hostQueue?: string; hostLostSeconds?: number };
@@ -23,6 +25,10 @@ const SEARCHED_STATES: readonly SessionState[] = [
   'waiting',
   'idle',
 ];
+
+/** The memo is written to history at each change, so it has only the start of the first few waiting messages. */
+const SHOWN_MESSAGES = 20;
+const SHOWN_BYTES = 1000;
 
 export class StatusView {
   #doing: Doing = { state: 'starting', detail: 'Starting' };
@@ -84,6 +90,19 @@ export class StatusView {
       ...(last?.outcome === 'failed' ? { lastFailure: last.failure } : { lastResult: last }),
     };
   }
+}
+
+/** Lists the waiting messages in the memo, where they can be read with no worker. */
+export function showInbox({ waiting }: Inbox): void {
+  const messages = waiting.filter(({ subagent }) => !subagent).slice(0, SHOWN_MESSAGES);
+  const shown = (workflowInfo().memo?.[INBOX_MEMO] ?? []) as WaitingMessage[];
+  const isCurrent = shown.length === messages.length && messages.every(({ id }, index) => id === shown[index]?.id);
+  if (isCurrent || !patched('inbox-memo')) return;
+  const listed = messages.map(({ id, text, sender, delivery, attachments = [] }): WaitingMessage => {
+    const start = clipToBytes(text, SHOWN_BYTES);
+    return { id, text: start === text ? text : `${start}…`, sender, delivery, files: attachments.length };
+  });
+  upsertMemo({ [INBOX_MEMO]: listed });
 }
 
 export function openingStatus(inbox: Inbox, host: Host & { hostIsAway?: boolean }): SessionStatus {

@@ -85,3 +85,21 @@ test("one file's diff comes alone, and an undo is an event", async () => {
   await backEnd.client.undo(id);
   expect((await api.events(`${path}/events?follow=false`)).at(-1)).toMatchObject({ type: 'undone', files: 2 });
 });
+
+test('messages that wait behind an approval are listed until they are taken up', async () => {
+  const [api, { id, path }] = [await serve(backEnd), newSession()];
+  const inbox = async () => (await api.get(`${path}/inbox`)).body.messages;
+  await api.post(`${path}/messages`, { text: 'Run `touch a`', input: { permissionMode: 'default' } });
+  const { approval } = (await api.events(`${path}/events`, ({ type }) => type === 'approval_requested')).at(-1);
+  await api.post(`${path}/messages`, { id: 'a', text: 'Do not!', attachments: [{ name: 'why', data: '' }] });
+  await api.post(`${path}/messages`, { id: 'b', text: 'é'.repeat(2000), delivery: 'queue' });
+  expect(await inbox()).toEqual([
+    { id: 'a', text: 'Do not!', sender: 'maria', files: 1 },
+    { id: 'b', text: expect.stringMatching(/^é{400,500}…$/), sender: 'maria', delivery: 'queue', files: 0 },
+  ]);
+
+  await backEnd.client.approve(id, { id: approval.id, allow: false });
+  await api.events(`${path}/events`, ({ messageId }) => messageId === 'b');
+  expect(await inbox()).toEqual([]);
+  expect(await api.get(`${newSession().path}/inbox`)).toMatchObject(refusal(404, 'not_found'));
+});

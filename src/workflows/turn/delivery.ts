@@ -4,11 +4,13 @@ import { REMEMBERED_MESSAGE_IDS } from '../../policy/inbox.js';
 import { mergeBudget } from '../../policy/spend.js';
 import type { Session } from '../session.js';
 import type { Turn } from '../state.js';
+import { showInbox } from '../visibility.js';
 
 /** From here on the messages are this turn's, however it ends. */
 export function assignToTurn({ state }: Session, turn: Turn, messages: InboxMessage[]): void {
   const ids = messages.map(({ id }) => id);
   state.inbox.waiting = state.inbox.waiting.filter((message) => !messages.includes(message));
+  showInbox(state.inbox);
   turn.messageIds = [...turn.messageIds, ...ids].slice(-REMEMBERED_MESSAGE_IDS);
   turn.unsavedIds = [...turn.unsavedIds, ...ids].slice(-REMEMBERED_MESSAGE_IDS);
   // What a person says may give the same steps a new point.
