@@ -28,6 +28,8 @@ export interface Skill {
   /** Who may load it. */
   forModel: boolean;
   forPerson: boolean;
+  /** Its header has an `argument-hint`. */
+  expectsArguments: boolean;
   /** Warnings for whoever uses it. */
   unused: string[];
 }
@@ -98,10 +100,10 @@ export async function skillNamedIn(
   return skill && { ...skill, text: textOf(skill, invocation.args) };
 }
 
-function textOf({ path, body }: Skill, args: string): string {
+function textOf({ path, body, expectsArguments }: Skill, args: string): string {
   const folder = dirname(path);
   const text = withoutShellLines(body).replace(/\$\{CLAUDE_SKILL_DIR\}/g, () => folder);
-  return `The skill's files are in ${folder}.\n\n${withArguments(text, args)}`;
+  return `The skill's files are in ${folder}.\n\n${withArguments(text, args, expectsArguments)}`;
 }
 
 async function readSkill(path: string, root: string, warnings: string[]): Promise<Skill | undefined> {
@@ -118,6 +120,7 @@ async function readSkill(path: string, root: string, warnings: string[]): Promis
     body,
     forModel: !data['disable-model-invocation'],
     forPerson: data['user-invocable'] ?? true,
+    expectsArguments: 'argument-hint' in fields,
     unused: unusedParts(path, fields, body),
   };
 }
