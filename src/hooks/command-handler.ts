@@ -1,12 +1,11 @@
-/** Runs a `command` hook in a process group of its own. */
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+/** Runs a `command` hook. Its processes end with a timeout, an abort or the worker's death, but may outlive its exit. */
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { HookHandler } from '../config/schema.js';
 import type { HookInput } from '../contract/hooks.js';
-import { endGroup } from '../host/processes.js';
+import { type ProcessTree, spawnTree } from '../host/processes.js';
 import { MAX_OUTPUT_BYTES, type Outcome, TOO_LONG } from './outcome.js';
 
 type CommandHandler = Extract<HookHandler, { type: 'command' }>;
@@ -17,10 +16,6 @@ const GRACE_MS = 500;
 const DRAIN_MS = 250;
 const END_BYTES = 65_536;
 
-/** Reads a group's id, then waits for a line that releases it. If its input closes first, the worker is dead. */
-const WATCHDOG =
-  'read -r group && [ -n "$group" ] && ! read -r _ && kill -TERM -$group && sleep 1 && kill -KILL -$group';
-
 /** Throws if the command cannot be started, and on abort, once its processes have been ended. */
 export async function runCommand(
   handler: CommandHandler,
@@ -30,22 +25,8 @@ export async function runCommand(
   const { cwd } = input;
   if (!existsSync(cwd)) throw new Error(`its working folder ${cwd} does not exist`);
   const places = { CLAUDE_PROJECT_DIR: cwd, PERDURE_PROJECT_DIR: cwd, ...(folder && { PERDURE_HOOK_DIR: folder }) };
-  const [program = '', ...args] = commandLine(handler, places);
-  const watchdog = spawn('/bin/sh', ['-c', WATCHDOG], {
-    env: { PATH: env.PATH },
-    detached: true,
-    stdio: ['pipe', 'ignore', 'ignore'],
-  });
-  await once(watchdog, 'spawn');
-  watchdog.stdin.on('error', ignore);
-  try {
-    const child = spawn(program, args, { cwd, env: { ...env, ...places }, detached: true });
-    if (child.pid === undefined) throw (await once(child, 'error'))[0];
-    watchdog.stdin.write(`${child.pid}\n`);
-    return await converse(child, child.pid, `${JSON.stringify(input)}\n`, signal);
-  } finally {
-    watchdog.stdin.end('\n');
-  }
+  const tree = await spawnTree(commandLine(handler, places), { cwd, env: { ...env, ...places }, graceMs: GRACE_MS });
+  return converse(tree, `${JSON.stringify(input)}\n`, signal).finally(tree.release);
 }
 
 /** With `args` there is no shell, so we fill in the folders' names ourselves. */
@@ -54,12 +35,7 @@ function commandLine({ command, args, shell }: CommandHandler, places: Record<st
   return [command, ...args].map((word) => word.replace(/\$\{(\w+_DIR)\}/g, (whole, name) => places[name] ?? whole));
 }
 
-async function converse(
-  child: ChildProcessWithoutNullStreams,
-  group: number,
-  input: string,
-  signal: AbortSignal,
-): Promise<Outcome> {
+async function converse({ child, end }: ProcessTree, input: string, signal: AbortSignal): Promise<Outcome> {
   const [stdout, stderr] = [capture(child.stdout), capture(child.stderr)];
   const closed = new Promise((resolve) => child.once('close', resolve));
   // A hook need not read its input.
@@ -73,7 +49,7 @@ async function converse(
     if (out.cut && code !== 2 && out.text.trimStart().startsWith('{')) return TOO_LONG;
     return { kind: 'exited', code, stdout: out.text, stderr: err.text };
   } catch (error) {
-    await endGroup(group, GRACE_MS);
+    await end();
     throw error;
   } finally {
     for (const stream of [child.stdin, child.stdout, child.stderr]) stream.destroy();

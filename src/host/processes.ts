@@ -1,5 +1,10 @@
-/** Telling whether a recorded process is still the one that runs: pids are reused, and machines restart. */
-import { execFileSync } from 'node:child_process';
+/**
+ * Telling whether a recorded process is still the one that runs, since pids are reused and machines restart, and ending
+ * a process together with all that it started.
+ */
+import { type ChildProcessWithoutNullStreams, execFileSync, spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -46,6 +51,68 @@ export async function endGroup(leader: number, graceMs: number): Promise<void> {
     if (!signalGroup(leader, 0)) return;
   }
   signalGroup(leader, 'SIGKILL');
+}
+
+/**
+ * Reads a process group's id, then waits for a line that releases it. If its input closes first, it ends that group. On
+ * Linux it also ends the group of each process whose environment holds the mark, which finds those that left the first.
+ */
+const WATCHDOG = `
+mark=$1 tenths=$2
+read -r groups
+read -r _ && exit
+for file in $(grep -ls "$mark" /proc/[0-9]*/environ); do
+  read -r stat <"\${file%environ}stat" || continue
+  set -- \${stat##*) } # State, parent and group.
+  case " $groups " in *" $3 "*) ;; *) groups="$groups $3" ;; esac
+done
+signal() { gone=1; for group in $groups; do kill -$1 -$group && gone=0; done; return $gone; }
+signal TERM || exit
+while [ $((tenths -= 1)) -ge 0 ]; do sleep 0.1; signal 0 || exit; done
+signal KILL
+`;
+
+/** A child and its descendants. They end when this process dies, even by SIGKILL, unless they have been released. */
+export interface ProcessTree {
+  child: ChildProcessWithoutNullStreams;
+  /** By SIGTERM, and after the grace period by force. */
+  end(): Promise<void>;
+  /** Lets what still runs go on by itself. It does nothing after `end`. */
+  release(): void;
+}
+
+/** Throws if the program cannot be started. */
+export async function spawnTree(
+  [program = '', ...args]: string[],
+  { cwd, env, graceMs }: { cwd: string; env: Record<string, string>; graceMs: number },
+): Promise<ProcessTree> {
+  const mark = `PERDURE_TREE_${randomBytes(8).toString('hex')}`;
+  const watchdog = spawn('/bin/sh', ['-c', WATCHDOG, 'sh', mark, String(Math.ceil(graceMs / 100))], {
+    env: { PATH: process.env.PATH },
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  await once(watchdog, 'spawn');
+  const exited = new Promise<void>((resolve) => watchdog.once('exit', () => resolve()));
+  const orders = watchdog.stdin.on('error', () => {});
+  try {
+    const child = spawn(program, args, { cwd, env: { ...env, [mark]: '1' }, detached: true });
+    if (child.pid === undefined) throw (await once(child, 'error'))[0];
+    orders.write(`${child.pid}\n`);
+    return {
+      child,
+      end() {
+        orders.end();
+        return exited;
+      },
+      release() {
+        if (orders.writable) orders.end('\n');
+      },
+    };
+  } catch (error) {
+    orders.end('\n\n');
+    throw error;
+  }
 }
 
 function signalGroup(leader: number, signal: NodeJS.Signals | 0): boolean {

@@ -1,8 +1,7 @@
 /** The headers that a server's `headersHelper` prints. They are credentials, so nothing that it prints is quoted. */
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { z } from 'zod';
-import { endGroup } from '../../host/processes.js';
+import { spawnTree } from '../../host/processes.js';
 import { redactor } from '../../host/secrets.js';
 
 /** The figure is Claude Code's. */
@@ -52,22 +51,24 @@ export class HeadersHelper {
   }
 
   async #output(): Promise<string> {
-    const child = spawn(this.command, {
-      ...this.place,
-      shell: true,
-      detached: true,
-      stdio: ['ignore', 'pipe', 'ignore'],
-    });
+    const { child, end, release } = await spawnTree(['/bin/sh', '-c', this.command], { ...this.place, graceMs: 500 });
+    child.stdin.destroy();
+    child.stderr.resume();
     let output = '';
     child.stdout.setEncoding('utf8').on('data', (text: string) => {
       if (output.length < MOST_CHARACTERS) output += text;
     });
     const signal = AbortSignal.timeout(HELPER_SECONDS * 1000);
-    const [code, killedBy] = await once(child, 'close', { signal }).catch(async (error) => {
-      child.stdout.destroy();
-      if (child.pid !== undefined) await endGroup(child.pid, 500);
-      throw signal.aborted ? new Error(`Its headersHelper did not end within ${HELPER_SECONDS} s.`) : error;
-    });
+    const finished = Promise.all([once(child, 'exit', { signal }), once(child.stdout, 'close', { signal })]);
+    const [[code, killedBy]] = await finished
+      .catch(async (error) => {
+        await end();
+        throw signal.aborted ? new Error(`Its headersHelper did not end within ${HELPER_SECONDS} s.`) : error;
+      })
+      .finally(() => {
+        release();
+        for (const stream of [child.stdout, child.stderr]) stream.destroy();
+      });
     if (code !== 0) throw new Error(`Its headersHelper failed (${killedBy ?? `exit ${code}`}). Run it to see why.`);
     return output;
   }

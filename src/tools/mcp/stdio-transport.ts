@@ -1,10 +1,12 @@
-/** A server that is a child process. The SDK's own transport ends the server over one long line. */
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
-import { once } from 'node:events';
+/**
+ * A server that is a child process. The SDK's own transport ends the server over one long line, and signals only the
+ * process that it started, which is often a wrapper.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getDefaultEnvironment } from '@modelcontextprotocol/sdk/client/stdio.js';
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import type { JSONRPCMessage } from '@modelcontextprotocol/sdk/types.js';
+import { type ProcessTree, spawnTree } from '../../host/processes.js';
 import { endOf } from '../../policy/text.js';
 import { MOST_MESSAGE_BYTES, tooLarge } from './message-limit.js';
 
@@ -24,43 +26,51 @@ export class StdioTransport implements Transport {
   onmessage?: (message: JSONRPCMessage) => void;
   /** The end of the server's standard error, which often says why it died. */
   complaint = '';
-  #child?: ChildProcessWithoutNullStreams;
+  #starting?: Promise<void>;
+  #tree?: ProcessTree;
   #closed: Promise<unknown> = Promise.resolve();
   #line: Buffer[] = [];
   #bytes = 0;
 
   constructor(private readonly launch: Launch) {}
 
-  async start(): Promise<void> {
+  start(): Promise<void> {
+    this.#starting = this.#spawn();
+    return this.#starting;
+  }
+
+  async send(message: JSONRPCMessage): Promise<void> {
+    this.#tree?.child.stdin.write(`${JSON.stringify(message)}\n`);
+  }
+
+  /** As the protocol asks: the end of its input, then SIGTERM, then force. */
+  async close(): Promise<void> {
+    await this.#starting?.catch(() => {});
+    if (!this.#tree) return this.onclose?.();
+    this.#tree.child.stdin.end();
+    await Promise.race([this.#closed, sleep(GRACE_MS, undefined, { ref: false })]);
+    await this.#tree.end();
+    await this.#closed;
+  }
+
+  async #spawn(): Promise<void> {
     const { command, args = [], cwd, env } = this.launch;
-    const child = spawn(command, args, { cwd, env: { ...getDefaultEnvironment(), ...env } });
-    this.#child = child;
+    const place = { cwd, env: { ...getDefaultEnvironment(), ...env }, graceMs: GRACE_MS };
+    this.#tree = await spawnTree([command, ...args], place);
+    const { child, end } = this.#tree;
     this.#closed = new Promise((resolve) => child.once('close', resolve)).then(() => this.onclose?.());
+    // What the server started would outlive it, and by holding its pipes would keep the open requests from failing.
+    child.once('exit', async () => {
+      await end();
+      await Promise.race([this.#closed, sleep(GRACE_MS, undefined, { ref: false })]);
+      for (const stream of [child.stdout, child.stderr]) stream.destroy();
+    });
     // Each of these errors is followed by `close`, which fails the open requests.
     for (const emitter of [child, child.stdin, child.stdout, child.stderr]) emitter.on('error', () => {});
     child.stdout.on('data', (chunk: Buffer) => this.#read(chunk));
     child.stderr.setEncoding('utf8').on('data', (text: string) => {
       this.complaint = endOf(this.complaint + text, 500);
     });
-    await once(child, 'spawn');
-  }
-
-  async send(message: JSONRPCMessage): Promise<void> {
-    this.#child?.stdin.write(`${JSON.stringify(message)}\n`);
-  }
-
-  /** As the protocol asks: the end of its input, then SIGTERM, then force. */
-  async close(): Promise<void> {
-    const child = this.#child;
-    if (!child) return;
-    child.stdin.end();
-    for (const signal of ['SIGTERM', 'SIGKILL'] as const) {
-      await Promise.race([this.#closed, sleep(GRACE_MS, undefined, { ref: false })]);
-      if (child.pid !== undefined) child.kill(signal);
-    }
-    // A child of the server's may still hold the pipes.
-    for (const stream of [child.stdout, child.stderr]) stream.destroy();
-    await this.#closed;
   }
 
   #read(chunk: Buffer): void {
