@@ -13,7 +13,7 @@ import type { ToolDefinition } from './custom/define-tool.js';
 import { customTool } from './custom/index.js';
 import { readData } from './data/index.js';
 import { fileTools } from './files/index.js';
-import { McpServers } from './mcp/index.js';
+import { McpServers, type ServerOffer } from './mcp/index.js';
 import { agentTool, sessionTools } from './session/index.js';
 import { configuredTemporalTools, isTemporalTool, temporalTool } from './temporal/index.js';
 import type { ParkingTool, Tool } from './tool.js';
@@ -61,13 +61,24 @@ export class Toolbox {
     return [...this.#local.values()].map(specOf);
   }
 
-  async list(): Promise<{ specs: ToolSpec[]; warnings: string[] }> {
-    const { tools, warnings } = await this.#mcp.list();
+  async list(): Promise<{ specs: ToolSpec[]; warnings: string[]; servers: ServerOffer[] }> {
+    const { tools, warnings, servers } = await this.#mcp.list();
     const remote = tools.filter(({ name }) => !this.#local.has(name));
     for (const { name } of tools.filter((tool) => !remote.includes(tool))) {
       warnings.push(`The MCP tool ${name} is left out: one of this worker's own tools has that name.`);
     }
-    return { specs: [...this.#local.values(), ...remote].map(specOf), warnings };
+    return { specs: [...this.#local.values(), ...remote].map(specOf), warnings, servers };
+  }
+
+  /** Cheap. The tools of MCP servers as they stand now, and a test of whether a name is known to have none behind it. */
+  async remoteTools(signal: AbortSignal): Promise<{ specs: ToolSpec[]; isGone(name: string): boolean }> {
+    const { tools, unknown } = await this.#mcp.current(signal);
+    const remote = new Map(tools.filter(({ name }) => !this.#local.has(name)).map((tool) => [tool.name, tool]));
+    const isKnown = (name: string): boolean => name.startsWith('mcp__') && !unknown.some((one) => name.startsWith(one));
+    return {
+      specs: [...remote.values()].map(specOf),
+      isGone: (name) => isKnown(name) && !remote.has(name) && !this.#local.has(name),
+    };
   }
 
   async find(name: string): Promise<RegisteredTool | undefined> {

@@ -30,6 +30,8 @@ export interface ToolScope {
 
 export interface CallContext extends ToolScope {
   services: ToolServices;
+  /** The session whose subagent this is. */
+  parent?: string;
   /** Unique to this call in the session and the same on every attempt. Safe in a file name. */
   key: string;
   /** Set where an earlier attempt claimed the call and may have begun it: the host and boot that it ran on. */

@@ -1,11 +1,19 @@
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+import { McpServer } from '@modelcontextprotocol/sdk/server/mcp.js';
+import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
 import { onTestFinished } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
 import { Toolbox } from '../../src/tools/index.js';
 import { serve } from '../support/loopback.js';
 import { scratch } from '../support/scratch.js';
 import { connect } from '../support/scripted-client.js';
+
+/** The protocol's own reference server. */
+export const EVERYTHING = fileURLToPath(
+  new URL('../../node_modules/@modelcontextprotocol/server-everything/dist/index.js', import.meta.url),
+);
 
 export const said = (text: string) => ({ content: [{ type: 'text', text }] });
 
@@ -14,11 +22,12 @@ export function toolboxWith(settings: object, { definitions = [], files = {}, ..
   const [config, projectDir] = [configSchema.parse(settings), scratch(files)];
   const toolbox = new Toolbox({ config, projectDir } as never, definitions, { PATH: process.env.PATH }, surroundings);
   onTestFinished(() => toolbox.close());
+  const call = { session: 's', key: 'k', workspace: projectDir, services: { config } };
   async function use(name: string, input = {}, signal = new AbortController().signal): Promise<string> {
     const tool = await toolbox.find(name);
-    return (await tool.run(await tool.input.parseAsync(input), { signal, services: { config } })).text;
+    return (await tool.run(await tool.input.parseAsync(input), { ...call, signal })).text;
   }
-  return { toolbox, use, path: (name: string) => join(projectDir, name) };
+  return { toolbox, use, call, path: (name: string) => join(projectDir, name) };
 }
 
 /** What the scripted endpoint has against a request that offers all the tools. */
@@ -55,4 +64,19 @@ export async function rawServer(tools: unknown[], onCall = (params, _http) => sa
   });
   const received = (method: string) => state.messages.filter((message) => message.method === method);
   return { state, received, entry: { type: 'http', url } };
+}
+
+/** The SDK's own server on HTTP, for one session. Each of `tools` takes no input and gives its result. */
+export async function sdkServer(tools: Record<string, () => object>) {
+  const server = new McpServer({ name: 'sdk', version: '1' });
+  for (const [name, run] of Object.entries(tools)) server.registerTool(name, {}, run as never);
+  const ended: string[] = [];
+  const transport = new StreamableHTTPServerTransport({
+    sessionIdGenerator: () => 'the-session',
+    onsessionclosed: (id) => void ended.push(id),
+  });
+  await server.connect(transport);
+  onTestFinished(() => server.close());
+  const url = await serve((request, response) => transport.handleRequest(request, response));
+  return { ended, entry: { type: 'http', url } };
 }

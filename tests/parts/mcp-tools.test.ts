@@ -81,7 +81,7 @@ test('a result is passed on whole and once, whatever its output schema says', as
   expect(await give({ ...said('Hi.'), structuredContent: { result: 'Hi.' } })).toBe('Hi.');
   const content = [{ type: 'video', uri: 'v' }, { type: 'image', data: '!' }, ...said('Kept.').content];
   expect(await give({ content })).toMatch(
-    /^\[A block of an unknown form\].*video.*\n\[An image was left out.*\nKept\.$/,
+    /^\[A block of an unknown form\].*video.*\n\[image, 0 bytes: saved as .*damaged.*\nKept\.$/,
   );
 });
 

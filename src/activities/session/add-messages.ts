@@ -12,6 +12,7 @@ import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
+import { toolNews } from '../shared/tool-news.js';
 import { originOf } from './origin.js';
 import { expandSlashCommand } from './slash-command.js';
 import { spokenIn } from './voice.js';
@@ -60,7 +61,8 @@ export async function addMessages(
     if (expansion?.warnings.length) {
       activity.feed.emit({ type: 'warning', message: expansion.warnings.join(' ') }, `${here.key}.command`);
     }
-    content.push(...(hooks?.context ?? []).map((context) => ({ type: 'text' as const, text: context })));
+    const context = [...(hooks?.context ?? []), ...(await toolNews(head, spec, activity))];
+    content.push(...context.map((text) => ({ type: 'text' as const, text })));
     ({ id: head } = await appendEntry(activity, here, {
       kind: 'user',
       origin: message.subagent ? 'subagent' : 'person',

@@ -57,8 +57,11 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
     !bare && tools.some(({ name }) => name === agentTool.name)
       ? await subagentTypes(activity, workspace, inventory)
       : undefined;
+  const guides = offered.servers
+    .filter((one) => one.instructions && one.tools.some(({ name }) => tools.some((tool) => tool.name === name)))
+    .map(({ server, instructions }) => `# What the MCP server ${server} says of its own tools\n${instructions}`);
   const setup = {
-    system: paragraphs([AGENT, ...role, place, ...extra, ...(found?.sections ?? []), subagents]),
+    system: paragraphs([AGENT, ...role, place, ...extra, ...(found?.sections ?? []), ...guides, subagents]),
     tools,
     // The API runs these itself, so no rule could stop a call once they are offered.
     serverTools: gate.restricts('WebSearch') || !roleAllows(spec, 'WebSearch') ? [] : activity.toolbox.serverTools,

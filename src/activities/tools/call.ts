@@ -1,5 +1,6 @@
 /** One tool call of a stored reply, and what it can know of the calls before it. */
 
+import { createHash } from 'node:crypto';
 import type { Position } from '../../contract/activities.js';
 import type { CallBlock, JsonObject } from '../../contract/blocks.js';
 import type { FileVersion, SessionSpec } from '../../contract/transcript.js';
@@ -48,6 +49,20 @@ export async function* knownFiles(activity: ActivityContext, call: ToolCall): As
     // The model wrote this call before it saw what the calls beside it read.
     if (file && !(sameReply && [read.name, 'Bash'].includes(tool))) yield file;
   }
+}
+
+/**
+ * Whether this call is the first to bring `text` under `topic`. Calls that run side by side cannot see each other's
+ * results, so they settle it through the store. Every attempt at a call gets the same answer.
+ */
+export async function isFirstWith(
+  topic: string,
+  text: string,
+  { at }: ToolCall,
+  { store, session }: ActivityContext,
+): Promise<boolean> {
+  const key = `${topic}-${createHash('sha256').update(text).digest('hex').slice(0, 16)}`;
+  return (await store.putOnce(session, key, { call: at.key })).value.call === at.key;
 }
 
 /** The fields that every tool hook gets. Hooks always see an absolute `file_path`. */

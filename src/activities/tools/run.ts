@@ -11,7 +11,8 @@ import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/schema/unkn
 import type { CallContext, ParkingContext, ParkingTool, Tool, ToolOutput } from '../../tools/tool.js';
 import { type ActivityContext, untilDrained } from '../shared/context.js';
 import { gateOf } from '../shared/gate.js';
-import { knownFiles, type ToolCall } from './call.js';
+import { toolNews } from '../shared/tool-news.js';
+import { isFirstWith, knownFiles, type ToolCall } from './call.js';
 import type { Claim } from './claim.js';
 import { hasPostHooks, runPostHooks } from './post-hooks.js';
 import type { FinishedCall } from './record.js';
@@ -50,6 +51,8 @@ export async function run(
 
   const after = await runPostHooks(call, claim, output, activity);
   const notes = [...ignoredFieldNotes(tool, input), ...(claim.context ?? []), ...after.notes];
+  for (const news of await toolNews(call.at.head, call.spec, activity))
+    if (await isFirstWith(`${call.at.head}.tools`, news, call, activity)) notes.push(news);
   return { kind: 'finished', ...after, notes, startedAt: claim.startedAt };
 }
 
@@ -113,6 +116,7 @@ function contextFor(call: ToolCall, claim: Claim, { window }: CallRequest, activ
   const gate = gateOf(activity, call.spec);
   return {
     ...call.scope,
+    parent: call.spec.parent,
     services: activity,
     key: call.at.key,
     resumedFrom: claim.resumed ? claim : undefined,

@@ -1,5 +1,4 @@
 /** A sub-folder's instructions, and rules that are scoped to paths, come with the first call that touches their files. */
-import { createHash } from 'node:crypto';
 import { relative } from 'node:path';
 import { projectFolders } from '../../config/project/folders.js';
 import type { JsonObject } from '../../contract/blocks.js';
@@ -10,7 +9,7 @@ import { type Instructions, instructionsFor, withImports } from '../../tools/wor
 import type { ActivityContext } from '../shared/context.js';
 import { gateOf } from '../shared/gate.js';
 import { offloadIfLarge } from '../shared/offload.js';
-import type { ToolCall } from './call.js';
+import { isFirstWith, type ToolCall } from './call.js';
 
 const INLINE_BYTES = 50_000;
 
@@ -38,24 +37,14 @@ export async function scopedInstructions(
     );
   }
   for (const message of importer.warnings) {
-    const isNews = await winsClaim(`project-warning-${digest(message)}`, call, activity);
+    const isNews = await isFirstWith('project-warning', message, call, activity);
     if (isNews) activity.feed.emit({ type: 'warning', message });
   }
   return { notes, effects: fresh.map((one) => ({ type: 'instructions_loaded', path: nameOf(one) })) };
 }
 
-/** Calls of one reply may run side by side, and cannot see each other's results, so they settle it through the store. */
 async function isFirstToGive(name: string, call: ToolCall, activity: ActivityContext): Promise<boolean> {
   const { workingSet } = await activity.conversations.at(activity.session, call.at.head);
   if (workingSet.instructions.includes(name)) return false;
-  return winsClaim(`${call.at.head}.instructions-${digest(name)}`, call, activity);
-}
-
-/** Every attempt at the call that came first gets the same answer. */
-async function winsClaim(key: string, { at }: ToolCall, { store, session }: ActivityContext): Promise<boolean> {
-  return (await store.putOnce(session, key, { call: at.key })).value.call === at.key;
-}
-
-function digest(text: string): string {
-  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+  return isFirstWith(`${call.at.head}.instructions`, name, call, activity);
 }

@@ -79,9 +79,9 @@ function adapt(
     replaySafe: readOnly,
     // A server's own word does not waive an approval.
     access: () => ({ kind: 'other', readOnly: false }),
-    async run(input, { signal }) {
+    async run(input, call) {
       try {
-        const output = await outputOf(await connection.call(entry.name, restore(input), signal));
+        const output = await outputOf(await connection.call(entry.name, restore(input), call.signal), call);
         return withMaskNote({ ...output, text: redact(output.text) }, input);
       } catch (error) {
         throw new Error(`The MCP server ${server} gave no result: ${messageOf(error)}`);

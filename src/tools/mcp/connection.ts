@@ -7,9 +7,10 @@ import type { Environment } from '../../host/secrets.js';
 import { clip, messageOf, oneLine } from '../../policy/text.js';
 import { HeadersHelper } from './headers-helper.js';
 import { httpTransport, statusOf } from './http-transport.js';
-import { CONNECT_SECONDS, type Limits, Session } from './session.js';
+import { type Limits, Session } from './session.js';
 import { StdioTransport } from './stdio-transport.js';
 
+const START_SECONDS = 30;
 const SILENT_SECONDS = 120;
 const TOTAL_SECONDS = 3600;
 const PROBE_SECONDS = 10;
@@ -21,6 +22,10 @@ export interface Place {
   env: Record<string, string>;
   /** Names the proxies. */
   workerEnv: Environment;
+  /** From `MCP_TIMEOUT`. */
+  startSeconds?: number;
+  /** From `MCP_TOOL_TIMEOUT`, for a server whose entry sets no limit. */
+  callSeconds?: number;
 }
 
 export class Connection {
@@ -42,12 +47,23 @@ export class Connection {
     }
   }
 
+  get instructions(): string | undefined {
+    return this.#current?.instructions;
+  }
+
+  /** The server has announced a change to its tools, or has started anew, since they were listed. */
+  get listIsStale(): boolean {
+    return this.#current !== undefined && !this.#current.retired && !this.#current.listed;
+  }
+
   /** The entries as they came, for the caller to judge one by one. `whole` is false if the pages never ended. */
-  async listTools(): Promise<{ entries: unknown[]; whole: boolean }> {
+  async listTools(signal?: AbortSignal): Promise<{ entries: unknown[]; whole: boolean }> {
     const pages: unknown[][] = [];
     const cursors = new Set<unknown>();
-    const limits = { silentSeconds: CONNECT_SECONDS, totalSeconds: CONNECT_SECONDS };
-    const deadline = Date.now() + 2 * CONNECT_SECONDS * 1000;
+    // Some servers answer `initialize` at once, and do their slow start when they are first asked for tools.
+    const seconds = Math.max(START_SECONDS, this.place.startSeconds ?? 0);
+    const limits = { silentSeconds: seconds, totalSeconds: seconds, signal };
+    const deadline = Date.now() + 2 * seconds * 1000;
     let cursor: unknown;
     do {
       cursors.add(cursor);
@@ -60,8 +76,8 @@ export class Connection {
   }
 
   call(name: string, input: JsonObject, signal: AbortSignal): Promise<JsonObject> {
-    const { timeoutSeconds: silentSeconds = SILENT_SECONDS, maxTimeoutSeconds } = this.config;
-    const totalSeconds = maxTimeoutSeconds ?? Math.max(TOTAL_SECONDS, silentSeconds);
+    const silentSeconds = this.config.timeoutSeconds ?? this.place.callSeconds ?? SILENT_SECONDS;
+    const totalSeconds = this.config.maxTimeoutSeconds ?? Math.max(TOTAL_SECONDS, silentSeconds);
     return this.#request('tools/call', { name, arguments: input }, { silentSeconds, totalSeconds, signal });
   }
 
@@ -77,9 +93,12 @@ export class Connection {
   async #request(method: 'tools/list' | 'tools/call', params: JsonObject, limits: Limits): Promise<JsonObject> {
     for (let attempt = 1; ; attempt++) {
       const session = await this.#session(limits);
+      // Set beforehand, so that a change which is announced while the pages are read is not missed.
+      if (method === 'tools/list' && !params.cursor) session.listed = true;
       try {
         return await session.request(method, params, limits);
       } catch (error) {
+        if (limits.signal?.aborted && method === 'tools/list') session.listed = false;
         if (limits.signal?.aborted) throw error;
         const expired = hasExpired(session, error);
         if (expired) session.retire();
@@ -98,7 +117,8 @@ export class Connection {
       if (last.doubted && !signal?.aborted) last.retire();
     }
     if (this.#current && !this.#current.retired) return this.#current;
-    const session: Session = new Session(this.#transport(), () => this.#sessions.delete(session));
+    const { startSeconds = START_SECONDS } = this.place;
+    const session: Session = new Session(this.#transport(), startSeconds, () => this.#sessions.delete(session));
     this.#sessions.add(session);
     this.#current = session;
     return session;

@@ -2,54 +2,84 @@
  * The tools of the configured MCP servers, as `mcp__server__tool`. `adapt.ts` makes a tool of each entry that a server
  * lists, and `connection.ts` keeps the server reachable.
  */
-import type { LoadedConfig } from '../../config/loaded.js';
+import { ConfigError, type LoadedConfig } from '../../config/loaded.js';
 import type { McpServerConfig } from '../../config/schema.js';
 import type { Environment } from '../../host/secrets.js';
-import { messageOf } from '../../policy/text.js';
+import { clip, grouped, messageOf } from '../../policy/text.js';
 import type { Tool } from '../tool.js';
 import { adaptAll, type Offer, prefixOf } from './adapt.js';
-import type { Connection } from './connection.js';
+import type { Connection, Place } from './connection.js';
+
+/** Instructions go with every request, and no compaction shrinks them. */
+const LONGEST_INSTRUCTIONS = 10_000;
+
+/** What one server offered when it was last asked. */
+export interface ServerOffer extends Offer {
+  server: string;
+  instructions?: string;
+}
 
 export class McpServers {
   readonly #connections = new Map<string, Promise<Connection>>();
-  /** By server, and then by name. */
-  readonly #tools = new Map<string, Map<string, Tool>>();
+  readonly #offers = new Map<string, ServerOffer>();
+  readonly #servers: [name: string, config: McpServerConfig][];
+  readonly #place: Place;
 
-  /** `env` is for child processes. `workerEnv` names the proxies. */
-  constructor(
-    private readonly loaded: LoadedConfig,
-    private readonly env: Record<string, string>,
-    private readonly workerEnv: Environment,
-  ) {}
+  /** `env` is for child processes. `workerEnv` names the proxies and the time limits. */
+  constructor({ config, projectDir }: LoadedConfig, env: Record<string, string>, workerEnv: Environment) {
+    this.#servers = Object.entries(config.mcpServers);
+    const limit = (name: string): number | undefined =>
+      this.#servers.length > 0 ? secondsIn(workerEnv, name) : undefined;
+    const limits = { startSeconds: limit('MCP_TIMEOUT'), callSeconds: limit('MCP_TOOL_TIMEOUT') };
+    this.#place = { cwd: projectDir, env, workerEnv, ...limits };
+  }
 
   /** A server that cannot be reached costs a warning, not the session. */
-  async list(): Promise<Offer> {
-    const offers = await Promise.all(
-      Object.entries(this.loaded.config.mcpServers).map(([server, config]) =>
-        this.#offerOf(server, config).catch(
-          (error): Offer => ({ tools: [], warnings: [`The MCP server ${server} is left out: ${messageOf(error)}`] }),
-        ),
+  async list(): Promise<Offer & { servers: ServerOffer[] }> {
+    const servers = await Promise.all(
+      this.#servers.map(([server, config]) =>
+        this.#offerOf(server, config).catch((error): ServerOffer => {
+          return { server, tools: [], warnings: [`The MCP server ${server} is left out: ${messageOf(error)}`] };
+        }),
       ),
     );
-    const warnings = offers.flatMap((offer) => offer.warnings);
+    const warnings = servers.flatMap((offer) => offer.warnings);
     const tools = new Map<string, Tool>();
-    for (const tool of offers.flatMap((offer) => offer.tools)) {
+    for (const tool of servers.flatMap((offer) => offer.tools)) {
       if (tools.has(tool.name)) warnings.push(`Two MCP servers give ${tool.name}. The first is left out: rename one.`);
       tools.set(tool.name, tool);
     }
-    return { tools: [...tools.values()], warnings };
+    return { tools: [...tools.values()], warnings, servers };
+  }
+
+  /**
+   * What the servers offer now, as far as this worker knows. It starts none, and asks only those that have announced a
+   * change. `unknown` has the name prefixes of the servers that have never answered this worker.
+   */
+  async current(signal: AbortSignal): Promise<{ tools: Tool[]; unknown: string[] }> {
+    await Promise.all(
+      this.#servers.map(async ([server, config]) => {
+        const isStale = (await this.#connections.get(server))?.listIsStale;
+        // If it fails, the last list stands.
+        if (isStale) await this.#offerOf(server, config, signal).catch(() => {});
+      }),
+    );
+    return {
+      tools: this.#servers.flatMap(([server]) => this.#offers.get(server)?.tools ?? []),
+      unknown: this.#servers.flatMap(([server]) => (this.#offers.has(server) ? [] : prefixOf(server))),
+    };
   }
 
   /** Throws if the tool's server cannot be reached. */
   async find(name: string): Promise<Tool | undefined> {
     const failures: unknown[] = [];
     // From the end, since the later server wins a name in `list`.
-    for (const [server, config] of Object.entries(this.loaded.config.mcpServers).reverse()) {
+    for (const [server, config] of this.#servers.toReversed()) {
       if (!name.startsWith(prefixOf(server))) continue;
+      const listed = (): Tool | undefined => this.#offers.get(server)?.tools.find((tool) => tool.name === name);
       // After a restart, a session calls tools that this worker has not listed yet.
-      if (!this.#tools.get(server)?.has(name))
-        await this.#offerOf(server, config).catch((error) => failures.push(error));
-      const tool = this.#tools.get(server)?.get(name);
+      if (!listed()) await this.#offerOf(server, config).catch((error) => failures.push(error));
+      const tool = listed();
       if (tool) return tool;
     }
     if (failures.length > 0) throw failures[0];
@@ -60,18 +90,32 @@ export class McpServers {
     await Promise.all([...this.#connections.values()].map(async (connection) => (await connection).close()));
   }
 
-  async #offerOf(server: string, config: McpServerConfig): Promise<Offer> {
-    const place = { cwd: this.loaded.projectDir, env: this.env, workerEnv: this.workerEnv };
+  async #offerOf(server: string, config: McpServerConfig, signal?: AbortSignal): Promise<ServerOffer> {
     // The SDK is slow to load, and most workers have no server.
     const opening =
       this.#connections.get(server) ??
-      import('./connection.js').then(({ Connection }) => new Connection(server, config, place));
+      import('./connection.js').then(({ Connection }) => new Connection(server, config, this.#place));
     this.#connections.set(server, opening);
     const connection = await opening;
-    const { entries, whole } = await connection.listTools();
-    const offer = adaptAll(server, entries, connection);
-    if (!whole) offer.warnings.push(`The MCP server ${server} lists pages without end, so tools may be missing.`);
-    this.#tools.set(server, new Map(offer.tools.map((tool) => [tool.name, tool])));
+    const { entries, whole } = await connection.listTools(signal);
+    const { tools, warnings } = adaptAll(server, entries, connection);
+    if (!whole) warnings.push(`The MCP server ${server} lists pages without end, so tools may be missing.`);
+    const instructions = connection.redact(connection.instructions ?? '').trim();
+    if (instructions.length > LONGEST_INSTRUCTIONS) {
+      warnings.push(
+        `The instructions of the MCP server ${server} are cut at ${grouped(LONGEST_INSTRUCTIONS)} characters.`,
+      );
+    }
+    const offer = { server, tools, warnings, instructions: clip(instructions, LONGEST_INSTRUCTIONS) };
+    this.#offers.set(server, offer);
     return offer;
   }
+}
+
+/** Claude Code's variables count in milliseconds. */
+function secondsIn(env: Environment, name: string): number | undefined {
+  const text = env[name]?.trim();
+  if (!text) return undefined;
+  if (/^0*[1-9]\d*$/.test(text)) return Number(text) / 1000;
+  throw new ConfigError(`${name}: expected milliseconds, as a positive whole number, found ${JSON.stringify(text)}`);
 }

@@ -1,11 +1,19 @@
 /** One initialised session with a server. What goes wrong with a request costs only that request. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
-import { ErrorCode, McpError, ResultSchema } from '@modelcontextprotocol/sdk/types.js';
+import {
+  ErrorCode,
+  McpError,
+  ResultSchema,
+  ToolListChangedNotificationSchema,
+} from '@modelcontextprotocol/sdk/types.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import { withAnySignal } from '../../host/signals.js';
 
-export const CONNECT_SECONDS = 30;
+/** How long a server on HTTP gets to answer the DELETE that ends its session. */
+const FAREWELL_MS = 2000;
 /** A longer delay would overflow a timer, and fire at once. */
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
@@ -19,6 +27,9 @@ export interface Limits {
 export class Session {
   readonly #client = new Client({ name: 'perdure', version: '1' });
   readonly #ready: Promise<void>;
+  #closing?: Promise<void>;
+  /** Its tools have been asked for, and it has announced no change since. */
+  listed = false;
   /** It takes no new requests, and closes once the open ones are over. */
   retired = false;
   /** A request got no answer, and nothing has been heard since. */
@@ -27,14 +38,27 @@ export class Session {
 
   constructor(
     readonly transport: Transport,
+    startSeconds: number,
     onClose: () => void,
   ) {
     this.#client.onclose = () => {
       this.retired = true;
       onClose();
     };
-    this.#ready = this.#client.connect(transport, { timeout: CONNECT_SECONDS * 1000 });
+    this.#client.setNotificationHandler(ToolListChangedNotificationSchema, () => {
+      this.listed = false;
+    });
+    const timeout = Math.min(startSeconds * 1000, LONGEST_DELAY_MS);
+    this.#ready = this.#client.connect(transport, { timeout }).catch((error) => {
+      if (!isTimeout(error)) throw error;
+      throw new Error(`It did not start within ${startSeconds} s. MCP_TIMEOUT sets that limit, in milliseconds.`);
+    });
     this.#ready.catch(() => this.retire());
+  }
+
+  /** What the server said of its own use when it started. */
+  get instructions(): string | undefined {
+    return this.#client.getInstructions();
   }
 
   /**
@@ -65,7 +89,7 @@ export class Session {
       this.doubted = false;
       return result;
     } catch (error) {
-      const answered = error instanceof McpError && error.code !== ErrorCode.RequestTimeout;
+      const answered = error instanceof McpError && !isTimeout(error);
       if (!outer?.aborted) this.doubted = !answered;
       throw late.signal.aborted ? late.signal.reason : error;
     } finally {
@@ -80,7 +104,20 @@ export class Session {
     if (this.openRequests === 0) void this.close();
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    if (this.transport instanceof StreamableHTTPClientTransport) {
+      const ended = this.transport.terminateSession().catch(() => {});
+      await Promise.race([ended, sleep(FAREWELL_MS, undefined, { ref: false })]);
+    }
     await this.#client.close().catch(() => {});
   }
+}
+
+function isTimeout(error: unknown): boolean {
+  return error instanceof McpError && error.code === ErrorCode.RequestTimeout;
 }

@@ -29,18 +29,13 @@ export async function saveAttachments(
   key: string,
 ): Promise<Saved> {
   const saved: Saved = { tags: [], images: [], warnings: [] };
-  const root = join(workspace, '.perdure', 'attachments');
   for (const [index, { name: given, ref }] of attachments.entries()) {
     const name = safeName(given);
-    const folder = join(root, fileNameFor(`${key}-${index}`));
-    const path = join(folder, name);
+    let path: string;
     try {
       const content = await store.getBlob(session, ref);
       if (!content) throw new Error("it is not in the worker's store");
-      if (!contains(workspace, destinationOf(folder))) throw new Error(`${root} leads out of the workspace`);
-      await mkdir(folder, { recursive: true });
-      await writeFile(join(root, '.gitignore'), '*\n', { flag: 'wx' }).catch(() => {});
-      await replaceFile(path, content);
+      path = await saveInWorkspace(workspace, `${key}-${index}`, name, content);
     } catch (error) {
       if (error instanceof StoreError && !error.permanent) throw error;
       saved.tags.push(`${name} [file]`);
@@ -57,6 +52,23 @@ export async function saveAttachments(
     }
   }
   return saved;
+}
+
+/** Puts a file where tools can read it, and git and checkpoints pass over it. `key` makes its folder its own. */
+export async function saveInWorkspace(
+  workspace: string,
+  key: string,
+  name: string,
+  content: Parameters<typeof replaceFile>[1],
+): Promise<string> {
+  const root = join(workspace, '.perdure', 'attachments');
+  const folder = join(root, fileNameFor(key));
+  if (!contains(workspace, destinationOf(folder))) throw new Error(`${root} leads out of the workspace`);
+  await mkdir(folder, { recursive: true });
+  await writeFile(join(root, '.gitignore'), '*\n', { flag: 'wx' }).catch(() => {});
+  const path = join(folder, safeName(name));
+  await replaceFile(path, content);
+  return path;
 }
 
 export function isAudio(name: string): boolean {
