@@ -26,6 +26,8 @@ type Lane = 'deciding' | 'notifying';
 
 interface RunContext {
   signal: AbortSignal;
+  /** Further variables for `command` handlers. */
+  env?: Record<string, string>;
   /** Whether the tool call fits a handler's `if`. Where that cannot be told, the handler runs. */
   matchesRule?(rule: string): Promise<boolean>;
   onProgress(event: Extract<EventBody, { type: 'hook' }>): void;
@@ -41,7 +43,7 @@ interface Hook extends ReadHook {
   match(fields: JsonObject): string | undefined;
   /** Its matcher fits every tool, so it may check the name itself, against Claude Code's names or ours. */
   overlooksAppend: boolean;
-  start(input: HookInput, signal: AbortSignal): Promise<Outcome>;
+  start(input: HookInput, signal: AbortSignal, env: RunContext['env']): Promise<Outcome>;
 }
 
 /** Characters in a progress event's message. */
@@ -96,13 +98,13 @@ export class Hooks {
     return withSecondOpinion(hook.event, first, await this.#runOne(hook, asWrite, context));
   }
 
-  async #runOne(hook: Hook, input: HookInput, { signal, onProgress }: RunContext): Promise<HookDecision> {
+  async #runOne(hook: Hook, input: HookInput, { signal, env, onProgress }: RunContext): Promise<HookDecision> {
     const report = (state: Parameters<typeof onProgress>[0]['state'], message?: string): void => {
       const text = message ? { message: oneLine(message, LONGEST_PROGRESS) } : {};
       onProgress({ type: 'hook', event: hook.event, name: hook.name, state, ...text });
     };
     report('started', hook.statusMessage);
-    const outcome = await withinTimeout(hook, input, signal);
+    const outcome = await withinTimeout(hook, signal, (bounded) => hook.start(input, bounded, env));
     // Masking comes before reading, which cuts long texts. A rewritten input is for the tool, and stays as it was given.
     const { state, message, decision } = readOutcome(hook, redactDeep(outcome, this.#redact));
     report(state, message);
@@ -131,9 +133,9 @@ function fromConfig(hook: ConfiguredHook, env: Record<string, string>, headerEnv
     identity: JSON.stringify([action, folder]),
     match: compileMatcher(event, hook.matcher),
     overlooksAppend: overlooksAppend(event, hook.matcher),
-    start: (input, signal) =>
+    start: (input, signal, more) =>
       handler.type === 'command'
-        ? runCommand(handler, input, { env, folder, signal })
+        ? runCommand(handler, input, { env: { ...env, ...more }, folder, signal })
         : postEvent(handler, input, { env: headerEnv, signal }),
   };
 }
@@ -162,14 +164,18 @@ async function fitsRule({ rule }: Hook, { matchesRule }: RunContext): Promise<bo
   return rule === undefined || matchesRule === undefined || matchesRule(rule).catch(() => true);
 }
 
-async function withinTimeout(hook: Hook, input: HookInput, outer: AbortSignal): Promise<Outcome> {
+async function withinTimeout(
+  hook: Hook,
+  outer: AbortSignal,
+  run: (signal: AbortSignal) => Promise<Outcome>,
+): Promise<Outcome> {
   const seconds = timeoutOf(hook);
   const late = new AbortController();
   // A longer delay would overflow the timer, and fire at once.
   const timer = setTimeout(() => late.abort(), Math.min(seconds * 1000, 2 ** 31 - 1));
   try {
     outer.throwIfAborted();
-    return await withAnySignal([outer, late.signal], (signal) => hook.start(input, signal));
+    return await withAnySignal([outer, late.signal], run);
   } catch (error) {
     if (outer.aborted) return { kind: 'failed', message: 'was interrupted' };
     if (late.signal.aborted) return { kind: 'timed_out', message: `timed out after ${seconds} s` };

@@ -9,6 +9,7 @@ import type { HookDecision } from '../../hooks/index.js';
 import { syncTranscriptFile } from '../../hooks/transcript-file.js';
 import { redactDeep } from '../../host/secrets.js';
 import { clip } from '../../policy/text.js';
+import { collectVariables } from '../../tools/bash/variables.js';
 import { GENERAL_PURPOSE } from '../../tools/workspace/agents.js';
 import type { ActivityContext } from './context.js';
 import { gateOf } from './gate.js';
@@ -48,11 +49,17 @@ export class SessionHooks {
 
   async run(event: HookEvent, fields: JsonObject, lane: 'deciding' | 'notifying'): Promise<HookDecision> {
     const { activity } = this;
-    const decision = await activity.hooks.run(await this.#input(event, fields), lane, {
-      signal: activity.signal,
-      matchesRule: (rule) => this.#matches(rule, fields),
-      onProgress: (progress) => activity.feed.emit(progress),
-    });
+    const input = await this.#input(event, fields);
+    const runWith = (env?: Record<string, string>): Promise<HookDecision> =>
+      activity.hooks.run(input, lane, {
+        signal: activity.signal,
+        env,
+        matchesRule: (rule) => this.#matches(rule, fields),
+        onProgress: (progress) => activity.feed.emit(progress),
+      });
+    const decision = await (event === 'SessionStart'
+      ? collectVariables(activity, activity.session, (file) => runWith({ CLAUDE_ENV_FILE: file }))
+      : runWith());
     const safe = redactDeep(decision, activity.redact);
     for (const message of safe.notices) activity.feed.emit({ type: 'warning', message });
     return {

@@ -1,7 +1,8 @@
 /** Where commands keep their state, and where they run. */
+import { mkdirSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { readSmallFile } from '../../host/atomic-file.js';
+import { createFile, readSmallFile } from '../../host/atomic-file.js';
 import { fileNameFor } from '../../host/file-name.js';
 import { contains } from '../../host/paths.js';
 import type { ToolScope, ToolServices } from '../tool.js';
@@ -19,6 +20,20 @@ export function sessionFolder(installation: Installation, session: string): stri
 
 export function commandFolder(installation: Installation, session: string, key: string): string {
   return join(sessionFolder(installation, session), fileNameFor(key));
+}
+
+/** The script that runs before each of the session's commands. `variables.ts` writes it. */
+export function variablesFile(installation: Installation, session: string): string {
+  return join(sessionFolder(installation, session), '.variables');
+}
+
+/** Makes a folder under `commandsRoot`. */
+export async function makeStateFolder(installation: Installation, folder: string): Promise<void> {
+  const firstMade = mkdirSync(folder, { recursive: true, mode: 0o700 });
+  // On a shared volume the state may lie in a repository.
+  if (firstMade !== folder && installation.config.worker.sharedWorkspaces) {
+    await createFile(join(commandsRoot(installation), '.gitignore'), '*\n', { sync: false });
+  }
 }
 
 /** The folder in which the session's last foreground command ended, if it may be used, or else the workspace. */

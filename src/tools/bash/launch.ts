@@ -1,10 +1,10 @@
 /** Starts a command under its supervisor. */
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createFile } from '../../host/atomic-file.js';
 import { messageOf } from '../../policy/text.js';
 import type { CallContext } from '../tool.js';
-import { commandsRoot, workingFolder } from './folders.js';
+import { makeStateFolder, variablesFile, workingFolder } from './folders.js';
 import { bootLabel } from './journal.js';
 import { startSupervisor } from './launcher.js';
 import { sandboxCommand } from './sandbox.js';
@@ -29,6 +29,7 @@ export async function launch(folder: string, spec: CommandSpec, call: CallContex
     worker.sharedWorkspaces ? 'shared' : 'local',
     String(spec.timeoutMs),
     String(bash.maxStoredBytes),
+    variablesFile(services, call.parent ?? call.session),
   ];
   const sandbox = bash.sandbox ? await sandboxCommand(services, call.workspace, cwd) : [];
   const shell = ['bash', '--norc', ...evaluating('PERDURE_SHELL')];
@@ -40,10 +41,6 @@ export async function launch(folder: string, spec: CommandSpec, call: CallContex
 }
 
 async function writeCommand(folder: string, command: string, { services }: CallContext): Promise<void> {
-  const firstMade = mkdirSync(folder, { recursive: true, mode: 0o700 });
+  await makeStateFolder(services, folder);
   await createFile(join(folder, 'command'), command, { sync: false });
-  // On a shared volume the state may lie in a repository.
-  if (firstMade !== folder && services.config.worker.sharedWorkspaces) {
-    await createFile(join(commandsRoot(services), '.gitignore'), '*\n', { sync: false });
-  }
 }

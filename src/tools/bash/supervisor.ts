@@ -36,8 +36,8 @@ done
  * lease. `journal.ts` reads what they note, and `output.ts` what is stored.
  */
 const SUPERVISOR = String.raw`
-ticket=$1 folder=$2 boot=$3 mode=$4 volume=$5 timeout_ms=$6 max_bytes=$7
-shift 7
+ticket=$1 folder=$2 boot=$3 mode=$4 volume=$5 timeout_ms=$6 max_bytes=$7 variables=$8
+shift 8
 journal=$folder/journal
 started="started $$ $mode $boot"
 
@@ -151,7 +151,8 @@ set +o noclobber
 exec 4> >(watch)
 exec >/dev/null
 exec 3> >(collect; echo >&4)
-exec 18<"$folder/command" 19>"$folder/cwd"
+[ -e "$variables" ] || variables=/dev/null
+exec 17<"$variables" 18<"$folder/command" 19>"$folder/cwd"
 
 umask "$mask"
 set -m # Gives the command a process group of its own.
@@ -169,12 +170,15 @@ outlasts 4 && { note swept; end_group; }
 `;
 
 /**
- * Reads the command from descriptor 18 and reports its last folder on 19, which also works inside the sandbox. The
- * trap covers a command that exits, and the ending one that sets its own trap. One line, so errors count from line 1.
+ * Reads the session's variables from descriptor 17 and the command from 18, and reports its last folder on 19, which
+ * also works inside the sandbox. The trap covers a command that exits, and the ending one that sets its own trap. One
+ * line, so errors count from line 1.
  */
 const SHELL = [
   `IFS= read -r -d '' PERDURE_COMMAND <&18`,
-  'exec 18<&-',
+  `IFS= read -r -d '' PERDURE_VARIABLES <&17`,
+  'exec 17<&- 18<&-',
+  'set -a; eval "$PERDURE_VARIABLES"; set +a',
   `trap '{ builtin pwd -P >&19 || :; } 2>/dev/null' EXIT`,
   'eval "$PERDURE_COMMAND"',
   '{ PERDURE_STATUS=$?; set +exv; builtin pwd -P >&19; exit $PERDURE_STATUS; } 2>/dev/null',
