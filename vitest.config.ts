@@ -1,8 +1,6 @@
 import { defineConfig } from 'vitest/config';
 import type { Reporter } from 'vitest/node';
 
-const setupFiles = ['tests/support/clean-environment.ts'];
-
 /** In CI a skipped test is a failure, however it came to be skipped. */
 const noSkips: Reporter = {
   onTestRunEnd(modules) {
@@ -13,47 +11,26 @@ const noSkips: Reporter = {
   },
 };
 
+const temporal = { globalSetup: ['tests/support/temporal-setup.ts'] };
+
+/** The time limit only catches a hang. Beside other load, a test can take ten times as long as alone. */
+function layer(name: string, testTimeout: number, more = {}) {
+  const include = [`tests/${name}/**/*.test.ts`];
+  const setupFiles = ['tests/support/clean-environment.ts'];
+  // Loading the product costs more than most files' tests, so one process runs file after file.
+  return { test: { name, include, setupFiles, isolate: false, testTimeout, hookTimeout: 120_000, ...more } };
+}
+
 export default defineConfig({
   test: {
     // Much of an end-to-end test is waiting, so more files than cores run at once.
     maxWorkers: 3,
     ...(process.env.VITEST_NO_SKIPS && { reporters: ['default', noSkips] }),
-    // The time limits only catch a hang. Beside other load, a test can take ten times as long as alone.
     projects: [
-      // Pure functions.
-      { test: { name: 'unit', include: ['tests/unit/**/*.test.ts'], setupFiles, testTimeout: 30_000 } },
-      // One part against real files, processes and servers, without Temporal.
-      {
-        test: {
-          name: 'parts',
-          include: ['tests/parts/**/*.test.ts'],
-          setupFiles,
-          testTimeout: 120_000,
-          hookTimeout: 120_000,
-        },
-      },
-      // The real workflow with scripted activities. The files share one process, and so one worker.
-      {
-        test: {
-          name: 'workflow',
-          include: ['tests/workflow/**/*.test.ts'],
-          setupFiles,
-          globalSetup: ['tests/support/temporal-setup.ts'],
-          isolate: false,
-          testTimeout: 120_000,
-        },
-      },
-      // The built product on a real Temporal server.
-      {
-        test: {
-          name: 'e2e',
-          include: ['tests/e2e/**/*.test.ts'],
-          setupFiles,
-          globalSetup: ['tests/support/temporal-setup.ts'],
-          testTimeout: 300_000,
-          hookTimeout: 120_000,
-        },
-      },
+      layer('unit', 30_000),
+      layer('parts', 120_000),
+      layer('workflow', 120_000, temporal),
+      layer('e2e', 300_000, temporal),
     ],
   },
 });

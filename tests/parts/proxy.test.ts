@@ -1,6 +1,8 @@
+import dns from 'node:dns/promises';
 import { once } from 'node:events';
 import { createServer, request as forward } from 'node:http';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { syncBuiltinESMExports } from 'node:module';
+import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { postEvent } from '../../src/hooks/http-handler.js';
 import { createFetch, proxyFor } from '../../src/host/proxy.js';
 import { createModelClient } from '../../src/model/client.js';
@@ -11,12 +13,17 @@ import { scratch } from '../support/scratch.js';
 import { rawServer, toolboxWith } from './mcp-harness.js';
 
 // As on a machine that resolves only its own network's names.
-vi.mock('node:dns/promises', () => ({
-  async lookup(host: string) {
+beforeAll(() => {
+  const lookup = vi.spyOn(dns, 'lookup').mockImplementation(async (host): Promise<any> => {
     if (['127.0.0.1', 'wiki.test'].includes(host)) return [{ address: '127.0.0.1', family: 4 }];
     throw new Error(`ENOTFOUND ${host}`);
-  },
-}));
+  });
+  syncBuiltinESMExports();
+  return () => {
+    lookup.mockRestore();
+    syncBuiltinESMExports();
+  };
+});
 
 /** A proxy that wants a password. It forwards everything to `target`, on loopback, and opens no tunnel. */
 async function proxyTo(target: string) {

@@ -4,7 +4,8 @@ import { connect, createWorker, StopFailureError } from '../../src/index.js';
 import { logTemporalTo } from '../../src/worker/logger.js';
 import { historiesOf } from './histories.js';
 import { place } from './place.js';
-import { PATIENTLY, uniqueId } from './scripts.js';
+import { SPARINGLY, uniqueId } from './scripts.js';
+import './workflow-threads.js';
 
 export { labelsIn } from './histories.js';
 
@@ -51,7 +52,7 @@ export async function agent(options) {
       const status = await client.status(id);
       if (!isReady(status)) throw new Error(`Still ${status.state}: ${status.detail}`);
       return status;
-    }, PATIENTLY);
+    }, SPARINGLY);
   return {
     ...here,
     ...common,

@@ -2,7 +2,7 @@
 import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll } from 'vitest';
+import { afterAll, vi } from 'vitest';
 
 const KEPT = /^(PATH|TMPDIR|LANG|CI|NODE_ENV|VITEST.*)$/;
 
@@ -19,4 +19,8 @@ Object.assign(process.env, {
   ANTHROPIC_BASE_URL: 'http://127.0.0.1:0',
 });
 
-afterAll(() => rmSync(home, { recursive: true, force: true, maxRetries: 5 }));
+// The next file runs in this process.
+afterAll(() => {
+  vi.useRealTimers().restoreAllMocks().unstubAllGlobals();
+  rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+});

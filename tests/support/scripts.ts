@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 
 export const PATIENTLY = { timeout: 120_000, interval: 25 };
+/** For a check that costs a request to Temporal. */
+export const SPARINGLY = { ...PATIENTLY, interval: 100 };
 /** Holds a command until the test creates the file `go`. */
 export const GATE = 'until [ -e go ]; do sleep 0.05; done';
 export const [OPUS, SONNET, HAIKU] = ['claude-opus-5-5', 'claude-sonnet-5-5', 'claude-haiku-5-5'];

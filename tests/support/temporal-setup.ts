@@ -1,6 +1,6 @@
-// Starts the one real Temporal server that the end-to-end tests share: `inject('temporal')` says where it is.
+// Starts the one real Temporal server that a layer's tests share: `inject('temporal')` says where it is.
 import { rmSync } from 'node:fs';
-import { mkdtemp } from 'node:fs/promises';
+import { mkdtemp, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findTemporalBinary } from '../../src/worker/temporal-server/binary.js';
@@ -23,7 +23,11 @@ export default async function setup(project) {
     const outer = Object.fromEntries(names.map((name) => [name, process.env[name]]));
     const binary = await findTemporalBinary({ home, env: outer, say: console.error });
 
-    const env = { PATH: process.env.PATH, PERDURE_TEMPORAL_BIN: binary };
+    // No test kills this server, so its writes need not wait for the disk.
+    const unsynced = join(home, 'unsynced');
+    await symlink(binary, `${unsynced}.bin`);
+    await writeFile(unsynced, '#!/bin/sh\nexec "$0.bin" "$@" --sqlite-pragma synchronous=off\n', { mode: 0o755 });
+    const env = { PATH: process.env.PATH, PERDURE_TEMPORAL_BIN: unsynced };
     const server = await ensureServer({ home, env, say: () => {}, ports: { grpc: 0, ui: 0 } });
     address = server.address;
     project.provide('temporal', { ...server, binary });
