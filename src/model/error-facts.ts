@@ -31,6 +31,17 @@ const sdkError = z.object({
   headers: lenient(z.instanceof(Headers)),
 });
 
+/** What a compatible server puts beside its message: OpenRouter its provider's own error, and llama.cpp the sizes. */
+const besideMessage = z.object({
+  error: z.object({
+    error: z.object({
+      metadata: lenient(z.object({ raw: z.string() })),
+      n_prompt_tokens: lenient(z.number()),
+      n_ctx: lenient(z.number()),
+    }),
+  }),
+});
+
 /** An error event inside a 200 stream has a type but no status. */
 const STATUS_OF_TYPE = new Map([
   ['invalid_request_error', 400],
@@ -57,7 +68,10 @@ export function factsOf(thrown: unknown): ErrorFacts {
   const named = headers?.get('x-amzn-errortype')?.split(':')[0] ?? error.type ?? error.name ?? '';
   const type = named.toLowerCase().replace(/exception$/, '');
   const cause = thrown instanceof Error && thrown.cause ? ` (${rootCause(thrown)})` : '';
-  const message = clip(error.apiMessage ?? error.error?.message ?? messageOf(thrown) + cause, 2000);
+  const { metadata, n_prompt_tokens, n_ctx } = besideMessage.safeParse(thrown).data?.error.error ?? {};
+  const sizes = n_ctx && JSON.stringify({ n_prompt_tokens, n_ctx });
+  const said = error.apiMessage ?? error.error?.message ?? messageOf(thrown) + cause;
+  const message = clip([said, metadata?.raw, sizes].filter(Boolean).join(' '), 2000);
   const words = `${code} ${message.replace(/\bhttps?:\/\/\S+/g, '')}`;
   const paths = error.details?.paths ?? words.match(/\b(?:messages|tools|system)\.\d+(?:\.\w+)*/g) ?? [];
   return { status: error.status ?? STATUS_OF_TYPE.get(type), type, code, message, words, paths, headers };

@@ -2,6 +2,7 @@
 import type { ModelError } from '../contract/outcomes.js';
 import type { FailureCode } from '../contract/result.js';
 import { type ErrorFacts, factsOf } from './error-facts.js';
+import { fullWindow } from './full-window.js';
 import { mendable, refusesSearch } from './mendable.js';
 import type { ApiRequest } from './request.js';
 
@@ -35,8 +36,10 @@ export function classifyError(error: unknown, request: ApiRequest): ModelError {
     const code = /\boauth\b.*\borgani[sz]ation/i.test(words) ? 'oauth_org_not_allowed' : 'authentication_failed';
     return { type: 'fatal', code, message };
   }
-  if (status === 413) return { type: 'too_long', message };
+  if (status === 413) return fullWindow(facts, true) ?? { type: 'too_long', message };
   if (refused) return mendable(facts, request) ?? { type: 'fatal', code: 'invalid_request', message };
+  const tooLong = status !== 429 && fullWindow(facts, false);
+  if (tooLong) return tooLong;
 
   const overloaded = status === 529 || type === 'overloaded_error' || type === 'serviceunavailable';
   const code = status === 429 ? 'rate_limit' : overloaded ? 'overloaded' : 'server_error';

@@ -4,6 +4,7 @@
  */
 import type { ModelError } from '../contract/outcomes.js';
 import type { ErrorFacts } from './error-facts.js';
+import { fullWindow } from './full-window.js';
 import type { ApiBlock, ApiMessage } from './messages.js';
 import { type ApiRequest, asksForEagerInput } from './request.js';
 
@@ -13,8 +14,6 @@ interface Placed {
   role: ApiMessage['role'];
 }
 
-const TOO_LONG =
-  /\b(prompt|input) is too long\b|\bcontext (size|limit|length|window)\b|context_(length|size)|\brequest_json_values_limit_exceeded\b/i;
 const MEDIA_CODE = /^(image|media|document)_/;
 /** The words that blame each kind of block. */
 const MEDIA_WORDS: Record<string, RegExp> = {
@@ -34,7 +33,7 @@ export function mendable(facts: ErrorFacts, request: ApiRequest): ModelError | u
 
   const blocks = placed(request.body.messages);
   return (
-    (paths.length === 0 ? overLimit(facts) : undefined) ??
+    (paths.length === 0 ? (fullWindow(facts, true) ?? maxTokensTooHigh(facts)) : undefined) ??
     badThinking(facts) ??
     badMedia(facts, blocks) ??
     badExtras(facts, blocks)
@@ -48,23 +47,11 @@ export function refusesSearch({ words, paths }: ErrorFacts, { body }: ApiRequest
   return /\bweb[ _-]?search(_\d+)?\b/i.test(words);
 }
 
-function overLimit({ words, message }: ErrorFacts): ModelError | undefined {
-  const numbers = (pattern: RegExp): (number | undefined)[] =>
-    pattern
-      .exec(words.replace(/(?<=\d),(?=\d{3})/g, ''))
-      ?.slice(1)
-      .map((digits) => Number(digits) || undefined) ?? [];
-
-  if (TOO_LONG.test(words)) {
-    const [window, tokens] = numbers(/maximum context length is (\d+)\D*(\d+)?/);
-    const [used = tokens, limit = window] = numbers(/(\d+)(?: tokens| \+ \d+)? > (\d+)/);
-    const [requested = used, available = limit] = numbers(/\((\d+) tokens\)\D*\((\d+) tokens\)/);
-    return { type: 'too_long', tokens: requested, window: available, message };
-  }
+function maxTokensTooHigh({ words, message }: ErrorFacts): ModelError | undefined {
   if (!/\b(max_tokens|maximum tokens)\b/.test(words) || /\bbudget_tokens\b/.test(words)) return undefined;
-  const [limit] = numbers(
-    /(?:>|<=|at most|limit of|(?:less than or )?equal to|maximum(?: value)?(?: of| is)?|range.*\[\d+,) ?`?(\d+)/,
-  );
+  const named =
+    /(?:>|<=|at most|limit of|(?:less than or )?equal to|maximum(?: value)?(?: of| is)?|range.*\[\d+,) ?`?(\d+)/;
+  const limit = Number(named.exec(words.replace(/(?<=\d),(?=\d{3})/g, ''))?.[1]) || undefined;
   return { type: 'max_tokens_too_high', limit, message };
 }
 
