@@ -17,6 +17,8 @@ export type EventBody =
       contextTokens: number;
       window: number;
       costUsd: number;
+      /** Of the session's requests, this one included, those whose model has no known price. */
+      unpricedRequests?: number;
     }
   /** Provisional text: either a `message` replaces it or a `retry` withdraws it. */
   | { type: 'delta'; stream: string; kind: 'text' | 'thinking'; text: string }

@@ -19,7 +19,7 @@ export const modelFacts = z.strictObject({
       longPrompt: z.strictObject({ over: z.int().positive(), factor: z.number().positive() }).optional(),
     })
     .optional()
-    .describe('USD per million tokens. Without it the model counts as free.'),
+    .describe('USD per million tokens. Without it the cost is unknown.'),
   thinking: z.enum(['adaptive', 'budget', 'none']).describe('How the model is asked to think.'),
   efforts: z.array(z.enum(EFFORTS)).describe('The effort levels that it accepts.'),
   fallback: modelId.optional().describe('The next model when this one cannot finish.'),
@@ -35,6 +35,8 @@ export interface Usage {
   outputTokens: number;
   cacheReadTokens: number;
   cacheWriteTokens: number;
+  /** Set if some requests went to a model with no known price. `costUsd` leaves their tokens out. */
+  unpricedRequests?: number;
 }
 
 export interface Spend {

@@ -53,6 +53,8 @@ export interface Step {
   outputTokens: number;
   /** Of this reply, and of a compaction that it needed. Abandoned attempts, subagents and `/compact` are not in it. */
   costUsd: number;
+  /** Set if the model has no known price. */
+  unpricedRequests?: number;
   /** The context was compacted just before. */
   compacted?: boolean;
   /** What the session did on its way to this reply. They come from the feed, and go when that is pruned. */

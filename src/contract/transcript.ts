@@ -26,8 +26,9 @@ export interface UserItem {
   attachments?: Attachment[];
 }
 
-/** How a reply ended. One that was cut keeps no call and no thinking. */
-export type ReplyEnd = 'answer' | 'calls' | 'paused' | 'empty' | 'refusal' | 'cut_text' | 'cut_call' | 'cut_thinking';
+/** How a reply ended. One that was cut keeps no call and no thinking, and `refusal` and `off_schema` keep nothing. */
+export type ReplyEnd =
+  'answer' | 'calls' | 'paused' | 'empty' | 'refusal' | 'off_schema' | 'cut_text' | 'cut_call' | 'cut_thinking';
 
 export interface ReplyItem {
   kind: 'reply';

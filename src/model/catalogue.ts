@@ -6,7 +6,7 @@ import { EFFORTS, type ModelFacts } from '../contract/models.js';
 import { ALIASES, resolveModel, splitModelId } from '../policy/model-names.js';
 import type { ModelClient } from './client.js';
 
-const { fable: FABLE, opus: OPUS, sonnet: SONNET, haiku: HAIKU } = ALIASES;
+const { opus: OPUS, sonnet: SONNET, haiku: HAIKU } = ALIASES;
 
 const CURRENT = {
   window: 1_000_000,
@@ -23,10 +23,12 @@ function price(input: number, output: number, cacheRead: number): NonNullable<Mo
 }
 
 const KNOWN: Record<string, Partial<ModelFacts>> = {
-  [FABLE]: { ...CURRENT, price: price(8, 40, 0.2), fallback: OPUS },
-  [OPUS]: { ...CURRENT, price: price(4, 20, 0.2), fallback: SONNET },
-  [SONNET]: { ...CURRENT, price: price(2, 10, 0.1), fallback: HAIKU },
-  [HAIKU]: { ...CURRENT, price: { ...price(0.1, 0.5, 0.01), longPrompt: { over: 100_000, factor: 5 } } },
+  'claude-fable-5-2': { ...CURRENT, price: price(8, 40, 0.2), fallback: OPUS },
+  'claude-opus-5-6': { ...CURRENT, price: price(4, 20, 0.2), fallback: 'claude-sonnet-5-6' },
+  'claude-sonnet-5-6': { ...CURRENT, price: price(2, 10, 0.1), fallback: HAIKU },
+  'claude-opus-5-5': { ...CURRENT, price: price(4, 20, 0.2), fallback: 'claude-sonnet-5-5' },
+  'claude-sonnet-5-5': { ...CURRENT, price: price(2, 10, 0.1), fallback: HAIKU },
+  'claude-haiku-5-5': { ...CURRENT, price: { ...price(0.1, 0.5, 0.01), longPrompt: { over: 100_000, factor: 5 } } },
   'claude-fable-5-1': { ...CURRENT, price: price(10, 50, 0.25), fallback: OPUS },
   'claude-fable-5': { ...CURRENT, price: price(10, 50, 1), fallback: OPUS },
   'claude-opus-5': { ...CURRENT, price: price(5, 25, 0.5), fallback: SONNET },
@@ -38,6 +40,9 @@ const KNOWN: Record<string, Partial<ModelFacts>> = {
   'claude-opus-4-5': { ...V4_5, price: price(5, 25, 0.5), fallback: SONNET },
   'claude-haiku-4-5': { ...V4_5, price: price(1, 5, 0.1) },
 };
+
+/** The aliases of earlier releases. What a config says under an alias goes on holding for the model that it named. */
+const FORMER_ALIASES: Record<string, string> = { 'claude-opus-5-5': 'opus', 'claude-sonnet-5-5': 'sonnet' };
 
 /** Asks for nothing that a compatible server might refuse. The endpoint's errors correct the two limits. */
 const UNKNOWN: ModelFacts = {
@@ -112,7 +117,10 @@ export class Catalogue {
 
   /** The entry under the model's id, laid over any under its alias. */
   #configured(id: string): { enabled: boolean; facts: Partial<ModelFacts> } {
-    const aliased = Object.entries(this.overrides).filter(([name]) => name !== id && resolveModel(name, id) === id);
+    const successor = resolveModel(FORMER_ALIASES[splitModelId(id)?.name ?? ''] ?? id, id);
+    const aliased = Object.entries(this.overrides).filter(
+      ([name]) => resolveModel(name) !== name && [id, successor].includes(resolveModel(name, id)),
+    );
     const { enabled = true, ...facts } = { ...aliased.at(-1)?.[1], ...this.overrides[id] };
     return { enabled, facts };
   }

@@ -30,6 +30,7 @@ export interface Asked {
 export function readReply(streamed: Streamed, asked: Asked): Reply {
   const stop = String(streamed.stopReason).toLowerCase();
   if (REFUSED.includes(stop)) return { end: 'refusal', content: [], hitWindow: false };
+  if (stop === 'schema_enforcement_failed') return { end: 'off_schema', content: [], hitWindow: false };
 
   const { blocks, usage } = streamed;
   // Gateways close a cut block and misname the stop, so only the stop reason and the count together rule a cut out.

@@ -28,6 +28,8 @@ export interface ApiRequest {
 
 /** The API's least thinking budget. */
 const LEAST_THINKING = 1024;
+/** Earlier models get a schema as it is, since their running sessions' thinking signatures cover it. */
+const REFUSES_NULLABLE = /claude-[a-z]+-(5-[6-9]|[6-9])\b/;
 
 export function buildRequest(modelInput: ModelInput): ApiRequest {
   const { model, facts, setup, items, maxTokens, effort, clear = 0, eagerInput } = modelInput;
@@ -38,7 +40,7 @@ export function buildRequest(modelInput: ModelInput): ApiRequest {
     ...setup.tools.map(({ name, description, inputSchema }) => ({
       name,
       description,
-      input_schema: inputSchema,
+      input_schema: REFUSES_NULLABLE.test(model) ? withoutNullable(inputSchema) : inputSchema,
       ...(eagerInput && { eager_input_streaming: true }),
     })),
     ...setup.serverTools,
@@ -63,6 +65,15 @@ export function buildRequest(modelInput: ModelInput): ApiRequest {
 
 export function asksForEagerInput({ body }: ApiRequest): boolean {
   return body.tools?.some((tool) => tool.eager_input_streaming) ?? false;
+}
+
+/** Says in JSON Schema what OpenAPI's keyword `nullable` says. MCP servers that are made from an API often use it. */
+function withoutNullable(schema: JsonObject): JsonObject {
+  return JSON.parse(JSON.stringify(schema), (_key, value) => {
+    if (typeof value?.nullable !== 'boolean') return value;
+    const { nullable, ...rest } = value;
+    return nullable && typeof rest.type === 'string' ? { ...rest, type: [rest.type, 'null'] } : rest;
+  });
 }
 
 /** Marks the end of this request and of the last one, which a long reply could put beyond the cache's look-back. */

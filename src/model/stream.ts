@@ -29,6 +29,8 @@ export interface Streamed {
   openingTokens: number;
   webSearches: number;
   clearedTokens: number;
+  /** Where inference ran: `us` or `global`. A workspace's default can set it, so only the reply tells. */
+  region?: string;
   /** Set if there is no whole reply. */
   error?: ModelError;
 }
@@ -49,6 +51,7 @@ const usageFields = z
     output_tokens: count,
     cache_read_input_tokens: count,
     cache_creation_input_tokens: count,
+    inference_geo: z.string().nullish().catch(undefined),
     server_tool_use: z.object({ web_search_requests: count }).nullish(),
   })
   .catch({ input_tokens: 0, output_tokens: 0, cache_read_input_tokens: 0, cache_creation_input_tokens: 0 });
@@ -166,6 +169,7 @@ function takeUsage(reply: Streamed, reported: unknown): void {
     cacheReadTokens: usage.cache_read_input_tokens || reply.usage.cacheReadTokens,
     cacheWriteTokens: usage.cache_creation_input_tokens || reply.usage.cacheWriteTokens,
   };
+  reply.region = usage.inference_geo ?? reply.region;
   reply.webSearches = usage.server_tool_use?.web_search_requests || reply.webSearches;
 }
 

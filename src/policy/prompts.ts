@@ -17,7 +17,9 @@ export function recoveryPrompt(type: Prompted, invalid?: string): string {
     case 'nudge':
       return 'Your last reply was empty. Go on with the work, or give your final answer.';
     case 'reformat':
-      return `Your answer does not satisfy the JSON Schema: ${invalid}. Reply again with only the corrected JSON.`;
+      return invalid === undefined
+        ? 'Your last reply did not match its schema, so it was discarded and none of its calls ran. Make it again, keeping exactly to the schema.'
+        : `Your answer does not satisfy the JSON Schema: ${invalid}. Reply again with only the corrected JSON.`;
   }
 }
 

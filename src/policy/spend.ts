@@ -11,12 +11,13 @@ const LIMITS = ['costUsd', 'tokens', 'steps', 'seconds'] as const;
 
 /** Adds `more` to `spend`, or with `sign` -1 takes it away. */
 export function addSpend<T extends Spend>(spend: T, more: Spend, sign: 1 | -1 = 1): T {
-  const sum = (field: keyof Usage): number => spend.usage[field] + sign * more.usage[field];
+  const sum = (field: keyof Usage): number => (spend.usage[field] ?? 0) + sign * (more.usage[field] ?? 0);
   const usage = {
     inputTokens: sum('inputTokens'),
     outputTokens: sum('outputTokens'),
     cacheReadTokens: sum('cacheReadTokens'),
     cacheWriteTokens: sum('cacheWriteTokens'),
+    ...(sum('unpricedRequests') > 0 && { unpricedRequests: sum('unpricedRequests') }),
   };
   return { ...spend, usage, costUsd: rounded(spend.costUsd + sign * more.costUsd) };
 }
@@ -41,6 +42,24 @@ export function costOf(usage: Usage, price: ModelFacts['price'], prompt = prompt
     usage.cacheReadTokens * cacheRead +
     usage.cacheWriteTokens * cacheWrite;
   return rounded((perMillion * factor) / 1e6);
+}
+
+export type Cost = Spend | { costUsd: number; unpricedRequests?: number };
+
+/** A cost as a person is shown it. Tokens that have no price must not look free. */
+export function costText(cost: Cost, decimals = cost.costUsd < 1 ? 4 : 2): string {
+  const { costUsd } = cost;
+  const dollars = `$${costUsd.toFixed(decimals)}`;
+  if (!('usage' in cost ? cost.usage : cost).unpricedRequests) return dollars;
+  return costUsd > 0 ? `cost unknown, over ${dollars}` : 'cost unknown';
+}
+
+/** What to say of a budget while `model`, which has no price, is in use. */
+export function unpricedWarning({ turn, session }: Budget, model: string): string[] {
+  if (turn?.costUsd === undefined && session?.costUsd === undefined) return [];
+  return [
+    `The cost budget cannot hold, since ${model} has no known price. Give it one under "models", or limit tokens.`,
+  ];
 }
 
 /** Names the first limit that is reached. */

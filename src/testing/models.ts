@@ -20,6 +20,8 @@ export interface ModelTraits {
   forcedToolUse: boolean;
   /** Whether `messages` may hold the role `system`. */
   systemMessages: boolean;
+  /** Whether a tool's schema may use OpenAPI's keyword `nullable`. */
+  nullable: boolean;
   /** Tokens in the shortest prefix that is cached. */
   minCache: number;
 }
@@ -41,6 +43,7 @@ const BASE: ModelTraits = {
   prefill: false,
   forcedToolUse: true,
   systemMessages: false,
+  nullable: true,
   minCache: 1024,
 };
 const V4_5 = { ...BASE, thinking: ['enabled', 'disabled'], prefill: true, minCache: 4096 };
@@ -48,9 +51,12 @@ const V4_6 = { ...BASE, window: 1_000_000, maxOutput: 128_000 };
 const V4_7 = { ...V4_6, thinking: ['adaptive', 'disabled'], omitsThinking: true };
 const V5 = { ...V4_7, thinksByDefault: true, systemMessages: true, minCache: 512 };
 const V5_5 = { ...V5, thinking: ['adaptive'], prefixCheck: true, forcedToolUse: false };
+const V5_6 = { ...V5_5, nullable: false };
 
 const BUILT_IN: Record<string, ModelTraits> = {
   'claude-fable-5-2': V5_5,
+  'claude-opus-5-6': V5_6,
+  'claude-sonnet-5-6': V5_6,
   'claude-opus-5-5': V5_5,
   'claude-sonnet-5-5': { ...V5_5, thinking: ['adaptive', 'between_tools'] },
   'claude-haiku-5-5': { ...V5_5, thinking: ['adaptive', 'disabled'], forcedToolUse: true },

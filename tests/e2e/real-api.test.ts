@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { agent } from '../support/agent.js';
 import { cli } from '../support/cli.js';
-import { bash, call, echo, HAIKU, OPUS, prose, SONNET, steps, together } from '../support/scripts.js';
+import { bash, call, echo, HAIKU, prose, steps, together } from '../support/scripts.js';
 
 const SEARCH = { web: { search: 'anthropic' } };
 const page = { url: 'https://a.test/page', title: 'A page', text: 'It is so.' };
@@ -70,15 +70,16 @@ test('an empty continuation is asked for again, and then warned of', async () =>
 });
 
 test('aliases name models everywhere, and a disabled model is never asked', async () => {
+  const sonnet = 'claude-sonnet-5-6';
   const delegate = call('Agent', { description: 'Look', prompt: 'Look.', model: 'haiku' });
   const a = await agent({
     config: { model: 'opus', models: { opus: { enabled: false } }, postTurn: { suggest: true, model: 'haiku' } },
-    script: ({ model, step }) => (model === SONNET && step === 0 ? delegate : 'Done.'),
+    script: ({ model, step }) => (model === sonnet && step === 0 ? delegate : 'Done.'),
   });
-  expect((await a.run()).warnings).toEqual([expect.stringContaining(`so the session uses ${SONNET}`)]);
+  expect((await a.run()).warnings).toEqual([expect.stringContaining(`so the session uses ${sonnet}`)]);
   await a.drain();
-  expect(a.requests.map(({ model }) => model)).toEqual([SONNET, HAIKU, SONNET, HAIKU]);
-  expect((await a.run('/model opus')).text).toContain(`${OPUS} is disabled`);
+  expect(a.requests.map(({ model }) => model)).toEqual([sonnet, HAIKU, sonnet, HAIKU]);
+  expect((await a.run('/model opus')).text).toContain(`claude-opus-5-6 is disabled`);
   expect((await a.run('/model haiku')).text).toBe(`The model is now ${HAIKU}.`);
   await expect(a.run('Go.', { model: 'opus', fallbackModels: [] })).rejects.toThrow('no fallback that is enabled');
 });

@@ -27,6 +27,7 @@ test.each<[string, object]>([
   ['max_tokens: Input should be a valid integer', { max_tokens: 1.5 }],
   ['no low surrogate in string', saying('😀'.slice(0, 1))],
   ['does not support the effort parameter', { model: HAIKU_4_5, output_config: { effort: 'low' } }],
+  ['"nullable" is not supported', { model: 'claude-opus-5-6', ...properties({ a: { nullable: true } }) }],
   ["effort level 'xhigh'", { model: 'claude-opus-4-6', output_config: { effort: 'xhigh' } }],
   ['"tool" and "any" are not supported', { tools: [tool('a')], tool_choice: { type: 'any' } }],
   ['"thinking.type.enabled" is not supported', { thinking: budget(1024).thinking }],

@@ -3,18 +3,21 @@ import type { Config } from '../../src/config/schema.js';
 import { Catalogue } from '../../src/model/catalogue.js';
 import { HAIKU, OPUS, SONNET } from '../support/scripts.js';
 
+const [NEW_OPUS, NEW_SONNET] = ['claude-opus-5-6', 'claude-sonnet-5-6'];
 const OFF = { enabled: false };
 const bedrock = (id: string): string => `us.anthropic.${id}`;
 
 test.each<[string, string[] | undefined, Config['models'], string[]]>([
-  ['opus', undefined, {}, [OPUS, SONNET, HAIKU]],
-  ['Sonnet[1m]', [SONNET, 'haiku'], {}, [SONNET, HAIKU]],
+  ['opus', undefined, {}, [NEW_OPUS, NEW_SONNET, HAIKU]],
+  [OPUS, undefined, {}, [OPUS, SONNET, HAIKU]],
+  [OPUS, [], { [NEW_OPUS]: OFF }, [OPUS]],
+  ['Sonnet[1m]', [NEW_SONNET, 'haiku'], {}, [NEW_SONNET, HAIKU]],
   [`${OPUS}[1m]`, [], {}, [OPUS]],
   ['local', undefined, { local: { fallback: 'haiku' } }, ['local', HAIKU]],
   [bedrock(SONNET), undefined, {}, [SONNET, HAIKU].map(bedrock)],
   [bedrock(OPUS), ['haiku'], {}, [OPUS, HAIKU].map(bedrock)],
   [OPUS, undefined, { sonnet: OFF }, [OPUS, HAIKU]],
-  ['opus', undefined, { [OPUS]: OFF }, [SONNET, HAIKU]],
+  ['opus', undefined, { [NEW_OPUS]: OFF }, [NEW_SONNET, HAIKU]],
   [bedrock(OPUS), ['sonnet', 'haiku'], { sonnet: OFF }, [OPUS, HAIKU].map(bedrock)],
   [OPUS, [], { opus: OFF }, []],
 ])('the chain of %s with %j under %j', async (model, fallbacks, models, expected) => {
@@ -23,6 +26,8 @@ test.each<[string, string[] | undefined, Config['models'], string[]]>([
 
 test.each([
   ['haiku', 0.1],
+  ['opus', 4],
+  ['us.anthropic.claude-sonnet-5-6', 2],
   ['anthropic.claude-haiku-5-5', 0.1],
   ['global.anthropic.claude-haiku-4-5-20251001-v1:0', 1],
   ['arn:aws:bedrock:us-east-1:1:inference-profile/us.anthropic.claude-opus-4-6-v1', 5],

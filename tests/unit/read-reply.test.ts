@@ -55,6 +55,7 @@ function summary({ end, content }: Reply): string {
 test.each<[string, Block[], string, string, object?]>([
   ['text', [text('Hi')], 'end_turn', 'answer'],
   ['blank text', [text(' ')], 'end_turn', 'empty'],
+  ['a reply off its schema', [text('So'), call('{}')], 'schema_enforcement_failed', 'off_schema'],
   ['a refusal', [text('No'), call('{}')], 'refusal', 'refusal'],
   ['an open search', [search], 'pause_turn', 'paused'],
   ['a call with no input', [call('')], 'tool_use', 'calls good'],

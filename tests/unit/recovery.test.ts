@@ -84,7 +84,7 @@ test('any sequence of outcomes ends a step within 36 requests a model, plus the 
   const flag = fc.boolean();
   const outcome = fc.oneof(
     fc
-      .tuple(fc.constantFrom('cut_text', 'cut_call', 'cut_thinking', 'empty', 'refusal'), flag)
+      .tuple(fc.constantFrom('cut_text', 'cut_call', 'cut_thinking', 'empty', 'refusal', 'off_schema'), flag)
       .map(([end, hitWindow]) => reply(end, { hitWindow })),
     fc.constant(reply('answer', { invalid: 'No.' })),
     fc.record({ limit: maybe(size) }).map((more) => error('max_tokens_too_high', more)),

@@ -52,7 +52,9 @@ async function obtainReply(request: ModelRequest, activity: ActivityContext): Pr
   // A dead worker could not withdraw its own text. A new request withdraws it too, for readers.
   const stream = `${at.key}.${attempt}`;
   if (attempt > 1) activity.feed.emit({ type: 'retry', reason: '' });
-  const { costUsd } = progress.totals;
+  const facts = { ...(await activity.catalogue.facts(model)), window };
+  const { costUsd, usage } = progress.totals;
+  const unpricedRequests = (usage.unpricedRequests ?? 0) + (facts.price ? 0 : 1);
   activity.feed.emit({
     type: 'request',
     stream,
@@ -61,10 +63,10 @@ async function obtainReply(request: ModelRequest, activity: ActivityContext): Pr
     contextTokens: conversation.tokens,
     window,
     costUsd,
+    ...(unpricedRequests > 0 && { unpricedRequests }),
   });
 
   const { setup, items } = conversation;
-  const facts = { ...(await activity.catalogue.facts(model)), window };
   const eagerInput = usesEagerInput(conversation);
   // An endpoint with no price for cache writes may not know of the long cache either.
   const longCache = request.longCache && facts.price?.cacheWrite !== undefined;

@@ -19,6 +19,8 @@ import { itemsWithSecrets } from '../shared/stored-secrets.js';
 const WEB_SEARCH_USD = 0.01;
 /** A write to the 1-hour cache costs this many times plain input. */
 const LONG_CACHE_WRITE = 2;
+/** Every token of US-only inference costs this many times the list price. */
+const US_ONLY = 1.1;
 
 interface Failure {
   error: ModelError;
@@ -110,24 +112,29 @@ async function sendOnce(
   const { model, facts, maxTokens, items } = modelInput;
   const { signal } = activity;
   const request = buildRequest({ ...modelInput, items: itemsWithSecrets(items, activity) });
-  const price =
-    facts.price && modelInput.longCache
-      ? { ...facts.price, cacheWrite: facts.price.input * LONG_CACHE_WRITE }
-      : facts.price;
   const started = performance.now();
   const streamed = await activity.throttle(signal, () =>
     streamReply(activity.model, request, activity.config.retry, { signal, onDelta }),
   );
-  const spend = {
-    usage: streamed.usage,
-    costUsd: costOf(streamed.usage, price, contextTokens(streamed)) + streamed.webSearches * WEB_SEARCH_USD,
-  };
+  const spend = spendOf(streamed, modelInput);
   const takenIds = new Set(items.flatMap(callsOf).map(({ id }) => id));
   const asked = { maxTokens, window: facts.window, protocol: facts.toolProtocol, key, takenIds };
   const reply = streamed.error ? undefined : readReply(streamed, asked);
   const outcome = reply?.end ?? (signal.aborted ? 'aborted' : (streamed.error?.type ?? 'unknown'));
   activity.telemetry.request({ model, outcome, spend, durationMs: performance.now() - started });
   return { streamed, reply, spend, asked };
+}
+
+function spendOf(streamed: Streamed, { facts: { price }, longCache }: ModelInput): Spend {
+  const { usage, webSearches, region, error } = streamed;
+  const searches = webSearches * WEB_SEARCH_USD;
+  if (!price) {
+    const wasBilled = !error || usage.inputTokens + usage.outputTokens > 0;
+    return { usage: wasBilled ? { ...usage, unpricedRequests: 1 } : usage, costUsd: searches };
+  }
+  const rates = longCache ? { ...price, cacheWrite: price.input * LONG_CACHE_WRITE } : price;
+  const listed = costOf(usage, rates, contextTokens(streamed));
+  return { usage, costUsd: listed * (region === 'us' ? US_ONLY : 1) + searches };
 }
 
 async function failuresSoFar(activity: ActivityContext, key: string): Promise<Failure[]> {

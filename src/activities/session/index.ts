@@ -12,6 +12,7 @@ import { movedWarning } from '../../policy/labels.js';
 import { resolveModel } from '../../policy/model-names.js';
 import { noteFor } from '../../policy/prompts.js';
 import { clampWarning } from '../../policy/recovery/output-budget.js';
+import { unpricedWarning } from '../../policy/spend.js';
 import { withoutHost } from '../files/move.js';
 import type { ActivityContext } from '../shared/context.js';
 import { agentType, SessionHooks } from '../shared/hooks.js';
@@ -63,6 +64,9 @@ export async function openSession(request: OpenRequest, activity: ActivityContex
 
   const pinned = spec.input.maxOutputTokens ?? activity.config.maxOutputTokens;
   const warnings = chain.slice(0, 1).flatMap((model) => clampWarning(pinned, model) ?? []);
+  const [first] = chain;
+  if (first && !(await activity.catalogue.facts(first.id)).price)
+    warnings.push(...unpricedWarning(settings.budget, first.id));
   if (place.hasMoved) warnings.push(movedWarning(place.hostQueue ?? ''));
   for (const [index, message] of warnings.entries())
     activity.feed.emit({ type: 'warning', message }, `${request.key}.warning${index}`);

@@ -1,11 +1,12 @@
 import type { ListedState } from '../../contract/listed-states.js';
 import { needsPerson } from '../../contract/listed-states.js';
 import type { SessionSummary } from '../../contract/pages.js';
+import { costText } from '../../policy/spend.js';
 import { oneLine } from '../../policy/text.js';
 import type { ConfigFlags } from '../flags.js';
 import { openLocal } from '../local.js';
 import { printJson, printTable, say } from '../terminal/print.js';
-import { dollars, plural } from '../terminal/style.js';
+import { plural } from '../terminal/style.js';
 import { adviceFor, allSummaries } from './shared/states.js';
 
 const SCREENFUL = 20;
@@ -48,7 +49,7 @@ export function select(
 }
 
 function rowOf({ id, state, totals, updatedAt, title }: SessionSummary): string[] {
-  return [id, state, `${totals.steps}`, dollars(totals.costUsd), ago(updatedAt), oneLine(title, 60)];
+  return [id, state, `${totals.steps}`, costText(totals), ago(updatedAt), oneLine(title, 60)];
 }
 
 function ago(time: number): string {

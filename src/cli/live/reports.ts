@@ -1,11 +1,11 @@
 /** What `chat` prints for /help, /status and /cost. None of them asks the model anything. */
 import type { SessionStatus } from '../../contract/result.js';
-import { promptTokens } from '../../policy/spend.js';
+import { costText, promptTokens } from '../../policy/spend.js';
 import { grouped } from '../../policy/text.js';
 import { runningWorkflowOf, type Service } from '../service.js';
 import { drawPlan } from '../terminal/index.js';
 import { runningLines } from '../terminal/outcome.js';
-import { bold, dollars, plural, printable } from '../terminal/style.js';
+import { bold, plural, printable } from '../terminal/style.js';
 import { hang, pad, widthOf, wrapWords } from '../terminal/width.js';
 import { OWN_WORDS, type SlashWord } from './slash-words.js';
 
@@ -29,11 +29,11 @@ export function helpReport(project: SlashWord[], width: number): string[] {
 
 export async function costReport(service: Service, sessionId: string, width: number): Promise<string[]> {
   const known = (await liveStatus(service, sessionId)) ?? (await service.store.getSession(sessionId));
-  if (!known) return [`Nothing is spent yet: ${dollars(0)}.`];
-  const { costUsd, steps, usage } = known.totals;
+  if (!known) return [`Nothing is spent yet: ${costText({ costUsd: 0 })}.`];
+  const { steps, usage } = known.totals;
   return definitions(
     [
-      ['Cost', `${dollars(costUsd)} in ${plural(known.turns, 'turn')} and ${plural(steps, 'step')}`],
+      ['Cost', `${costText(known.totals)} in ${plural(known.turns, 'turn')} and ${plural(steps, 'step')}`],
       ['Tokens', `${grouped(promptTokens(usage))} in, ${grouped(usage.outputTokens)} out`],
     ],
     width,

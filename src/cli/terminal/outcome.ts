@@ -1,14 +1,14 @@
 /** Printing how a turn ended. Standard output gets the answer, or JSON, and nothing else. */
 import type { FailureCode, TurnEnd } from '../../contract/result.js';
 import { sourceLabel } from '../../policy/labels.js';
-import { promptTokens } from '../../policy/spend.js';
+import { costText, promptTokens } from '../../policy/spend.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';
 import { changesLine } from './changes.js';
 import { drawMarkdown } from './draw/markdown.js';
 import type { Screen } from './screen.js';
-import { dim, dollars, isInteractive, plural, printable, printableJson, quoted, red, yellow } from './style.js';
+import { dim, isInteractive, plural, printable, printableJson, quoted, red, yellow } from './style.js';
 import { columnsOf } from './width.js';
 
 const ADVICE: Partial<Record<FailureCode, string>> = {
@@ -70,7 +70,7 @@ export function sourceLines({ sources = [] }: TurnEnd): string[] {
 
 export function spendLine({ model, steps, usage, costUsd }: TurnEnd): string {
   const tokens = `${grouped(promptTokens(usage))} tokens in, ${grouped(usage.outputTokens)} out`;
-  return `${model} · ${plural(steps, 'step')} · ${tokens} · ${dollars(costUsd)}`;
+  return `${model} · ${plural(steps, 'step')} · ${tokens} · ${costText({ usage, costUsd })}`;
 }
 
 export function goOnHint(sessionId: string): string {

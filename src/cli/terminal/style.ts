@@ -38,10 +38,6 @@ export const green = style(palette.green);
 export const yellow = style(palette.yellow);
 export const cyan = style(palette.cyan);
 
-export function dollars(amount: number): string {
-  return `$${amount.toFixed(amount < 1 ? 4 : 2)}`;
-}
-
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

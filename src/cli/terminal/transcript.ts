@@ -7,10 +7,11 @@ import type { Entry, SessionRecord } from '../../contract/transcript.js';
 import { callsOf, resultText, textOf } from '../../policy/context/conversation.js';
 import { callLabel, recoveryLabel } from '../../policy/labels.js';
 import { joinParts } from '../../policy/recovery/join-parts.js';
+import { costText } from '../../policy/spend.js';
 import { clip, grouped } from '../../policy/text.js';
 import { drawMarkdown } from './draw/markdown.js';
 import { sourceLines, spendLine } from './outcome.js';
-import { bold, cyan, dim, dollars, isInteractive, type Paint, plural, printable, red, yellow } from './style.js';
+import { bold, cyan, dim, isInteractive, type Paint, plural, printable, red, yellow } from './style.js';
 import { columnsOf, expandTabs, truncate } from './width.js';
 
 const RESULT_LINES = 8;
@@ -40,7 +41,7 @@ export function printTranscript({ id, state, workspace, totals, turns }: Heading
     printRest(entry);
   }
   printCalls();
-  line(`\nIn all: ${plural(turns, 'turn')} · ${plural(totals.steps, 'step')} · ${dollars(totals.costUsd)}`, bold);
+  line(`\nIn all: ${plural(turns, 'turn')} · ${plural(totals.steps, 'step')} · ${costText(totals)}`, bold);
 }
 
 function printReply(text: string): void {

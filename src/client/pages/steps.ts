@@ -17,7 +17,8 @@ export async function stepPage(
       if (steps.length >= limit) return false;
       const { step, at, model, measured, spend } = entry;
       const { promptTokens: contextTokens, outputTokens } = measured;
-      steps.push({ step, at, model, contextTokens, outputTokens, costUsd: spend.costUsd, recoveries: [] });
+      const cost = { costUsd: spend.costUsd, unpricedRequests: spend.usage.unpricedRequests };
+      steps.push({ step, at, model, contextTokens, outputTokens, ...cost, recoveries: [] });
       isEarlierTurn = false;
     }
     if (entry.kind === 'turn_end') isEarlierTurn = true;

@@ -40,6 +40,7 @@ const step = z
     contextTokens: z.int(),
     outputTokens: z.int(),
     costUsd: z.number().describe('Of this reply, and of a compaction that it needed.'),
+    unpricedRequests: z.int().optional().describe('Set if the model has no known price.'),
     compacted: z.boolean().optional(),
     recoveries: z.array(recovery).describe('What the session did on its way to this reply.'),
   })

@@ -7,7 +7,16 @@ export const time = z.number().describe('Milliseconds since 1970.');
 export const next = z.string().optional().describe('Pass it as `page`. The last page has none.');
 
 const usage = z
-  .object({ inputTokens: z.int(), outputTokens: z.int(), cacheReadTokens: z.int(), cacheWriteTokens: z.int() })
+  .object({
+    inputTokens: z.int(),
+    outputTokens: z.int(),
+    cacheReadTokens: z.int(),
+    cacheWriteTokens: z.int(),
+    unpricedRequests: z
+      .int()
+      .optional()
+      .describe('Requests to a model with no known price, which `costUsd` leaves out.'),
+  })
   .meta({ id: 'Usage' });
 
 const totals = z.object({ usage, costUsd: z.number(), steps: z.int(), seconds: z.number() }).meta({ id: 'Totals' });

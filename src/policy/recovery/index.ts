@@ -99,6 +99,11 @@ export function decide(state: RecoveryState, outcome: Outcome, attempt: Attempt)
           'output_schema',
         )
       );
+    case 'off_schema':
+      return (
+        tell(state, 'reformat', false) ??
+        downgrade(state, 'invalid_request', `The API discarded the replies of ${id}, which did not match their schema.`)
+      );
     case 'empty':
       return tell(state, 'nudge', false) ?? downgrade(state, 'unknown', `${id} ended its turn with no answer.`);
     case 'refusal':

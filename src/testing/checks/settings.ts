@@ -17,7 +17,7 @@ export function checkSettings(body: RequestBody, model: ModelTraits, betas: stri
   }
   checkEffort(body, model);
   checkThinking(body, model, betas);
-  checkTools(body.tools ?? []);
+  checkTools(body.tools ?? [], model);
   checkToolChoice(body, model);
 }
 
@@ -58,9 +58,11 @@ function checkThinking(body: RequestBody, model: ModelTraits, betas: string[]): 
   }
 }
 
-function checkTools(tools: Tool[]): void {
+function checkTools(tools: Tool[], model: ModelTraits): void {
   for (const [index, { name, input_schema: schema }] of tools.entries()) {
     const path = `tools.${index}.custom`;
+    if (!model.nullable && /"nullable":(true|false)/.test(JSON.stringify(schema ?? {})))
+      reject(`${path}.input_schema: The keyword "nullable" is not supported on this model.`);
     if (!TOOL_NAME.test(name ?? '')) reject(`${path}.name: String should match pattern '${TOOL_NAME.source}'`);
     if (schema) checkSchema(schema, `${path}.input_schema`);
   }

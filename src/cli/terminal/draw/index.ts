@@ -2,10 +2,12 @@
  * A session's view (`policy/view.ts`) as printable rows. Begin with `drawItem`, for the rows that stay, and `drawLive`,
  * for those that are drawn again and again. `logItem` is for a standard error that is not a terminal.
  */
+
 import type { Todo } from '../../../contract/waiting.js';
+import { costText } from '../../../policy/spend.js';
 import { grouped, oneLine } from '../../../policy/text.js';
 import type { Item, View } from '../../../policy/view.js';
-import { bold, cyan, dim, dollars, green, printable, red, yellow } from '../style.js';
+import { bold, cyan, dim, green, printable, red, yellow } from '../style.js';
 import { hang, truncate, wrapWords } from '../width.js';
 import { drawEndedCall, drawRunningCall } from './calls.js';
 import { drawMarkdown } from './markdown.js';
@@ -59,7 +61,7 @@ export function drawLive({ draft, reply, calls, prompts, plan, meter }: View, wi
   const share = Math.round((100 * meter.contextTokens) / meter.window);
   const status = [
     ...(doing ? [`▸ ${oneLine(doing.activeForm ?? doing.content, 200)}`] : []),
-    `${meter.model} · ${grouped(meter.contextTokens)} tokens, ${share}% of the window · ${dollars(meter.costUsd)}`,
+    `${meter.model} · ${grouped(meter.contextTokens)} tokens, ${share}% of the window · ${costText(meter)}`,
   ];
   return [...rows, ...status.map((line) => dim(truncate(printable(line), width)))];
 }
