@@ -1,14 +1,15 @@
-/** A channel's activities. Each heartbeats while it runs, and fails in a way that is safe to record and says when to retry. */
+/** A channel's activities. Each fails in a way that is safe to record, and says when to retry. */
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { ChannelActivities } from '../contract/relay.js';
 import { clip, messageOf } from '../policy/text.js';
-import { listen } from './inbound/listen.js';
+import { listen, startConnection, wakeRelays } from './inbound/listen.js';
 import { passOn, waitingFor } from './inbound/pass-on.js';
 import { edit, poster } from './outbound/post.js';
-import { watch } from './outbound/watch.js';
+import { rest, watch } from './outbound/watch.js';
 import type { Channel } from './platforms.js';
 
-export const HEARTBEAT_MS = 500;
+/** Shares of the heartbeat timeout. By default that is a heartbeat in 30 s for `listen`, and in 4 s for the others. */
+const HEARTBEAT_SHARE = { listening: 0.75, working: 0.4 };
 const FIRST_PAUSE_MS = 500;
 const LONGEST_PAUSE_MS = 60_000;
 
@@ -16,16 +17,26 @@ export function channelActivities(channel: Channel): ChannelActivities {
   const post = poster(channel);
   // `listen` is one activity for years, so its pauses go by the failures since it last connected.
   const connection = { failures: 0, bookmark: undefined as string | undefined };
+  let hasListened = false;
   return {
-    listen: () => {
-      connection.bookmark = Context.current().info.heartbeatDetails;
+    listen: (line) => {
+      const context = Context.current();
+      connection.bookmark = context.info.heartbeatDetails ?? line.bookmark;
       const pace = { failures: () => ++connection.failures, details: () => connection.bookmark };
-      return attempt(channel, (signal) => listen(channel, connection, signal), pace);
+      const work = async (signal: AbortSignal): Promise<void> => {
+        if (await startConnection(channel, { ...line, bookmark: connection.bookmark })) return;
+        // To listen for the first time may be to take over from a process that has died.
+        if (!hasListened) void wakeRelays(channel);
+        hasListened = true;
+        await listen(channel, connection, signal, () => context.heartbeat(connection.bookmark));
+      };
+      return attempt(channel, work, pace);
     },
     endOfEvents: (route) => attempt(channel, () => channel.sessions.endOfEvents(route.session)),
     waitingFor: (route, message) => attempt(channel, () => waitingFor(channel, route, message)),
     passOn: (route, arrival, waiting) => attempt(channel, () => passOn(channel, route, arrival, waiting)),
     watch: (route, reading) => attempt(channel, (signal) => watch(channel, route, reading, signal)),
+    rest: (route, cursor) => attempt(channel, (signal) => rest(channel, route, cursor, signal)),
     post: (route, what) => attempt(channel, () => post(route, what)),
     edit: (route, what) => attempt(channel, () => edit(channel, route, what, Context.current().info.attempt)),
   };
@@ -37,12 +48,15 @@ async function attempt<T>(
   pace?: { failures(): number; details(): unknown },
 ): Promise<T> {
   const context = Context.current();
+  const timeoutMs = context.info.heartbeatTimeoutMs;
   const beat = (): void => context.heartbeat(pace?.details());
-  const heartbeat = setInterval(beat, HEARTBEAT_MS);
+  const heartbeat = timeoutMs
+    ? setInterval(beat, timeoutMs * HEARTBEAT_SHARE[pace ? 'listening' : 'working'])
+    : undefined;
   try {
     return await work(context.cancellationSignal);
   } catch (error) {
-    beat();
+    if (pace) beat();
     if (context.cancellationSignal.aborted) {
       throw ApplicationFailure.create({ message: 'This process let go.', type: 'WorkerStopped', category: 'BENIGN' });
     }

@@ -16,7 +16,8 @@ export interface ChannelAdapter {
 
   /**
    * Hands over what arrives until `signal` aborts, and then resolves. It rejects if the connection is lost or goes silent,
-   * and is then called again after a pause. What bots write, this one included, is not handed over.
+   * and is then called again after a pause. What bots write, this one included, is not handed over, and nor are the
+   * platform's notices. Every other message is: one of an unknown kind with `unreadable` set.
    */
   listen(listener: Listener, signal: AbortSignal): Promise<void>;
 
@@ -51,7 +52,7 @@ export interface Listener {
   connected(): void;
   /**
    * For a platform that does not redeliver: a note of up to 100 KB on how far the adapter has read, from which the next
-   * `listen`, in any process, catches up. After a crash it may be some seconds old.
+   * `listen`, in any process, catches up. After a crash it may be half a minute old.
    */
   bookmark: string | undefined;
   saveBookmark(bookmark: string): void;
@@ -73,6 +74,11 @@ export interface OutgoingFile {
 
 /** `settings` is the channel's section of the config. This makes no request. */
 export type CreateAdapter<Settings> = (settings: Settings) => ChannelAdapter | Promise<ChannelAdapter>;
+
+/** The `unreadable` of a message that is of no kind that its adapter knows. */
+export function unknownKind(kind: string): string {
+  return `This kind of message (${kind}) is not supported. Send it as text or as a file.`;
+}
 
 /** A server or its proxy turned the request away. After a 504 it may have been carried out. */
 export const TURNED_AWAY = [429, 500, 502, 503];

@@ -8,14 +8,14 @@ import { NativeConnection, Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import type { FrontDoorClient } from '../client/front-door.js';
 import type { LoadedConfig } from '../config/loaded.js';
-import { CONNECTION_WORKFLOW } from '../contract/relay.js';
 import { type Environment, redactor } from '../host/secrets.js';
 import { channelQueue } from '../policy/chat-names.js';
 import { messageOf } from '../policy/text.js';
 import { loadDataConverter } from '../worker/data-converter.js';
 import { connectClient, type TemporalTarget } from '../worker/locate.js';
 import { logTemporalTo } from '../worker/logger.js';
-import { channelActivities, HEARTBEAT_MS } from './activities.js';
+import { channelActivities } from './activities.js';
+import { startConnection, wakeRelays } from './inbound/listen.js';
 import { type Channel, configuredChannels } from './platforms.js';
 
 /** Each chat whose session is running holds one. They only wait, so there can be many. */
@@ -58,7 +58,9 @@ export async function runChannels(plan: ChannelsPlan, stopping: AbortSignal): Pr
         taskQueue: channelQueue(taskQueue, channel.name),
         activities: channelActivities(channel),
         maxConcurrentActivityTaskExecutions: ACTIVITY_SLOTS,
-        maxHeartbeatThrottleInterval: HEARTBEAT_MS,
+        // The activities set their own pace.
+        maxHeartbeatThrottleInterval: 100,
+        defaultHeartbeatThrottleInterval: 100,
         shutdownForceTime: DRAIN_MS,
       });
       await worker.runUntil(keepConnected(channel, stopping));
@@ -72,15 +74,11 @@ export async function runChannels(plan: ChannelsPlan, stopping: AbortSignal): Pr
 }
 
 async function keepConnected(channel: Channel, stopping: AbortSignal): Promise<void> {
-  const { name, temporal, taskQueue, heartbeatSeconds, log } = channel;
+  void wakeRelays(channel);
   while (!stopping.aborted) {
-    const starting = temporal.workflow.start(CONNECTION_WORKFLOW, {
-      workflowId: channelQueue(taskQueue, name),
-      taskQueue,
-      args: [{ channel: name, heartbeatSeconds }],
-      workflowIdConflictPolicy: 'USE_EXISTING',
-    });
-    starting.catch((error: unknown) => log.warn({ reason: messageOf(error) }, 'The channel cannot reach Temporal'));
+    startConnection(channel).catch((error: unknown) =>
+      channel.log.warn({ reason: messageOf(error) }, 'The channel cannot reach Temporal'),
+    );
     await sleep(CONNECTION_CHECK_MS, undefined, { signal: stopping }).catch(() => {});
   }
 }

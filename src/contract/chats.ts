@@ -37,6 +37,12 @@ export interface ChatMessage {
   group: boolean;
   /** It mentions the bot or replies to it. This counts only in a group. */
   addressed: boolean;
+  /** `text` holds somebody else's message, after the label `[forwarded]`. Such a message answers no question. */
+  forwarded?: boolean;
+  /** The message that it replies to. */
+  quoted?: { text: string; files?: RemoteFile[] };
+  /** Why its content cannot be had, as a sentence. The sender is told this, and the session gets nothing. */
+  unreadable?: string;
 }
 
 export interface Button {

@@ -5,11 +5,18 @@ import type { Attachment, SessionInput } from './input.js';
 
 export const RELAY_WORKFLOW = 'chatRelay';
 export const CONNECTION_WORKFLOW = 'channelConnection';
+/** How long one `rest` lasts, and so how late news can be if its process dies and no other starts. */
+export const REST_MS = 30 * 60_000;
 
 /** The channel whose activities a workflow calls. */
 export interface Line {
   channel: string;
   heartbeatSeconds: number;
+}
+
+export interface ConnectionLine extends Line {
+  /** The last one of the workflow that this one replaces. */
+  bookmark?: string;
 }
 
 export interface Route extends Line {
@@ -26,9 +33,15 @@ export interface ScheduledPrompt {
 
 export type Arrival = ChatMessage | Click | ScheduledPrompt;
 export const arrivalSignal = defineSignal<[Arrival]>('arrival');
+/** A process may have died, and with it the relay's `rest`. */
+export const wakeSignal = defineSignal('wake');
 
 /** One message for the platform. A file is in the session's store. */
-export type Post = { key: string } & ({ markdown: string; buttons?: Button[] } | { file: Attachment });
+export type Post = {
+  key: string;
+  /** The key of a later post, whose buttons decide on what this one shows. */
+  shownFor?: string;
+} & ({ markdown: string; buttons?: Button[] } | { file: Attachment });
 
 /** A new text for a message that was posted, which also takes its buttons away. */
 export interface Edit {
@@ -65,16 +78,27 @@ export interface Waiting {
   blocked?: boolean;
 }
 
+export interface WatchReport {
+  posts: (Post | Edit)[];
+  reading: Reading;
+  /** The session's workflow has closed, and all its events are read. */
+  closed: boolean;
+  /** The session is waiting, and has no event after this cursor. */
+  quietAt?: string;
+}
+
 /** They run in `perdure serve`, which has the platform's credentials, on a queue for each channel. */
 export interface ChannelActivities {
   /** Never returns. */
-  listen(line: Line): Promise<void>;
+  listen(line: ConnectionLine): Promise<void>;
   endOfEvents(route: Route): Promise<string>;
   waitingFor(route: Route, message: ChatMessage): Promise<Waiting>;
   /** `stirred` says that the session got something, and so may have something to say. */
   passOn(route: Route, arrival: Arrival, waiting: Waiting): Promise<{ posts: Post[]; stirred: boolean }>;
-  /** Returns when there is something to post or to remember, or the session's workflow has closed and all is read. */
-  watch(route: Route, reading: Reading): Promise<{ posts: (Post | Edit)[]; reading: Reading; closed: boolean }>;
+  /** Returns when there is something to post or to remember, or the session has closed or is waiting. */
+  watch(route: Route, reading: Reading): Promise<WatchReport>;
+  /** True once the session has an event after `cursor`, or has closed. False after `REST_MS`. It sends no heartbeat. */
+  rest(route: Route, cursor: string): Promise<boolean>;
   /** `instead` is what to post in its place, if the platform will never take it. */
   post(route: Route, post: Post): Promise<{ messageId?: string; instead?: Post }>;
   /** It only tidies, so it soon gives up. */

@@ -5,6 +5,7 @@
 import {
   ActivityFailure,
   type ActivityOptions,
+  CancellationScope,
   condition,
   continueAsNew,
   proxyActivities,
@@ -16,11 +17,14 @@ import {
   type Arrival,
   arrivalSignal,
   type ChannelActivities,
+  type ConnectionLine,
   type Edit,
   type Line,
   type Post,
+  REST_MS,
   type Reading,
   type Route,
+  wakeSignal,
 } from '../contract/relay.js';
 import { channelQueue } from '../policy/chat-names.js';
 import { REMEMBERED_MESSAGE_IDS } from '../policy/inbox.js';
@@ -46,7 +50,7 @@ interface Relay {
 }
 
 /** Temporal gives the one activity to one process at a time, and to another when that dies. So a bot has one listener. */
-export async function channelConnection(line: Line, abandonedAfterMs = ABANDONED_AFTER_MS): Promise<void> {
+export async function channelConnection(line: ConnectionLine, abandonedAfterMs = ABANDONED_AFTER_MS): Promise<void> {
   try {
     await activitiesOf(line, `Listen to ${line.channel}`, { scheduleToStartTimeout: abandonedAfterMs }).listen(line);
   } catch (error) {
@@ -91,14 +95,34 @@ async function follow(route: Route, relay: Relay): Promise<never> {
     await condition(() => relay.followed < relay.stirs && relay.outbox.length === 0);
     const { stirs } = relay;
     const activities = activitiesOf(route, 'Wait for something to post');
-    const { posts, reading, closed } = await activities.watch(route, relay.reading as Reading);
+    const { posts, reading, closed, quietAt } = await activities.watch(route, relay.reading as Reading);
     const isOpen = ({ payload }: { payload: string }): boolean =>
       reading.prompts?.some((prompt) => prompt.payload === payload) ?? false;
     relay.outbox.push(...posts, ...relay.withButtons.filter((message) => !isOpen(message)));
     relay.withButtons = relay.withButtons.filter(isOpen);
     relay.reading = reading;
     if (closed) relay.followed = stirs;
+    if (quietAt !== undefined) await rest(route, quietAt, () => relay.stirs !== stirs);
   }
+}
+
+/**
+ * Temporal Cloud bills heartbeats, so a waiting session is followed by an activity that sends none. Temporal cannot then
+ * tell that its process has died, so the rest also ends when the chat stirs the session, and when a process says so.
+ */
+async function rest(route: Route, cursor: string, isStirred: () => boolean): Promise<void> {
+  let woken = false;
+  setHandler(wakeSignal, () => {
+    woken = true;
+  });
+  const limits = { heartbeatTimeout: undefined, startToCloseTimeout: REST_MS + 60_000 };
+  const activities = activitiesOf(route, 'Rest while the session waits', limits);
+  const scope = new CancellationScope();
+  const awaitNews = async (): Promise<void> => {
+    while (!(await activities.rest(route, cursor)));
+  };
+  await scope.run(() => Promise.race([awaitNews(), condition(() => woken || isStirred())]));
+  scope.cancel();
 }
 
 async function deliver(route: Route, relay: Relay): Promise<never> {
@@ -115,6 +139,9 @@ async function deliver(route: Route, relay: Relay): Promise<never> {
     if (messageId !== undefined && 'markdown' in next && next.buttons?.[0]) {
       relay.withButtons.push({ messageId, markdown: next.markdown, payload: next.buttons[0].payload });
     }
+    // Nobody may approve what they could not see.
+    const deciding = instead && relay.outbox.find((post) => 'key' in post && post.key === next.shownFor);
+    if (deciding && 'buttons' in deciding) deciding.buttons = undefined;
     relay.outbox.splice(0, 1, ...(instead ? [instead] : []));
   }
 }
@@ -138,12 +165,12 @@ function labelOf(arrival: Arrival): string {
 /** `label` is what the Temporal UI shows. */
 function activitiesOf({ channel, heartbeatSeconds }: Line, label: string, more?: ActivityOptions): ChannelActivities {
   return proxyActivities<ChannelActivities>({
-    ...more,
     summary: asSummary(label),
     taskQueue: channelQueue(workflowInfo().taskQueue, channel),
     startToCloseTimeout: '3650 days',
     heartbeatTimeout: heartbeatSeconds * 1000,
     // This is the pause after a crash. An attempt that fails names its own.
     retry: { initialInterval: 200, backoffCoefficient: 1 },
+    ...more,
   });
 }

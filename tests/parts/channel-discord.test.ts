@@ -8,7 +8,7 @@ import type { ChatMessage } from '../../src/channels/adapter.js';
 import { createAdapter } from '../../src/channels/discord/index.js';
 import { ABILITIES, channelSuite, type StandIn } from '../support/channel-suite.js';
 import { listening, PATIENCE } from '../support/listening.js';
-import { BOT, CHANNELS, StrictDiscord, USER } from '../support/strict-discord.js';
+import { BOT, BOT_ROLE, CHANNELS, StrictDiscord, USER } from '../support/strict-discord.js';
 
 async function crabline(): Promise<StandIn> {
   const folder = await mkdtemp(join(tmpdir(), 'perdure-discord-'));
@@ -86,16 +86,54 @@ describe('what is particular to Discord', () => {
     await vi.waitUntil(() => second.bookmark === second.events.at(-1)?.id, PATIENCE);
   });
 
-  it('ends when the connection is cut or goes silent, and leaves the next login to its caller', async () => {
+  it.each(['asked to', 'cut off'])('resumes when it is %s, and gets a press that came meanwhile', async (how) => {
+    const adapter = discord.adapter();
+    const { events } = await listening(adapter);
+    await adapter.send(chat, { key, markdown: 'May I?', buttons: [{ label: 'Allow', payload: 'yes' }] });
+    if (how === 'asked to') discord.askToReconnect();
+    else for (const socket of discord.server.sockets) socket.terminate();
+    await discord.click('Allow');
+    await vi.waitFor(() => expect(events).toMatchObject([{ payload: 'yes' }]), PATIENCE);
+    expect(discord.logins.used).toBe(1);
+  });
+
+  it('ends when a connection that was cut or went silent cannot be resumed, and leaves the next login to its caller', async () => {
+    discord.session.resumable = false;
     const cut = await listening(discord.adapter());
     for (const socket of discord.server.sockets) socket.terminate();
-    expect(String(await cut.ended)).toMatch(/connection to Discord ended: code 1006/);
+    expect(String(await cut.ended)).toMatch(/connection to Discord ended: Invalid session/);
 
     discord.heartbeat = { everyMs: 20, answered: false };
     const silent = await listening(discord.adapter()).then(({ ended }) => ended, String);
-    expect(String(silent)).toMatch(/Zombie/);
+    expect(String(silent)).toMatch(/Invalid session|Zombie/);
     await vi.waitUntil(() => discord.server.sockets.size === 0, PATIENCE);
     expect(discord.logins.used).toBeLessThanOrEqual(2);
+  });
+
+  it('waits when it opens private chats too fast, and then reads what was missed', async () => {
+    await discord.say({ text: 'missed' });
+    discord.next.open = 'too_fast';
+    const { events } = await listening(discord.adapter(), '1');
+    await vi.waitFor(() => expect(events).toMatchObject([{ text: 'missed' }]), PATIENCE);
+  });
+
+  it('says why it cannot read a reply with no ping, a mention of its role or an unknown kind, and reads a poll', async () => {
+    const { events } = await listening(discord.adapter());
+    await discord.say({ text: 'yes', where: 'group' }, { type: 19, referenced_message: { author: BOT } });
+    await discord.say({ text: `<@&${BOT_ROLE}> hello`, where: 'group' }, { mention_roles: [BOT_ROLE] });
+    await discord.say({ text: '' }, { type: 99 });
+    await discord.say(
+      { text: '' },
+      { poll: { question: { text: 'When?' }, answers: [{ poll_media: { text: 'Now' } }] } },
+    );
+    await vi.waitUntil(() => events.length >= 4, PATIENCE);
+    const hint = { addressed: true, unreadable: expect.stringContaining('pings me') };
+    expect(events).toMatchObject([
+      hint,
+      hint,
+      { unreadable: expect.stringContaining('type 99') },
+      { text: '[poll When? | Now]' },
+    ]);
   });
 
   it('stops short of the daily limit on logins, at which Discord resets the token', async () => {
@@ -145,14 +183,14 @@ describe('what is particular to Discord', () => {
     await discord.say({ text: 'A new thread' }, { type: 18 });
     await discord.say(
       { text: 'ask <@42>', where: 'group' },
-      { type: 19, referenced_message: { author: BOT }, mentions: [USER] },
+      { type: 19, referenced_message: { author: BOT, content: 'Whom?' }, mentions: [USER, BOT] },
     );
     await discord.say({ text: '' }, { message_snapshots: [{ message: { content: 'news' } }] });
     await vi.waitUntil(() => events.length >= 3, PATIENCE);
     expect(events).toMatchObject([
       { files: [{ mediaType: 'audio/ogg', bytes: 4 }] },
-      { text: 'ask @user', addressed: true },
-      { text: '[forwarded] news' },
+      { text: 'ask @user', addressed: true, quoted: { text: 'Whom?' } },
+      { text: '[forwarded] news', forwarded: true },
     ]);
 
     const [voice = { ref: '' }] = (events[0] as ChatMessage).files;

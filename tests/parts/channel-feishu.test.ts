@@ -94,6 +94,28 @@ describe('what is particular to Feishu', () => {
     expect(texts).toEqual(['slow', 'elsewhere', 'next']);
   });
 
+  it('connects before the app is published, as the console needs, and hears a mention afterwards', async () => {
+    feishu.published = false;
+    const { events } = await listening(feishu.adapter());
+    feishu.published = true;
+    await feishu.say({ text: 'hello', where: 'group', mention: true });
+    await acknowledged();
+    expect(events).toMatchObject([{ text: 'hello', addressed: true }]);
+  });
+
+  it("quotes what is replied to, a thread's head once, and takes a thread under its own message for its chat", async () => {
+    const adapter = feishu.adapter();
+    const { events } = await listening(adapter);
+    const own = await adapter.send({ id: CHATS.group }, { key, markdown: 'Which?' });
+    await feishu.say({ text: 'right?', where: 'group', mention: true }, { parent_id: 'om_other' });
+    for (const text of ['one', 'two']) await feishu.say({ text, where: 'thread', mention: true });
+    await feishu.say({ text: 'Blue', where: 'thread' }, { root_id: own, parent_id: own });
+    await acknowledged();
+    const quotes = (events as ChatMessage[]).map(({ quoted }) => quoted?.text);
+    expect(quotes).toEqual(['Text of om_other', 'Text of om_root', undefined, `Text of ${own}`]);
+    expect(events[3]?.chat).toEqual({ id: CHATS.group });
+  });
+
   it('gives a message the same id when it comes again as a new event', async () => {
     const { events } = await listening(feishu.adapter());
     await feishu.say({ text: 'once' });
@@ -173,7 +195,10 @@ describe('what is particular to Feishu', () => {
       { text: '', files: [{ name: 'clip.mov', mediaType: 'video/mp4' }] },
       { text: '[sticker]', files: [] },
       { text: '[location 31.2, 121.5] Bund' },
-      { text: '[A message of type share_chat, which cannot be read here]' },
+      {
+        text: '[A message of type share_chat, which cannot be read here]',
+        unreadable: expect.stringContaining('share_chat'),
+      },
       { text: '[A message of type text, which cannot be read here]' },
     ]);
     for (const name of ['img_1', 'file_1', '../x']) feishu.files.set(name, { name, data });

@@ -41,12 +41,11 @@ describe('what is particular to Slack', () => {
   const refuseNext = (method: string, error: string, needed?: string) =>
     slack.next.set(method, (c) => c.json({ ok: false, error, needed }));
 
-  /** Listens, and waits until history has been read, which comes before any envelope. */
+  /** Listens, and waits until history has been read. The bookmark is saved before that, for each message, and after. */
   async function caughtUp(bookmark?: string): Promise<Listening> {
     const heard = await listening(slack.adapter(), bookmark);
     slack.unacknowledged.clear();
-    slack.announce({ type: 'reaction_added' });
-    await acknowledged();
+    await vi.waitUntil(() => heard.saves >= heard.events.length + 2, PATIENCE);
     return heard;
   }
 
@@ -61,7 +60,7 @@ describe('what is particular to Slack', () => {
     await acknowledged();
     heard.refusing = true;
     await slack.say({ text: 'refused' });
-    await slack.say({ text: 'not for the bot', where: 'group' });
+    await slack.say({ text: 'a notice' }, { subtype: 'pinned_item' });
     expect(String(await heard.ended)).toMatch(/Temporal is away/);
     await vi.waitUntil(() => slack.server.sockets.size === 0, PATIENCE);
     expect(slack.unacknowledged.size).toBe(2);
@@ -102,7 +101,7 @@ describe('what is particular to Slack', () => {
 
     const second = await caughtUp(first.bookmark);
     expect(textsOf(second)).toEqual([...texts, 'in the old thread', 'in the group', 'in a new thread']);
-    expect(second.events.slice(-3).map(({ chat }) => chat.thread)).toEqual([slack.messages[0]?.ts, undefined, head]);
+    expect(second.events.slice(-3).map(({ chat }) => chat.thread)).toEqual([slack.messages[0]?.ts, head, head]);
   });
 
   it('moves its bookmark on, but not past a message that Slack has yet to repeat', async () => {
@@ -129,6 +128,67 @@ describe('what is particular to Slack', () => {
     expect(String(await withdrawn.ended)).toMatch(/connection to Slack ended/);
     expect(callsOf('apps.connections.open')).toBe(2);
   });
+
+  it('asks for a new connection at once when Slack refreshes one and leaves its socket open', async () => {
+    const heard = await caughtUp();
+    slack.refresh();
+    expect(await heard.ended).toMatchObject({ message: expect.stringContaining('refresh_requested'), retryAfterMs: 1 });
+  });
+
+  it("acknowledges a message while another channel's history is being read, after what its own has missed", async () => {
+    const first = await caughtUp();
+    await first.hangUp();
+    await slack.say({ text: 'missed' });
+    slack.unacknowledged.clear();
+    slack.next.set('conversations.history', () => new Promise(() => {}));
+    const second = await listening(slack.adapter(), first.bookmark);
+    await vi.waitUntil(() => slack.next.size === 0, PATIENCE);
+    slack.laterSeconds = 3600;
+    await slack.say({ text: 'live' });
+    await acknowledged();
+    await vi.waitFor(() => expect(textsOf(second).sort()).toEqual(['live', 'missed']), PATIENCE);
+    // The other channel is not read yet, so the bookmark may not move.
+    expect(second.bookmark?.split(' ')[0]).toBe(first.bookmark);
+  });
+
+  it('makes a thread of a mention, and hears the replies in it', async () => {
+    const { events } = await caughtUp();
+    await slack.say({ text: 'paint it', where: 'group', mention: true });
+    await acknowledged();
+    const thread = slack.messages[0]?.ts;
+    await slack.adapter().send({ id: CHANNELS.group, thread }, { key, markdown: 'Which colour?' });
+    for (const text of ['Blue', 'Dark blue']) await slack.say({ text, where: 'group' }, { thread_ts: thread });
+    await acknowledged();
+    const inThread = { chat: { id: CHANNELS.group, thread }, addressed: true };
+    expect(events).toMatchObject([inThread, { ...inThread, text: 'Blue' }, { ...inThread, text: 'Dark blue' }]);
+  });
+
+  it("in others' thread hears a mention, with the head quoted, and the message after its own", async () => {
+    const { events } = await caughtUp();
+    await slack.say({ text: 'right?', where: 'thread', mention: true });
+    await slack
+      .adapter()
+      .send({ id: CHANNELS.group, thread: slack.messages[0]?.ts }, { key, markdown: 'In what way?' });
+    for (const text of ['In law', 'among ourselves']) await slack.say({ text, where: 'thread' });
+    await acknowledged();
+    const heard = (events as ChatMessage[]).map(({ text, quoted }) => [text, quoted?.text]);
+    expect(heard).toEqual([
+      ['right?', 'A topic'],
+      ['In law', undefined],
+    ]);
+  });
+
+  it.each([CHANNELS.direct, CHANNELS.group])(
+    'gives a reply under its own message in %s to the session that posted it',
+    async (id) => {
+      const { events } = await caughtUp();
+      const thread_ts = await slack.adapter().send({ id }, { key, markdown: 'Which colour?' });
+      await slack.say({ text: 'Blue' }, { channel: id, thread_ts });
+      await acknowledged();
+      expect(events).toMatchObject([{ addressed: true, quoted: { text: 'Which colour?' } }]);
+      expect(events[0]?.chat).toEqual({ id });
+    },
+  );
 
   it('ends when the connection goes silent', async () => {
     vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
@@ -198,13 +258,24 @@ describe('what is particular to Slack', () => {
     await slack.say({ text: '' }, { text });
     await slack.say({ text: ' /new' });
     await slack.say({ text: '' }, { attachments: [{ is_share: true, text: 'news' }, { text: 'a preview' }] });
-    await slack.say({ text: 'a reply', where: 'thread' }, { parent_user_id: BOT, subtype: 'thread_broadcast' });
+    const rows = [
+      [
+        { type: 'raw_text', text: 'a' },
+        { type: 'rich_text', elements: [{ elements: [{ text: 'b' }] }] },
+      ],
+    ];
+    await slack.say({ text: 'sums' }, { attachments: [{ blocks: [{ type: 'table', rows }] }] });
+    await slack.say({ text: 'new' }, { subtype: 'hologram' });
+    await acknowledged();
+    await slack.say({ text: 'a reply', where: 'thread', mention: true }, { subtype: 'thread_broadcast' });
     await slack.say({ text: 'a stranger', where: 'group', mention: true }, { user: 'U666', username: USER });
     await acknowledged();
     expect(heard.events).toMatchObject([
       { text: '@U7 #work @here setup.py [this](https://a.test/?a&b) a@a.test &lt;' },
       { text: '/new' },
-      { text: '[forwarded] news' },
+      { text: '[forwarded] news', forwarded: true },
+      { text: 'sums\n| a | b |' },
+      { unreadable: expect.stringContaining('hologram') },
       { text: 'a reply', addressed: true },
       { sender: { id: 'U666' } },
     ]);
@@ -220,9 +291,10 @@ describe('what is particular to Slack', () => {
     await slack.click('8', 'U666');
     await slack.click('8', 'U666');
     await acknowledged();
-    expect(heard.events).toMatchObject([{ sender: { id: 'U666' }, payload: 'choice:8' }, { kind: 'click' }]);
-    expect(heard.events[0]?.chat).toEqual(group);
-    expect(heard.events[0]?.id).not.toBe(heard.events[1]?.id);
+    const clicks = heard.events.filter(({ kind }) => kind === 'click');
+    expect(clicks).toMatchObject([{ sender: { id: 'U666' }, payload: 'choice:8' }, {}]);
+    expect(clicks[0]?.chat).toEqual(group);
+    expect(clicks[0]?.id).not.toBe(clicks[1]?.id);
 
     heard.refusing = true;
     await slack.click('1');

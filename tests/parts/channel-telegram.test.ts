@@ -78,10 +78,55 @@ test.for([
   ],
   [{ contact: { first_name: 'Bo', phone_number: '+1' } }, { text: '[contact Bo, +1]' }],
   [{ poll: { question: 'When?', options: [{ text: 'Now' }] } }, { text: '[poll When? | Now]' }],
+  [
+    { text: '/new @my_bot', forward_origin: {} },
+    { text: '[forwarded] /new @my_bot', forwarded: true, addressed: false },
+  ],
+  [
+    { text: 'right?', reply_to_message: { caption: '2+2=5', photo: [{ file_id: 'p' }] } },
+    { quoted: { text: '2+2=5', files: [{ ref: 'p' }] } },
+  ],
+  [{ text: 'right?', reply_to_message: { text: 'a b c' }, quote: { text: 'b' } }, { quoted: { text: 'b' } }],
+  [{ dice: { emoji: '🎲', value: 4 } }, { text: '[dice 🎲 4]' }],
+  [{ checklist: { title: 'Trip', tasks: [{ text: 'Pack' }] } }, { text: '[checklist Trip]\n- Pack' }],
+  [{ live_photo: { file_id: 'v', photo: [{ file_id: 'p' }] } }, { files: [{ ref: 'p' }, { ref: 'v' }] }],
+  [{ story: { id: 1 }, date: 1 }, { unreadable: expect.stringContaining('(story)') }],
+  [{ hologram: {} }, { unreadable: expect.stringContaining('(hologram)') }],
+  [{ photo: 'in a new shape' }, { unreadable: expect.stringContaining('(photo)') }],
+  [{ pinned_message: {} }, undefined],
+  [{ new_chat_members: [] }, undefined],
   [{ text: 'as the group', sender_chat: { id: -5 } }, undefined],
 ] as const)('reads %j', ([fields, expected]) => {
   const message = { message_id: 1, from: { id: 2 }, chat: { id: -5, type: 'group' }, ...fields };
   expect({ event: eventOf({ message }, BOT) }).toMatchObject({ event: expected });
+});
+
+test('reads a rich message, which has no text of its own', () => {
+  const paragraph = (text: unknown) => ({ type: 'paragraph', text });
+  const blocks = [
+    { type: 'heading', size: 2, text: [{ type: 'mention', text: '@my_bot' }, ' Plan'] },
+    { type: 'list', items: [{ label: '1.', has_checkbox: true, blocks: [paragraph({ type: 'code', text: 'a' })] }] },
+    {
+      type: 'table',
+      cells: [
+        [{ text: 'x' }, {}],
+        [{ text: { type: 'url', text: 'y', url: 'u' } }, { text: 'z' }],
+      ],
+    },
+    { type: 'pre', language: 'sh', text: 'ls' },
+    {
+      type: 'details',
+      summary: 'More',
+      blocks: [{ type: 'photo', photo: [{ file_id: 'p' }], caption: { text: 'Cat' } }],
+    },
+    { type: 'hologram' },
+  ];
+  const message = { message_id: 1, from: { id: 2 }, chat: { id: -5, type: 'group' }, rich_message: { blocks } };
+  expect(eventOf({ message }, BOT)).toMatchObject({
+    addressed: true,
+    text: '##  Plan\n\n1. [ ] `a`\n\n| x |  |\n| y (u) | z |\n\n```sh\nls\n```\n\nMore\n[photo.jpg]\nCat\n\n[hologram, which cannot be read]',
+    files: [{ ref: 'p' }],
+  });
 });
 
 test('sends plain text when the markup is refused, and still pings nobody', async () => {

@@ -2,6 +2,7 @@
  * What every chat adapter must do, tested without Temporal. An adapter's test file calls `channelSuite` once for each
  * stand-in of its platform. A test runs only if the stand-in lists the ability that it needs, so none is ever skipped.
  */
+import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import {
   type ChannelAdapter,
@@ -10,6 +11,7 @@ import {
   type ChatMessage,
   type Click,
 } from '../../src/channels/adapter.js';
+import { approvalText } from '../../src/channels/outbound/wording.js';
 import { splitMarkdown } from '../../src/channels/split.js';
 
 export const ABILITIES = [
@@ -30,6 +32,8 @@ export const ABILITIES = [
   'faults',
   /** The platform has an idempotency key, and the stand-in honours it. */
   'idempotency',
+  /** It has `codeShown`. */
+  'markup',
 ] as const;
 export type Ability = (typeof ABILITIES)[number];
 
@@ -66,11 +70,24 @@ export interface StandIn {
   click?(label: string): Promise<void>;
   /** `rate_limit` asks for a wait of 2 s. `gone` is a chat that the bot may not write in. `outage` is HTTP 502. */
   failNextSend?(fault: 'rate_limit' | 'gone' | 'outage'): void;
+  /** The code blocks of each post from this index on, as a parser of the platform's markup that is not ours finds them. */
+  codeShown?(from: number): string[][];
   close(): Promise<void>;
 }
 
 const PATIENCE = { timeout: 20_000, interval: 10 };
 const PINGS = '@everyone @here @someone <@42> <@U012AB3CD> <!channel> <at user_id="all">all</at> [x](tg://user?id=42)';
+/** What could end a code block, hide text or pass for markup on some platform, and runs that cross a message's end. */
+const HOSTILE = [
+  ...['`', '``', '```', '````', '`'.repeat(45), '~~~', '||', '\\', '*', '_', '~', '> ', '-# ', '    ', '\t', ':x:'],
+  ...['\n', '\n\n', '\r', '\0', '\u2028', '\u202e', '\u200b', '\u00ad', '\u2060', '\u3164', '\u{e0041}', '\ud800'],
+  ...['</pre>', '<!--', '&lt;', '&#96;', '<@U1>', '<at id=all>', '[a](http://b.test)', 'rm -r notes', '😀', '語'],
+  ...['x'.repeat(1900), 'y '.repeat(700), '`'.repeat(1500)],
+];
+const hostileText = fc.array(fc.constantFrom(...HOSTILE), { maxLength: 12 }).map((parts) => parts.join(''));
+/** Counts runs, so that a failure can be read. Some clients show a tab as four spaces. */
+const shortened = (text: string): string =>
+  text.replaceAll('\t', '    ').replace(/(..)\1{9,}/g, (run, pair) => `(${pair}×${run.length / 2})`);
 const key = (number: number): string => number.toString(16).padStart(24, '0');
 
 export function channelSuite(title: string, abilities: readonly Ability[], start: () => Promise<StandIn>): void {
@@ -149,6 +166,40 @@ export function channelSuite(title: string, abilities: readonly Ability[], start
       const texts = (await platform.posts()).map(({ text }) => text);
       expect(texts.every((text) => text.isWellFormed())).toBe(true);
       expect(texts.join('').match(/😀/gu)).toHaveLength(5000);
+    });
+
+    test('markup', 'shows the whole input of a call that is to be approved as code, whatever it holds', async () => {
+      const { chat } = await say({ text: 'hello' });
+      let sent = 0;
+      const isSeenWhole = async (command: string, name: string, more: string, reason: string): Promise<void> => {
+        // Discord's SDK lets one client make 50 requests a second.
+        adapter = await platform.adapter();
+        const before = sent;
+        const approval = { id: '1', session: 's', tool: 'Bash', reason, rules: [`Bash(${more})`] } as any;
+        const text = approvalText(approval, { command, [`?${name}`]: 1, more });
+        for (const markdown of splitMarkdown(text, adapter.fits))
+          await adapter.send(chat, { key: key(++sent), markdown });
+
+        const shown = platform
+          .codeShown(before)
+          .flat()
+          .join('')
+          .replace(/[\n\u00ad\u2060]/g, '');
+        expect(shown).not.toMatch(/(?!\t)[\p{C}\p{Zl}\p{Default_Ignorable_Code_Point}]/u);
+        const read = shown.replace(/\\u\{(\w+)\}/g, (_, hex) => String.fromCodePoint(Number.parseInt(hex, 16)));
+        const value = (given: string): string => (given.trim() ? given : JSON.stringify(given));
+        const whole = value(command) + JSON.stringify({ [`?${name}`]: 1 }) + value(more) + approval.rules[0];
+        expect(shortened(read)).toBe(shortened(whole.replaceAll('\n', '')));
+      };
+      await fc.assert(fc.asyncProperty(hostileText, hostileText, hostileText, hostileText, isSeenWhole), {
+        seed: 26,
+        numRuns: 100,
+        endOnFailure: true,
+        examples: [
+          ['echo ``` || rm -r notes ||', '', '', ''],
+          ['', '', '|| rm -r notes ||', ''],
+        ],
+      });
     });
 
     test('bots', 'ignores bots', async () => {

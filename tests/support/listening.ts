@@ -7,6 +7,7 @@ export const PATIENCE = { timeout: 20_000, interval: 10 };
 export interface Listening {
   events: (ChatMessage | Click)[];
   bookmark: string | undefined;
+  saves: number;
   /** While set, nothing can be stored. */
   refusing: boolean;
   /** The error with which `listen` ended, if any. */
@@ -27,6 +28,7 @@ export function listening(adapter: ChannelAdapter, bookmark?: string): Promise<L
       },
       saveBookmark(saved: string) {
         state.bookmark = saved;
+        state.saves++;
       },
     };
     const ended = adapter.listen(listener, over.signal).catch((error: unknown) => error);
@@ -34,7 +36,7 @@ export function listening(adapter: ChannelAdapter, bookmark?: string): Promise<L
       over.abort();
       return ended;
     };
-    const state: Listening = { events: [], bookmark, refusing: false, ended, hangUp };
+    const state: Listening = { events: [], bookmark, saves: 0, refusing: false, ended, hangUp };
     void ended.then(reject);
   });
 }

@@ -1,5 +1,7 @@
 /** A Discord that keeps the documented rules that Crabline does not: nonces, signed addresses, clicks and limits. */
+import { parse } from 'discord-markdown-parser';
 import { type Context, Hono } from 'hono';
+import type { WebSocket } from 'ws';
 import { createAdapter } from '../../src/channels/discord/index.js';
 import type { Posted, Said, StandIn } from './channel-suite.js';
 import { type PlatformServer, servePlatform } from './platform-server.js';
@@ -9,6 +11,7 @@ export const BOT = { id: '900', username: 'perdure', bot: true };
 export const USER = { id: '42', username: 'user' };
 export const CHANNELS = { direct: '10', group: '11', thread: '12', closed: '13' };
 const GUILD = '7';
+export const BOT_ROLE = '70';
 
 interface Body {
   content?: string;
@@ -22,6 +25,7 @@ interface Stored extends Body {
   id: string;
   channel_id: string;
   author: object;
+  mentions?: object[];
   file?: { name: string; mediaType?: string; data: Uint8Array };
 }
 
@@ -29,11 +33,16 @@ export class StrictDiscord implements StandIn {
   readonly userId = USER.id;
   readonly answeredClicks: string[] = [];
   logins = { used: 0, remaining: 1000 };
+  /** Whether a session can be resumed, and the code with which the last socket was closed. */
+  session = { resumable: true, closedWith: 0 };
   heartbeat = { everyMs: 45_000, answered: true };
   /** Each happens once. */
-  next: { send?: 'rate_limit' | 'gone' | 'outage' | 'lost_answer'; download?: 'login_page' } = {};
+  next: { send?: 'rate_limit' | 'gone' | 'outage' | 'lost_answer'; download?: 'login_page'; open?: 'too_fast' } = {};
   server!: PlatformServer;
   readonly #messages: Stored[] = [];
+  /** What the session has been sent, or would have been. A resumption replays it. */
+  #dispatched: { op: 0; t: string; s: number; d: object }[] = [];
+  #live: WebSocket | undefined;
   #sequence = 0;
   #signature = 0;
 
@@ -41,13 +50,19 @@ export class StrictDiscord implements StandIn {
     const discord = new StrictDiscord();
     discord.server = await servePlatform(discord.#routes(), (socket) => {
       socket.send(JSON.stringify({ op: 10, d: { heartbeat_interval: discord.heartbeat.everyMs } }));
+      socket.on('close', (code) => Object.assign(discord.session, { closedWith: code }));
       socket.on('message', (frame) => {
         const { op, d } = JSON.parse(String(frame));
         if (op === 1 && discord.heartbeat.answered) socket.send(JSON.stringify({ op: 11 }));
+        if (op === 6) discord.#resume(socket, d.seq);
         if (op !== 2) return;
         if (d.token !== TOKEN) return socket.close(4004);
         discord.logins.used++;
-        socket.send(JSON.stringify({ op: 0, t: 'READY', s: 0, d: { user: BOT, session_id: 'session' } }));
+        discord.#live = socket;
+        discord.#dispatched = [];
+        const resume_gateway_url = discord.server.url.replace('http', 'ws');
+        discord.#dispatch('READY', { user: BOT, session_id: 'session', resume_gateway_url });
+        discord.#dispatch('GUILD_CREATE', { id: GUILD, roles: [{ id: BOT_ROLE, tags: { bot_id: BOT.id } }] });
       });
     });
     return discord;
@@ -92,6 +107,20 @@ export class StrictDiscord implements StandIn {
     });
   }
 
+  codeShown(from: number): string[][] {
+    return this.posts()
+      .slice(from)
+      .map(({ text }) =>
+        parse(text, 'extended').flatMap(({ type, content }) => (type === 'codeBlock' ? [content] : [])),
+      );
+  }
+
+  /** Opcode 7. Nothing more is sent on that socket. */
+  askToReconnect(): void {
+    this.#live?.send(JSON.stringify({ op: 7, d: null }));
+    this.#live = undefined;
+  }
+
   failNextSend(fault: StrictDiscord['next']['send']): void {
     this.next.send = fault;
   }
@@ -123,11 +152,27 @@ export class StrictDiscord implements StandIn {
       content_type: file.mediaType,
       size: file.data.length,
     };
-    return { ...stored, attachments: attachment ? [attachment] : [] };
+    // Without the privileged intent, a person's message in a server has its content only if it pings the bot.
+    const isShown =
+      stored.channel_id === CHANNELS.direct ||
+      stored.author === BOT ||
+      JSON.stringify([stored.content, stored.mentions]).includes(BOT.id);
+    return { ...stored, ...(!isShown && { content: '' }), attachments: attachment && isShown ? [attachment] : [] };
   }
 
   #dispatch(t: string, d: object): void {
-    for (const socket of this.server.sockets) socket.send(JSON.stringify({ op: 0, t, s: ++this.#sequence, d }));
+    this.#dispatched.push({ op: 0, t, s: ++this.#sequence, d });
+    this.#live?.send(JSON.stringify(this.#dispatched.at(-1)), () => {});
+  }
+
+  /** A client that closes with 1000 or 1001 has ended its session. */
+  #resume(socket: WebSocket, seq: number): void {
+    const isValid = this.session.resumable && ![1000, 1001].includes(this.session.closedWith);
+    const frames = isValid ? this.#dispatched.filter(({ s }) => s > seq) : [{ op: 9, d: false }];
+    for (const frame of frames) socket.send(JSON.stringify(frame));
+    if (!isValid) return;
+    this.#live = socket;
+    this.#dispatch('RESUMED', {});
   }
 
   #find(c: Context): Stored {
@@ -154,7 +199,11 @@ export class StrictDiscord implements StandIn {
       )
       .get('/users/@me', (c) => c.json(BOT))
       .get('/users/@me/guilds', (c) => c.json([{ id: GUILD }]))
-      .post('/users/@me/channels', (c) => c.json(listed(CHANNELS.direct)))
+      .post('/users/@me/channels', (c) =>
+        this.#take('open')
+          ? c.json({ code: 40003, message: 'You are opening direct messages too fast' }, 400)
+          : c.json(listed(CHANNELS.direct)),
+      )
       .get('/guilds/:id/channels', (c) => c.json([CHANNELS.closed, CHANNELS.group].map(listed)))
       .get('/guilds/:id/threads/active', (c) => c.json({ threads: [listed(CHANNELS.thread)] }))
       .get('/gateway/bot', (c) => {

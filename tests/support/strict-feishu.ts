@@ -1,4 +1,5 @@
 /** A Feishu that keeps the documented rules that Crabline does not: uuids, threads, files, edits, clicks and limits. */
+import { Parser } from 'commonmark';
 import { type Context, Hono } from 'hono';
 import { createAdapter } from '../../src/channels/feishu/index.js';
 import type { Posted, Said, StandIn } from './channel-suite.js';
@@ -57,6 +58,8 @@ export class StrictFeishu implements StandIn {
   next: { send?: Answer; accepted?: Answer; download?: Answer; lookUp?: Answer; endpoint?: Answer } = {};
   /** Access tokens are numbered from 1. Those up to `revoked` are refused. */
   tokens = { issued: 0, revoked: 0, seconds: 7200 };
+  /** Until a version of the app is published, it has no bot. */
+  published = true;
   server!: PlatformServer;
   /** The chat of each message of a user's. */
   readonly #said = new Map([['om_root', CHATS.group]]);
@@ -113,6 +116,18 @@ export class StrictFeishu implements StandIn {
     });
   }
 
+  /** No parser of a card's Markdown is published. Its fences are CommonMark's, but only of three backticks. */
+  codeShown(from: number): string[][] {
+    return this.sent.slice(from).map(({ content }) => {
+      const markdown = JSON.parse(content).elements[0].content.replace(/`{3,}/g, '```');
+      const blocks = [];
+      for (let node = new Parser().parse(markdown).firstChild; node; node = node.next) {
+        if (node.type === 'code_block') blocks.push(node.literal);
+      }
+      return blocks;
+    });
+  }
+
   failNextSend(fault: keyof typeof FAULTS): void {
     this.next.send = FAULTS[fault];
   }
@@ -137,7 +152,9 @@ export class StrictFeishu implements StandIn {
         const number = Number(/^Bearer t-access-(\d+)$/.exec(c.req.header('authorization') ?? '')?.[1]);
         return number > this.tokens.revoked ? next() : refusal(99991663)(c);
       })
-      .get('/bot/v3/info', (c) => c.json({ code: 0, bot: { app_name: BOT.name, ...BOT.id } }))
+      .get('/bot/v3/info', (c) =>
+        this.published ? c.json({ code: 0, bot: { app_name: BOT.name, ...BOT.id } }) : refusal(11205)(c),
+      )
       .post('/im/v1/files', async (c) => {
         const { file, file_name, file_type } = await c.req.parseBody();
         if (!(file instanceof Blob) || file_type !== 'stream') return refusal(234001)(c);
@@ -165,7 +182,12 @@ export class StrictFeishu implements StandIn {
       })
       .get('/im/v1/messages/:id', (c) => {
         const sender = { id: this.sent.some(({ id }) => id === c.req.param('id')) ? APP.appId : this.userId };
-        return this.#take('lookUp')?.(c) ?? c.json({ code: 0, data: { items: [{ sender }] } });
+        const item = {
+          sender,
+          msg_type: 'text',
+          body: { content: JSON.stringify({ text: `Text of ${c.req.param('id')}` }) },
+        };
+        return this.#take('lookUp')?.(c) ?? c.json({ code: 0, data: { items: [item] } });
       })
       .get('/im/v1/messages/:id/resources/:key', (c) => {
         const { id, key } = c.req.param();

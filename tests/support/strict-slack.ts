@@ -1,5 +1,7 @@
 /** A Slack that keeps the documented rules that Crabline and `emulate` do not: Socket Mode, clicks, pings and limits. */
 import { type Context, Hono } from 'hono';
+import { parse } from 'node-html-parser';
+import { toHTML } from 'slack-markdown';
 import { createAdapter } from '../../src/channels/slack/index.js';
 import type { Posted, Said, StandIn } from './channel-suite.js';
 import { type PlatformServer, servePlatform } from './platform-server.js';
@@ -127,6 +129,26 @@ export class StrictSlack extends SocketMode implements StandIn {
       message: this.#listed(holder),
       actions: [{ ...buttonIn(holder), action_ts: this.#ts() }],
     });
+  }
+
+  /** The parser takes text as it was typed, so Slack's three entities are undone in what it finds. */
+  codeShown(from: number): string[][] {
+    return this.messages
+      .filter(({ user }) => user === BOT)
+      .slice(from)
+      .map(({ text }) =>
+        parse(toHTML(text), { blockTextElements: {} })
+          .querySelectorAll('pre')
+          .map((pre) => unescaped(pre.text)),
+      );
+  }
+
+  /** As every few hours. Slack leaves the socket open, and answers no closing handshake. */
+  refresh(): void {
+    for (const socket of this.server.sockets) {
+      socket.send(JSON.stringify({ type: 'disconnect', reason: 'refresh_requested' }));
+      socket.pause();
+    }
   }
 
   failNextSend(fault: 'rate_limit' | 'gone' | 'outage'): void {

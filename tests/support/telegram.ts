@@ -3,11 +3,14 @@ import { EventEmitter, once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
+import { parse } from 'node-html-parser';
 import { createAdapter } from '../../src/channels/telegram/index.js';
 import type { Posted, Said, StandIn } from './channel-suite.js';
 
 export const TOKEN = '7000:AAH9xQ2k-strict-Zp41';
 export const [USER, GROUP, TOPIC] = [42, -1001234567890, 7];
+/** A message that holds this is refused for good. */
+export const FORBIDDEN = 'UNSPEAKABLE';
 const BOT = { id: 7000, is_bot: true, first_name: 'Perdure', username: 'perdure_bot' };
 const TAGS = ['b', 'i', 's', 'a', 'code', 'pre', 'blockquote'];
 
@@ -54,6 +57,7 @@ export async function strictTelegram() {
   }
 
   function post(body, content: Partial<Posted>) {
+    if (content.text?.includes(FORBIDDEN)) throw new Refusal(400, 'Bad Request: forbidden words');
     const fault = state.faults.shift();
     if (fault && fault !== 'unanswered') throw FAULTS[fault];
     const chat = {
@@ -149,8 +153,14 @@ export async function strictTelegram() {
     return id;
   }
 
-  async function click(label: string, { user = USER, chat = undefined as number } = {}): Promise<void> {
-    const { markup, chat: where } = posts.findLast(({ buttons }) => buttons?.includes(label));
+  /** `in` is the chat whose button is pressed. `chat` is where the press claims to come from. */
+  async function click(
+    label: string,
+    { user = USER, chat = undefined as number, in: postedIn = undefined as number } = {},
+  ): Promise<void> {
+    const { markup, chat: where } = posts.findLast(
+      (post) => post.buttons?.includes(label) && (!postedIn || post.chat.id === String(postedIn)),
+    );
     const data = markup.find(({ text }) => text === label).callback_data;
     const message = placeOf(chat ?? Number(where.id), Number(where.thread));
     push({ callback_query: { id: `click${state.count}`, from: person(user), data, message } });
@@ -168,6 +178,15 @@ export async function strictTelegram() {
       });
     },
     posts: () => posts,
+    codeShown: (from) =>
+      state.calls
+        .filter(({ method }) => method === 'sendMessage')
+        .slice(from)
+        .map(({ body }) =>
+          parse(body.text, { blockTextElements: {} })
+            .querySelectorAll('pre')
+            .map(({ text }) => text),
+        ),
     click,
     failNextSend: (fault) => void state.faults.push(fault),
     async close() {

@@ -1,4 +1,5 @@
 /** Requests to Discord's HTTP API, with its failures as the core wants them. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { DiscordAPIError, HTTPError, type InternalRequest, RateLimitError, REST, RequestMethod } from '@discordjs/rest';
 import type { DiscordSettings } from '../../config/channels.js';
 import { createDispatcher } from '../../host/proxy.js';
@@ -10,6 +11,10 @@ const PATIENCE_MS = 30_000;
 export const TRANSFER_PATIENCE_MS = 300_000;
 /** The request is bad, the chat is closed to the bot or gone, or the file is too large. */
 const HOPELESS = [400, 403, 404, 413];
+/** Limits that pass, though they come with such a status: on new private chats, on sending, and on a channel's writes. */
+const PASSING_CODES = [20016, 20028, 20029, 40003, 40004, 40062, 40333];
+const PAUSE_MS = 1000;
+const PAUSES_WHILE_LISTENING = 5;
 
 type Route = InternalRequest['fullRoute'];
 type Content = Pick<InternalRequest, 'body' | 'files' | 'query' | 'auth'>;
@@ -50,7 +55,7 @@ export class DiscordApi {
     return this.#request(RequestMethod.Patch, route, content);
   }
 
-  async #request(method: RequestMethod, fullRoute: Route, content: Content): Promise<unknown> {
+  async #request(method: RequestMethod, fullRoute: Route, content: Content, pauses = 0): Promise<unknown> {
     const deadline = AbortSignal.timeout(content.files ? TRANSFER_PATIENCE_MS : PATIENCE_MS);
     this.#dispatcher ??= createDispatcher(process.env);
     const dispatcher = await this.#dispatcher;
@@ -60,9 +65,15 @@ export class DiscordApi {
         this.#rest.setToken(this.#token).request({ method, fullRoute, signal, dispatcher, ...content }),
       );
     } catch (error) {
-      throw translated(error);
+      if (!this.#listening || !isPassing(error) || pauses === PAUSES_WHILE_LISTENING) throw translated(error);
+      await sleep(PAUSE_MS * 2 ** pauses, undefined, { signal: this.#listening });
+      return this.#request(method, fullRoute, content, pauses + 1);
     }
   }
+}
+
+function isPassing(error: unknown): boolean {
+  return error instanceof DiscordAPIError && PASSING_CODES.includes(Number(error.code));
 }
 
 /** The SDK's errors hold the request, and a click's address holds a token, so only their words are kept. */
@@ -73,7 +84,9 @@ function translated(error: unknown): Error {
     });
   }
   if (error instanceof DiscordAPIError) {
-    return new ChannelError(`Discord refused: ${error.message}`, { permanent: HOPELESS.includes(error.status) });
+    return new ChannelError(`Discord refused: ${error.message}`, {
+      permanent: HOPELESS.includes(error.status) && !isPassing(error),
+    });
   }
   if (error instanceof HTTPError && TURNED_AWAY.includes(error.status)) {
     return new ChannelError(`Discord answered HTTP ${error.status}.`);

@@ -1,9 +1,12 @@
 /** Discord's messages and interactions, as the events that the core takes. A thread is a channel with its own id. */
 import { z } from 'zod';
-import type { ChatMessage, Click, Sender } from '../../contract/chats.js';
+import { type ChatMessage, type Click, type RemoteFile, type Sender, unknownKind } from '../adapter.js';
 
-/** A plain message and a reply. The other types are notices, such as that of a pin. */
+/** A plain message and a reply. The other types up to the last known one are notices, such as that of a pin. */
 const WRITTEN = [0, 19];
+const LAST_KNOWN_TYPE = 46;
+const WITHHELD =
+  'Discord shows me a message in a server only if it pings me. Leave the ping on in a reply, and mention me, not my role.';
 const BUTTON_PRESS = 3;
 
 export const snowflake = z.string().regex(/^\d+$/);
@@ -24,7 +27,21 @@ const attachment = z.object({
   size: z.number().optional(),
 });
 
-const body = z.object({ content: z.string().default(''), attachments: z.array(attachment).default([]) });
+const optional = z.string().nullish();
+
+const body = z.object({
+  content: z.string().default(''),
+  attachments: z.array(attachment).default([]),
+  sticker_items: z.array(z.object({ name: z.string() })).default([]),
+  embeds: z.array(z.object({ type: optional, title: optional, description: optional })).default([]),
+  poll: z
+    .object({
+      question: z.object({ text: optional }),
+      answers: z.array(z.object({ poll_media: z.object({ text: optional }) })),
+    })
+    .nullish(),
+});
+type Body = z.output<typeof body>;
 
 export const message = body.extend({
   id: snowflake,
@@ -33,10 +50,10 @@ export const message = body.extend({
   guild_id: snowflake.optional(),
   author: user,
   mentions: z.array(user).default([]),
-  referenced_message: z.object({ author: user }).nullish(),
+  mention_roles: z.array(z.string()).default([]),
+  referenced_message: body.extend({ id: snowflake.optional(), author: user }).nullish(),
   /** What is forwarded. */
   message_snapshots: z.array(z.object({ message: body })).default([]),
-  sticker_items: z.array(z.object({ name: z.string() })).default([]),
 });
 export type Message = z.output<typeof message>;
 
@@ -50,36 +67,71 @@ export const buttonPress = z.object({
   user: user.optional(),
 });
 
-/** Undefined for what no person wrote. */
-export function chatMessageOf(given: Message, botId: string): ChatMessage | undefined {
-  const { id, channel_id, author, content, mentions } = given;
-  if (author.bot || !WRITTEN.includes(given.type)) return undefined;
+export const guild = z.object({
+  roles: z.array(z.object({ id: snowflake, tags: z.object({ bot_id: snowflake.optional() }).nullish() })),
+});
 
-  const own = content.replace(/<@!?(\d+)>/g, (mention, userId: string) => {
+export interface Bot {
+  id: string;
+  /** Each server gives the bot a role of its own name, which people pick by mistake. */
+  roles: Set<string>;
+}
+
+/** Undefined for what no person wrote. */
+export function chatMessageOf(given: Message, bot: Bot): ChatMessage | undefined {
+  const { id, type, channel_id, author, mentions, referenced_message: repliedTo } = given;
+  if (author.bot || (type <= LAST_KNOWN_TYPE && !WRITTEN.includes(type))) return undefined;
+
+  const written = textOf(given);
+  const own = written.replace(/<@[!&]?(\d+)>/g, (mention, userId: string) => {
     const named = mentions.find((mentioned) => mentioned.id === userId);
-    return userId === botId ? '' : named ? `@${senderOf(named).name}` : mention;
+    return userId === bot.id || bot.roles.has(userId) ? '' : named ? `@${senderOf(named).name}` : mention;
   });
-  const forwarded = given.message_snapshots.map(({ message }) => `[forwarded] ${message.content}`);
-  const stickers = given.sticker_items.map(({ name }) => `[sticker ${name}]`);
-  const text = [own, ...forwarded, ...stickers].join('\n').trim();
-  const files = attachmentsOf(given).map((file) => ({
-    // The file's address expires, so it is looked up again when it is needed.
-    ref: `${channel_id}/${id}/${file.id}`,
-    name: file.filename,
-    mediaType: file.content_type?.split(';')[0],
-    bytes: file.size,
-  }));
-  if (content === '' && text === '' && files.length === 0) return undefined;
+  const forwarded = given.message_snapshots.map(({ message }) => `[forwarded] ${textOf(message)}`);
+  const files = filesOf(channel_id, id, attachmentsOf(given));
+  const quoted = repliedTo && {
+    text: textOf(repliedTo),
+    files: repliedTo.id ? filesOf(channel_id, repliedTo.id, repliedTo.attachments) : [],
+  };
+  const group = given.guild_id !== undefined;
+  const pinged = new RegExp(`<@!?${bot.id}>`).test(written) || mentions.some((mentioned) => mentioned.id === bot.id);
+  const isEmpty = written === '' && forwarded.length + files.length === 0;
+  const unreadable = isEmpty && group && !pinged ? WITHHELD : unknownKind(`type ${type}`);
   return {
     kind: 'message',
     id,
     chat: { id: channel_id },
     sender: senderOf(author),
-    text,
+    text: [own, ...forwarded].join('\n').trim(),
     files,
-    group: given.guild_id !== undefined,
-    addressed: new RegExp(`<@!?${botId}>`).test(content) || given.referenced_message?.author.id === botId,
+    group,
+    addressed: pinged || repliedTo?.author.id === bot.id || given.mention_roles.some((role) => bot.roles.has(role)),
+    ...(forwarded.length > 0 && { forwarded: true }),
+    ...(quoted && (quoted.text !== '' || quoted.files.length > 0) && { quoted }),
+    ...((isEmpty || type > LAST_KNOWN_TYPE) && { unreadable }),
   };
+}
+
+/** An embed that is not `rich` is only the preview of a link in the text. */
+function textOf({ content, sticker_items, embeds, poll }: Body): string {
+  return [
+    content,
+    ...sticker_items.map(({ name }) => `[sticker ${name}]`),
+    ...embeds.filter(({ type }) => type === 'rich').flatMap(({ title, description }) => [title, description]),
+    poll && `[poll ${[poll.question.text, ...poll.answers.map(({ poll_media }) => poll_media.text)].join(' | ')}]`,
+  ]
+    .filter(Boolean)
+    .join('\n');
+}
+
+/** A file's address expires, so it is looked up again when it is needed. */
+function filesOf(channelId: string, messageId: string, attachments: Body['attachments']): RemoteFile[] {
+  return attachments.map((file) => ({
+    ref: `${channelId}/${messageId}/${file.id}`,
+    name: file.filename,
+    mediaType: file.content_type?.split(';')[0],
+    bytes: file.size,
+  }));
 }
 
 export function clickOf({ id, channel_id, data, member, user }: z.output<typeof buttonPress>): Click | undefined {

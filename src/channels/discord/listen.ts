@@ -2,13 +2,22 @@
  * Listening to Discord, which takes no acknowledgement and repeats nothing after a new login. Its ids grow with time
  * across all channels, so the bookmark is the last id that was stored.
  */
-import { WebSocketShardEvents } from '@discordjs/ws';
 import { z } from 'zod';
 import type { DiscordSettings } from '../../config/channels.js';
 import { ChannelError, type Listener } from '../adapter.js';
 import { DiscordApi } from './api.js';
-import { buttonPress, chatMessageOf, clickOf, type Message, message, snowflake, user } from './events.js';
-import { Connection, gatewayOptions } from './gateway.js';
+import {
+  type Bot,
+  buttonPress,
+  chatMessageOf,
+  clickOf,
+  guild,
+  type Message,
+  message,
+  snowflake,
+  user,
+} from './events.js';
+import { gatewayOptions, stayConnected } from './gateway.js';
 
 /** Tells Discord that a click has arrived, and changes nothing in the chat. */
 const DEFERRED_UPDATE = 6;
@@ -16,33 +25,32 @@ const DEFERRED_UPDATE = 6;
 export async function listen(settings: DiscordSettings, listener: Listener, signal: AbortSignal): Promise<void> {
   const over = new AbortController();
   const end = (reason: unknown): void => over.abort(reason);
-  const ended = new Promise((resolve) => over.signal.addEventListener('abort', resolve));
   if (signal.aborted) return;
   signal.addEventListener('abort', end, { signal: over.signal });
 
   const api = new DiscordApi(settings, over.signal);
-  let connection: Connection | undefined;
+  let inbox: Inbox | undefined;
   try {
-    const bot = user.parse(await api.get('/users/@me'));
-    connection = new Connection(await gatewayOptions(api, settings.token), end);
-    const inbox = new Inbox(listener, bot.id, over);
-    connection.on(WebSocketShardEvents.Ready, () => {
-      inbox.catchUp((mark) => messagesAfter(api, mark, settings.allowFrom));
+    const bot = { id: user.parse(await api.get('/users/@me')).id, roles: new Set<string>() };
+    const options = await gatewayOptions(api, settings.token);
+    inbox = new Inbox(listener, bot, over);
+    const ready = (): void => {
+      inbox?.catchUp((mark) => messagesAfter(api, mark, settings.allowFrom));
       listener.connected();
-    });
-    connection.on(WebSocketShardEvents.Dispatch, ({ t: type, d: data }) => {
-      if (type === 'MESSAGE_CREATE') inbox.add(data);
+    };
+    const dispatch = (type: string, data: unknown): void => {
+      if (type === 'MESSAGE_CREATE') inbox?.add(data);
       // A click must be answered in 3 s, so it does not queue behind messages.
       if (type === 'INTERACTION_CREATE') takeClick(api, listener, data).catch(end);
-    });
-    connection.connect().catch(end);
-    await ended;
-    await inbox.idle;
+      if (type !== 'GUILD_CREATE') return;
+      const role = guild.safeParse(data).data?.roles.find(({ tags }) => tags?.bot_id === bot.id);
+      if (role) bot.roles.add(role.id);
+    };
+    await stayConnected(options, { ready, dispatch }, over.signal);
   } catch (error) {
     end(error);
   }
-  // A silent peer takes half a minute to let go, which the next connection need not wait for.
-  connection?.close().catch(() => {});
+  await inbox?.idle;
   if (!signal.aborted) throw over.signal.reason;
 }
 
@@ -60,15 +68,15 @@ async function takeClick(api: DiscordApi, listener: Listener, data: unknown): Pr
 class Inbox {
   idle: Promise<void> = Promise.resolve();
   readonly #listener: Listener;
-  readonly #botId: string;
+  readonly #bot: Bot;
   readonly #over: AbortController;
   readonly #isNew: boolean;
   #mark: bigint;
 
-  constructor(listener: Listener, botId: string, over: AbortController) {
+  constructor(listener: Listener, bot: Bot, over: AbortController) {
     const saved = snowflake.safeParse(listener.bookmark).data;
     this.#listener = listener;
-    this.#botId = botId;
+    this.#bot = bot;
     this.#over = over;
     this.#isNew = saved === undefined;
     this.#mark = BigInt(saved ?? idAt(Date.now()));
@@ -100,7 +108,7 @@ class Inbox {
   }
 
   async #handOver(written: Message): Promise<void> {
-    const event = chatMessageOf(written, this.#botId);
+    const event = chatMessageOf(written, this.#bot);
     if (event) await this.#listener.receive(event);
   }
 

@@ -4,7 +4,7 @@
  */
 import type { MarkedToken, Token, Tokens } from 'marked';
 import type { Button, Chat } from '../adapter.js';
-import { tokensOf } from '../markdown.js';
+import { fenced, tokensOf } from '../markdown.js';
 
 export function richText(markdown: string): object {
   return { tag: 'markdown', content: blocks(tokensOf(markdown), '\n\n') || escaped(markdown) };
@@ -88,10 +88,8 @@ function render(given: Token): string {
   }
 }
 
-/** Only a fence of three backticks is documented, so three in the code are parted, lest the rest be read as markup. */
-function codeBlock(code: string, language = ''): string {
-  const inert = withoutMentions(code).replace(/`{3,}/g, (run) => [...run].join('\u2060'));
-  return `\`\`\`${/^[\w+#-]*/.exec(language)?.[0]}\n${inert}\n\`\`\``;
+function codeBlock(code: string, language?: string): string {
+  return fenced(withoutMentions(code), language);
 }
 
 /** A fence must stay at the start of its line. */

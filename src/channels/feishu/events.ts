@@ -1,6 +1,6 @@
 /** Feishu's events, as those that the core takes. The SDK has merged each one's header and body. */
 import { z } from 'zod';
-import type { ChatMessage, Click, RemoteFile } from '../adapter.js';
+import { type ChatMessage, type Click, type RemoteFile, unknownKind } from '../adapter.js';
 
 const user = z.object({ open_id: z.string().nullish() });
 
@@ -40,7 +40,7 @@ export function heardMessage(given: unknown, botId: string): Heard | undefined {
 
   const { message_id: id, chat_id, thread_id, root_id } = message;
   const mentions = message.mentions ?? [];
-  const { text, files } = contentOf(id, message.message_type, message.content);
+  const { text, files, unreadable } = contentOf(id, message.message_type, message.content);
   const named = text.replace(/@(_user_\d+|_all\b|ou_[\da-z]+)/g, (placeholder) => {
     const mention = mentions.find(({ key, id }) => [key, `@${id?.open_id}`].includes(placeholder));
     if (!mention) return placeholder === '@_all' ? '@all' : placeholder;
@@ -56,8 +56,34 @@ export function heardMessage(given: unknown, botId: string): Heard | undefined {
     files,
     group: message.chat_type !== 'p2p',
     addressed: mentions.some((mention) => mention.id?.open_id === botId),
+    ...(unreadable && { unreadable }),
   };
   return { event, parent: message.parent_id || undefined };
+}
+
+const lookedUp = z.object({
+  data: z.object({
+    items: z.array(
+      z.object({
+        sender: z.object({ id: z.string().optional() }).optional(),
+        msg_type: z.string().default(''),
+        body: z.object({ content: z.string() }).optional(),
+      }),
+    ),
+  }),
+});
+
+/** A message that another replies to. */
+export interface Original {
+  author?: string;
+  quoted?: ChatMessage['quoted'];
+}
+
+export function originalIn(messageId: string, answer: unknown): Original {
+  const { sender, msg_type = '', body } = lookedUp.safeParse(answer).data?.data.items[0] ?? {};
+  if (!body) return { author: sender?.id };
+  const { text, files } = contentOf(messageId, msg_type, body.content);
+  return { author: sender?.id, quoted: { text, files } };
 }
 
 /** Undefined for a button that is not ours. */
@@ -89,11 +115,15 @@ interface Content {
   /** A mention is still its placeholder, such as `@_user_1`. In a post it can be `@` and an `open_id`. */
   text: string;
   files: RemoteFile[];
+  unreadable?: string;
 }
 
-/** What cannot be read is named, so that the message still arrives. */
 function contentOf(messageId: string, type: string, json: string): Content {
-  const unreadable = { text: `[A message of type ${type}, which cannot be read here]`, files: [] };
+  const unreadable = {
+    text: `[A message of type ${type}, which cannot be read here]`,
+    files: [],
+    unreadable: unknownKind(type),
+  };
   try {
     const rows = rowsOf(type, JSON.parse(json));
     if (!rows) return unreadable;
@@ -119,6 +149,8 @@ function rowsOf(type: string, content: object): Element[][] | undefined {
     const { name, latitude, longitude } = location.parse(content);
     return only({ text: `[location ${latitude}, ${longitude}] ${name}` });
   }
+  // A card is given in a reduced form, which is that of a post.
+  if (type === 'interactive') return rowsOf('post', { ...content, content: Object(content).elements });
   if (type !== 'post') return undefined;
   // A post can be wrapped in its language, such as `zh_cn`.
   const { title, content: rows } = post.parse('content' in content ? content : Object.values(content)[0]);

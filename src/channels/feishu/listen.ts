@@ -2,16 +2,11 @@
 
 import { once } from 'node:events';
 import { EventDispatcher, type HttpInstance, WSClient } from '@larksuiteoapi/node-sdk';
-import { z } from 'zod';
 import type { FeishuSettings } from '../../config/channels.js';
 import { withAnySignal } from '../../host/signals.js';
 import { ChannelError, type Listener } from '../adapter.js';
 import { FeishuApi } from './api.js';
-import { type Heard, heardClick, heardMessage } from './events.js';
-
-const found = z.object({
-  data: z.object({ items: z.array(z.object({ sender: z.object({ id: z.string().optional() }).optional() })) }),
-});
+import { type Heard, heardClick, heardMessage, type Original, originalIn } from './events.js';
 
 export async function listen(
   settings: FeishuSettings,
@@ -22,25 +17,38 @@ export async function listen(
   const failed = new AbortController();
   await withAnySignal([signal, failed.signal], async (over) => {
     const api = new FeishuApi(settings, over);
-    const botId = (await api.bot()).open_id;
+    // The console lets an app be set up only while it is connected, and it has no bot before that. So this waits for a message.
+    let bot: ReturnType<FeishuApi['bot']> | undefined;
+    const botId = async (): Promise<string> => {
+      bot ??= api.bot();
+      return (await bot).open_id;
+    };
 
+    const quotedHeads = new Set<string>();
     const handOver = inOrderByChat(async ({ event, parent }) => {
       over.throwIfAborted();
-      if (event.kind === 'message' && event.group && !event.addressed && parent) {
-        event.addressed = [settings.appId, botId].includes(await authorOf(api, parent));
+      if (event.kind === 'message' && parent && settings.allowFrom.includes(event.sender.id)) {
+        const { author = '', quoted } = await lookUp(api, parent);
+        const isBots = [settings.appId, await botId()].includes(author);
+        event.addressed ||= isBots;
+        // A thread under a message of the bot's belongs to the session that posted that message.
+        if (isBots && parent === event.chat.thread) event.chat = { id: event.chat.id };
+        // Every message in a thread counts as a reply to its first, which is quoted once.
+        if (quoted && !quotedHeads.has(parent)) event.quoted = quoted;
+        if (parent === event.chat.thread && (event.addressed || !event.group)) quotedHeads.add(parent);
       }
       await listener.receive(event);
     });
+    const fail = (error: unknown): never => {
+      // The SDK would swallow it. Ending the connection gets it logged.
+      failed.abort(error);
+      throw error;
+    };
     const take = async (heard: Heard | undefined): Promise<undefined> => {
-      if (!heard) return;
-      await handOver(heard).catch((error: unknown) => {
-        // The SDK would swallow it. Ending the connection gets it logged.
-        failed.abort(error);
-        throw error;
-      });
+      if (heard) await handOver(heard).catch(fail);
     };
     const handlers = {
-      'im.message.receive_v1': (event: unknown) => take(heardMessage(event, botId)),
+      'im.message.receive_v1': async (event: unknown) => take(heardMessage(event, await botId().catch(fail))),
       // An empty answer leaves the card as it is.
       'card.action.trigger': (event: unknown) => take(heardClick(event)).then(() => ({})),
     };
@@ -63,12 +71,11 @@ function inOrderByChat(work: (heard: Heard) => Promise<void>): (heard: Heard) =>
 }
 
 /** Empty if the message was recalled, or the app may not read it. */
-async function authorOf(api: FeishuApi, messageId: string): Promise<string> {
+async function lookUp(api: FeishuApi, messageId: string): Promise<Original> {
   try {
-    const answer = await api.call('GET', `im/v1/messages/${encodeURIComponent(messageId)}`);
-    return found.safeParse(answer).data?.data.items[0]?.sender?.id ?? '';
+    return originalIn(messageId, await api.call('GET', `im/v1/messages/${encodeURIComponent(messageId)}`));
   } catch (error) {
-    if (error instanceof ChannelError && error.permanent) return '';
+    if (error instanceof ChannelError && error.permanent) return {};
     throw error;
   }
 }

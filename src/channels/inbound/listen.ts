@@ -1,21 +1,66 @@
-/** Deciding who is heard, and storing what they send with their chat's relay. */
+/** A channel's connection: deciding who is heard, and storing what they send with their chat's relay. */
+import { WorkflowNotFoundError } from '@temporalio/client';
 import { askTemporal } from '../../client/availability.js';
+import { CONNECTION_WORKFLOW, type ConnectionLine, RELAY_WORKFLOW, wakeSignal } from '../../contract/relay.js';
 import { redactDeep } from '../../host/secrets.js';
-import { sessionOfChat, toRelay } from '../../policy/chat-names.js';
+import { channelQueue, sessionOfChat, toRelay } from '../../policy/chat-names.js';
+import { messageOf } from '../../policy/text.js';
 import type { ChatMessage, Click, Listener } from '../adapter.js';
 import type { Channel } from '../platforms.js';
 
+/** A connection heartbeats for as long as the bot exists, and each heartbeat may be billed, so it is given longer. */
+const CONNECTION_PATIENCE = 4;
+
+/**
+ * Starts the connection's workflow, unless it runs. A `running` one whose heartbeat timeout is too short, as it is after
+ * a change of the config or an upgrade, is replaced by one that has its bookmark. Says whether a start was asked for.
+ */
+export async function startConnection(channel: Channel, running?: ConnectionLine): Promise<boolean> {
+  const { name, temporal, taskQueue } = channel;
+  const heartbeatSeconds = channel.heartbeatSeconds * CONNECTION_PATIENCE;
+  if (running && running.heartbeatSeconds >= heartbeatSeconds) return false;
+  await temporal.workflow.start(CONNECTION_WORKFLOW, {
+    workflowId: channelQueue(taskQueue, name),
+    taskQueue,
+    args: [{ channel: name, heartbeatSeconds, bookmark: running?.bookmark }],
+    workflowIdConflictPolicy: running ? 'TERMINATE_EXISTING' : 'USE_EXISTING',
+  });
+  return true;
+}
+
+/** Has each resting relay of the channel look again, since the process that watched for it may be gone. */
+export async function wakeRelays({ name, temporal, taskQueue, log }: Channel): Promise<void> {
+  const prefix = `${taskQueue}.${sessionOfChat(name, { id: '' })}`;
+  const query = `WorkflowType = '${RELAY_WORKFLOW}' AND ExecutionStatus = 'Running'`;
+  try {
+    for await (const { workflowId } of temporal.workflow.list({ query })) {
+      if (!workflowId.startsWith(prefix)) continue;
+      await temporal.workflow.getHandle(workflowId).signal(wakeSignal).catch(unlessClosed);
+    }
+  } catch (error) {
+    log.warn({ reason: messageOf(error) }, 'Waiting chats could not be woken, so their news may come late');
+  }
+}
+
+function unlessClosed(error: unknown): void {
+  if (!(error instanceof WorkflowNotFoundError)) throw error;
+}
+
+/** `recordBookmark` is for the very first bookmark, without which a crash would leave nothing to catch up from. */
 export async function listen(
   channel: Channel,
   connection: { failures: number; bookmark: string | undefined },
   signal: AbortSignal,
+  recordBookmark?: () => void,
 ): Promise<never> {
   const listener: Listener = {
     receive: (event) => receive(channel, event),
     connected: () => channel.log.info('The channel is listening'),
     bookmark: connection.bookmark,
     saveBookmark(bookmark) {
+      const isFirst = connection.bookmark === undefined;
       connection.bookmark = bookmark;
+      if (isFirst) recordBookmark?.();
     },
   };
   // To connect is not enough: a platform may accept every connection and drop it at once.

@@ -39,7 +39,13 @@ export async function postsOf(channel: Channel, { session }: Route, occasion: st
   }
   if (buttons?.length) Object.assign(contents.at(-1) ?? {}, { buttons });
   if (file) contents.push({ file });
-  return contents.map((content, index) => ({ key: digest(session, occasion, index), ...content }));
+  const keyAt = (index: number): string => digest(session, occasion, index);
+  const deciding = contents.findIndex((content) => 'buttons' in content);
+  return contents.map((content, index) => ({
+    key: keyAt(index),
+    ...(index < deciding && { shownFor: keyAt(deciding) }),
+    ...content,
+  }));
 }
 
 /** A platform that is up, and leaves this many sends unanswered, has most likely posted each of them. */
@@ -79,7 +85,8 @@ export function poster(channel: Channel): ChannelActivities['post'] {
       const reason = oneLine(channel.redact(messageOf(error)), 300);
       channel.log.error({ session, reason }, 'A post was given up');
       if ('markdown' in post && post.markdown.startsWith(APOLOGY)) return {};
-      return { instead: { key: digest(key), markdown: `${APOLOGY} ${asMarkdownText(reason)}` } };
+      const advice = post.shownFor ? '\n\nSo this request has no buttons. `/stop` ends the wait.' : '';
+      return { instead: { key: digest(key), markdown: `${APOLOGY} ${asMarkdownText(reason)}${advice}` } };
     }
   };
 }

@@ -5,7 +5,7 @@
 import { text as readText } from 'node:stream/consumers';
 import { InputError } from '../../client/errors.js';
 import type { SessionEvent } from '../../contract/events.js';
-import type { ChannelActivities, Post, Reading, Route } from '../../contract/relay.js';
+import { type Post, REST_MS, type Reading, type Route, type WatchReport } from '../../contract/relay.js';
 import { failedToOpen, type TurnEnd } from '../../contract/result.js';
 import { withAnySignal } from '../../host/signals.js';
 import { asMarkdownText } from '../../policy/labels.js';
@@ -16,15 +16,23 @@ import { postsOf, type Saying } from './post.js';
 import { Progress } from './progress.js';
 import { answerText, approvalText, endText, noticeText, questionText, SCHEDULED } from './wording.js';
 
-type Report = Awaited<ReturnType<ChannelActivities['watch']>>;
-/** Why the events are no longer followed. */
-type Cause = { closed: true; problem?: string } | { closed: false; error?: unknown };
+/** A session that has had no event for this long counts as waiting. `idle` leaves time to show what it waits for. */
+const QUIET_MS = { asking: 1000, idle: 5000, busy: 300_000 };
 
-export async function watch(channel: Channel, route: Route, from: Reading, signal: AbortSignal): Promise<Report> {
+/** Why the events are no longer followed. */
+type Cause = { closed: true; problem?: string } | { closed: false; error?: unknown; quiet?: boolean };
+
+export async function watch(channel: Channel, route: Route, from: Reading, signal: AbortSignal): Promise<WatchReport> {
   const reading = { ...from };
   const progress = new Progress(channel, route, reading);
   const over = new AbortController();
   const stop = (cause: Cause): void => over.abort(cause);
+  let quiet: NodeJS.Timeout | undefined;
+  const mayRest = (may: boolean): void => {
+    clearTimeout(quiet);
+    const state = reading.prompts?.length ? 'asking' : reading.busy ? 'busy' : 'idle';
+    if (may) quiet = setTimeout(stop, QUIET_MS[state], { closed: false, quiet: true });
+  };
 
   const { posts, settled, end } = await withAnySignal([signal, over.signal], async (follow) => {
     channel.sessions.untilClosed(route.session, follow).then(
@@ -33,8 +41,9 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
     );
     const showing = progress.show(follow).then(() => stop({ closed: false }));
     try {
-      return await read(channel, route, reading, progress, follow);
+      return await read(channel, route, reading, progress, follow, mayRest);
     } finally {
+      clearTimeout(quiet);
       stop({ closed: false });
       await showing;
     }
@@ -47,7 +56,8 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
   if (!cause.closed) {
     if (cause.error) throw cause.error;
     // Only the progress message is new. The next attempt reads the same events, and so knows what it should show.
-    return { posts: [], reading: { ...from, progressId: reading.progressId }, closed: false };
+    const quietAt = cause.quiet ? reading.cursor : undefined;
+    return { posts: [], reading: { ...from, progressId: reading.progressId }, closed: false, quietAt };
   }
   if (cause.problem) {
     const markdown = `The session has ended. ${asMarkdownText(cause.problem)}`;
@@ -60,13 +70,45 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
   };
 }
 
-/** `settled` says that it stopped by choice, at a point from which a reader that knows nothing can go on. */
+export async function rest(
+  { sessions }: Channel,
+  { session }: Route,
+  cursor: string,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const over = new AbortController();
+  const limit = setTimeout(() => over.abort(), REST_MS);
+  return withAnySignal([signal, over.signal], async (follow) => {
+    const closing = sessions.untilClosed(session, follow);
+    const nextEvent = async (): Promise<unknown> => {
+      const events = await sessions.events(session, { cursor, follow, patient: true }).catch(unlessGone);
+      for await (const event of events ?? []) return event;
+      return closing;
+    };
+    try {
+      await Promise.race([closing, nextEvent()]);
+      return true;
+    } catch (error) {
+      if (over.signal.aborted) return false;
+      throw error;
+    } finally {
+      clearTimeout(limit);
+      over.abort();
+    }
+  });
+}
+
+/**
+ * `settled` says that it stopped by choice, at a point from which a reader that knows nothing can go on. `mayRest` is
+ * told whether it now only waits for an event, with no post in hand.
+ */
 async function read(
   channel: Channel,
   route: Route,
   reading: Reading,
   progress: Progress,
   follow: AbortSignal,
+  mayRest: (may: boolean) => void,
 ): Promise<{ posts: Post[]; settled: boolean; end?: TurnEnd }> {
   const { session } = route;
   const posts: Post[] = [];
@@ -74,8 +116,10 @@ async function read(
   const events = await channel.sessions
     .events(session, { cursor: reading.cursor, follow, patient: true })
     .catch(unlessGone);
+  mayRest(true);
   if (!events && !follow.aborted) await new Promise((over) => follow.addEventListener('abort', over));
   for await (const event of events ?? []) {
+    mayRest(false);
     const folded = fold(view, event, session);
     view = folded.view;
     progress.note(view, folded.items);
@@ -98,6 +142,7 @@ async function read(
     const needsPerson = event.type === 'sent' || view.prompts.length > 0;
     if ((posts.length > 0 || hasSettledPrompt) && (view.reply === undefined || needsPerson))
       return { posts, settled: true };
+    mayRest(posts.length === 0);
   }
   return { posts, settled: false };
 }

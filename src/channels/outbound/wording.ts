@@ -5,12 +5,16 @@ import type { FailureCode, PendingApproval, Recovery, Source, TurnEnd } from '..
 import type { Question } from '../../contract/waiting.js';
 import { asMarkdownText, sourceLabel } from '../../policy/labels.js';
 import { clip, grouped, oneLine } from '../../policy/text.js';
+import { WORD_JOINER } from '../markdown.js';
 
 /** Begins the id of a schedule's message, by which a turn that nobody waits for is known. */
 export const SCHEDULED = 'scheduled-';
 
 /** An answer that is only this is not posted. */
 export const NOTHING_TO_SAY = 'NO_REPLY';
+
+/** Characters that show as nothing, or hide or reorder others. The selector that colours an emoji does neither. */
+const UNSEEN = /(?![\n\t]|(?<=\p{Extended_Pictographic})\ufe0f)[\p{C}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
 
 const CAUSES: Partial<Record<FailureCode, string>> = {
   rate_limit: "the model's rate limit was reached",
@@ -78,12 +82,16 @@ export function approvalText(
   { tool, reason, rules }: Omit<PendingApproval, 'input'>,
   input: PendingCall['input'],
 ): string {
-  const fields = Object.entries(input).map(
-    ([name, value]) =>
-      `${asMarkdownText(name)}:\n${codeBlock(typeof value === 'string' ? value : JSON.stringify(value))}`,
+  // A field's name is the model's choice too, so an unusual one goes inside the block.
+  const fields = Object.entries(input).map(([name, value]) =>
+    /^[\w-]{1,64}$/.test(name)
+      ? `${asMarkdownText(name)}:\n${codeBlock(typeof value === 'string' && value.trim() ? value : JSON.stringify(value))}`
+      : codeBlock(JSON.stringify({ [name]: value })),
   );
-  const always = rules.length > 0 ? [`"Always allow" would cover ${asMarkdownText(rules.join(', '))}.`] : [];
-  return [`May I use **${asMarkdownText(tool)}**? ${asMarkdownText(reason)}`, ...fields, ...always].join('\n\n');
+  const always = rules.length > 0 ? [`"Always allow" would cover:\n${codeBlock(rules.join('\n'))}`] : [];
+  const inline = (text: string): string => asMarkdownText(spelledOut(text.replace(/\s+/g, ' ')));
+  // The reason can quote the call. It comes last, so that no mark in it can pair with one in a block.
+  return [`May I use **${inline(tool)}**?`, ...fields, ...always, inline(reason)].join('\n\n');
 }
 
 export function questionText(questions: Question[]): string {
@@ -100,10 +108,14 @@ export function questionText(questions: Question[]): string {
   return [...texts, `Your next message is the answer.${several}`].join('\n\n');
 }
 
-/** No text can close it, and characters that would hide or reorder others are spelled out. */
+/** No text can close it. Long runs of backticks are parted, so that the fence stays short enough to repeat in each piece. */
 function codeBlock(text: string): string {
-  const visible = text.replace(/[^\P{C}\n\t]/gu, (hidden) => `\\u{${hidden.codePointAt(0)?.toString(16)}}`);
+  const visible = spelledOut(text).replace(/`{9}(?=`)/g, `$&${WORD_JOINER}`);
   const longest = (visible.match(/`+/g) ?? []).reduce((most, { length }) => Math.max(most, length), 2);
   const fence = '`'.repeat(longest + 1);
   return `${fence}\n${visible}\n${fence}`;
+}
+
+function spelledOut(text: string): string {
+  return text.replace(UNSEEN, (hidden) => `\\u{${hidden.codePointAt(0)?.toString(16)}}`);
 }

@@ -1,15 +1,20 @@
 /** Slack's messages and button presses, as the events that the core takes. A message's id is its time, `ts`. */
 import { z } from 'zod';
-import type { Chat, ChatMessage, Click } from '../adapter.js';
+import { type ChatMessage, type Click, unknownKind } from '../adapter.js';
 import { file, remoteFileOf } from './files.js';
 import { fromMrkdwn } from './mrkdwn.js';
 
-/** The other subtypes are edits, and notices such as that somebody has joined. */
 const WRITTEN = ['', 'file_share', 'thread_broadcast', 'me_message'];
+/** The subtypes of edits, and of notices such as that somebody has joined. */
+const NOTICE =
+  /^(channel_|group_|message_|bot_|app_|assistant_|file_(comment|mention)|(un)?pinned_item|reminder_|ekm_|huddle_|sh_room_|tombstone|joiner_)/;
 const SLACKBOT = 'USLACKBOT';
 
 const optional = z.string().nullish();
 const placed = z.object({ ts: z.string().regex(/^\d+\.\d+$/), thread_ts: optional });
+
+/** A table is the one block whose words are not in the message's text. */
+const block = z.object({ rows: z.array(z.array(z.unknown())).optional().catch(undefined) });
 
 export const message = placed.extend({
   subtype: optional,
@@ -19,8 +24,18 @@ export const message = placed.extend({
   parent_user_id: optional,
   latest_reply: optional,
   files: z.array(file).nullish(),
-  /** What is forwarded, among previews of links. */
-  attachments: z.array(z.object({ is_share: z.boolean().nullish(), text: optional })).nullish(),
+  /** What is forwarded, and tables, among previews of links. */
+  attachments: z
+    .array(
+      z.object({
+        is_share: z.boolean().nullish(),
+        text: optional,
+        files: z.array(file).nullish(),
+        blocks: z.array(block).nullish(),
+      }),
+    )
+    .nullish(),
+  blocks: z.array(block).nullish(),
 });
 export type Message = z.output<typeof message> & { channel: string };
 
@@ -40,40 +55,77 @@ export function messageIn(payload: unknown): Message | undefined {
   return event && { ...message.parse(event), channel: z.string().parse(event.channel) };
 }
 
-/** Undefined for what no person wrote. */
-export function chatMessageOf(given: Message, botId: string): ChatMessage | undefined {
-  const { ts, channel, user, bot_id, subtype } = given;
-  if (!user || bot_id || user === botId || user === SLACKBOT || !WRITTEN.includes(subtype ?? '')) return undefined;
+/**
+ * Undefined for what no person wrote. `earlier` holds the messages before it in its thread, the first included.
+ *
+ * In a channel, a mention begins a thread, and the thread is the session. A thread under a message of the bot's belongs
+ * to the session that posted that message.
+ */
+export function chatMessageOf(given: Message, botId: string, earlier: Message[] = []): ChatMessage | undefined {
+  const { ts, channel, user, bot_id } = given;
+  const subtype = given.subtype ?? '';
+  if (!user || bot_id || user === botId || user === SLACKBOT || NOTICE.test(subtype)) return undefined;
 
-  const own = given.text ?? '';
-  const forwarded = (given.attachments ?? []).filter((it) => it.is_share).map((it) => `[forwarded] ${it.text ?? ''}`);
+  const mentions = ({ text }: Message): boolean => [`<@${botId}>`, `<@${botId}|`].some((it) => text?.includes(it));
+  const [head] = earlier;
+  // Neither history nor an `app_mention` gives the channel's type, but its id does.
+  const group = !channel.startsWith('D');
+  const isUnderBot = (head?.user ?? given.parent_user_id) === botId;
+  const thread = isUnderBot ? undefined : (threadOf(given) ?? (group ? ts : undefined));
+  // A thread that began with the bot is its own. In another it hears a mention, and the message after its own.
+  const isOwnThread = isUnderBot || (head !== undefined && mentions(head));
+  // The session has seen the first message if it was for the bot, or once the bot has spoken in the thread.
+  const isHeadNew = head && !mentions(head) && !earlier.slice(1).some((it) => it.user === botId);
+  const { text, files, forwarded } = contentOf(given, botId);
+  const isEmpty = !given.text && text === '' && files.length === 0;
+  const quoted = isHeadNew && contentOf(head, botId);
   return {
     kind: 'message',
     id: ts,
-    chat: chatOf(channel, given),
+    chat: { id: channel, ...(thread && { thread }) },
     sender: { id: user },
-    text: fromMrkdwn([own, ...forwarded].join('\n'), botId).trim(),
-    files: (given.files ?? []).map(remoteFileOf),
-    // Neither history nor an `app_mention` gives the channel's type, but its id does.
-    group: !channel.startsWith('D'),
-    addressed: own.includes(`<@${botId}>`) || own.includes(`<@${botId}|`) || given.parent_user_id === botId,
+    text,
+    files,
+    group,
+    addressed: mentions(given) || isOwnThread || earlier.at(-1)?.user === botId,
+    ...(forwarded && { forwarded }),
+    ...(quoted && { quoted: { text: quoted.text, files: quoted.files } }),
+    ...((isEmpty || !WRITTEN.includes(subtype)) && { unreadable: unknownKind(subtype || 'without text') }),
   };
+}
+
+function contentOf(given: Message, botId: string): Pick<ChatMessage, 'text' | 'files' | 'forwarded'> {
+  const attachments = given.attachments ?? [];
+  const shared = attachments.filter(({ is_share }) => is_share);
+  const rows = [given, ...attachments].flatMap(({ blocks }) => blocks ?? []).flatMap(({ rows = [] }) => rows);
+  const written = [given.text ?? '', ...shared.map(({ text }) => `[forwarded] ${text ?? ''}`)].join('\n');
+  return {
+    text: [fromMrkdwn(written, botId), ...rows.map((row) => `| ${row.map(wordsIn).join(' | ')} |`)].join('\n').trim(),
+    files: [given, ...shared].flatMap(({ files }) => files ?? []).map(remoteFileOf),
+    forwarded: shared.length > 0,
+  };
+}
+
+function wordsIn(element: unknown): string {
+  const { text, url, elements } = Object(element);
+  return Array.isArray(elements) ? elements.map(wordsIn).join('') : String(text ?? url ?? '');
 }
 
 export function clickIn(payload: unknown): Click | undefined {
   const press = buttonPress.safeParse(payload).data;
   if (!press) return undefined;
   const { user, channel, actions } = press;
+  const thread = threadOf(press.message);
   return {
     kind: 'click',
     id: `${user.id}-${actions[0].action_ts}`,
-    chat: chatOf(channel.id, press.message),
+    chat: { id: channel.id, ...(thread && { thread }) },
     sender: { id: user.id, name: user.username },
     payload: actions[0].value,
   };
 }
 
 /** A message that has replies names itself as its thread, but was written in the channel. */
-function chatOf(id: string, { ts, thread_ts }: z.output<typeof placed>): Chat {
-  return thread_ts && thread_ts !== ts ? { id, thread: thread_ts } : { id };
+export function threadOf({ ts, thread_ts }: z.output<typeof placed>): string | undefined {
+  return thread_ts && thread_ts !== ts ? thread_ts : undefined;
 }

@@ -22,17 +22,30 @@ export class History {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** Oldest first in each channel. `after` is in seconds. Of private chats, only those with `userIds` are read. */
-  async *messages(after: number, userIds: string[]): AsyncGenerator<Message> {
+  /** Of private chats, only those with `userIds`. */
+  async *channels(userIds: string[]): AsyncGenerator<string> {
     const kinds = { types: 'im,mpim,private_channel,public_channel', exclude_archived: true };
     for await (const { channels } of this.#pages('users.conversations', kinds)) {
-      for (const { id, user } of channels) {
-        if (!user || userIds.includes(user)) yield* await this.#written(id, after);
-      }
+      yield* channels.filter(({ user }) => !user || userIds.includes(user)).map(({ id }) => id);
     }
   }
 
-  async #written(channel: string, after: number): Promise<Message[]> {
+  /** What comes before a reply in its thread, oldest first. */
+  async before(reply: Message): Promise<Message[]> {
+    const { channel, thread_ts, ts } = reply;
+    const found: Message[] = [];
+    for await (const { messages } of this.#pages('conversations.replies', {
+      channel,
+      ts: thread_ts ?? ts,
+      latest: ts,
+    })) {
+      found.push(...messages.map((written) => ({ ...written, channel })));
+    }
+    return found.filter((written) => Number(written.ts) < Number(ts)).sort((a, b) => Number(a.ts) - Number(b.ts));
+  }
+
+  /** Oldest first. `after` is in seconds. */
+  async written(channel: string, after: number): Promise<Message[]> {
     const found: Page['messages'] = [];
     // History leaves out replies, so some older messages are read too, for the threads that have grown.
     let older = 0;

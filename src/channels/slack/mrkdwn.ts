@@ -1,6 +1,6 @@
 /** Slack's markup, mrkdwn: from Markdown, and back to text. A ping is written in angle brackets, so escaping defuses it. */
 import type { MarkedToken, Token, Tokens } from 'marked';
-import { tokensOf } from '../markdown.js';
+import { fenced, tokensOf } from '../markdown.js';
 
 /** mrkdwn has no escape for its marks, but passes over one that stands between these, which are invisible. */
 const SOFT_HYPHEN = '\u00ad';
@@ -93,9 +93,9 @@ function styled(mark: string, tokens: Token[], open: string): string {
   return open.includes(mark) ? content : content.replace(/\S(.*\S)?/g, `${mark}$&${mark}`);
 }
 
-/** Any three backticks would end the block, and a language's name would show as code. */
+/** A language's name would show as code. */
 function codeBlock(code: string): string {
-  return `\`\`\`\n${escaped(code).replace(/`{3,}/g, (run) => [...run].join(SOFT_HYPHEN))}\n\`\`\``;
+  return fenced(escaped(code), '', SOFT_HYPHEN);
 }
 
 /** Quotes cannot be nested, and the sign of one would show inside a code block. */

@@ -1,11 +1,17 @@
 /** One connection in Socket Mode. The SDK speaks the protocol and minds the pings, but neither retries nor reconnects. */
 import { type Logger, LogLevel, SocketModeClient } from '@slack/socket-mode';
+import { z } from 'zod';
 import type { SlackSettings } from '../../config/channels.js';
 import { messageOf } from '../../policy/text.js';
+import { ChannelError } from '../adapter.js';
 import { PATIENCE_MS, pause } from './api.js';
 
 /** The SDK's own 5 s would take a busy moment of this process for silence. */
 const SILENCE_MS = 15_000;
+/** Slack replaces each connection every few hours. That is no failure, so the next one is made with no backoff. */
+const REFRESH = /^(warning|refresh_requested)$/;
+
+const farewell = z.object({ type: z.literal('disconnect'), reason: z.string().default('no reason') });
 
 export interface Envelope {
   body: unknown;
@@ -48,9 +54,19 @@ export class Connection extends SocketModeClient {
     clearTimeout(deadline);
   }
 
-  /** The SDK throws, where nothing can catch it, at an envelope without an event, such as the notice of a rate limit. */
-  protected override onWebSocketMessage(...frame: Parameters<SocketModeClient['onWebSocketMessage']>): Promise<void> {
-    return super.onWebSocketMessage(...frame).catch(() => {});
+  protected override async onWebSocketMessage(
+    ...frame: Parameters<SocketModeClient['onWebSocketMessage']>
+  ): Promise<void> {
+    try {
+      await super.onWebSocketMessage(...frame);
+      // The SDK would wait for the socket to close, which Slack may leave open.
+      const reason = farewell.safeParse(JSON.parse(String(frame[0]))).data?.reason;
+      if (reason === undefined) return;
+      const retryAfterMs = REFRESH.test(reason) ? 1 : undefined;
+      this.#over.abort(new ChannelError(`The connection to Slack ended: ${reason}.`, { retryAfterMs }));
+    } catch {
+      // The SDK throws, where nothing can catch it, at an envelope without an event, such as the notice of a rate limit.
+    }
   }
 }
 
