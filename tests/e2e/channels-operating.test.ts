@@ -39,7 +39,7 @@ test('what was written, and what a schedule sent, while no server ran is answere
   };
   const here = await cli({
     script: ({ lastText }) => `Echo: ${lastText}`,
-    config: { logLevel: 'info', storeUrl: postgres.url, worker: { heartbeatSeconds: 3 }, channels },
+    config: { logLevel: 'info', storeUrl: postgres.url, worker: { heartbeatSeconds: 2 }, channels },
   });
   const proxy = await proxyTo(discord.server.url, telegram.apiUrl);
   const env = { HTTP_PROXY: proxy.url, NO_PROXY: new URL(here.endpoint.url).host };

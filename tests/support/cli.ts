@@ -21,7 +21,7 @@ export async function cli(options = {} as any) {
   const env = { ...here.env, ...(options.embedded && { TEMPORAL_ADDRESS: undefined }) };
   writeFileSync(join(home, 'perdure.json'), JSON.stringify(here.config));
   const started = [];
-  onTestFinished(async () => {
+  (options.cleanUp ?? onTestFinished)(async () => {
     await Promise.all(started.map((process) => process.kill()));
     await stopServer(home);
   });

@@ -3,9 +3,9 @@ import { createServer } from 'node:http';
 import { onTestFinished } from 'vitest';
 
 /** An HTTP server for this test. Returns its URL. */
-export async function serve(listener): Promise<string> {
+export async function serve(listener, cleanUp = onTestFinished): Promise<string> {
   const server = createServer(listener).listen(0, '127.0.0.1');
-  onTestFinished(() => void server.close().closeAllConnections());
+  cleanUp(() => void server.close().closeAllConnections());
   await once(server, 'listening');
   return `http://127.0.0.1:${server.address().port}`;
 }

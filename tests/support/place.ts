@@ -12,7 +12,10 @@ const DEFAULTS = {
   permissions: { defaultMode: 'bypassPermissions' },
 };
 
-/** What one test has to itself: a workspace, a home and an endpoint, which must see no invalid request. */
+/**
+ * What one test has to itself: a workspace, a home and an endpoint, which must see no invalid request. Tests that share
+ * a place pass a `cleanUp` that runs its work after the last of them.
+ */
 export async function place({
   script = [],
   files = {},
@@ -20,6 +23,7 @@ export async function place({
   endpoint: rules = {},
   rejections = 0,
   env: more = {},
+  cleanUp = onTestFinished,
 }: any) {
   const [workspace, home] = [scratch(files), scratch()];
   /** The valid ones. */
@@ -29,7 +33,7 @@ export async function place({
     return Array.isArray(script) ? script[request.index] : script(request);
   };
   const endpoint = await startScriptedEndpoint({ script: recording, ...rules });
-  onTestFinished(async () => {
+  cleanUp(async () => {
     await endpoint.close();
     if (rejections !== 'some') expect(endpoint.rejections, endpoint.rejections.join('\n')).toHaveLength(rejections);
   });
