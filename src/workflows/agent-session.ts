@@ -16,7 +16,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { TurnEnd, TurnResult } from '../contract/result.js';
-import { NO_SPEND } from '../policy/spend.js';
+import { NO_TOTALS } from '../policy/spend.js';
 import { watchCommands } from './calls/background-commands.js';
 import { workOnCalls } from './calls/index.js';
 import { keepCallerInformed, updateParent } from './calls/parent-link.js';
@@ -26,7 +26,7 @@ import { open } from './open.js';
 import { failureText } from './perform.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
-import { enforceTimeLimit, stopClockWhileWaiting } from './turn/budget.js';
+import { enforceTimeLimit, spentSoFar, stopClockWhileWaiting } from './turn/budget.js';
 import { beginTurn, closeTurn, waitForMessage } from './turn/index.js';
 import { takeStep } from './turn/model-step.js';
 
@@ -56,10 +56,14 @@ export async function agentSession(input: unknown, handover?: Handover): Promise
     adoptEarlierSubagents(session);
     if (state) watchCommands(session);
 
-    do {
-      await work(session);
-      await wrapUp(session);
-    } while (!session.isOver);
+    try {
+      do {
+        await work(session);
+        await wrapUp(session);
+      } while (!session.isOver);
+    } catch (error) {
+      return asStopFailure(error, spentSoFar(session.state).turn);
+    }
     return resultOf(session);
   }).catch(asStopFailure);
 }
@@ -108,11 +112,11 @@ function resultOf({ cancelled, lastEnd }: Session): TurnResult {
 }
 
 /** An activity has given up where no turn could record it: while the session opened, or while a turn closed. */
-function asStopFailure(error: unknown): TurnResult {
+function asStopFailure(error: unknown, { usage, costUsd, steps } = NO_TOTALS): TurnResult {
   if (!(error instanceof ActivityFailure)) throw error;
   const details = failureText(error);
   const failure = { error: 'unknown' as const, error_details: details, last_assistant_message: details };
-  return unlessFailed({ outcome: 'failed', text: '', model: '', ...NO_SPEND, steps: 0, recoveries: [], failure });
+  return unlessFailed({ outcome: 'failed', text: '', model: '', usage, costUsd, steps, recoveries: [], failure });
 }
 
 function unlessFailed(end: TurnEnd | undefined): TurnResult {

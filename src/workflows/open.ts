@@ -1,24 +1,29 @@
 /** From a workflow's input to a session that is ready for its first turn. */
 
 import {
+  ActivityFailure,
   ApplicationFailure,
   CancellationScope,
   CancelledFailure,
   setHandler,
+  TemporalFailure,
   workflowInfo,
 } from '@temporalio/workflow';
 import type { Opened, OpenRequest, ReportOf } from '../contract/activities.js';
 import { interruptSignal, moveUpdate, promptId, sendUpdate, statusQuery } from '../contract/handlers.js';
 import { type SessionInput, sessionInput } from '../contract/input.js';
+import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import { emptyWorkingSet } from '../policy/context/working-set.js';
 import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.js';
 import { mergeBudget } from '../policy/spend.js';
+import { clip } from '../policy/text.js';
 import { checkMessage, parsed } from './checks.js';
 import { onUpdateOrSignal } from './handlers.js';
 import { checkMove } from './host.js';
+import { startJob } from './jobs.js';
 import { type Opening, openOnHost, orderMove } from './open-on-host.js';
-import { modelIdIn020 } from './patches.js';
-import { keyFor, unlessCancelled } from './perform.js';
+import { modelIdIn020, patched } from './patches.js';
+import { failureText, keyFor, perform, unlessCancelled } from './perform.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
 import { newTurn } from './turn/index.js';
@@ -26,13 +31,31 @@ import { openingStatus } from './visibility.js';
 
 type Open = Extract<ReportOf<'openSession'>, Extract<Opened, { kind: 'open' }>>;
 
+const REFUSED_PROMPT_CHARACTERS = 100_000;
+
 export async function open(
   given: unknown,
   assignment: Assignment | undefined,
   cancelRequested: Promise<never>,
 ): Promise<Session> {
-  const { prompt, ...input } = parsed(sessionInput, given ?? {});
   const inbox = emptyInbox();
+  try {
+    return await openWith(inbox, given, assignment, cancelRequested);
+  } catch (error) {
+    const hasFailed = error instanceof TemporalFailure && !(error instanceof CancelledFailure);
+    if (hasFailed && patched('failed-open-is-recorded'))
+      await recordFailure(error, inbox, Object(given).prompt, assignment).catch(failureText);
+    throw error;
+  }
+}
+
+async function openWith(
+  inbox: Inbox,
+  given: unknown,
+  assignment: Assignment | undefined,
+  cancelRequested: Promise<never>,
+): Promise<Session> {
+  const { prompt, ...input } = parsed(sessionInput, given ?? {});
   const id = promptId(workflowInfo().runId);
   if (assignment) accept(inbox, { id, text: assignment.label, textRef: assignment.taskRef });
   else if (prompt !== undefined) accept(inbox, checkMessage({ id, text: prompt }, inbox));
@@ -41,12 +64,7 @@ export async function open(
   let scope = new CancellationScope();
   let isCancelled = false;
   const warnings: string[] = [];
-  onUpdateOrSignal(
-    sendUpdate,
-    (message) => void checkMessage(message, inbox),
-    (message) => void accept(inbox, message),
-    (warning) => warnings.push(warning),
-  );
+  takeMessages(inbox, (warning) => warnings.push(warning));
   setHandler(statusQuery, () => openingStatus(inbox, opening));
   setHandler(moveUpdate, (order) => orderMove(opening, order), {
     validator: (order) => checkMove(order, opening.hostIsAway),
@@ -83,6 +101,41 @@ export async function open(
     return session;
   }
   throw new CancelledFailure('The session was cancelled.');
+}
+
+function takeMessages(inbox: Inbox, warn: (warning: string) => void): void {
+  onUpdateOrSignal(
+    sendUpdate,
+    (message) => void checkMessage(message, inbox),
+    (message) => void accept(inbox, message),
+    warn,
+  );
+}
+
+/** Leaves a failed turn in the store, and starts its hooks. */
+async function recordFailure(cause: Error, inbox: Inbox, prompt: unknown, assignment?: Assignment): Promise<void> {
+  const { runId, workflowId: session } = workflowInfo();
+  // Input that was refused whole has brought neither its prompt nor any message into the inbox.
+  if (inbox.seen.length === 0 && typeof prompt === 'string')
+    accept(inbox, { id: promptId(runId), text: clip(prompt, REFUSED_PROMPT_CHARACTERS) });
+  takeMessages(inbox, () => {});
+
+  const request = {
+    key: keyFor('failed'),
+    messages: inbox.waiting,
+    error: cause instanceof ActivityFailure ? ('unknown' as const) : ('invalid_request' as const),
+    details: failureText(cause),
+    parent: assignment?.parent,
+  };
+  const placement = { heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS };
+  const { failure, jobs = [] } = await perform('recordFailedOpen', request, 'Record the failure to open', placement);
+  const started = await Promise.all(jobs.map((job) => startJob({ ...job, ...placement, session })));
+  const ended = { state: 'finished', detail: 'Could not open', queued: 0, lastFailure: failure } as const;
+  setHandler(statusQuery, () => ({
+    ...openingStatus(inbox, {}),
+    ...ended,
+    jobs: started.map(({ workflowId }) => workflowId),
+  }));
 }
 
 /** How this run stands to earlier ones. A reset keeps the first run's id, and so do a retry and each firing of a cron. */

@@ -29,6 +29,10 @@ export const PATCHES = {
     since: '0.2.0',
     reason: 'The first step of a new day is preceded by an activity that tells the model the date.',
   },
+  'failed-open-is-recorded': {
+    since: '0.3.0',
+    reason: 'A session that cannot open records a failed turn before its workflow fails.',
+  },
   'host-can-be-lost': {
     since: '0.2.0',
     reason: 'The wait for a host has a timer, and ends when the session moves or its turn ends.',
@@ -41,6 +45,10 @@ export const PATCHES = {
   'inbox-memo': {
     since: '0.3.0',
     reason: 'The messages that wait behind a turn are listed in the memo.',
+  },
+  'idle-summary-fails-once': {
+    since: '0.3.0',
+    reason: 'An idle summary whose activity gives up is followed by a warning, and not by another try.',
   },
   'input-depth-limit': {
     since: '0.2.0',
@@ -74,6 +82,10 @@ export const PATCHES = {
     since: '0.2.0',
     reason: "A tether's id no longer comes from the run's id, which a reset changes.",
     retireWith: 'The id that `keyFor` gives a tether.',
+  },
+  'withdraw-subagent-approvals': {
+    since: '0.3.0',
+    reason: "The end of a subagent's approval that nobody answered is announced on the root.",
   },
 } as const satisfies Record<string, Patch>;
 

@@ -26,6 +26,10 @@ export async function recordPatches(address: string, patches: string[]): Promise
     const run = runs.find(({ history }) => patchesIn(history).includes(patch));
     if (!run) throw new Error(`No workflow of these tests took the patch ${patch}, so no history was recorded.`);
     const text = JSON.stringify([{ workflowId: run.workflowId, history: JSON.parse(historyToJSON(run.history)) }]);
-    writeFileSync(`${FIXTURES}/${patch}.json`, `${text.replaceAll(`@${hostname()}`, '@host')}\n`, { flag: 'wx' });
+    writeFileSync(
+      `${FIXTURES}/${patch}.json`,
+      `${text.replaceAll(`@${hostname()}`, '@host').replaceAll(process.cwd(), '')}\n`,
+      { flag: 'wx' },
+    );
   }
 }

@@ -47,8 +47,18 @@ export function answerApproval(session: Session, answer: ApprovalAnswer): void {
     session.inBackground(() => getExternalWorkflowHandle(subagent.session).signal(subagentApprovalSignal, answer));
   }
   session.view.refresh();
-  const label = `${allow ? 'Approved' : 'Denied'}: ${approval.label}`;
-  session.inBackground(() => session.announce(label, [{ type: 'approval_answered', approvalId: id, allow, sender }]));
+  announceVerdict(session, approval, answer, allow ? 'Approved' : 'Denied');
+}
+
+export function announceVerdict(
+  session: Session,
+  { id: approvalId, label }: PendingApproval,
+  { allow, sender }: Pick<ApprovalAnswer, 'allow' | 'sender'>,
+  verb: string,
+): void {
+  session.inBackground(() =>
+    session.announce(`${verb}: ${label}`, [{ type: 'approval_answered', approvalId, allow, sender }]),
+  );
 }
 
 function grant(state: State, rules: string[]): void {

@@ -11,7 +11,7 @@ import { failureText } from '../perform.js';
 import type { Session } from '../session.js';
 import type { Assignment, Call, State, Subagent } from '../state.js';
 import { enforceBudget, spentSoFar } from '../turn/budget.js';
-import { announceRequest } from './approvals.js';
+import { announceRequest, announceVerdict } from './approvals.js';
 import { type MessageToParent, pingSignal, type SubagentUpdate } from './parent-link.js';
 import { findParked, park, resume } from './parked.js';
 import { announceAnswered, announceQuestion } from './questions.js';
@@ -77,10 +77,13 @@ export function receiveUpdate(session: Session, update: SubagentUpdate): void {
   const { totals, approvals, questions = [], waiting } = update;
   const known = [...subagent.approvals, ...(subagent.questions ?? [])].map(({ id }) => id);
   const expired = subagent.questions?.filter(({ id }) => !questions.some((open) => open.id === id)) ?? [];
+  const unanswered = subagent.approvals.filter(({ id }) => !approvals.some((open) => open.id === id));
   Object.assign(subagent, { totals, approvals, questions, waiting });
   for (const approval of approvals) if (!known.includes(approval.id)) announceRequest(session, approval);
   for (const question of questions) if (!known.includes(question.id)) announceQuestion(session, question);
   for (const question of expired) announceAnswered(session, question, 'No longer asked');
+  if (unanswered.length > 0 && patched('withdraw-subagent-approvals'))
+    for (const approval of unanswered) announceVerdict(session, approval, { allow: false }, 'No longer asked');
 
   if (update.end) {
     session.rememberJobs(update.end.jobs);

@@ -7,6 +7,7 @@ import { allowanceFor } from '../../policy/recovery/retry.js';
 import { addSpend } from '../../policy/spend.js';
 import { grouped } from '../../policy/text.js';
 import { patched } from '../patches.js';
+import { failureText } from '../perform.js';
 import type { Session } from '../session.js';
 import type { Turn } from '../state.js';
 
@@ -44,14 +45,23 @@ export function needsIdleSummary({ state, model }: Session): boolean {
 }
 
 export async function summariseWhileIdle(session: Session): Promise<void> {
-  if (!(await summarise(session, undefined, { trigger: 'auto' }))) session.state.floor = session.state.size;
-  // A later workflow goes on from the record, and no turn is there to save it.
-  else
-    await session.perform(
-      'announce',
-      { at: session.at(), events: [], progress: session.progress() },
-      'Keep the summary',
-    );
+  const { state } = session;
+  try {
+    if (!(await summarise(session, undefined, { trigger: 'auto' }))) state.floor = state.size;
+    // A later workflow goes on from the record, and no turn is there to save it.
+    else
+      await session.perform(
+        'announce',
+        { at: session.at(), events: [], progress: session.progress() },
+        'Keep the summary',
+      );
+  } catch (error) {
+    // There is no turn to fail, and the next pass of the loop would try again at once.
+    const reason = failureText(error);
+    if (!patched('idle-summary-fails-once')) return;
+    state.floor = state.size;
+    await session.warn(`The history was not summarised: ${reason}`);
+  }
 }
 
 /** Whether a summary replaced the history. */
