@@ -9,7 +9,7 @@ import { openItems } from '../policy/context/working-set.js';
 import type { Inbox } from '../policy/inbox.js';
 import { asMarkdownText, durationLabel, recoveryLabel } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
-import { NO_TOTALS } from '../policy/spend.js';
+import { costText, NO_TOTALS } from '../policy/spend.js';
 import { clipToBytes, grouped, oneLine } from '../policy/text.js';
 import { patched } from './patches.js';
 import { openStages, pendingApprovals, pendingQuestions, runningCommands, type State } from './state.js';
@@ -146,7 +146,7 @@ function detailsOf(status: SessionStatus, { title, turn, last }: State): string 
     ['Task', title],
     ['Now', state === 'finished' ? last?.outcome : `${state.replace('_', ' ')}: ${detail}`],
     ['Model', `${model} · ${grouped(context?.tokens ?? 0)} of ${grouped(context?.window ?? 0)} tokens`],
-    ['Spent', `$${totals.costUsd.toFixed(4)} · step ${grouped(totals.steps)} · turn ${grouped(turns)}`],
+    ['Spent', `${costText(totals, 4)} · step ${grouped(totals.steps)} · turn ${grouped(turns)}`],
     ...status.pendingApprovals.slice(0, 10).map(({ id, label }): [string, string] => ['Approval', `${id} · ${label}`]),
     ...(status.pendingQuestions ?? [])
       .slice(0, 10)

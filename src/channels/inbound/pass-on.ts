@@ -1,9 +1,11 @@
 /** Giving a session what came from its chat. All of it is safe to repeat. */
+
 import { InputError } from '../../client/errors.js';
 import type { Arrival, Post, Route, ScheduledPrompt, Waiting } from '../../contract/relay.js';
 import type { SessionStatus } from '../../contract/result.js';
 import { parseCommand } from '../../policy/inbox.js';
 import { asMarkdownText } from '../../policy/labels.js';
+import { costText } from '../../policy/spend.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import type { ChatMessage, Click, Sender } from '../adapter.js';
 import { choiceOf } from '../buttons.js';
@@ -138,7 +140,7 @@ function describe({ session }: Route, status: SessionStatus | undefined): string
     state === 'finished' || state === 'idle' ? 'Waiting for a message' : asMarkdownText(detail),
     model && `Model: ${asMarkdownText(model)}`,
     context && `Context: ${grouped(context.tokens)} of ${grouped(context.window)} tokens`,
-    `Turns: ${turns}, for $${totals.costUsd.toFixed(2)}`,
+    `Turns: ${turns}${totals.usage.unpricedRequests ? ',' : ', for'} ${costText(totals, 2)}`,
     `Session: \`${session}\``,
   ]
     .filter(Boolean)

@@ -1,0 +1,16 @@
+import { expect, test } from 'vitest';
+import { addSpend, costText, NO_SPEND, NO_USAGE } from '../../src/policy/spend.js';
+
+const PRICED = { usage: NO_USAGE, costUsd: 0.25 };
+const UNPRICED = { usage: { ...NO_USAGE, unpricedRequests: 1 }, costUsd: 0 };
+const BOTH = addSpend(PRICED, UNPRICED);
+
+test.each([
+  ['nothing', NO_SPEND, '$0.0000'],
+  ['a model with no price', UNPRICED, 'cost unknown'],
+  ['both kinds of model', BOTH, 'cost unknown, over $0.2500'],
+  ['a turn after one with no price', addSpend(BOTH, UNPRICED, -1), '$0.2500'],
+  ['a step with no price', { costUsd: 0, unpricedRequests: 1 }, 'cost unknown'],
+])('the cost of %s', (_what, cost, text) => {
+  expect(costText(cost)).toBe(text);
+});
