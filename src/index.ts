@@ -90,6 +90,7 @@ export async function connect(given: AnyCopy<ConnectOptions> = {}): Promise<Perd
     file: options.configFile,
     flags: options.config,
     bare: true,
+    runs: [],
   });
   const temporal = options.temporal ?? (await connectClient(await locateTemporal(env, say)));
   const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
@@ -100,7 +101,13 @@ export async function connect(given: AnyCopy<ConnectOptions> = {}): Promise<Perd
 export async function createWorker(given: AnyCopy<WorkerOptions> = {}): Promise<PerdureWorker> {
   const options = given as WorkerOptions;
   const { env = process.env, taskQueue = DEFAULT_TASK_QUEUE } = options;
-  const loaded = await loadConfig({ env, cwd: process.cwd(), file: options.configFile, flags: options.config });
+  const loaded = await loadConfig({
+    env,
+    cwd: process.cwd(),
+    file: options.configFile,
+    flags: options.config,
+    runs: ['worker'],
+  });
   const { buildWorker } = await import('./worker/worker.js');
   const connection = options.connection ?? (await locateTemporal(env, say));
   return buildWorker({ ...options, loaded, env, taskQueue, connection, asLibrary: true });

@@ -20,7 +20,7 @@ export async function loadSettings({ config }: ConfigFlags, options: Partial<Loa
 }
 
 export async function openLocal(flags: ConfigFlags, given?: LoadedConfig): Promise<Local> {
-  const loaded = given ?? (await loadSettings(flags, { bare: true }));
+  const loaded = given ?? (await loadSettings(flags, { bare: true, runs: [] }));
   const namespace = temporalNamespace(process.env);
   return { loaded, store: await openStore({ home: loaded.home, namespace, url: loaded.config.storeUrl }) };
 }

@@ -27,6 +27,14 @@ import { namedScripts, type Workspace, workspaceAt } from './trust/named-scripts
 import { isTrusted } from './trust/record.js';
 import { splitByTrust } from './trust/untrusted-settings.js';
 
+type Part = 'worker' | 'serve';
+
+/** The sections that may hold secrets, and that only one part of the service reads. */
+const SECTIONS_OF: Record<Part, (keyof ConfigInput)[]> = {
+  worker: ['endpoint', 'hooks', 'mcpServers', 'transcription', 'web'],
+  serve: ['channels', 'serve'],
+};
+
 export interface LoadOptions {
   env: Environment;
   cwd: string;
@@ -40,34 +48,40 @@ export interface LoadOptions {
   projectDir?: string;
   /** Discovers no hooks, and turns post-turn work off. */
   bare?: boolean;
+  /** What this process runs, which is nothing for a client. It needs the variables of those parts alone. Unset: all. */
+  runs?: Part[];
 }
 
 interface Loading extends Workspace {
   home: string;
   warnings: string[];
+  /** The sections that this process does not read. */
+  unused: string[];
 }
 
 const NO_POST_TURN: Layer = { source: 'flag', values: { postTurn: { suggest: false, memory: false } } };
 
 /** Throws a ConfigError that names the place of a mistake. */
 export async function loadConfig(options: LoadOptions): Promise<LoadedConfig> {
-  const { env, bare = false } = options;
+  const { env, bare = false, runs = ['worker', 'serve'] } = options;
   const cwd = resolve(options.cwd);
   const projectDir = resolve(cwd, options.projectDir ?? '.');
   const home = perdureHome(env);
-  const loading: Loading = { env, cwd, projectDir, home, warnings: [] };
+  const unused = Object.entries(SECTIONS_OF).flatMap(([part, names]) => (runs.includes(part as Part) ? [] : names));
+  const loading: Loading = { env, cwd, projectDir, home, warnings: [], unused };
   const overrides = [...environmentLayers(env), flagLayer(options.flags ?? {}, cwd, env)];
   const { file, replaced, layers: beneath, scripts } = await configLayers(options.file, loading);
   const prevailing = file === join(home, CONFIG_NAME) ? undefined : file;
   const project =
     options.projectDir === undefined ? undefined : await loadProject({ ...loading, bare, beneath, prevailing });
-  const discovered = bare ? [NO_POST_TURN] : await discoveredLayers(loading);
+  const runsWorker = runs.includes('worker');
+  const discovered = bare || !runsWorker ? [NO_POST_TURN] : await discoveredLayers(loading);
   const layers = [...beneath, ...(project?.layers ?? []), ...overrides, ...discovered];
   const { config, sources } = mergeLayers(layers);
   if (config.worker.roots.length === 0) config.worker.roots = [cwd];
   if (bare) delete config.postTurn.consolidateAt;
 
-  const warnings = [...loading.warnings, ...unsetVariableWarnings(config, env)];
+  const warnings = [...loading.warnings, ...(runsWorker ? unsetVariableWarnings(config, env) : [])];
   const secrets = gatherSecrets(layers, env);
   scripts.push(...(await namedScripts(file ?? join(cwd, CONFIG_NAME), config, loading)));
   if (project) {
@@ -120,8 +134,8 @@ async function configLayers(
   return { file: file ?? own?.document.path, layers, scripts };
 }
 
-async function wholeLayer(file: ConfigFile, { env, home, warnings }: Loading): Promise<Layer> {
-  const layer = fileLayer(file.document, file.values, env);
+async function wholeLayer(file: ConfigFile, { env, home, warnings, unused }: Loading): Promise<Layer> {
+  const layer = fileLayer(file.document, file.values, env, unused);
   warnings.push(...file.warnings, ...(await saveMigration(file, home)));
   return layer;
 }

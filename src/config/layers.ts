@@ -37,8 +37,9 @@ const PATH_KEY =
   /^(toolModules|worker\.roots|permissions\.additionalDirectories)\.\d+$|^channels\.(custom\.)?[^.]+\.(module|workspace)$/;
 const RULE_LIST = /^permissions\.(allow|ask|deny)$/;
 
-export function fileLayer(document: Document, written: JsonObject, env: Environment): Layer {
-  const { values, references } = expandReferences(written, env, document.locate);
+/** `unused` names the top-level sections that this process does not read. */
+export function fileLayer(document: Document, written: JsonObject, env: Environment, unused: string[] = []): Layer {
+  const { values, references } = expandReferences(written, env, document.locate, unused);
   refuse(problemsIn(configSchema, values), document.locate);
   const folder = dirname(document.path);
   // Claude Code's settings lie one folder below the project that their paths speak of.

@@ -32,7 +32,7 @@ export async function resume(id: string | undefined, given: SessionFlags): Promi
     ...(given.config && { config: resolve(given.config) }),
   };
   const service = await withTemporal(
-    await openLocal(flags, await loadSettings(flags, { bare: true, ...(record && { cwd: record.cwd }) })),
+    await openLocal(flags, await loadSettings(flags, { bare: true, runs: [], ...(record && { cwd: record.cwd }) })),
   );
   const workflow = await runningWorkflowOf(service, sessionId);
   if (!workflow && !(await service.store.getSession(sessionId))) throw noSuchSession(sessionId);

@@ -28,7 +28,9 @@ interface ServeFlags extends WorkerFlags {
 export async function serve(flags: ServeFlags): Promise<void> {
   const { env } = process;
   const { taskQueue = DEFAULT_TASK_QUEUE } = flags;
-  const loaded = await loadWorkerSettings(flags, { serve: { address: flags.listen } });
+  const loaded = await loadWorkerSettings(flags, flags.worker ? ['serve', 'worker'] : ['serve'], {
+    serve: { address: flags.listen },
+  });
   if (flags.worker) requireApiKey(loaded.config.endpoint);
 
   const target = await locateTemporal(env, say);

@@ -7,7 +7,7 @@ import { loadWorkerSettings, untilStopped, type WorkerFlags } from './shared/lon
 export async function worker(flags: WorkerFlags): Promise<void> {
   const { env } = process;
   const { taskQueue = DEFAULT_TASK_QUEUE } = flags;
-  const loaded = await loadWorkerSettings(flags);
+  const loaded = await loadWorkerSettings(flags, ['worker']);
   requireApiKey(loaded.config.endpoint);
 
   const [target, { buildWorker }] = await Promise.all([locateTemporal(env, say), import('../../worker/worker.js')]);

@@ -53,7 +53,13 @@ async function withLatestConversation(flags: SessionFlags): Promise<SessionFlags
 
 async function workerSettings({ cwd, root, flags }: RunPlan): Promise<Local> {
   const config = { permissions: permissionConfig(flags), worker: { roots: [root] } };
-  const loaded = await loadSettings(flags, { cwd, projectDir: root, bare: flags.bare, flags: config });
+  const loaded = await loadSettings(flags, {
+    cwd,
+    projectDir: root,
+    bare: flags.bare,
+    flags: config,
+    runs: ['worker'],
+  });
   for (const warning of loaded.warnings) warn(warning);
   requireApiKey(loaded.config.endpoint);
   return openLocal(flags, loaded);

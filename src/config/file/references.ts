@@ -15,10 +15,12 @@ export interface Reference {
   value: string;
 }
 
+/** A variable that is not set is an error, except in an `unused` section, which is then left out. */
 export function expandReferences(
   written: JsonObject,
   env: Environment,
   locate: (path: KeyPath) => string,
+  unused: string[] = [],
 ): { values: JsonObject; references: Reference[] } {
   const references: Reference[] = [];
   const unset: Problem[] = [];
@@ -36,7 +38,9 @@ export function expandReferences(
     });
     return expanded + text.slice(closed.length);
   });
-  refuse(unset, locate);
+  const isNeeded = ({ path }: Problem): boolean => !unused.includes(String(path[0]));
+  refuse(unset.filter(isNeeded), locate);
+  for (const { path } of unset) delete values[String(path[0])];
   return { values, references };
 }
 

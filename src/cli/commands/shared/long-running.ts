@@ -1,4 +1,5 @@
 /** What `worker` and `serve` share: their settings, and staying up until a signal comes. */
+import type { LoadOptions } from '../../../config/index.js';
 import type { LoadedConfig } from '../../../config/loaded.js';
 import type { ConfigInput } from '../../../config/schema.js';
 import { keepServerUp } from '../../../worker/keep-server.js';
@@ -15,10 +16,14 @@ export interface WorkerFlags extends ModelFlags, PermissionFlags {
   http?: string;
 }
 
-export function loadWorkerSettings(flags: WorkerFlags, more: ConfigInput = {}): Promise<LoadedConfig> {
+export function loadWorkerSettings(
+  flags: WorkerFlags,
+  runs: LoadOptions['runs'],
+  more: ConfigInput = {},
+): Promise<LoadedConfig> {
   const { root: roots, http: httpAddress, bare } = flags;
   const config = { ...tuningFrom(flags), permissions: permissionConfig(flags), worker: { roots, httpAddress } };
-  return loadSettings(flags, { bare, flags: { ...config, ...more } });
+  return loadSettings(flags, { bare, runs, flags: { ...config, ...more } });
 }
 
 /**
