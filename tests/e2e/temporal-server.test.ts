@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { isRunning, stampOf } from '../../src/host/processes.js';
-import { ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
+import { databaseVersion, ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
 import { scratch } from '../support/scratch.js';
 import { killStamped, serverOf, signalChild } from '../support/signals.js';
 
@@ -75,7 +75,7 @@ test('a taken port is avoided, an older CLI still starts, and no secret reaches 
   const taken = squatter.address().port;
   const older = script(`env > environment
     case "$*" in *news-fetch*) echo 'Error: unknown flag: --ui-disable-news-fetch'; exit 1;; esac
-    exec '${binary}' "$@" --ui-disable-news-fetch`);
+    exec '${binary}' "$@" $('${binary}' server start-dev --help | grep -o -m 1 -e --ui-disable-news-fetch)`);
   const options = newHome({ PERDURE_TEMPORAL_BIN: older, SOME_TOKEN: 'dummy-token' });
 
   const { address } = await ensureServer({ ...options, ports: { grpc: taken, ui: taken } });
@@ -103,4 +103,23 @@ test('a recorded pid that now belongs to another process is left alone', async (
   expect(await runningServer(home)).toBeUndefined();
   expect(await stopServer(home)).toBe(false);
   expect(stampOf(other.pid)).toBeDefined();
+});
+
+test('a home knows which server made its database, and warns of another', async () => {
+  /** Claims to be that version, and is ready at once. */
+  const pretending = (version: string) =>
+    script(`touch temporal.db; printf 'CLI (Server ${version}, UI 1)\\nServer: localhost:1\\n'; exec sleep 600`);
+  const options = newHome();
+  const startAs = async (version: string) => {
+    await ensureServer({ ...options, env: { ...options.env, PERDURE_TEMPORAL_BIN: pretending(version) } });
+    await stopServer(options.home);
+    return databaseVersion(options.home);
+  };
+  expect(await databaseVersion(options.home)).toBeUndefined();
+  expect(await startAs('1.31.0')).toBe('1.31.0');
+  // As earlier releases left it.
+  rmSync(join(options.home, 'temporal/server-version'));
+  expect(await startAs('1.33.0')).toBe('1.31.0');
+  expect(options.said.at(-1)).toMatch(/Server 1\.31\.0 made this home's database, and .* has 1\.33\.0/);
+  expect(await databaseVersion(scratch({ 'temporal/temporal.db': '' }))).toBe('1.32.0');
 });

@@ -8,7 +8,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { findTemporalBinary } from '../../src/worker/temporal-server/binary.js';
 import { scratch } from '../support/scratch.js';
 
-const cli = (version) => `#!/bin/sh\necho "temporal version ${version} (Server 1.32.0)"\n`;
+const cli = (version, server = '1.32.0') => `#!/bin/sh\necho "temporal version ${version} (Server ${server}, UI 2)"\n`;
 
 const sha256 = (text) => createHash('sha256').update(text).digest('hex');
 
@@ -39,7 +39,8 @@ async function machine(archive = undefined) {
   const base = { home: scratch(), say: (line) => said.push(line) };
   const downloadBaseUrl = `http://127.0.0.1:${site.address().port}`;
   const env = { PATH: tools, HOME: scratch() };
-  const find = (more = {}) => findTemporalBinary({ ...base, downloadBaseUrl, env: { ...env, ...more } });
+  const find = (more = {}, madeBy = undefined) =>
+    findTemporalBinary({ ...base, madeBy, downloadBaseUrl, env: { ...env, ...more } });
   return { find, env, said, requests, downloadBaseUrl, home: base.home };
 }
 
@@ -107,4 +108,44 @@ test.each([
   expect(message).toMatch(reason);
   expect(message).toMatch(/python3 was not found\nInstall it .*PERDURE_TEMPORAL_BIN.*TEMPORAL_ADDRESS/);
   expect(readdirSync(env.HOME, { recursive: true }).filter((name) => /draft|temporal$/.test(name))).toEqual([]);
+});
+
+/** A folder with a conda of that name, which notes its arguments and installs what conda-forge's package holds. */
+function conda(name: string) {
+  const files = scratch({ temporal: cli('0.0.0-DEV', '1.31.0') });
+  const install = `echo "$*" > '${files}/call'; mkdir -p env/bin && cp '${files}/temporal' env/bin`;
+  return { folder: folderWith(name, `#!/bin/sh\n${install}`), call: () => readFileSync(join(files, 'call'), 'utf8') };
+}
+
+test.each(['micromamba', 'mamba', 'conda'])("with %s on PATH, a new home gets conda-forge's build", async (name) => {
+  const { find, env, requests } = await machine(archiveOf('1.9.1'));
+  const { folder, call } = conda(name);
+  const PATH = `${env.PATH}:${folder}`;
+  expect(await find({ PATH })).toContain('temporal-1.7.0');
+  expect(call()).toMatch(/^create .*--override-channels --channel conda-forge --prefix \S+ temporalio-cli=1\.7\.0\n$/);
+  expect(requests).toEqual([]);
+  expect(await find({ PATH, PERDURE_TEMPORAL_SOURCE: 'download' })).toContain('temporal-1.9.1');
+  expect(await find({ PATH, PERDURE_TEMPORAL_SHA256: sha256(cli('1.9.1')) })).toContain('temporal-1.9.1');
+});
+
+test('a conda that fails leaves the next source its turn, unless it was asked for', async () => {
+  const { find, env } = await machine(archiveOf('1.9.1'));
+  const PATH = `${env.PATH}:${folderWith('conda', '#!/bin/sh\necho "No such package." >&2; exit 1')}`;
+  expect(await find({ PATH })).toContain('temporal-1.9.1');
+  await expect(find({ PATH, PERDURE_TEMPORAL_SOURCE: 'conda' })).rejects.toThrow(/conda-forge.*No such package/);
+  await expect(find({ PERDURE_TEMPORAL_SOURCE: 'conda' })).rejects.toThrow('none of micromamba, mamba, conda');
+});
+
+test('a home keeps the server that made its database, whatever has been installed since', async () => {
+  const { find, env } = await machine(archiveOf('1.9.1'));
+  const [older, newer] = ['1.31.2', '1.33.0'].map((server) => folderWith('temporal', cli('0', server)));
+  const PATH = `${env.PATH}:${conda('conda').folder}:${newer}`;
+  await expect(find({ PATH, PERDURE_TEMPORAL_SOURCE: 'pypi' }, '1.31.0')).rejects.toThrow(
+    /CLI 1\.7\.0, which made this home's database.*\n.*a source that lacks it/,
+  );
+  expect(await find({ PATH }, '1.32.0')).toContain('temporal-1.9.1');
+  expect(await find({ PATH }, '1.31.0')).toContain('temporal-1.7.0');
+  expect(await find({ PERDURE_TEMPORAL_SOURCE: 'pypi' }, '1.31.0')).toContain('temporal-1.7.0');
+  expect(await find({ PATH: older }, '1.31.0')).toBe(join(older, 'temporal'));
+  expect(await find({ PATH }, '1.33.0')).toBe(join(newer, 'temporal'));
 });

@@ -10,7 +10,7 @@ import { LOOPBACK, type Ports } from './ports.js';
 
 export const DATABASE_FILE = 'temporal.db';
 export const LOG_FILE = 'server.log';
-/** Stops the UI from calling the internet. A CLI older than the pinned one may not know it. */
+/** Stops the UI from calling the internet. An older CLI, such as conda-forge's, has neither the news nor the flag. */
 export const NO_NEWS_FLAG = '--ui-disable-news-fetch';
 
 /** A start takes under a second on an idle machine. */

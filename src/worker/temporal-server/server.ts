@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { ifExists, replaceFile } from '../../host/atomic-file.js';
 import { withLock } from '../../host/lock.js';
 import { isRunning } from '../../host/processes.js';
-import { type BinaryOptions, findTemporalBinary } from './binary.js';
+import { type BinaryOptions, findTemporalBinary, serverVersionIn, sharesSchema } from './binary.js';
 import { choosePorts, LOOPBACK, type Ports } from './ports.js';
 import {
   becomesReady,
@@ -17,6 +17,7 @@ import {
   serverArguments,
   spawnServer,
 } from './server-process.js';
+import { OFFICIAL_RELEASE } from './sources.js';
 
 export interface ServerOptions extends BinaryOptions {
   /** Tried in place of the usual ports. 0 is any free one. */
@@ -34,6 +35,8 @@ const USUAL_PORTS: Ports = { grpc: 7233, ui: 8233 };
 /** A start fails when another process takes a port first. */
 const START_ATTEMPTS = 4;
 const QUOTED_LOG_LINES = 5;
+/** It is not a field of `server.json`, which earlier releases rewrite without the fields that they do not know. */
+const VERSION_FILE = 'server-version';
 
 const serverRecord = z.object({
   process: z.object({ host: z.string(), boot: z.string(), pid: z.int().min(2), started: z.string() }),
@@ -54,6 +57,17 @@ export async function ensureServer(options: ServerOptions): Promise<ServerAddres
 export async function runningServer(home: string): Promise<(ServerAddress & { pid: number }) | undefined> {
   const record = await readRecord(folderOf(home));
   return record && isServing(record) ? { ...addressOf(record), pid: record.process.pid } : undefined;
+}
+
+/** The version of the server that made the home's database. Undefined if there is no whole database. */
+export async function databaseVersion(home: string): Promise<string | undefined> {
+  const folder = folderOf(home);
+  if ((await readRecord(folder))?.state === 'creating' || !(await ifExists(stat(join(folder, DATABASE_FILE))))) {
+    return undefined;
+  }
+  const recorded = await ifExists(readFile(join(folder, VERSION_FILE), 'utf8'));
+  // Releases 0.1.0 and 0.2.0 recorded none, and fetched only the official release.
+  return recorded?.trim() || (serverVersionIn(await readLog(folder)) ?? OFFICIAL_RELEASE.server);
 }
 
 /** Starts the server again if it has crashed. False if it was stopped on purpose. */
@@ -88,12 +102,15 @@ async function adopt(folder: string): Promise<ServerRecord | undefined> {
 }
 
 async function start(folder: string, options: ServerOptions): Promise<ServerRecord> {
-  const binary = await findTemporalBinary(options);
+  const madeBy = await databaseVersion(options.home);
+  // Recorded now, since each start replaces the log that it may have come from.
+  if (madeBy) await replaceFile(join(folder, VERSION_FILE), `${madeBy}\n`);
+  const binary = await findTemporalBinary({ ...options, madeBy });
   const previous = await readRecord(folder);
   // The workers of a server that was killed are still calling its ports.
   const wanted =
     previous?.state === 'ready' || previous?.state === 'starting' ? previous.ports : (options.ports ?? USUAL_PORTS);
-  const isNew = previous?.state === 'creating' || !(await ifExists(stat(join(folder, DATABASE_FILE))));
+  const isNew = madeBy === undefined;
   let log = '';
   let knowsNoNews = true;
   for (let attempt = 1; attempt <= START_ATTEMPTS; attempt++) {
@@ -108,6 +125,12 @@ async function start(folder: string, options: ServerOptions): Promise<ServerReco
       const ready = await awaitReady(folder, record);
       if (ready) {
         options.say(`Started the Temporal server on ${addressOf(ready).address}. "perdure down" stops it.`);
+        const running = serverVersionIn(await readLog(folder));
+        if (running && madeBy && !sharesSchema(running, madeBy)) {
+          options.say(
+            `Server ${madeBy} made this home's database, and ${binary} has ${running}, which may fail on it.`,
+          );
+        }
         return ready;
       }
     }
@@ -120,12 +143,15 @@ async function start(folder: string, options: ServerOptions): Promise<ServerReco
 }
 
 async function awaitReady(folder: string, record: ServerRecord): Promise<ServerRecord | undefined> {
-  return (await becomesReady(record.process, folder)) ? writeRecord(folder, { ...record, state: 'ready' }) : undefined;
+  if (!(await becomesReady(record.process, folder))) return undefined;
+  const madeBy = record.state === 'creating' && serverVersionIn(await readLog(folder));
+  if (madeBy) await replaceFile(join(folder, VERSION_FILE), `${madeBy}\n`);
+  return writeRecord(folder, { ...record, state: 'ready' });
 }
 
 async function removeDatabase(folder: string): Promise<void> {
-  for (const suffix of ['', '-wal', '-shm', '-journal'])
-    await rm(join(folder, DATABASE_FILE + suffix), { force: true });
+  const names = [...['', '-wal', '-shm', '-journal'].map((suffix) => DATABASE_FILE + suffix), VERSION_FILE];
+  for (const name of names) await rm(join(folder, name), { force: true });
 }
 
 function isServing(record: ServerRecord): boolean {
