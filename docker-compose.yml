@@ -76,10 +76,8 @@ services:
     build: .
     command: [worker, --config, /deploy/perdure.json]
     restart: unless-stopped
-    # Commands are detached from the worker, so something else must reap them.
-    init: true
-    # worker.drainSeconds, plus the time that activities get to let go.
-    stop_grace_period: 35s
+    # worker.drainSeconds (20), the 10 s that activities get to let go, and time to close.
+    stop_grace_period: &grace 45s
     environment:
       ANTHROPIC_API_KEY: ${ANTHROPIC_API_KEY:?Set ANTHROPIC_API_KEY}
       PERDURE_STORE_URL: &store-url postgres://perdure:${POSTGRES_PASSWORD}@postgres:5432/perdure
@@ -90,14 +88,20 @@ services:
     depends_on:
       namespace: { condition: service_completed_successfully }
 
-  # The API and the console. It runs no commands, and has neither the model's key nor the workspaces.
+  # The API, the console and the chat channels. It runs no commands, and has neither the model's key nor the workspaces.
   serve:
     build: .
     command: [serve, --no-worker, --listen, "0.0.0.0:8710", --config, /deploy/perdure.json]
     restart: unless-stopped
-    init: true
+    stop_grace_period: *grace
     environment:
       PERDURE_API_TOKEN: ${PERDURE_API_TOKEN:-}
+      # For the channels that deploy/perdure.json names.
+      TELEGRAM_BOT_TOKEN: ${TELEGRAM_BOT_TOKEN:-}
+      DISCORD_BOT_TOKEN: ${DISCORD_BOT_TOKEN:-}
+      SLACK_BOT_TOKEN: ${SLACK_BOT_TOKEN:-}
+      SLACK_APP_TOKEN: ${SLACK_APP_TOKEN:-}
+      FEISHU_APP_SECRET: ${FEISHU_APP_SECRET:-}
       PERDURE_STORE_URL: *store-url
       TEMPORAL_ADDRESS: temporal:7233
     ports:
