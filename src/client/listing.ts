@@ -20,9 +20,16 @@ const VISIBILITY_LAG_MS = 60_000;
 const PAUSES: readonly ListedState[] = ['waiting', 'awaiting_approval', 'awaiting_answer', 'awaiting_host', 'idle'];
 
 /** Most recently updated first. It needs no worker. Without `temporal`, states are as the store last saw them. */
-export async function listSessions(store: Pick<Store, 'listSessions'>, temporal?: Client): Promise<SessionSummary[]> {
+export async function listSessions(store: Store, temporal?: Client): Promise<SessionSummary[]> {
   if (!temporal) return (await store.listSessions()).map(storedSummary);
-  const [records, listed] = await Promise.all([store.listSessions(), openWorkflows(temporal)]);
+  return liveSummaries(temporal, ...(await Promise.all([store.listSessions(), openWorkflows(temporal)])));
+}
+
+export function liveSummaries(
+  temporal: Client,
+  records: SessionRecord[],
+  listed: Map<string, OpenWorkflow>,
+): Promise<SessionSummary[]> {
   const queues = new Map<string, Promise<boolean>>();
   const isServed = (queue: string): Promise<boolean> => {
     const served = queues.get(queue) ?? hasWorker(temporal, queue);
@@ -71,7 +78,7 @@ function mayLag({ state, updatedAt }: SessionRecord, listed: OpenWorkflow | unde
   return listed.state !== undefined && (state === 'running') === (listed.state === 'idle');
 }
 
-async function openWorkflows(temporal: Client): Promise<Map<string, OpenWorkflow>> {
+export async function openWorkflows(temporal: Client): Promise<Map<string, OpenWorkflow>> {
   const workflows = new Map<string, OpenWorkflow>();
   const query = `WorkflowType = '${SESSION_WORKFLOW}' AND ExecutionStatus = 'Running'`;
   for await (const info of temporal.workflow.list({ query })) workflows.set(info.workflowId, asOpenWorkflow(info));

@@ -1,3 +1,4 @@
+import { getHeapStatistics } from 'node:v8';
 import type { TurnEnd } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
 import { type Conversation, conversationFrom, extend, isBase } from '../policy/context/conversation.js';
@@ -5,7 +6,7 @@ import { StoreError } from './errors.js';
 import type { Store } from './store.js';
 
 /** Over all sessions of a worker, as JSON. Tokens would be no measure: an image has few, and is large. */
-const CACHED_BYTES = 128 * 2 ** 20;
+const CACHED_BYTES = Math.min(128 * 2 ** 20, getHeapStatistics().heap_size_limit / 16);
 
 interface Cached {
   head: string;

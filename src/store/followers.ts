@@ -1,5 +1,6 @@
 /** Following feeds. All followers in a process share one watch on the back end, kept only while there are any. */
-import type { SessionEvent } from '../contract/events.js';
+import { createHash } from 'node:crypto';
+import type { FeedEvent, SessionEvent } from '../contract/events.js';
 import type { Watch } from './notices.js';
 
 /** Catches what a watch misses: network file systems, exhausted inotify limits, connection poolers. */
@@ -11,6 +12,22 @@ export function malformedCursor(cursor: string): CursorError {
   return new CursorError(
     `${JSON.stringify(cursor.slice(0, 80))} is not a cursor of this store. Pass the "cursor" of an event, unchanged.`,
   );
+}
+
+const LARGE_EVENT = 32 * 1024;
+const largeEvents = new Map<string, WeakRef<SessionEvent>>();
+const collected = new FinalizationRegistry<string>((key) => largeEvents.get(key)?.deref() ?? largeEvents.delete(key));
+
+/** Each reader keeps its latest event while it waits, and there may be a thousand. They share one copy of a large event. */
+export function eventAt(cursor: string, text: string, parsed: FeedEvent): SessionEvent {
+  const event = { ...parsed, cursor };
+  if (text.length < LARGE_EVENT) return event;
+  const key = `${cursor} ${createHash('sha256').update(text).digest('base64')}`;
+  const shared = largeEvents.get(key)?.deref();
+  if (shared) return shared;
+  largeEvents.set(key, new WeakRef(event));
+  collected.register(event, key);
+  return event;
 }
 
 export class Followers {

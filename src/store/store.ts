@@ -4,6 +4,7 @@
  */
 import type { FeedEvent, SessionEvent } from '../contract/events.js';
 import type { Entry, SessionRecord } from '../contract/transcript.js';
+import { fileNameFor } from '../host/file-name.js';
 
 /**
  * The data of one Temporal namespace. Session ids and keys may be any text.
@@ -30,6 +31,8 @@ export interface Store {
   getSession(id: string): Promise<SessionRecord | undefined>;
   /** Most recently updated first. Later listings may share the records, so do not change them. */
   listSessions(): Promise<SessionRecord[]>;
+  /** A page of the records that match, in the order of `byRecency`. `total` counts those of all pages. */
+  findSessions(query: SessionQuery): Promise<{ records: SessionRecord[]; total: number }>;
   /** Removes all that the session has, whoever needs it. Callers go through `removal.ts`, which spares forks. */
   eraseSession(id: string): Promise<void>;
 
@@ -62,4 +65,27 @@ export interface FeedReading {
   follow?: AbortSignal;
   /** The follower shows no live text, so workers need not hurry with it. */
   patient?: boolean;
+}
+
+export interface SessionQuery {
+  states?: readonly SessionRecord['state'][];
+  /** Each is in the id or the title, in any case. None holds a space. */
+  words?: string[];
+  /** `false` leaves out the sessions of subagents. */
+  subagents?: boolean;
+  /** Only the subagents of this session. */
+  parent?: string;
+  only?: string[];
+  except?: string[];
+  /** The last record of the page before. */
+  after?: Recency;
+  limit?: number;
+}
+
+type Recency = Pick<SessionRecord, 'id' | 'updatedAt'>;
+
+/** Most recently updated first, and then by the key under which a session is stored. */
+export function byRecency(a: Recency, b: Recency): number {
+  if (a.updatedAt !== b.updatedAt || a.id === b.id) return b.updatedAt - a.updatedAt;
+  return fileNameFor(a.id) < fileNameFor(b.id) ? -1 : 1;
 }

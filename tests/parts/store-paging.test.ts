@@ -27,6 +27,30 @@ describe.each(['files', 'PostgreSQL'])('paging on %s', (backEnd) => {
     store = await openForTest({ home: scratch(), namespace: randomUUID(), url });
   });
 
+  test.each([
+    [{ words: ['LEDGER', 'é'] }, ['b']],
+    [{ words: ['"state":"new"', 'a\\b'] }, ['Odd id']],
+    [{ words: ['n('] }, []],
+    [{ words: ['(.*'] }, ['c']],
+    [{ states: ['new'] }, ['c']],
+    [{ parent: 'Odd id' }, ['c']],
+    [{ subagents: false, except: ['b'] }, ['Odd id']],
+    [{ only: ['Odd id', 'c'] }, ['Odd id', 'c']],
+  ])('sessions are found by %j', async (query, ids) => {
+    await store.saveSession(record('Odd id', { title: '"state":"new" "parent":"x" a\\b \0\ud800' }));
+    await store.saveSession(record('b', { title: 'The E\u0301cole ledger' }));
+    await store.saveSession(record('c', { title: '\n(.*', state: 'new', parent: 'Odd id' }));
+    const { records, total } = await store.findSessions(query);
+    expect([records.map(({ id }) => id), total]).toEqual([ids, ids.length]);
+  });
+
+  test('readers share one copy of a large event', async () => {
+    await store.publish('s', warnings('x'.repeat(100_000)));
+    const [[first], [second]] = await Promise.all([collect(store.readFeed('s')), collect(store.readFeed('s'))]);
+    expect(first.message).toHaveLength(100_000);
+    expect(first === second).toBe(true);
+  });
+
   test('a feed reads backwards as it does forwards, from its end or from a cursor', async () => {
     expect(await collect(store.readFeedBackwards('s'))).toEqual([]);
     await store.publish('s', warnings(...range(1100).map((n) => `${n} ${'é'.repeat(n % 400 ? n % 90 : 100_000)}`)));

@@ -1,10 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import pg from 'pg';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Feed } from '../../src/activities/shared/feed.js';
+import { sessionPage } from '../../src/client/pages/sessions.js';
 import { sharedPostgres } from '../support/databases.js';
-import { entry, follow, messagesIn, openForTest, warnings } from '../support/store-samples.js';
+import { relayTo } from '../support/relay.js';
+import { entry, follow, messagesIn, openForTest, record, warnings } from '../support/store-samples.js';
 
 const PATIENT = { timeout: 20_000 };
 
@@ -29,8 +32,8 @@ async function newDatabase() {
 test('workers that start together migrate once, and a newer schema is refused', async () => {
   const url = await newDatabase();
   await Promise.all(Array.from({ length: 8 }, () => openForTest({ url })));
-  expect(await sql(url, 'SELECT version FROM perdure_migrations')).toEqual([{ version: 1 }]);
-  await sql(url, 'INSERT INTO perdure_migrations VALUES (2)');
+  expect(await sql(url, 'SELECT version FROM perdure_migrations')).toEqual([{ version: 1 }, { version: 2 }]);
+  await sql(url, 'INSERT INTO perdure_migrations VALUES (3)');
   await expect(openForTest({ url })).rejects.toMatchObject({
     permanent: true,
     message: expect.stringContaining('Go back to the newer Perdure'),
@@ -114,4 +117,65 @@ test.each([
   const error = await openForTest({ url: url.replace('HOST', new URL(postgres.url).host) }).catch((thrown) => thrown);
   expect(error).toMatchObject({ name: 'StoreError', message: expect.stringMatching(reason) });
   expect(inspect(error, { depth: null })).not.toContain('hunter2');
+});
+
+const RELEASES = new URL('../fixtures/releases/', import.meta.url);
+
+test.each(readdirSync(RELEASES).filter((name) => /^[\d.]+$/.test(name)))(
+  'the sessions of %s are found after the migration, and so is what its workers write later',
+  async (release) => {
+    const url = await newDatabase();
+    await sql(url, readFileSync(new URL(`${release}/stores/postgres.sql`, RELEASES), 'utf8'));
+    const store = await openForTest({ url });
+    const late = JSON.stringify(record('late', { title: 'Written late', parent: 'p' }));
+    await sql(url, `INSERT INTO perdure_sessions VALUES ('default', 'late', 1, 1, '${late}')`);
+    const all = await store.listSessions();
+    expect(all.length).toBeGreaterThan(1);
+    for (const one of all) {
+      const query = { states: [one.state], words: [one.id, ...one.title.split(/\s+/)], parent: one.parent };
+      expect((await store.findSessions(query)).records).toContainEqual(one);
+    }
+  },
+);
+
+test('a page of 5,000 sessions costs a page', async () => {
+  const url = await newDatabase();
+  const relay = await relayTo(url);
+  const store = await openForTest({ url: relay.url });
+  const body = JSON.stringify(record('s%s', { title: 'x'.repeat(500) })).replace('"updatedAt":1', '"updatedAt":%s');
+  await sql(
+    url,
+    `INSERT INTO perdure_sessions SELECT 'default', 's' || n, 1, n, format('${body}', n, n) FROM generate_series(1, 5000) n`,
+  );
+  const temporal = { withAbortSignal: (_signal, call) => call(), workflow: { list: () => [] } };
+  const first = await sessionPage(store, temporal, { limit: 1 });
+  expect(first).toMatchObject({ total: 5000, sessions: [{ id: 's5000' }] });
+  expect((await sessionPage(store, temporal, { limit: 1, page: first.next })).sessions).toMatchObject([
+    { id: 's4999' },
+  ]);
+  expect(await sessionPage(store, temporal, { limit: 1, search: 'S12' })).toMatchObject({ total: 111 });
+  expect(relay.bytesBack()).toBeLessThan(20_000);
+});
+
+test('a silent connection fails only its own work, and a slow statement is waited for', async () => {
+  const url = await newDatabase();
+  const relay = await relayTo(url);
+  const [store, direct] = [await openForTest({ url: relay.url }), await openForTest({ url })];
+  const locker = new pg.Client(url);
+  await locker.connect();
+  onTestFinished(() => locker.end());
+  await locker.query('BEGIN; LOCK perdure_entries');
+  const slow = direct.putEntry('s', entry('a'));
+
+  const silenced = relay.silenceAt('unlucky');
+  const unlucky = store.publish('one', warnings('unlucky')).catch((error) => error);
+  await silenced;
+  const behind = store.publish('one', warnings('behind'));
+  expect(await Promise.race([unlucky, store.publish('other', warnings('ahead'))])).toBeUndefined();
+  expect(await unlucky).toMatchObject({ permanent: false, message: expect.stringContaining('went silent') });
+  await behind;
+  expect(await messagesIn(store, 'one')).toEqual(['behind']);
+
+  await locker.query('COMMIT');
+  expect(await slow).toEqual(entry('a'));
 });

@@ -14,6 +14,7 @@ const PROBES = {
   jq: () => runs('jq', '-n', '1'),
   // The one of util-linux: BSD's takes other flags.
   script: () => runs('script', '-qec', 'true', '/dev/null'),
+  openssl: () => runs('openssl', 'version'),
   python3: () => runs('python3', '-c', ''),
   chromium: () => runs('chromium', '--version'),
   postgres: () => postgresPrograms() !== undefined,

@@ -10,7 +10,7 @@ import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import { errorCode, ifExists } from '../../host/atomic-file.js';
 import { fileNameFor } from '../../host/file-name.js';
 import { parseIfWhole } from '../damage.js';
-import { Followers, malformedCursor } from '../followers.js';
+import { eventAt, Followers, malformedCursor } from '../followers.js';
 import { onDisk, PRIVATE_FOLDER, watchFolder } from './disk.js';
 
 const MARK_BYTES = 8;
@@ -165,9 +165,10 @@ function eventsIn(page: Buffer, { mark, offset }: Position): SessionEvent[] {
   const events: SessionEvent[] = [];
   let next = 0;
   for (let end = page.indexOf(NEWLINE); end >= 0; end = page.indexOf(NEWLINE, next)) {
-    const event = parseIfWhole<FeedEvent>(page.toString('utf8', next, end));
+    const line = page.toString('utf8', next, end);
+    const event = parseIfWhole<FeedEvent>(line);
     next = end + 1;
-    if (event) events.push({ ...event, cursor: formatCursor({ mark, offset: offset + next }) });
+    if (event) events.push(eventAt(formatCursor({ mark, offset: offset + next }), line, event));
   }
   return events;
 }

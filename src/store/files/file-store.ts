@@ -10,7 +10,7 @@ import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js'
 import { damaged, missingEntry } from '../damage.js';
 import { StoreError } from '../errors.js';
 import { Listeners } from '../notices.js';
-import type { FeedReading, Store } from '../store.js';
+import { byRecency, type FeedReading, type SessionQuery, type Store } from '../store.js';
 import { findBlobFile, writeBlobFile } from './blob-files.js';
 import { onDisk, PRIVATE_FOLDER, readJson, watchFolder, writeOnce } from './disk.js';
 import { FeedFiles } from './feed-files.js';
@@ -94,6 +94,23 @@ class FileStore implements Store {
 
   listSessions(): Promise<SessionRecord[]> {
     return this.#listing.read();
+  }
+
+  async findSessions(query: SessionQuery): Promise<{ records: SessionRecord[]; total: number }> {
+    const { states, words = [], subagents = true, after, limit } = query;
+    const folded = (text: string): string => text.normalize().toLowerCase();
+    const [only, except] = [query.only && new Set(query.only), new Set(query.except)];
+    const matching = (await this.listSessions()).filter(
+      ({ id, title, state, parent }) =>
+        (only?.has(id) ?? true) &&
+        !except.has(id) &&
+        (states?.includes(state) ?? true) &&
+        (subagents || parent === undefined) &&
+        (query.parent === undefined || parent === query.parent) &&
+        words.every((word) => folded(`${id} ${title}`).includes(folded(word))),
+    );
+    const rest = matching.filter((record) => !after || byRecency(record, after) > 0);
+    return { records: rest.sort(byRecency).slice(0, limit), total: matching.length };
   }
 
   /** The session goes in one rename, so a crash leaves no half of it. The next erasure finishes the cleaning. */

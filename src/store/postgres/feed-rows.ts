@@ -2,15 +2,17 @@
 import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import { parseStored } from '../damage.js';
 import { DatabaseAway } from '../errors.js';
-import { Followers, malformedCursor } from '../followers.js';
+import { eventAt, Followers, malformedCursor } from '../followers.js';
 import type { Database } from './database.js';
 import { FEED_CHANNEL, FeedWriter } from './feed-writer.js';
 import { IN_SESSION, type Scope } from './scope.js';
 
 const PAGE_EVENTS = 500;
+/** A page ends with the event that passes this. A reader that stalls keeps its page in memory. */
+const PAGE_BYTES = 64 * 1024;
 
-const AFTER = 'position > $3 ORDER BY position';
-const UP_TO = 'position <= $3 ORDER BY position DESC';
+const AFTER = pageQuery('>', 'position');
+const UP_TO = pageQuery('<=', 'position DESC');
 
 export class FeedRows {
   readonly #database: Database;
@@ -45,10 +47,10 @@ export class FeedRows {
     async function* readNew(): AsyncIterable<SessionEvent> {
       try {
         for (let more = true; more; ) {
-          const events = await readPage(database, AFTER, scope, position);
-          position = events.at(-1)?.cursor ?? position;
-          more = events.length === PAGE_EVENTS;
-          yield* events;
+          const page = await readPage(database, AFTER, scope, position);
+          position = page.events.at(-1)?.cursor ?? position;
+          ({ more } = page);
+          yield* page.events;
         }
       } catch (error) {
         const willTryAgain = follow && !follow.aborted;
@@ -61,10 +63,10 @@ export class FeedRows {
   async *readBackwards(scope: Scope, cursor?: string): AsyncIterable<SessionEvent> {
     let position = checkedCursor(cursor ?? (await this.end(scope)));
     for (;;) {
-      const events = await readPage(this.#database, UP_TO, scope, position);
+      const { events, more } = await readPage(this.#database, UP_TO, scope, position);
       yield* events;
-      const oldest = events[PAGE_EVENTS - 1];
-      if (!oldest) return;
+      const oldest = events.at(-1);
+      if (!more || !oldest) return;
       position = String(BigInt(oldest.cursor) - 1n);
     }
   }
@@ -84,13 +86,23 @@ function checkedCursor(cursor: string): string {
   return cursor;
 }
 
-async function readPage(database: Database, range: string, scope: Scope, from: string): Promise<SessionEvent[]> {
-  const rows = await database.query<{ position: string; body: string }>(
-    `SELECT position, body FROM perdure_events WHERE ${IN_SESSION} AND ${range} LIMIT $4`,
-    [...scope, from, PAGE_EVENTS],
+function pageQuery(comparison: string, order: string): string {
+  return `
+    SELECT position, body, through FROM (
+      SELECT position, body, sum(octet_length(body)) OVER (ORDER BY ${order}) AS through FROM perdure_events
+      WHERE ${IN_SESSION} AND position ${comparison} $3 ORDER BY ${order} LIMIT ${PAGE_EVENTS}) AS page
+    WHERE through - octet_length(body) < ${PAGE_BYTES} ORDER BY ${order}`;
+}
+
+async function readPage(
+  database: Database,
+  query: string,
+  scope: Scope,
+  from: string,
+): Promise<{ events: SessionEvent[]; more: boolean }> {
+  const rows = await database.query<{ position: string; body: string; through: string }>(query, [...scope, from]);
+  const events = rows.map(({ position, body }) =>
+    eventAt(position, body, parseStored<FeedEvent>(body, `position ${position} of perdure_events`)),
   );
-  return rows.map(({ position, body }) => ({
-    ...parseStored<FeedEvent>(body, `position ${position} of perdure_events`),
-    cursor: position,
-  }));
+  return { events, more: rows.length === PAGE_EVENTS || Number(rows.at(-1)?.through) >= PAGE_BYTES };
 }

@@ -24,6 +24,16 @@ const MIGRATIONS = [
    CREATE TABLE perdure_events (
      namespace text, session text, position bigint GENERATED ALWAYS AS IDENTITY, body text NOT NULL,
      PRIMARY KEY (namespace, session, position));`,
+  // The server derives these columns, so they stay right while a worker of an earlier release still writes.
+  // Inside a JSON string every quotation mark is escaped, so the patterns can match only keys.
+  String.raw`ALTER TABLE perdure_sessions
+     ADD state text GENERATED ALWAYS AS (substring(body FROM '"state":"([a-z_]+)"')) STORED,
+     ADD parent text GENERATED ALWAYS AS (substring(body FROM '"parent":("(?:[^"\\]|\\.)*")')) STORED,
+     ADD id_and_title text GENERATED ALWAYS AS (
+       substring(body FROM '"id":"((?:[^"\\]|\\.)*)"') || ' ' ||
+       coalesce(substring(body FROM '"title":"((?:[^"\\]|\\.)*)"'), '')) STORED;
+   CREATE INDEX perdure_sessions_by_time ON perdure_sessions (namespace, updated_at DESC, session COLLATE "C");
+   CREATE INDEX perdure_sessions_by_state ON perdure_sessions (namespace, parent, state);`,
 ];
 
 /** Workers that start together take turns. A schema that is up to date needs neither the lock nor the right to DDL. */

@@ -4,7 +4,7 @@ import type { Entry, SessionRecord } from '../../contract/transcript.js';
 import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js';
 import { missingEntry, parseStored } from '../damage.js';
 import { StoreError } from '../errors.js';
-import type { FeedReading, Store } from '../store.js';
+import type { FeedReading, SessionQuery, Store } from '../store.js';
 import { findBlobRows, writeBlobRows } from './blob-rows.js';
 import { Database } from './database.js';
 import { FeedRows } from './feed-rows.js';
@@ -25,6 +25,14 @@ const ANCESTORS = `
       SELECT session, parent, body FROM perdure_entries WHERE ${IN_SESSION} AND id = chain.parent LIMIT 1) AS link
     WHERE depth < $4)
   SELECT session, body FROM chain ORDER BY depth`;
+
+const MATCHING_SESSIONS = `
+  FROM perdure_sessions WHERE namespace = $1 AND ($2::text[] IS NULL OR state = ANY($2)) AND ($3 OR parent IS NULL)
+    AND id_and_title ~ ALL($4) AND ($5::text[] IS NULL OR session = ANY($5)) AND session <> ALL($6)
+    AND ($7::text IS NULL OR parent = $7)`;
+const PAGE_OF_SESSIONS = `
+  SELECT session, body ${MATCHING_SESSIONS} AND updated_at <= $8 AND (updated_at < $8 OR session COLLATE "C" > $9)
+  ORDER BY updated_at DESC, session COLLATE "C" LIMIT $10`;
 
 const SESSION_TABLES = ['sessions', 'entries', 'claims', 'blobs', 'chunks', 'events'];
 
@@ -121,6 +129,17 @@ class PostgresStore implements Store {
     return this.#bodies(query, [this.#namespace]);
   }
 
+  async findSessions(query: SessionQuery): Promise<{ records: SessionRecord[]; total: number }> {
+    const { states, words = [], subagents = true, parent, only, except = [], after, limit } = query;
+    const ids = [only?.map(keyFor), except.map(keyFor), parent && JSON.stringify(parent)];
+    const filter = [this.#namespace, states, subagents, words.map(wordPattern), ...ids];
+    const page = [after?.updatedAt ?? Infinity, after && keyFor(after.id), limit];
+    const records = await this.#bodies<SessionRecord>(PAGE_OF_SESSIONS, [...filter, ...page]);
+    if (!after && records.length !== limit) return { records, total: records.length };
+    const [counted] = await this.#database.query<{ count: string }>(`SELECT count(*) ${MATCHING_SESSIONS}`, filter);
+    return { records, total: Number(counted?.count) };
+  }
+
   eraseSession(id: string): Promise<void> {
     return this.#database.transaction(async (query) => {
       for (const table of SESSION_TABLES) {
@@ -189,4 +208,17 @@ class PostgresStore implements Store {
     const rows = await this.#database.query<{ session: string; body: string }>(query, values);
     return rows.map(({ session, body }) => parseStored<T>(body, `session ${session} in ${this.#database.place}`));
   }
+}
+
+/** Finds a word in text that is escaped as in JSON. It spells out each case, since a database's locale may know only ASCII. */
+function wordPattern(word: string): string {
+  const literal = (text: string): string =>
+    JSON.stringify(text)
+      .slice(1, -1)
+      .replace(/[\\^$.|?*+()[\]{}]/g, '\\$&');
+  const letters = [...word.normalize()].map((letter) => {
+    const cases = [letter, letter.toLowerCase(), letter.toUpperCase()];
+    return [...new Set([...cases, ...cases.map((one) => one.normalize('NFD'))])].map(literal);
+  });
+  return String.raw`^(?:[^\\]|\\[^u]|\\u....)*` + letters.map((cases) => `(?:${cases.join('|')})`).join('');
 }
