@@ -21,6 +21,7 @@ import { announce } from './session/announce.js';
 import { closeTurn, lastTurn, reviewAnswer } from './session/close-turn.js';
 import { recordFailedOpen } from './session/failed-open.js';
 import { openSession, startOver } from './session/index.js';
+import { oneLargeAtATime } from './session/large-messages.js';
 import { asActivity } from './shared/context.js';
 import { deliverCancellation } from './shared/heartbeats.js';
 import type { Services } from './shared/services.js';
@@ -31,10 +32,10 @@ import { runTool } from './tools/index.js';
 export function createActivities(services: Services): Activities {
   return {
     openSession: asActivity(services, openSession),
-    recordFailedOpen: asActivity(services, recordFailedOpen),
+    recordFailedOpen: asActivity(services, oneLargeAtATime(recordFailedOpen)),
     reachHost: async () => ({}),
     deliverCancellation: () => deliverCancellation(services.store),
-    addMessages: asActivity(services, unlessMoved(addMessages)),
+    addMessages: asActivity(services, unlessMoved(oneLargeAtATime(addMessages))),
     callModel: asActivity(services, callModel),
     runTool: asActivity(services, unlessMoved(runTool)),
     abandonCalls: asActivity(services, unlessMoved(abandonCalls)),

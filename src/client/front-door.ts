@@ -73,8 +73,8 @@ export class FrontDoorClient {
   }
 
   /** Resolves if a new session could be served. */
-  checkReady(): Promise<void> {
-    return requireWorker(this.#temporal, this.#taskQueue);
+  async checkReady(): Promise<void> {
+    await Promise.all([requireWorker(this.#temporal, this.#taskQueue), this.#store.getSession('readiness')]);
   }
 
   async send(id: string, message: Message, input?: Omit<SessionInput, 'prompt'>): Promise<Receipt> {

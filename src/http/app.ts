@@ -3,8 +3,9 @@ import { serveStatic } from '@hono/node-server/serve-static';
 import { OpenAPIHono } from '@hono/zod-openapi';
 import type { App, Env, Services } from './context.js';
 import { ApiError, asApiError, invalidRequest } from './errors.js';
-import { limitBody } from './guards/body.js';
+import { readBody } from './guards/body.js';
 import { ownSiteOnly, securityHeaders } from './guards/browsers.js';
+import { atMostAtOnce, limitAnswers } from './guards/memory.js';
 import { limitRate } from './guards/rate.js';
 import { authenticate } from './guards/tokens.js';
 import { logRequests } from './request-log.js';
@@ -25,7 +26,11 @@ export function createApp(services: Services): App {
   });
 
   app.use(logRequests(services), securityHeaders, ownSiteOnly(settings.allowedHosts));
-  app.use('/v1/*', authenticate(services), limitRate(settings.limits.requestsPerMinute), limitBody(settings.limits));
+  app.use('/v1/*', authenticate(services), limitRate(settings.limits.requestsPerMinute), readBody(services));
+  app.get('/v1/sessions', atMostAtOnce(8));
+  for (const large of ['transcript', 'entries/*', 'steps', 'plan', 'diff', 'approvals/*'])
+    app.get(`/v1/sessions/:id/${large}`, atMostAtOnce(2));
+  app.use('/v1/*', limitAnswers(services.memory));
 
   addMessageRoutes(app, services);
   addEventRoutes(app, services);

@@ -4,6 +4,7 @@ import type { OpenAPIHono } from '@hono/zod-openapi';
 import type { Logger } from 'pino';
 import type { FrontDoorClient } from '../client/front-door.js';
 import type { Role, ServeSettings } from '../config/serve.js';
+import type { MemoryBudget } from './guards/memory.js';
 
 /** Whose token a request carries. */
 export interface Caller {
@@ -33,6 +34,7 @@ export interface Services {
     /** Takes one of the places for open streams until the response closes, which aborts the signal. */
     hold(response: HttpBindings['outgoing']): AbortSignal;
   };
+  memory: MemoryBudget;
   temporalUiUrl?: string;
   consoleFolder?: string;
   keepAliveMs?: number;

@@ -18,6 +18,7 @@ const STATUSES = {
   rate_limited: 429,
   too_many_streams: 429,
   inbox_full: 429,
+  busy: 429,
   internal: 500,
   no_worker: 503,
   no_temporal: 503,

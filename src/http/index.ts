@@ -14,6 +14,7 @@ import { errorCode } from '../host/atomic-file.js';
 import { messageOf } from '../policy/text.js';
 import { createApp } from './app.js';
 import { unreadableRequest } from './errors.js';
+import { MemoryBudget } from './guards/memory.js';
 import { OpenStreams } from './guards/open-streams.js';
 import { Tokens } from './guards/tokens.js';
 
@@ -56,7 +57,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   }
   const tokens = new Tokens(settings.tokens, apiToken);
   const streams = new OpenStreams(settings.limits.openStreams);
-  const app = createApp({ ...options, tokens, streams });
+  const app = createApp({ ...options, tokens, streams, memory: new MemoryBudget(settings.limits.uploadBytes) });
 
   const listener = getRequestListener(app.fetch, {
     // A worker in this process goes on using Node's own `Request` and `Response`.

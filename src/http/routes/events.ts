@@ -4,6 +4,7 @@ import { z } from 'zod';
 import type { SessionEvent } from '../../contract/events.js';
 import { messageOf } from '../../policy/text.js';
 import type { App, Services } from '../context.js';
+import { busy, SMALL_BYTES } from '../guards/memory.js';
 import { event } from '../schemas/history.js';
 import { flag, sessionParams } from '../schemas/requests.js';
 import { ERRORS, needs } from './describe.js';
@@ -33,14 +34,18 @@ const events = createRoute({
   },
 });
 
-export function addEventRoutes(app: App, { client, streams, log, keepAliveMs = KEEP_ALIVE_MS }: Services): void {
+export function addEventRoutes(
+  app: App,
+  { client, streams, memory, log, keepAliveMs = KEEP_ALIVE_MS }: Services,
+): void {
   app.openapi(events, async (c) => {
     const { id } = c.req.valid('param');
     const query = c.req.valid('query');
     const cursor = c.req.valid('header')['last-event-id'] || query.cursor;
     const closed = streams.hold(c.env.outgoing);
     const source = await client.events(id, { cursor, follow: query.follow === 'true' ? closed : undefined });
-    const body = eventStream(source, closed, keepAliveMs, (error) => {
+    const frames = framesOf(source, closed, (bytes) => memory.take(c.var.caller, bytes));
+    const body = eventStream(frames, closed, keepAliveMs, (error) => {
       log.warn({ session: id }, `An event stream broke off: ${messageOf(error)}`);
       // An orderly end would tell the reader that there are no more events.
       c.env.outgoing.destroy();
@@ -52,35 +57,56 @@ export function addEventRoutes(app: App, { client, streams, log, keepAliveMs = K
 
 /** An event is read from the store only when the socket has room, so a slow reader's backlog stays in the store. */
 function eventStream(
-  source: AsyncGenerator<SessionEvent>,
+  source: AsyncGenerator<Uint8Array>,
   closed: AbortSignal,
   keepAliveMs: number,
   onFailure: (error: unknown) => void,
 ): ReadableStream<Uint8Array> {
   let keepAlive: NodeJS.Timeout | undefined;
   const stop = (): void => clearInterval(keepAlive);
-  return new ReadableStream<Uint8Array>({
-    start(stream) {
-      if (closed.aborted) return stream.close();
-      // The headers leave with the first bytes, which a quiet session would not bring.
-      stream.enqueue(Buffer.from('retry: 1000\n\n'));
-      keepAlive = setInterval(() => {
-        if (stream.desiredSize === 1) stream.enqueue(Buffer.from(': keep-alive\n\n'));
-      }, keepAliveMs);
-      closed.addEventListener('abort', stop);
+  return new ReadableStream<Uint8Array>(
+    {
+      start(stream) {
+        if (closed.aborted) return stream.close();
+        // The headers leave with the first bytes, which a quiet session would not bring.
+        stream.enqueue(Buffer.from('retry: 1000\n\n'));
+        keepAlive = setInterval(() => {
+          if (stream.desiredSize === 0) stream.enqueue(Buffer.from(': keep-alive\n\n'));
+        }, keepAliveMs);
+        closed.addEventListener('abort', stop);
+      },
+      async pull(stream) {
+        const next = await source.next().catch(onFailure);
+        if (!next || closed.aborted) return;
+        if (!next.done) return stream.enqueue(next.value);
+        stop();
+        stream.close();
+      },
+      cancel: stop,
     },
-    async pull(stream) {
-      const next = await source.next().catch(onFailure);
-      if (!next || closed.aborted) return;
-      if (!next.done) return stream.enqueue(frameOf(next.value));
-      stop();
-      stream.close();
-    },
-    cancel: stop,
-  });
+    { highWaterMark: 0 },
+  );
 }
 
-/** It has no `event` line, so that `onmessage` hears every type. */
-function frameOf(event: SessionEvent): Uint8Array {
-  return Buffer.from(`id: ${event.cursor}\ndata: ${JSON.stringify(event)}\n\n`);
+/** A large frame counts in the memory budget until the next is asked for. Without room the stream breaks off, to be resumed. */
+async function* framesOf(
+  events: AsyncIterable<SessionEvent>,
+  closed: AbortSignal,
+  takeRoom: (bytes: number) => (() => void) | undefined,
+): AsyncGenerator<Uint8Array> {
+  const held: (() => void)[] = [];
+  const release = (): void => held.pop()?.();
+  closed.addEventListener('abort', release);
+  for await (const event of events) {
+    if (closed.aborted) return;
+    // It has no `event` line, so that `onmessage` hears every type.
+    const frame = Buffer.from(`id: ${event.cursor}\ndata: ${JSON.stringify(event)}\n\n`);
+    if (frame.length > SMALL_BYTES) {
+      const room = takeRoom(frame.length);
+      if (!room) throw busy();
+      held.push(room);
+    }
+    yield frame;
+    release();
+  }
 }

@@ -20,7 +20,7 @@ const readiness = createRoute({
   method: 'get',
   path: '/readyz',
   operationId: 'getReadiness',
-  summary: 'Whether Temporal answers and a worker polls',
+  summary: 'Whether Temporal and the store answer, and a worker polls',
   security: [],
   responses: { 200: json(ok, 'A message would be taken up.'), ...ERRORS },
 });

@@ -8,6 +8,9 @@ import { entry, stepPage, transcriptPage } from '../schemas/history.js';
 import { pageQuery, sessionParams } from '../schemas/requests.js';
 import { ERRORS, json, needs } from './describe.js';
 
+/** The chunks of one download that can be on their way at once. */
+const DOWNLOAD_BYTES = 512 * 1024;
+
 const transcript = createRoute({
   method: 'get',
   path: '/v1/sessions/{id}/transcript',
@@ -64,7 +67,7 @@ const data = createRoute({
   },
 });
 
-export function addTranscriptRoutes(app: App, { client }: Services): void {
+export function addTranscriptRoutes(app: App, { client, memory }: Services): void {
   app.openapi(transcript, async (c) =>
     c.json(await client.transcript(c.req.valid('param').id, c.req.valid('query')), 200),
   );
@@ -80,11 +83,16 @@ export function addTranscriptRoutes(app: App, { client }: Services): void {
 
   app.openapi(data, async (c) => {
     const { id, ref } = c.req.valid('param');
+    memory.holdForResponse(c, DOWNLOAD_BYTES);
     const chunks = Readable.from(await client.data(id, ref), { highWaterMark: 1 });
     // A file stays open until it is read to its end, which a reader who leaves never does.
     c.env.outgoing.once('close', () => chunks.destroy());
     // Whatever a tool wrote, a browser must never take it for a page of this origin.
     const headers = { 'Content-Type': 'application/octet-stream', 'Content-Disposition': 'attachment' };
-    return c.body(Readable.toWeb(chunks) as ReadableStream<Uint8Array>, 200, headers);
+    return c.body(
+      Readable.toWeb(chunks, { strategy: { highWaterMark: 1 } }) as ReadableStream<Uint8Array>,
+      200,
+      headers,
+    );
   });
 }
