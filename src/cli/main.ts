@@ -20,7 +20,9 @@ try {
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
   else {
-    process.stderr.write(`${red('Error:')} ${printable(error instanceof Error ? error.message : String(error))}\n`);
+    const { credentialProblem } = await import('../config/temporal.js');
+    const message = credentialProblem(error) ?? (error instanceof Error ? error.message : String(error));
+    process.stderr.write(`${red('Error:')} ${printable(message)}\n`);
     process.exitCode = exitCodeFor(error);
   }
 }

@@ -7,6 +7,7 @@ import {
   type WorkflowExecutionDescription,
   WorkflowNotFoundError,
 } from '@temporalio/client';
+import { credentialProblem } from '../config/temporal.js';
 import { hasWorker } from '../host/pollers.js';
 
 const TEMPORAL_PATIENCE_MS = 4000;
@@ -82,6 +83,8 @@ async function within<T>(ms: number, temporal: Client, call: () => Promise<T>, l
   try {
     return await Promise.race([timeout, temporal.withAbortSignal(patience.signal, call)]);
   } catch (error) {
+    const refused = credentialProblem(error);
+    if (refused) throw new UnavailableError('temporal', refused);
     const cause = error instanceof Error && (error.cause ?? error);
     throw isGrpcServiceError(cause) && cause.code === UNAVAILABLE ? noTemporal() : error;
   } finally {

@@ -82,3 +82,16 @@ function switchedOn(text: string | undefined): boolean | undefined {
     throw new ConfigError(`TEMPORAL_TLS: expected true or false, found ${JSON.stringify(text)}.`);
   return /^(true|1)$/i.test(text);
 }
+
+/** What to check, if Temporal refused the caller: gRPC's UNAUTHENTICATED or PERMISSION_DENIED is among the causes. */
+export function credentialProblem(error: unknown): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  const code = 'code' in error && error.code;
+  // The worker's native client reports a failure to connect only in words.
+  const native = error.name === 'TransportError' ? error.message : '';
+  if (code === 16 || /Unauthenticated|valid authentication credentials/.test(native))
+    return 'Temporal refuses the API key, or needs one. Check TEMPORAL_API_KEY, or the key in your Temporal profile.';
+  if (code === 7 || /PermissionDenied|does not have permission/.test(native))
+    return 'Temporal denies access. Check that TEMPORAL_API_KEY, or the client certificate, may use TEMPORAL_NAMESPACE.';
+  return credentialProblem(error.cause);
+}

@@ -4,11 +4,17 @@ import { stampOf } from './processes.js';
 
 /** A long poll lasts a minute, and Temporal lists a poller for five. */
 const FRESH_SECONDS = 75;
+const WORKFLOW_QUEUE = 1;
 const ACTIVITY_QUEUE = 2;
 
 /** The death of a worker on this host shows at once. Elsewhere it shows when the worker's last poll is over. */
-export async function hasWorker({ workflowService, options }: Client, name: string): Promise<boolean> {
-  const request = { namespace: options.namespace, taskQueue: { name }, taskQueueType: ACTIVITY_QUEUE };
+export async function hasWorker(temporal: Client, name: string): Promise<boolean> {
+  // A worker whose activity slots are all taken polls only for workflow tasks.
+  return (await isPolled(temporal, name, ACTIVITY_QUEUE)) || isPolled(temporal, name, WORKFLOW_QUEUE);
+}
+
+async function isPolled({ workflowService, options }: Client, name: string, taskQueueType: number): Promise<boolean> {
+  const request = { namespace: options.namespace, taskQueue: { name }, taskQueueType };
   const { pollers } = await workflowService.describeTaskQueue(request);
   return pollers.some(({ identity, lastAccessTime }) => {
     const [, pid, host] = /^(\d+)@(.*)$/.exec(identity ?? '') ?? [];

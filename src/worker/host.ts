@@ -1,7 +1,7 @@
 /** All of a worker but its pollers: the activities, what they depend on, and what watches them. */
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:http';
-import type { ActivityInterceptorsFactory } from '@temporalio/worker';
+import type { ActivityInterceptorsFactory, WorkerOptions } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createActivities } from '../activities/index.js';
 import type { Services } from '../activities/shared/services.js';
@@ -44,7 +44,7 @@ export class Host {
         ? undefined
         : new (await import('./monitoring/metrics.js')).Metrics(sdkMetricsAddress);
     const tracing = tracingSettings(parts.env, warn);
-    const scope = { store: rest.store, namespace: parts.temporal.options.namespace, env: parts.env, warn };
+    const scope = { ...rest, namespace: parts.temporal.options.namespace, env: parts.env, warn };
     const tracer = tracing && new (await import('./tracing/index.js')).Tracer(tracing, scope);
     const services = { ...rest, telemetry: createTelemetry({ logger, metrics, trace: tracer?.trace }) };
     // So that the first session finds both answers ready.
@@ -64,6 +64,14 @@ export class Host {
     const { checkpointsOf } = await import('../checkpoints/requests.js');
     const { namespace } = this.services.temporal.options;
     await checkpointsOf({ ...this.services, namespace }).removeOrphans(this.draining.signal);
+  }
+
+  /** Workflows roll over on the version that they began on, so a pinned one that lasts would keep that version for ever. */
+  warnIfPinned({ workerDeploymentOptions: deployment }: Pick<WorkerOptions, 'workerDeploymentOptions'>): void {
+    if (deployment?.defaultVersioningBehavior !== 'PINNED') return;
+    this.logger.warn(
+      'With PINNED, sessions, chat relays and channel connections never leave this version while they run. Choose AUTO_UPGRADE.',
+    );
   }
 
   /** For each poller that runs these activities. */

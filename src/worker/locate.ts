@@ -3,6 +3,7 @@ import type { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
 import { perdureHome } from '../config/home.js';
 import {
+  credentialProblem,
   type TemporalSettings,
   temporalNamespace,
   temporalSettings,
@@ -70,7 +71,8 @@ export async function connectClient(target: TemporalTarget): Promise<Client> {
   } catch (cause) {
     await connection.close();
     throw new Error(
-      `Temporal does not answer at ${address}. Check TEMPORAL_ADDRESS and your Temporal profile. With neither, the embedded server is used.`,
+      credentialProblem(cause) ??
+        `Temporal does not answer at ${address}. Check TEMPORAL_ADDRESS and your Temporal profile. With neither, the embedded server is used.`,
       { cause },
     );
   }

@@ -5,7 +5,7 @@
 import { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
 import { NativeConnection, type Worker } from '@temporalio/worker';
-import { temporalNamespace } from '../config/temporal.js';
+import { credentialProblem, temporalNamespace } from '../config/temporal.js';
 import { loadDataConverter } from './data-converter.js';
 import { Host } from './host.js';
 import type { TemporalTarget } from './locate.js';
@@ -47,7 +47,7 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
   if (!plan.asLibrary) logTemporalTo(logger, sdkMetricsAddress);
 
   const dataConverter = plan.dataConverter ?? (await loadDataConverter(env));
-  const connection = 'workflowService' in given ? given : await NativeConnection.connect(given);
+  const connection = 'workflowService' in given ? given : await connectNatively(given);
   let host: Host | undefined;
   const release = async (): Promise<void> => {
     await host?.close();
@@ -57,6 +57,7 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
     const temporal = new Client({ connection, namespace, dataConverter });
     const opened = await Host.open({ ...plan, loaded, temporal }, logger, sdkMetricsAddress);
     host = opened;
+    host.warnIfPinned(plan);
     const workers: Worker[] = [];
     await host.serveRoutes(workers);
     const { hostQueue } = host.services;
@@ -69,4 +70,11 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
     await release();
     throw error;
   }
+}
+
+function connectNatively(target: TemporalTarget): Promise<NativeConnection> {
+  return NativeConnection.connect(target).catch((cause: unknown) => {
+    const problem = credentialProblem(cause);
+    throw problem ? new Error(problem, { cause }) : cause;
+  });
 }

@@ -20,7 +20,10 @@ const TURN = [
 ];
 
 /** Plays each list of events as one attempt on a worker of its own. The workers share a store. */
-async function traced(attempts: object[][], { env = {}, traceparent = '', statuses = [] as number[] } = {}) {
+async function traced(
+  attempts: object[][],
+  { env = {}, traceparent = '', statuses = [] as number[], model = {} } = {},
+) {
   const sink = await collector(statuses);
   const store = await openStore({ home: scratch(), namespace: 'default' });
   const context = { info: {} } as Context;
@@ -34,6 +37,7 @@ async function traced(attempts: object[][], { env = {}, traceparent = '', status
       store,
       namespace: 'default',
       env,
+      model,
       warn,
     });
     await tracer.interceptor(context).inbound.execute({ args: [], headers }, async () => {});
@@ -141,4 +145,18 @@ test("protobuf is written as OpenTelemetry's own library writes it", () => {
   expect(Buffer.from(body).toString('base64')).toBe(
     'CsMBChsKGQoMc2VydmljZS5uYW1lEgkKB3BlcmR1cmUSowEKCQoHcGVyZHVyZRKVAQoQqqqqqqqqqqqqqqqqqqqqqhIIu7u7u7u7u7siCMzMzMzMzMzMKgRjaGF0MAM5QEIPAAAAAABBgIQeAAAAAABKDAoEdGV4dBIECgLDqUoKCgR6ZXJvEgIYAEoRCgRjb3N0EgkhAAAAAAAA4D9KDwoEbGlzdBIHKgUKAwoBeEoRCgplcnJvci50eXBlEgMKAWV6AhgC',
   );
+});
+
+test.each([
+  [{}, 'anthropic'],
+  [{ _genAIProviderName: 'aws.bedrock' }, 'aws.bedrock'],
+  [{ _genAIProviderName: 'anthropic', awsRegion: 'eu-west-1' }, 'aws.bedrock'],
+  [{ region: 'global', projectId: 'p' }, 'gcp.vertex_ai'],
+])('a client with %j is the provider %s, and cache writes have both their names', async (model, provider) => {
+  const { spans } = await traced([TURN], { model });
+  expect(spans().find(({ name }) => name === 'invoke_agent perdure').attributes).toMatchObject({
+    'gen_ai.provider.name': provider,
+    'gen_ai.usage.cache_write.input_tokens': 0,
+    'gen_ai.usage.cache_creation.input_tokens': 0,
+  });
 });

@@ -10,7 +10,7 @@ import type { LoadedConfig } from '../../config/loaded.js';
 import { projectFolders } from '../../config/project/folders.js';
 import { unusedLine } from '../../config/project/index.js';
 import { idleRules, readLimits } from '../../config/project/limits.js';
-import { temporalAddress } from '../../config/temporal.js';
+import { credentialProblem, temporalAddress } from '../../config/temporal.js';
 import { redactor } from '../../host/secrets.js';
 import { Catalogue } from '../../model/catalogue.js';
 import { createModelClient } from '../../model/client.js';
@@ -57,7 +57,11 @@ export async function doctor(flags: ConfigFlags): Promise<number> {
       Channels: channels,
       Checkpoints: checkpoints,
     })) {
-      findings.push(...(await check(loaded).catch((error): Finding[] => [['fail', subject, messageOf(error)]])));
+      findings.push(
+        ...(await check(loaded).catch((error): Finding[] => [
+          ['fail', subject, credentialProblem(error) ?? messageOf(error)],
+        ])),
+      );
     }
   } catch (error) {
     findings.push(['fail', 'Config', messageOf(error)]);

@@ -1,4 +1,5 @@
 import type { Services } from '../../activities/shared/services.js';
+import { credentialProblem } from '../../config/temporal.js';
 
 /** A Temporal worker, from any copy of the SDK. */
 export interface Polling {
@@ -13,7 +14,7 @@ export async function unreadiness(pollers: Polling[], { temporal, store }: Servi
   const unless = (check: Promise<unknown>, reason: string): Promise<string | undefined> =>
     check.then(
       () => undefined,
-      () => reason,
+      (error: unknown) => credentialProblem(error) ?? reason,
     );
   return (
     (await unless(

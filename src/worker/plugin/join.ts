@@ -33,6 +33,7 @@ export async function join(plugin: PluginOptions, options: WorkerOptions): Promi
     if (connection !== options.connection) await connection.close();
   };
 
+  host.warnIfPinned(options);
   const clashes = Object.keys(host.activities).filter((name) => Object.hasOwn(activities, name));
   if (clashes.length > 0) {
     await release();

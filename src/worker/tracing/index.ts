@@ -15,13 +15,15 @@ import type { Store } from '../../store/store.js';
 import { callerIn, type SpanContext } from './caller.js';
 import { Exporter } from './exporter.js';
 import type { TracingSettings } from './settings.js';
-import { describeCall, describeRequest, describeTurn, type SpanBody } from './spans.js';
+import { describeCall, describeRequest, describeTurn, providerOf, type SpanBody } from './spans.js';
 import { spanId, type TracedTurn, Turns } from './turns.js';
 
 interface Scope {
   store: Store;
   namespace: string;
   env: Environment;
+  /** The client that makes the model's requests. */
+  model?: object;
   warn(message: string): void;
 }
 
@@ -53,6 +55,7 @@ export class Tracer {
     const context = Context.current();
     const { activityId, workflowExecution } = context.info;
     const { captureContent } = this.settings;
+    const provider = providerOf(this.scope.model);
     const inputs = new Map<string, JsonObject>();
     let requests = 0;
     let work: Promise<void> | undefined;
@@ -75,7 +78,7 @@ export class Tracer {
       request: (request) => {
         // Another attempt sends another request, which is paid for, and so is a span of its own.
         const name = `${workflowExecution?.runId}/${activityId}/${attempt}/${requests++}`;
-        addChild(name, request.durationMs, describeRequest(session, request));
+        addChild(name, request.durationMs, describeRequest(session, provider, request));
       },
       event: (event) => {
         if (event.type === 'user') inTurn(() => {}, captureContent ? event.text : undefined);
@@ -87,7 +90,7 @@ export class Tracer {
         if (event.type === 'turn_end') {
           inTurn(async (turn) => {
             if (!(await this.#turns.claimEnd(session, event.turn))) return;
-            const body = describeTurn(session, event, captureContent ? turn : undefined);
+            const body = describeTurn(session, provider, event, captureContent ? turn : undefined);
             this.#exporter.add({ ...turn, ...body, end: Date.now() });
           });
         }

@@ -18,7 +18,6 @@ export interface SpanBody {
 type EventOf<Type> = Extract<EventBody, { type: Type }>;
 
 const AGENT = 'perdure';
-const PROVIDER = 'anthropic';
 const LONGEST_TEXT = 2000;
 
 /** The outcomes that are a reply. Any other is an error's type. */
@@ -33,9 +32,18 @@ const REPLIES: string[] = [
   'cut_thinking',
 ] satisfies ReplyEnd[];
 
+/** Each of the SDK's clients knows the conventions' name for its platform. Older ones are told by their settings. */
+export function providerOf(client: object = {}): string {
+  const named = '_genAIProviderName' in client ? client._genAIProviderName : undefined;
+  if (typeof named === 'string' && named !== 'anthropic') return named;
+  if ('awsRegion' in client && !('workspaceId' in client)) return 'aws.bedrock';
+  return 'region' in client && 'projectId' in client ? 'gcp.vertex_ai' : 'anthropic';
+}
+
 /** `content` is given only where the span may hold what was said. */
 export function describeTurn(
   session: string,
+  provider: string,
   { turn, end }: EventOf<'turn_end'>,
   content?: { prompt?: string },
 ): SpanBody {
@@ -46,7 +54,7 @@ export function describeTurn(
       ...operation('invoke_agent', session),
       ...spent(end),
       'gen_ai.agent.name': AGENT,
-      'gen_ai.provider.name': PROVIDER,
+      'gen_ai.provider.name': provider,
       'gen_ai.request.model': end.model,
       'gen_ai.input.messages': content?.prompt && asMessages(content.prompt, { role: 'user' }),
       'gen_ai.output.messages': content && asMessages(end.text, { role: 'assistant', finish_reason: end.outcome }),
@@ -59,6 +67,7 @@ export function describeTurn(
 
 export function describeRequest(
   session: string,
+  provider: string,
   { model, outcome, spend }: Parameters<Telemetry['request']>[0],
 ): SpanBody {
   return {
@@ -67,7 +76,7 @@ export function describeRequest(
     attributes: {
       ...operation('chat', session),
       ...spent(spend),
-      'gen_ai.provider.name': PROVIDER,
+      'gen_ai.provider.name': provider,
       'gen_ai.request.model': model,
       ...(REPLIES.includes(outcome) ? { 'gen_ai.response.finish_reasons': [outcome] } : { 'error.type': outcome }),
     },
@@ -99,6 +108,8 @@ function spent({ usage, costUsd }: Spend): Attributes {
     'gen_ai.usage.input_tokens': usage.inputTokens + usage.cacheReadTokens + usage.cacheWriteTokens,
     'gen_ai.usage.output_tokens': usage.outputTokens,
     'gen_ai.usage.cache_read.input_tokens': usage.cacheReadTokens,
+    'gen_ai.usage.cache_write.input_tokens': usage.cacheWriteTokens,
+    // The conventions' earlier name, which dashboards may still read.
     'gen_ai.usage.cache_creation.input_tokens': usage.cacheWriteTokens,
     'perdure.cost_usd': costUsd,
   };

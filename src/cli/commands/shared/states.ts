@@ -1,7 +1,7 @@
 /** The states that `list` and `show` report. Both work without Temporal, and neither starts the embedded server. */
 import type { Client } from '@temporalio/client';
 import { describeSession, listSessions, storedSummary } from '../../../client/listing.js';
-import { temporalSettings } from '../../../config/temporal.js';
+import { credentialProblem, temporalSettings } from '../../../config/temporal.js';
 import type { SessionSummary } from '../../../contract/pages.js';
 import type { SessionRecord } from '../../../contract/transcript.js';
 import { isRunning } from '../../../host/processes.js';
@@ -41,8 +41,8 @@ async function temporalIfUp(local: Local): Promise<Client | undefined> {
   if (!address && !(await runningServer(local.loaded.home))) return undefined;
   try {
     return (await withTemporal(local)).client.temporal;
-  } catch {
-    warn('Temporal does not answer, so states may be out of date.');
+  } catch (error) {
+    warn(credentialProblem(error) ?? 'Temporal does not answer, so states may be out of date.');
     return undefined;
   }
 }
