@@ -75,7 +75,7 @@ describe.each(['files', 'PostgreSQL'])('paging on %s', (backEnd) => {
   test('pages hold each entry, step and notice once, and the cursor leaves out only the step under way', async () => {
     for (const step of range(8).map((n) => n + 1)) {
       const [id, at, parent] = [`r${step}`, step * 10, step > 1 ? `r${step - 1}` : null];
-      const measures = { measured: { promptTokens: step }, spend: { costUsd: 1 } };
+      const measures = { measured: { promptTokens: step }, spend: { costUsd: 1, usage: {} } };
       await store.putEntry('s', { kind: 'reply', end: 'calls', id, parent, at, step, content: [], ...measures });
       const recovery = { type: 'recovery', recovery: { type: 'escalate', to: step }, at: at - 5 };
       await store.publish('s', [recovery, { type: 'message', id, step, at }]);
