@@ -26,7 +26,7 @@ import { surveyProject } from '../../tools/workspace/index.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { reviewGuards } from '../../worker/review-guards.js';
 import { installedBinary } from '../../worker/temporal-server/binary.js';
-import { runningServer } from '../../worker/temporal-server/server.js';
+import { databaseVersion, runningServer } from '../../worker/temporal-server/server.js';
 import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { loadSettings, openLocal } from '../local.js';
@@ -121,7 +121,7 @@ async function project(loaded: LoadedConfig): Promise<Finding[]> {
 async function temporal({ home }: LoadedConfig): Promise<Finding[]> {
   const { env } = process;
   if (!temporalAddress(env) && !(await runningServer(home))) {
-    const binary = await installedBinary({ home, env });
+    const binary = await installedBinary({ home, env, madeBy: await databaseVersion(home) });
     return [
       [
         'ok',

@@ -21,7 +21,13 @@ export interface Joined {
 export async function join(plugin: PluginOptions, options: WorkerOptions): Promise<Joined> {
   const { env = process.env, tools, hooks } = plugin;
   const { taskQueue, namespace, dataConverter, activities = {}, interceptors } = options;
-  const found = await loadConfig({ env, cwd: process.cwd(), file: plugin.configFile, flags: plugin.config });
+  const found = await loadConfig({
+    env,
+    cwd: process.cwd(),
+    file: plugin.configFile,
+    flags: plugin.config,
+    runs: ['worker'],
+  });
   const loaded = { ...found, secrets: [...found.secrets, ...tracingSecrets(env)] };
   // Both a worker and a client that are given no connection go to the SDK's default address.
   const connection = options.connection ?? Connection.lazy();
