@@ -10,6 +10,8 @@ import type { Channel } from './platforms.js';
 
 /** Shares of the heartbeat timeout. By default that is a heartbeat in 30 s for `listen`, and in 4 s for the others. */
 const HEARTBEAT_SHARE = { listening: 0.75, working: 0.4 };
+/** A connection that keeps failing must not wake every chat each time. */
+const WAKE_PAUSE_MS = 600_000;
 const FIRST_PAUSE_MS = 500;
 const LONGEST_PAUSE_MS = 60_000;
 
@@ -17,7 +19,7 @@ export function channelActivities(channel: Channel): ChannelActivities {
   const post = poster(channel);
   // `listen` is one activity for years, so its pauses go by the failures since it last connected.
   const connection = { failures: 0, bookmark: undefined as string | undefined };
-  let hasListened = false;
+  let wokenAt = 0;
   return {
     listen: (line) => {
       const context = Context.current();
@@ -25,9 +27,11 @@ export function channelActivities(channel: Channel): ChannelActivities {
       const pace = { failures: () => ++connection.failures, details: () => connection.bookmark };
       const work = async (signal: AbortSignal): Promise<void> => {
         if (await startConnection(channel, { ...line, bookmark: connection.bookmark })) return;
-        // To listen for the first time may be to take over from a process that has died.
-        if (!hasListened) void wakeRelays(channel);
-        hasListened = true;
+        // To begin listening may be to take over from a process that has died.
+        if (Date.now() - wokenAt > WAKE_PAUSE_MS) {
+          wokenAt = Date.now();
+          void wakeRelays(channel);
+        }
         await listen(channel, connection, signal, () => context.heartbeat(connection.bookmark));
       };
       return attempt(channel, work, pace);

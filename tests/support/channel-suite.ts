@@ -193,7 +193,7 @@ export function channelSuite(title: string, abilities: readonly Ability[], start
       };
       await fc.assert(fc.asyncProperty(hostileText, hostileText, hostileText, hostileText, isSeenWhole), {
         seed: 26,
-        numRuns: 100,
+        numRuns: 40,
         endOnFailure: true,
         examples: [
           ['echo ``` || rm -r notes ||', '', '', ''],

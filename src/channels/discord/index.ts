@@ -1,11 +1,11 @@
 /** The Discord adapter. It listens on the gateway, so it needs no public address. */
-import { Lexer, type MarkedToken } from 'marked';
+import type { MarkedToken } from 'marked';
 import { z } from 'zod';
 import type { DiscordSettings } from '../../config/channels.js';
 import { proxiedFetch } from '../../host/proxy.js';
 import { type Button, type ChannelAdapter, ChannelError } from '../adapter.js';
 import { fileBody } from '../http.js';
-import { fenced } from '../markdown.js';
+import { fenced, tokensOf } from '../markdown.js';
 import { DiscordApi, TRANSFER_PATIENCE_MS } from './api.js';
 import { attachmentsOf, message, snowflake, user } from './events.js';
 import { listen } from './listen.js';
@@ -70,7 +70,7 @@ function bodyOf(markdown: string, buttons: Button[] = []): object {
 
 /** Discord reads Markdown, and refuses none. It has no tables, whose columns stay in line in a code block. */
 function rendered(markdown: string): string {
-  const blocks = (Lexer.lex(markdown) as MarkedToken[]).map((token) => {
+  const blocks = (tokensOf(markdown) as MarkedToken[]).map((token) => {
     if (token.type !== 'code' && token.type !== 'table') return token.raw;
     const written = token.raw.trimEnd();
     const block = token.type === 'code' ? fenced(token.text, token.lang) : fenced(written);

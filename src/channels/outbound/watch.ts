@@ -17,7 +17,7 @@ import { Progress } from './progress.js';
 import { answerText, approvalText, endText, noticeText, questionText, SCHEDULED } from './wording.js';
 
 /** A session that has had no event for this long counts as waiting. `idle` leaves time to show what it waits for. */
-const QUIET_MS = { asking: 1000, idle: 5000, busy: 300_000 };
+const QUIET_MS = { asking: 3000, idle: 5000, busy: 300_000 };
 
 /** Why the events are no longer followed. */
 type Cause = { closed: true; problem?: string } | { closed: false; error?: unknown; quiet?: boolean };
@@ -30,7 +30,9 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
   let quiet: NodeJS.Timeout | undefined;
   const mayRest = (may: boolean): void => {
     clearTimeout(quiet);
-    const state = reading.prompts?.length ? 'asking' : reading.busy ? 'busy' : 'idle';
+    const { busy, prompts = [] } = reading;
+    // While a prompt is open, `busy` may only mean that another one was answered.
+    const state = prompts.length > 0 ? 'asking' : busy ? 'busy' : 'idle';
     if (may) quiet = setTimeout(stop, QUIET_MS[state], { closed: false, quiet: true });
   };
 
