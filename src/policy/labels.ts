@@ -60,6 +60,14 @@ export function sourceLabel({ title, url, citedText }: Source): string {
   return [title, url].filter(Boolean).join(' · ') || `"${citedText}"`;
 }
 
+/** Characters that show as nothing, or hide or reorder others. The selector that colours an emoji does neither. */
+const UNSEEN = /(?![\n\t]|(?<=\p{Extended_Pictographic})\ufe0f)[\p{C}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
+
+/** For what is to be approved, where two different commands must not look the same. `name` gets the code in hex. */
+export function withUnseenNamed(text: string, name: (hex: string) => string): string {
+  return text.replace(UNSEEN, (unseen) => name((unseen.codePointAt(0) ?? 0).toString(16)));
+}
+
 /** Makes text inert where Temporal renders Markdown. */
 export function asMarkdownText(text: string): string {
   return text.replace(/[\\`*[\]<>~|&#!]|(?<![a-z\d])_|_(?![a-z\d])/gi, '\\$&');

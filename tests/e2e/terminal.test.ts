@@ -63,6 +63,32 @@ test('in a narrow window chat takes a paste as one draft, minds slash words, and
   expect((await next.done).code).toBe(0);
 });
 
+test('chat shows an edit in its line, has /diff and /undo, and recalls the conversation', async (context) => {
+  await needs(context, 'script');
+  const c = await cli({
+    config: { permissions: { defaultMode: 'acceptEdits', ask: ['Bash(node *)'] } },
+    files: { 'a.js': 'const limit = 3;\n' },
+    script: steps(
+      call('Read', { file_path: 'a.js' }),
+      call('Edit', { file_path: 'a.js', old_string: '3', new_string: '5' }),
+      bash('node --version'),
+      'Raised it.',
+    ),
+  });
+  const chat = await terminal(c, `chat --session ${c.id}`);
+  await chat.type(/Ctrl-D leaves.*> /s, '/diff\r');
+  await chat.type(/No changes to show/, 'Raise the limit.\r');
+  await chat.type(/│ -const limit = 3;\s+│ \+const limit = 5;.*Allow\? /s, 'y\r');
+  await chat.type(/4 steps/, '/diff\r');
+  await chat.type(/diff --git.*\+const limit = 5;.*1 file changed/s, '/undo\r');
+  await chat.type(/restored +a\.js.*To take that back: \/undo/s, '\x04');
+  expect([(await chat.done).code, c.read('a.js')]).toEqual([0, 'const limit = 3;\n']);
+
+  const [again, shown] = await Promise.all([c.exec(['chat', '--continue']), c.exec(['show', c.id])]);
+  expect(again.stderr).toMatch(/> Raise the limit\.\s+Raised it\./);
+  expect(shown.stdout).toMatch(/● Bash: node .*\n {2}Approved by cli:\S+/);
+});
+
 test('an approval shows a diff or all the real lines, and a question its options', async (context) => {
   await needs(context, 'script');
   const script = Array.from({ length: 170 }, (_, line) => `touch marker # line ${line + 1} of a script`).join('\n');
@@ -113,4 +139,5 @@ test.for(['run', 'chat'])('%s carries its turn to the end when the terminal goes
   expect((await c.exec(['approve', c.id])).code).toBe(0);
   await vi.waitFor(() => expect(stampOf(window.pid)).toBeUndefined(), PATIENTLY);
   expect(JSON.parse((await c.exec(['show', c.id, '--json'])).stdout)).toMatchObject({ state: 'answered' });
+  expect((await c.exec(['show', c.id])).stdout).toMatch(/Approved by cli:\S+/);
 });

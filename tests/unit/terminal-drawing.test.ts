@@ -1,3 +1,4 @@
+import headless from '@xterm/headless';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { drawItem, logItem } from '../../src/cli/terminal/draw/index.js';
@@ -81,6 +82,55 @@ test('an approval shows every field, and what would not be seen', () => {
     '  │   b',
     '  │ key: [redacted:KEY]',
   ]);
+});
+
+test('whatever a call holds, a terminal emulator shows all of it, each line under a mark', async () => {
+  const pieces = [
+    '\n',
+    '\r',
+    '\b',
+    '\0',
+    '\x7f',
+    '\x9b',
+    '\x1b[2K',
+    '\x1b[8m',
+    '\x1b]0;',
+    '\u200b',
+    '\u202e',
+    '\u2028',
+  ];
+  const more = ['\u3164', '\ufe00', '\u{e0041}', '\ud800', '  │ ', ' ', '漢', 'rm -r notes', 'x'.repeat(70)];
+  const text = fc.array(fc.constantFrom(...pieces, ...more), { maxLength: 10 }).map((parts) => parts.join(''));
+  const read = (row: string): string =>
+    row
+      .replace(/<U\+(\w+)>/g, (_, hex) => String.fromCodePoint(Number.parseInt(hex, 16)))
+      .replace(/[␀-␟]/g, (sign) => String.fromCharCode(sign.charCodeAt(0) - 0x2400));
+  const isSeenWhole = async (body: string, name: string, width: number): Promise<void> => {
+    const command = `${body}\nend`;
+    const { rows } = drawApproval(review('Bash', { command, [`?${name}`]: 1 }), width);
+    const terminal = new headless.Terminal({ cols: width, rows: rows.length + 1, allowProposedApi: true });
+    await new Promise<void>((done) => terminal.write(rows.join('\r\n'), done));
+    const shown = rows
+      .map((_, y) => terminal.buffer.active.getLine(y).translateToString(true))
+      .slice(1, -1)
+      .join('\n');
+    terminal.dispose();
+    expect(shown).not.toMatch(/(?!\n)[\p{C}\p{Zl}\p{Default_Ignorable_Code_Point}]/u);
+    const lines = shown.replaceAll('\n  ┆ ', '').split('\n');
+    expect(lines.map(read)).toEqual([...command.split('\n'), `?${name}: 1`].map((line) => `  │ ${line}`));
+  };
+  await fc.assert(fc.asyncProperty(text, text, fc.integer({ min: 30, max: 100 }), isSeenWhole), { seed: 26 });
+});
+
+test.for<[string, object, string, string[]]>([
+  ['its whole line', {}, 'a\nlimit = 3;\n', ['@@ line 1', ' a', '-limit = 3;', '+limit = 5;']],
+  ['each place', { replace_all: true }, '3 and 3\n', ['replace_all: true', '@@ line 1', '-3 and 3', '+5 and 5']],
+  ['its pieces, where its place is not certain', {}, '3 and 3\n', ['-3', '+5']],
+  ['its pieces, in a minified file', {}, `${'x'.repeat(999)}3`, ['-3', '+5']],
+])('an edit is shown with %s', ([, more, existing, lines]) => {
+  const input = { file_path: 'a.js', old_string: '3', new_string: '5', ...more };
+  const { rows } = drawApproval(review('Edit', input, { existing }), 80);
+  expect(rows.slice(1, -1)).toEqual(lines.map((line) => `  │ ${line}`));
 });
 
 test('one very long line is abridged in its middle, and can be opened whole', () => {

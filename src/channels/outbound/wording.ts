@@ -3,7 +3,7 @@ import type { EventBody } from '../../contract/events.js';
 import type { PendingCall } from '../../contract/pages.js';
 import type { FailureCode, PendingApproval, Recovery, Source, TurnEnd } from '../../contract/result.js';
 import type { Question } from '../../contract/waiting.js';
-import { asMarkdownText, sourceLabel } from '../../policy/labels.js';
+import { asMarkdownText, sourceLabel, withUnseenNamed } from '../../policy/labels.js';
 import { clip, grouped, oneLine } from '../../policy/text.js';
 import { WORD_JOINER } from '../markdown.js';
 
@@ -12,9 +12,6 @@ export const SCHEDULED = 'scheduled-';
 
 /** An answer that is only this is not posted. */
 export const NOTHING_TO_SAY = 'NO_REPLY';
-
-/** Characters that show as nothing, or hide or reorder others. The selector that colours an emoji does neither. */
-const UNSEEN = /(?![\n\t]|(?<=\p{Extended_Pictographic})\ufe0f)[\p{C}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
 
 const CAUSES: Partial<Record<FailureCode, string>> = {
   rate_limit: "the model's rate limit was reached",
@@ -117,5 +114,5 @@ function codeBlock(text: string): string {
 }
 
 function spelledOut(text: string): string {
-  return text.replace(UNSEEN, (hidden) => `\\u{${hidden.codePointAt(0)?.toString(16)}}`);
+  return withUnseenNamed(text, (hex) => `\\u{${hex}}`);
 }

@@ -3,6 +3,7 @@ import { oneLine } from '../../policy/text.js';
 import { UsageError } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { requireWorker } from '../runner/pollers.js';
+import { localSender } from '../sender.js';
 import { drawQuestion } from '../terminal/draw/prompts.js';
 import { say } from '../terminal/print.js';
 import { plural, printable, quoted } from '../terminal/style.js';
@@ -19,7 +20,10 @@ export async function answer(id: string, replies: string[], flags: ConfigFlags &
     const described = calls.map((call) => describeCall(sessionId, call, pending.length > 1));
     return void process.stdout.write(`${described.join('\n\n')}\n`);
   }
-  await service.client.answer(sessionId, answerTo(chosenCall(pending, flags.call), replies));
+  await service.client.answer(sessionId, {
+    ...answerTo(chosenCall(pending, flags.call), replies),
+    sender: localSender(),
+  });
   say(`Answered ${sessionId}.`);
 }
 

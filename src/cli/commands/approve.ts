@@ -3,6 +3,7 @@ import type { ApprovalAnswer } from '../../contract/input.js';
 import { UsageError } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { requireWorker } from '../runner/pollers.js';
+import { localSender } from '../sender.js';
 import { say } from '../terminal/print.js';
 import { reachRunning } from './shared/target.js';
 
@@ -33,6 +34,6 @@ async function decide(
     const lines = pending.map((candidate) => `\n  ${candidate.id}  ${candidate.label}`).join('');
     throw new UsageError(`Name one of the calls that wait, after the session's id:${lines}`);
   }
-  await service.client.approve(sessionId, { id: approval.id, ...verdict });
+  await service.client.approve(sessionId, { id: approval.id, ...verdict, sender: localSender() });
   say(`${verdict.allow ? 'Approved' : 'Denied'}: ${approval.label}`);
 }

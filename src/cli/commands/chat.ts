@@ -1,6 +1,7 @@
 import type { SessionFlags } from '../flags.js';
 import { ChatInput } from '../live/chat-input.js';
 import { Conversation } from '../live/conversation.js';
+import { recap } from '../live/reports.js';
 import { prepare } from '../runner/index.js';
 import { sessionLine } from '../service.js';
 import { Screen } from '../terminal/index.js';
@@ -12,6 +13,7 @@ export async function chat(flags: SessionFlags): Promise<number> {
   const conversation = new Conversation(screen, sessionId, runner, input);
   screen.write(printable(sessionLine(runner.service, sessionId)));
   const talk = async (): Promise<void> => {
+    screen.write(await recap(runner.service, sessionId, screen.width));
     await conversation.join();
     await new ChatInput(screen, conversation, { service: runner.service, sessionId, input }).read();
     await conversation.leave();

@@ -9,8 +9,8 @@ import { hangup } from '../terminal/hangup.js';
 import { Editor, type Screen } from '../terminal/index.js';
 import { dim, printable, yellow } from '../terminal/style.js';
 import type { Conversation } from './conversation.js';
-import { costReport, helpReport, statusReport } from './reports.js';
-import { meaningOf, OWN_WORDS, type SlashWord } from './slash-words.js';
+import { costReport, diffReport, helpReport, statusReport, undoReport } from './reports.js';
+import { meaningOf, OWN_WORDS, type Report, type SlashWord } from './slash-words.js';
 
 const GREETING = '/help lists the commands. Alt-Enter adds a line. Ctrl-D leaves.';
 
@@ -75,10 +75,12 @@ export class ChatInput {
     return {};
   }
 
-  async #report(kind: 'help' | 'status' | 'cost'): Promise<string[]> {
+  async #report(kind: Report): Promise<string[]> {
     const { service, sessionId, input } = this.session;
     const { width } = this.screen;
     if (kind === 'help') return helpReport(this.#projectWords, width);
+    if (kind === 'diff') return diffReport(service, sessionId);
+    if (kind === 'undo') return undoReport(service, sessionId);
     return kind === 'cost' ? costReport(service, sessionId, width) : statusReport(service, sessionId, input, width);
   }
 

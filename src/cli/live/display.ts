@@ -5,6 +5,7 @@ import { EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../poli
 import type { Service } from '../service.js';
 import { drawItem, drawLive, logItem, type Screen } from '../terminal/index.js';
 import { Prompts } from './prompts.js';
+import { textBeforeEdit } from './review.js';
 
 export interface DisplayOptions {
   /** Only looks: it shows the messages, which others send, and asks nothing. */
@@ -38,7 +39,7 @@ export class Display {
     for (const item of items) {
       if (item.kind === 'approval' || item.kind === 'question') await this.#prompts.add(item);
       else if (item.kind === 'turn_end') this.#endTurn(item.end);
-      else this.#write(item);
+      else this.#write(item, await this.#textBefore(item));
     }
     this.#prompts.keepOnly(this.#view.prompts);
   }
@@ -65,10 +66,17 @@ export class Display {
     this.answerShown();
   }
 
-  #write(item: Item): void {
+  /** An event has only the pieces of text that an edit exchanged. The file has the lines in which they stand. */
+  async #textBefore(item: Item): Promise<string | undefined> {
+    const isEdit = item.kind === 'call_end' && item.outcome === 'done' && item.call.tool === 'Edit';
+    if (!isEdit || !this.options.own || !this.screen.interactive) return undefined;
+    return textBeforeEdit(this.service, this.sessionId, item.call.input);
+  }
+
+  #write(item: Item, existing?: string): void {
     const { screen } = this;
     if (this.options.quiet || (item.kind === 'user' && !this.options.passive)) return;
     if (item.kind === 'remark' || item.kind === 'user') screen.paragraph();
-    screen.write(screen.interactive ? drawItem(item, screen.width) : logItem(item));
+    screen.write(screen.interactive ? drawItem(item, screen.width, existing) : logItem(item));
   }
 }

@@ -1,15 +1,23 @@
-/** What `chat` prints for /help, /status and /cost. None of them asks the model anything. */
+/** What `chat` prints for its own slash words, and of the conversation so far. None of it asks the model anything. */
+import type { Undone } from '../../contract/files.js';
 import type { SessionStatus } from '../../contract/result.js';
+import { textOf } from '../../policy/context/conversation.js';
+import { readablePatch } from '../../policy/patches.js';
 import { costText, promptTokens } from '../../policy/spend.js';
-import { grouped } from '../../policy/text.js';
+import { clip, grouped } from '../../policy/text.js';
+import type { Item } from '../../policy/view.js';
 import { runningWorkflowOf, type Service } from '../service.js';
-import { drawPlan } from '../terminal/index.js';
+import { changesLine, drawPatch, undoneLines } from '../terminal/changes.js';
+import { drawItem, drawPlan, logItem } from '../terminal/index.js';
 import { runningLines } from '../terminal/outcome.js';
-import { bold, plural, printable } from '../terminal/style.js';
+import { bold, dim, plural, printable, quoted, yellow } from '../terminal/style.js';
 import { hang, pad, widthOf, wrapWords } from '../terminal/width.js';
 import { OWN_WORDS, type SlashWord } from './slash-words.js';
 
 type Entry = [term: string, meaning: string];
+
+const RECALLED_TURNS = 3;
+const RECALLED_CHARACTERS = 2000;
 
 const KEYS: Entry[] = [
   ['Enter', 'Send. While the agent works, that steers it'],
@@ -62,6 +70,53 @@ export async function statusReport(
     ...definitions(entries, width),
     ...(plan.length > 0 ? drawPlan(plan, width) : []),
     ...runningLines(sessionId, status ?? {}),
+  ];
+}
+
+export async function diffReport({ client, store }: Service, sessionId: string): Promise<string[]> {
+  if (!(await store.getSession(sessionId))) return ['No changes to show.'];
+  const { patch, files, warnings, ...lines } = await client.diff(sessionId);
+  const shown =
+    files.length === 0
+      ? ['No changes to show.']
+      : [drawPatch(readablePatch(patch).replace(/\n$/, '')), changesLine({ ...lines, count: files.length })];
+  return [...shown, ...warnings.map((warning) => `${yellow('Warning:')} ${printable(warning)}`)];
+}
+
+export async function undoReport({ client, store }: Service, sessionId: string): Promise<string[]> {
+  if (!(await store.getSession(sessionId))) return ['There is nothing to undo.'];
+  const undone: Undone & { warnings?: string[] } = await client.undo(sessionId);
+  const { files, remarks } = undoneLines(undone, {
+    again: '/undo',
+    force: `perdure undo ${quoted(sessionId)} --force`,
+  });
+  const warnings = (undone.warnings ?? []).map((warning) => `Warning: ${warning}`);
+  return [...files, ...warnings, ...remarks].map(printable);
+}
+
+/** The messages and answers of the last turns, so that a chat which is taken up again begins where it left off. */
+export async function recap({ client, store }: Service, sessionId: string, width: number): Promise<string[]> {
+  if (!(await store.getSession(sessionId))) return [];
+  const entries = await client.transcript(sessionId);
+  const turns: Item[][] = [[]];
+  for (const entry of entries.slice(entries.findLastIndex(({ kind }) => kind === 'start') + 1)) {
+    if (entry.kind === 'user' && entry.origin === 'person') {
+      turns
+        .at(-1)
+        ?.push({ kind: 'user', text: clip(textOf(entry.content), RECALLED_CHARACTERS), sender: entry.sender });
+    }
+    if (entry.kind !== 'turn_end') continue;
+    const { outcome, text } = entry.end;
+    if (text.trim() !== '') turns.at(-1)?.push({ kind: 'remark', text: clip(text, RECALLED_CHARACTERS) });
+    if (outcome !== 'answered') turns.at(-1)?.push({ kind: 'notice', topic: 'aside', text: `(${outcome})` });
+    turns.push([]);
+  }
+  const told = turns.filter((items) => items.length > 0);
+  const earlier = told.length - RECALLED_TURNS;
+  const draw = (item: Item): string[] => [...(width === Infinity ? logItem(item) : drawItem(item, width)), ''];
+  return [
+    ...(earlier > 0 ? [dim(printable(`… ${plural(earlier, 'earlier turn')}: perdure show ${quoted(sessionId)}`))] : []),
+    ...told.slice(-RECALLED_TURNS).flat().flatMap(draw),
   ];
 }
 

@@ -1,6 +1,7 @@
-/** Gathers what a person needs to judge a call: all of its input, and the file that it would replace. */
+/** Gathers what a person needs to judge a call: all of its input, and the file that it would change. */
 import { readFile, stat } from 'node:fs/promises';
 import { readPendingCall } from '../../client/pending-call.js';
+import type { JsonObject } from '../../contract/blocks.js';
 import type { PendingApproval } from '../../contract/result.js';
 import { resolveToolPath } from '../../host/paths.js';
 import { redactor } from '../../host/secrets.js';
@@ -18,10 +19,19 @@ export async function reviewOf(
   readsFiles: boolean,
 ): Promise<Review> {
   const call = await readPendingCall(local.store, approval, local.loaded.secrets).catch(() => undefined);
-  const path = readsFiles && call?.tool === 'Write' && call.input.file_path;
+  const path = readsFiles && (call?.tool === 'Write' || call?.tool === 'Edit') && call.input.file_path;
   const existing =
     typeof path === 'string' ? await textAt(local, approval.session, path).catch(() => undefined) : undefined;
   return { approval, bySubagent: approval.session !== sessionId, call, existing };
+}
+
+/** What the file held before an `Edit` that has just run, if the new text shows where that was. Never fails. */
+export async function textBeforeEdit(local: Local, session: string, input: JsonObject): Promise<string | undefined> {
+  const { file_path: path, old_string: before, new_string: after } = input;
+  if (typeof path !== 'string' || typeof before !== 'string' || typeof after !== 'string' || after === '')
+    return undefined;
+  const around = (await textAt(local, session, path).catch(() => undefined))?.split(after);
+  return around?.length === 2 ? around.join(before) : undefined;
 }
 
 async function textAt({ store, loaded }: Local, session: string, path: string): Promise<string | undefined> {

@@ -13,6 +13,8 @@ export const OWN_WORDS: SlashWord[] = [
   { name: 'help', description: 'Show this' },
   { name: 'status', description: 'Show the state, the model, the context and the plan' },
   { name: 'cost', description: 'Show what the session has spent' },
+  { name: 'diff', description: 'Show what the session has changed in its files' },
+  { name: 'undo', description: "Take back the last turn's changes to files" },
   { name: 'model', argumentHint: 'ID', description: 'Switch to another model' },
   { name: 'compact', argumentHint: '[what to keep]', description: 'Summarise the conversation now' },
   { name: 'clear', description: 'Begin a new conversation, as /new does' },
@@ -21,14 +23,17 @@ export const OWN_WORDS: SlashWord[] = [
   { name: 'exit', description: 'Leave when the turn has ended' },
 ];
 
-export type Meaning =
-  { kind: 'send'; text: string } | { kind: 'help' | 'status' | 'cost' | 'exit' } | { kind: 'refuse'; reason: string };
+export type Report = 'help' | 'status' | 'cost' | 'diff' | 'undo';
+
+export type Meaning = { kind: 'send'; text: string } | { kind: Report | 'exit' } | { kind: 'refuse'; reason: string };
 
 /** The words that take no argument, and that the session does not know. */
 const LOCAL = new Map<string, Meaning>([
   ['help', { kind: 'help' }],
   ['status', { kind: 'status' }],
   ['cost', { kind: 'cost' }],
+  ['diff', { kind: 'diff' }],
+  ['undo', { kind: 'undo' }],
   ['exit', { kind: 'exit' }],
   ['quit', { kind: 'exit' }],
   ['clear', { kind: 'send', text: '/new' }],

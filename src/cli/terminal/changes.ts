@@ -1,8 +1,13 @@
 /** Drawing what a session changed in its files. */
-import type { ChangedFile, TurnChanges } from '../../contract/files.js';
+import type { ChangedFile, SkippedFile, TurnChanges, Undone } from '../../contract/files.js';
 import { bold, cyan, green, plural, printable, red } from './style.js';
 
 const LETTERS = { added: 'A', modified: 'M', deleted: 'D' };
+const REASONS: Record<SkippedFile['reason'], string> = {
+  changed: 'somebody else has changed it',
+  unrecorded: 'it was ignored or too large',
+  obstructed: 'something is in the way, or read-only',
+};
 
 export function changesLine({ count, added, removed }: Omit<TurnChanges, 'files'>): string {
   return `${plural(count, 'file')} changed, +${added} −${removed}`;
@@ -13,6 +18,31 @@ export function statLines(files: ChangedFile[]): string[] {
   const sizeOf = ({ binary, added, removed }: ChangedFile): string => (binary ? 'binary' : `+${added} −${removed}`);
   const width = files.reduce((widest, file) => Math.max(widest, sizeOf(file).length), 0);
   return files.map((file) => `${LETTERS[file.status]}  ${sizeOf(file).padEnd(width)}  ${pathLabel(file.path)}`);
+}
+
+/** What became of each file, and what to say of the whole. `commands` take the undo back, and force it. */
+export function undoneLines(
+  { target, restored, removed, skipped }: Undone,
+  commands: { again: string; force: string },
+): { files: string[]; remarks: string[] } {
+  const files = [
+    ...restored.map((path) => `restored  ${pathLabel(path)}`),
+    ...removed.map((path) => `removed   ${pathLabel(path)}`),
+    ...skipped.map(({ path, reason }) => `skipped   ${pathLabel(path)} (${REASONS[reason]})`),
+  ];
+  const count = restored.length + removed.length;
+  const remarks =
+    count > 0
+      ? [`Undid ${nameOf(target)} in ${plural(count, 'file')}.`, `To take that back: ${commands.again}`]
+      : [skipped.length > 0 ? 'Nothing was undone.' : 'There is nothing to undo.'];
+  if (skipped.some(({ reason }) => reason === 'changed'))
+    remarks.push(`To overwrite the others' changes too: ${commands.force}`);
+  return { files, remarks };
+}
+
+function nameOf(target: Undone['target']): string {
+  if (target.kind === 'turn') return `turn ${target.turn}`;
+  return target.kind === 'steps' ? `all after step ${target.after}` : 'the last undo';
 }
 
 /** A name with a line end in it must not pass for two. */

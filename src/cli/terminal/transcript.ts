@@ -3,7 +3,7 @@
 import type { CallBlock } from '../../contract/blocks.js';
 import type { ListedState } from '../../contract/listed-states.js';
 import type { TurnEnd } from '../../contract/result.js';
-import type { Entry, SessionRecord } from '../../contract/transcript.js';
+import type { Entry, ResultItem, SessionRecord } from '../../contract/transcript.js';
 import { callsOf, resultText, textOf } from '../../policy/context/conversation.js';
 import { callLabel, recoveryLabel } from '../../policy/labels.js';
 import { joinParts } from '../../policy/recovery/join-parts.js';
@@ -55,7 +55,7 @@ function printRest(entry: Entry): void {
     case 'user': {
       const text = entry.content.map((block) => (block.type === 'text' ? block.text : `[${block.type}]`)).join('\n');
       line(
-        `\n${entry.origin === 'person' ? '>' : `(${entry.origin})`} ${text}`,
+        `\n${entry.origin === 'person' ? `${entry.sender ?? ''}>` : `(${entry.origin})`} ${text}`,
         entry.origin === 'person' ? cyan : dim,
       );
       break;
@@ -66,6 +66,7 @@ function printRest(entry: Entry): void {
         lines.length > RESULT_LINES
           ? [`… ${plural(lines.length - RESULT_LINES, 'more line')} ${entry.dataRef ?? ''}`]
           : [];
+      if (entry.answeredBy) line(`  ${verdictOf(entry)} by ${entry.answeredBy}`, dim);
       const shown = [
         ...(entry.outcome === 'done' ? [] : [`(${entry.outcome})`]),
         ...lines.slice(0, RESULT_LINES),
@@ -86,6 +87,11 @@ function printRest(entry: Entry): void {
     case 'turn_end':
       printEnd(entry.turn, entry.end);
   }
+}
+
+function verdictOf({ tool, outcome }: ResultItem): string {
+  if (outcome === 'denied') return 'Denied';
+  return tool === 'AskUserQuestion' ? 'Answered' : 'Approved';
 }
 
 function printEnd(turn: number, end: TurnEnd): void {

@@ -19,6 +19,7 @@ export function drawRunningCall(call: Call, width: number): string[] {
 export function drawEndedCall(
   { call, outcome, preview }: Extract<Item, { kind: 'call_end' }>,
   width: number,
+  existing?: string,
 ): string[] {
   if (outcome !== 'done') {
     const verdict = printable(`${outcome}: ${preview}`);
@@ -27,7 +28,7 @@ export function drawEndedCall(
     return [heading(red('●'), call, width), ...output(call, width), ...hang('  └ ', rows).map((row) => red(row))];
   }
   if (SHOWN_OTHERWISE.includes(call.tool)) return [];
-  const body = call.lineCount > 0 ? output(call, width) : smallDiff(call, width);
+  const body = call.lineCount > 0 ? output(call, width) : smallDiff(call, width, existing);
   const summary = dim(truncate(`  └ ${printable(preview)}`, width));
   // The start of a file tells nothing. Only the result of a Write tells whether it replaced one.
   const summarised = call.tool === 'Write' || (body.length === 0 && call.tool !== 'Read');
@@ -50,8 +51,8 @@ function output({ tail, lineCount }: Call, width: number): string[] {
   return [...earlier, ...tail].map((line) => gutter(line, width));
 }
 
-function smallDiff({ tool, input, reviewed }: Call, width: number): string[] {
-  const change = reviewed ? undefined : changeOf(tool, input);
+function smallDiff({ tool, input, reviewed }: Call, width: number, existing?: string): string[] {
+  const change = reviewed ? undefined : changeOf(tool, input, existing);
   if (!change) return [];
   const { lines, fields } = change;
   const rows = lines.slice(0, DIFF_LINES).map((line) => gutter(line, width, paintFor(line)));

@@ -14,10 +14,10 @@ import { drawMarkdown } from './markdown.js';
 
 const LIVE_ROWS = 12;
 
-/** A call is drawn once, when it has ended, so that parallel calls do not mix their output. */
-export function drawItem(item: Item, width: number): string[] {
+/** A call is drawn once, when it has ended, so that parallel calls do not mix their output. `existing` is as in `changeOf`. */
+export function drawItem(item: Item, width: number, existing?: string): string[] {
   if (item.kind === 'remark') return drawMarkdown(item.text, width);
-  if (item.kind === 'call_end') return drawEndedCall(item, width);
+  if (item.kind === 'call_end') return drawEndedCall(item, width, existing);
   if (item.kind === 'plan') return drawPlan(item.todos, width);
   if (item.kind === 'call_start' || item.kind === 'output') return [];
   return logItem(item).flatMap((line) => wrapWords(line, width));

@@ -3,6 +3,7 @@ import type { PendingCall } from '../../../contract/pages.js';
 import type { PendingApproval } from '../../../contract/result.js';
 import type { Question } from '../../../contract/waiting.js';
 import { changeOf } from '../../../policy/change.js';
+import { withUnseenNamed } from '../../../policy/labels.js';
 import { bold, dim, type Paint, printable, yellow } from '../style.js';
 import { hang, wrapExactly, wrapWords } from '../width.js';
 import { moreLines } from './calls.js';
@@ -13,7 +14,7 @@ export interface Review {
   bySubagent: boolean;
   /** Undefined if the store could not give it. */
   call?: PendingCall;
-  /** What the file holds that a `Write` would replace, where that is known. */
+  /** What the file holds that a `Write` or an `Edit` would change, where that is known. */
   existing?: string;
 }
 
@@ -28,7 +29,7 @@ export function drawApproval(review: Review, width: number, height = Infinity): 
   // The label would run the lines of a script together. They follow as they are.
   const isScript = call?.tool === 'Bash' && String(call.input.command).includes('\n');
   const label = isScript ? call.tool : approval.label;
-  const title = `${yellow(`Approval needed${bySubagent ? ' by a subagent' : ''}:`)} ${printable(label)}`;
+  const title = `${yellow(`Approval needed${bySubagent ? ' by a subagent' : ''}:`)} ${unhidden(label)}`;
   const body = linesOf(review).flatMap(({ text, paint = (plain) => plain }) => {
     const rows = wrapExactly(unhidden(text), width - 4).map((row) => paint(row));
     // The mark tells a line that goes on from a new one, which in a script is another command.
@@ -67,12 +68,12 @@ export function drawQuestion(
 }
 
 export function drawRemark(text: string, width: number): string[] {
-  return wrapWords(printable(text), width - 2).map((row) => `  ${dim(row)}`);
+  return wrapWords(text.split('\n').map(unhidden).join('\n'), width - 2).map((row) => `  ${dim(row)}`);
 }
 
 /** Every field of the input is there, unless the label already says all of it. */
 function linesOf({ approval, call, existing }: Review): Line[] {
-  if (!call) return [{ text: approval.input }];
+  if (!call) return approval.input.split('\n').map((text) => ({ text }));
   const { tool, input } = call;
   const change = changeOf(tool, input, existing);
   const fields = Object.entries(input)
@@ -100,8 +101,8 @@ function withoutMiddle(rows: string[], height: number, width: number): string[] 
   return [...rows.slice(0, head), ...gap.map((row) => `  ${yellow(row)}`), ...rows.slice(-tail)];
 }
 
-/** Characters that take no room, such as a zero-width space, would make two different commands look the same. */
+/** `printable` has a sign of its own for each ASCII control, except the line end that a field's name may hold. */
 function unhidden(line: string): string {
-  const named = (character: string): string => `<U+${character.codePointAt(0)?.toString(16).toUpperCase()}>`;
-  return printable(line).replace(/\p{Cf}/gu, named);
+  const signed = line.replaceAll('\n', '␊').replace(/[\0-~]+/g, printable);
+  return withUnseenNamed(signed, (hex) => `<U+${hex.toUpperCase()}>`);
 }
