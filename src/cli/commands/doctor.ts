@@ -16,6 +16,7 @@ import { Catalogue } from '../../model/catalogue.js';
 import { createModelClient } from '../../model/client.js';
 import { resolveModel } from '../../policy/model-names.js';
 import { clampWarning, rungTokens } from '../../policy/recovery/output-budget.js';
+import { unpricedWarning } from '../../policy/spend.js';
 import { grouped, messageOf, oneLine } from '../../policy/text.js';
 import { sandboxProblem } from '../../tools/bash/sandbox.js';
 import { loadToolModules } from '../../tools/custom/index.js';
@@ -201,6 +202,9 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
     ]);
     const clamp = clampWarning(pinned, facts);
     if (clamp) findings.push(['warn', 'Output', clamp]);
+    const { price } = await catalogue.facts(facts.id);
+    for (const text of price ? [] : unpricedWarning(loaded.config.budget, facts.id))
+      findings.push(['warn', 'Budget', text]);
   }
   return findings;
 }

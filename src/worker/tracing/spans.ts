@@ -27,6 +27,7 @@ const REPLIES: string[] = [
   'paused',
   'empty',
   'refusal',
+  'off_schema',
   'cut_text',
   'cut_call',
   'cut_thinking',
