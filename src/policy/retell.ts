@@ -1,14 +1,23 @@
 /** Stored entries as the events that once told of them, so that one fold shows a session's past and its present. */
-import type { InputBlock } from '../contract/blocks.js';
 import type { EventBody, FeedEvent } from '../contract/events.js';
 import type { OwnedEntry, TranscriptPage } from '../contract/pages.js';
+import type { UserItem } from '../contract/transcript.js';
 import { callsOf, textOf } from './context/conversation.js';
 import { callLabel } from './labels.js';
 import { joinParts } from './recovery/join-parts.js';
 import { oneLine } from './text.js';
 
+/** The line by which `saveAttachments` tells the model where a file is. */
+const ATTACHMENT_LINE = /^([^[\]]+) \[(?:file|(?:file|audio|video):.*\/\.perdure\/attachments\/.*)\]$/;
+
+/** What came with a message. A file that an earlier release stored has no `ref`. */
+interface Enclosures {
+  attached: { name: string; ref?: string }[];
+  hasPictures: boolean;
+}
+
 /** `owner` is the session that stores the event's entry, where it has one. */
-export type Told = FeedEvent & { owner?: string };
+export type Told = FeedEvent & { owner?: string } & Partial<Enclosures>;
 
 /** Oldest first. Each event has the id that it has in the feed, so a reader can skip the copy. */
 export function retell({ entries, notices }: Pick<TranscriptPage, 'entries' | 'notices'>): Told[] {
@@ -30,9 +39,16 @@ export function retell({ entries, notices }: Pick<TranscriptPage, 'entries' | 'n
   return [...events, ...notices.slice(told)];
 }
 
-/** The blocks after the first are what hooks and commands added for the model. */
-export function messageText([first]: InputBlock[]): string {
-  return first?.type === 'text' ? first.text : '';
+/** A message as its sender wrote it, without what was added for the model: later blocks of text, and a line for each file. */
+export function asWritten({ content, attachments }: UserItem): { text: string } & Enclosures {
+  const lines = (content[0]?.type === 'text' ? content[0].text : '').split('\n');
+  const added = attachments?.length ?? lines.length - 1 - lines.findLastIndex((line) => !ATTACHMENT_LINE.test(line));
+  const named = lines.splice(Math.max(1, lines.length - added));
+  const attached = attachments ?? named.map((line) => ({ name: line.replace(ATTACHMENT_LINE, '$1') }));
+  const text = lines.join('\n');
+  // Files that are sent alone have their names for a text.
+  const isOnlyFiles = text === attached.map(({ name }) => name).join(', ');
+  return { text: isOnlyFiles ? '' : text, attached, hasPictures: content.some(({ type }) => type === 'image') };
 }
 
 /** Each with what its id has after the entry's. `parts` are the texts of a reply that was cut and continued. */
@@ -42,7 +58,7 @@ function eventsOf(entry: OwnedEntry, parts: string[]): [suffix: string, event: E
       const { origin, turn, sender, content } = entry;
       if (origin === 'continue') return [];
       if (origin !== 'person' && origin !== 'subagent') return [['', { type: 'note', text: textOf(content) }]];
-      return [['', { type: 'user', turn, messageId: entry.id, text: messageText(content), sender }]];
+      return [['', { type: 'user', turn, messageId: entry.id, sender, ...asWritten(entry) }]];
     }
     case 'reply': {
       if (entry.end !== 'answer' && entry.end !== 'calls' && entry.end !== 'paused') return [];

@@ -10,6 +10,8 @@ import { recoveryLabel } from './labels.js';
 import { clip, endOf, grouped, oneLine } from './text.js';
 
 const DRAFT_CHARACTERS = 8000;
+/** A code block's fence, and what follows it on its line. */
+const FENCE = /^[ \t]*(`{3,100}(?!.*`)|~{3,100})(.*)$/gm;
 const TAIL_LINES = 4;
 const LINE_CHARACTERS = 2000;
 const REMEMBERED_PROMPTS = 200;
@@ -120,7 +122,7 @@ function apply(view: View, event: EventBody, session: string): Folded {
     }
     case 'delta': {
       const before = view.draft?.kind === event.kind ? view.draft.text : '';
-      return change({ draft: { kind: event.kind, text: endOf(before + event.text, DRAFT_CHARACTERS) } });
+      return change({ draft: { kind: event.kind, text: endOfDraft(before + event.text) } });
     }
     case 'retry':
       return change({ draft: undefined });
@@ -149,6 +151,19 @@ function apply(view: View, event: EventBody, session: string): Folded {
     default:
       return change({});
   }
+}
+
+/** The end of Markdown, from the start of a line if one is near. A cut inside a code block keeps the block's fence. */
+function endOfDraft(text: string): string {
+  if (text.length <= DRAFT_CHARACTERS) return text;
+  const end = endOf(text, DRAFT_CHARACTERS);
+  const kept = end.slice(end.slice(0, LINE_CHARACTERS).indexOf('\n') + 1);
+  let open: string | undefined;
+  for (const [, fence = '', rest = ''] of text.slice(0, text.length - kept.length).matchAll(FENCE)) {
+    if (open === undefined) open = fence;
+    else if (fence.startsWith(open) && rest.trim() === '') open = undefined;
+  }
+  return open === undefined ? kept : `${open}\n${kept}`;
 }
 
 /** The items that owe nothing to earlier events. */

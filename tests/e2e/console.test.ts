@@ -1,27 +1,34 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Page } from 'playwright-core';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { sharedBrowser, textsOf } from '../support/browser.js';
+import sharp from 'sharp';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { button, holding, PHONE, region, sharedBrowser, soon, textsOf } from '../support/browser.js';
 import { cli, inRepository } from '../support/cli.js';
 import { sharedBackEnd, TOKENS } from '../support/http.js';
 import { scratch } from '../support/scratch.js';
-import { bash, call, echo, GATE, PATIENTLY, steps, together, uniqueId } from '../support/scripts.js';
+import { bash, call, echo, GATE, latch, steps, together, uniqueId } from '../support/scripts.js';
 import { signalChild } from '../support/signals.js';
 
 const HOSTILE = [
   '<script>document.title = "taken"</script>',
   'Inline <img src="http://images.invalid/a.png" onerror="document.title = `taken`"> too.',
   '![a pixel](http://images.invalid/b.png) [script](javascript:alert(1)) [data](data:text/html,x) [own](/v1/me)',
-  '**Bold** and [a page](https://pages.invalid/) &amp; `<b>`',
+  '**Bold** and [a page](https://pages.invalid/) &amp; &copy; &#x41; &notit; `<b>`',
   '[^1]: footnote',
 ].join('\n\n');
 const ODD_TOKEN = 'a"b<c>d`e%41f#g&h+0123456789';
 const COUNT = Array.from({ length: 400 }, (_, index) => `n${index}`).join(' ');
 const GLOBS = together(...Array.from({ length: 100 }, (_, index) => call('Glob', { pattern: `p${index}` })));
 
+const TALL = Array.from({ length: 60 }, (_, index) => `Paragraph ${index}.`).join('\n\n');
+const DELEGATE = call('Agent', { description: 'Look around', prompt: 'Say hello.' });
+const ASKING = { permissionMode: 'default' };
+const NOTES = { name: 'notes.txt', mimeType: 'text/plain', buffer: Buffer.from('Größe') };
+
+/** A session's first word picks its script. */
 const SCRIPTS = {
   // A right-to-left override and a blank letter, which would make the command look like another.
   Hostile: steps(bash('touch "<i>a\u202eb\u3164"'), (request) => `${HOSTILE}\n\n${echo(request)}`),
@@ -30,15 +37,34 @@ const SCRIPTS = {
     text: COUNT,
     stream: { chunk: 6, delayMs: 8, fault: 'pings' },
   }),
-  Ask: steps(bash('touch asked')),
-  Long: steps(GLOBS, 'That was all.'),
+  Long: steps(
+    call('TodoWrite', { todos: [{ content: 'Search', status: 'in_progress' }] }),
+    DELEGATE,
+    GLOBS,
+    'That was all.',
+  ),
+  Tall: steps(DELEGATE, TALL),
+  Background: steps(
+    call('Agent', {
+      description: 'Write later',
+      prompt: `Run \`${GATE}; echo a > late\`, then wait.`,
+      run_in_background: true,
+    }),
+    'Started.',
+  ),
+  Choose: steps(call('AskUserQuestion', { questions: [{ question: 'Which?', options: [{ label: 'North' }] }] }), echo),
+  Refused: () => ({ error: { status: 400, message: 'The moon is in the way.' } }),
 };
 
 const backEnd = sharedBackEnd((request) => {
+  const command = request.results.length === 0 && /Run `(.*)`/s.exec(request.lastText)?.[1];
+  if (command) return bash(command);
   if (request.lastText.includes('Are you there?')) return 'Yes.';
-  return SCRIPTS[/Hostile|Count|Ask|Long/.exec(request.text)![0]](request);
+  const script = SCRIPTS[new RegExp(`(${Object.keys(SCRIPTS).join('|')})!`).exec(request.text)?.[1]];
+  return script?.(request) ?? (request.text.includes('then wait.') ? call('Wait', { seconds: 3600 }) : 'Done.');
 });
-const newPage = sharedBrowser();
+const browsers = { Chromium: sharedBrowser('chromium') };
+const newPage = browsers.Chromium;
 let server;
 
 /** It only fronts the shared worker, so killing it stops no session. */
@@ -62,24 +88,505 @@ async function startServe(address: string) {
 beforeAll(() => startServe('127.0.0.1:0'));
 afterAll(() => server?.kill());
 
-const button = (page: Page, name: string) => page.getByRole('button', { name, exact: true });
-const region = (page: Page, name: string) => page.getByRole('region', { name, exact: true });
-const holding = (text: string) => [expect.stringContaining(text)];
+const box = (page: Page) => page.getByLabel('Message', { exact: true });
+const answers = (page: Page) => page.locator('.turn-end .markdown');
+const stateOf = (page: Page) => textsOf(page.locator('.heading .state'));
+const changedFiles = (page: Page) => textsOf(region(page, 'Changed files').locator('.line'));
+const scrollOf = (page: Page) => page.locator('.scroller').evaluate(({ scrollTop }) => Math.round(scrollTop));
 
 async function signIn(page: Page, token: string) {
-  await page.getByLabel('Token').fill(token);
+  await page.getByLabel('Token', { exact: true }).fill(token);
   await page.keyboard.press('Enter');
 }
 
-async function openNew(page: Page, text: string) {
-  const id = uniqueId();
-  await backEnd.client.send(id, text, { input: { workspace: backEnd.workspace } });
-  await page.goto(`${server.url}/#session=${id}`);
-  await signIn(page, TOKENS.maria.token);
-  return id;
+async function signedIn(page: Page, address = '', token = TOKENS.maria.token) {
+  await page.goto(`${server.url}/${address}`);
+  await signIn(page, token);
+  await button(page, 'Sign out')
+    .or(page.getByRole('heading', { level: 1 }).filter({ hasNotText: 'Sign in' }))
+    .first()
+    .waitFor();
 }
 
-test('the web demo shows the list, a whole session and what waits for a person, and leaves nothing', async (context) => {
+/** A session in a workspace of its own. It is ended with the test. */
+async function started(text: string, { files = {}, ...input }: any = {}) {
+  const id = uniqueId();
+  const workspace = join(backEnd.workspace, id);
+  mkdirSync(workspace);
+  for (const [name, content] of Object.entries<string>(files)) writeFileSync(join(workspace, name), content);
+  const letGo = () => writeFileSync(join(workspace, 'go'), '');
+  onTestFinished(async () => {
+    letGo();
+    await backEnd.client.interrupt(id).catch(() => {});
+  });
+  await backEnd.client.send(id, text, { input: { workspace, ...input } });
+  return { id, workspace, letGo, address: `#session=${id}` };
+}
+
+async function opened(page: Page, text: string, input = {}) {
+  const session = await started(text, input);
+  await signedIn(page, session.address);
+  return session;
+}
+
+/** Holds messages on their way to the server, until the latch is opened. */
+async function holdMessages(page: Page) {
+  const [gate, arrival] = [latch(), latch()];
+  await page.route('**/messages', async (route) => {
+    arrival.open();
+    await gate.opened;
+    await route.continue();
+  });
+  return { arrived: arrival.opened, letThrough: gate.open };
+}
+
+async function write(page: Page, text: string) {
+  await box(page).fill(text);
+  await box(page).press('Enter');
+}
+
+describe.for(Object.keys(browsers))('in %s', (name) => {
+  const newPage = browsers[name];
+
+  test('a draft and its file outlast a reload, and start a session', async (context) => {
+    const page = await newPage(context);
+    await signedIn(page);
+    await page.getByLabel('Workspace').fill(backEnd.workspace);
+    await box(page).fill('Some <b>words</b>');
+    const picture = join(scratch(), 'dot.png');
+    await sharp({ create: { width: 30, height: 20, channels: 3, background: 'teal' } }).toFile(picture);
+    await page.locator('[type=file]').setInputFiles(picture);
+    await soon(() => page.evaluate(STORED_FILES)).toBe(1);
+    await page.reload();
+    expect(await page.getByLabel('Workspace').inputValue()).toBe(backEnd.workspace);
+    await button(page, 'Send').click();
+
+    await textsOf(page.locator('.message')).toEqual([
+      expect.stringMatching(/^maria · .* Some <b>words<\/b> dot\.png$/),
+    ]);
+    await soon(() => page.locator('.message img').evaluate((image: any) => image.naturalWidth)).toBe(30);
+    await textsOf(answers(page)).toEqual(['Done.']);
+    await soon(() => page.evaluate(STORED_FILES)).toBe(0);
+  });
+
+  test('hostile text stays text, in a call, its denial and the answer', async (context) => {
+    const page = await newPage(context);
+    const { workspace } = await opened(page, 'Hostile!', ASKING);
+    const command = 'touch "<i>a\\u{202e}b\\u{3164}"';
+    await textsOf(region(page, 'Approval').locator('dd')).toEqual([command]);
+    await textsOf(page.locator('.call.waiting .subject')).toEqual([command]);
+    // By keyboard alone, past the list and the conversation.
+    await page.keyboard.press('m');
+    await page.keyboard.press('Shift+Tab');
+    await page.keyboard.type('Not that name');
+    await page.keyboard.press('Enter');
+    await textsOf(answers(page)).toEqual(holding('Not that name'));
+    expect(existsSync(join(workspace, '<i>a\u202eb\u3164'))).toBe(false);
+    await page.locator('.call.denied summary').click();
+    await textsOf(page.locator('.result small')).toEqual(['Answered by maria']);
+
+    await textsOf(answers(page).locator('p')).toEqual([
+      ...HOSTILE.split('\n\n').slice(0, 2),
+      '[Image: a pixel] script data own',
+      'Bold and a page & © A &notit; <b>',
+      '[^1]: footnote',
+      expect.anything(),
+    ]);
+    const elements = await answers(page)
+      .locator(':not(p, br, span)')
+      .evaluateAll((all) => all.map((one) => one.getAttribute('href') ?? one.localName));
+    expect(elements).toEqual(['http://images.invalid/b.png', 'strong', 'https://pages.invalid/', 'code']);
+    expect(await page.title()).toMatch(/Perdure$/);
+  });
+
+  test('each changed file reads as what it is, and comes alone', async (context) => {
+    const page = await newPage(context);
+    const files = { deleted: 'a\n', emptied: 'a\n', crlf: 'a\r\nb\r\n' };
+    const command = String.raw`rm deleted; : > emptied; printf 'a\r\n⚠️\r\n' > crlf; printf '\0' > binary`;
+    await opened(page, `Run \`${command}\``, { files });
+    await changedFiles(page).toEqual(['binary added binary', 'crlf +1 −1', 'deleted deleted +0 −1', 'emptied +0 −1']);
+    const asked = [];
+    page.on(
+      'request',
+      (request) => /\/diff\?(?!patch=false)/.test(request.url()) && asked.push(request.url().split('?')[1]),
+    );
+    const diffs = {
+      binary: 'This binary file was added.',
+      crlf: 'Lines end with CRLF Line 1 a -b +⚠️',
+      deleted: 'This file was deleted. -a',
+      emptied: 'This file was emptied. -a',
+    };
+    for (const [path, shown] of Object.entries(diffs)) {
+      await page.locator('.line', { hasText: path }).click();
+      await textsOf(page.locator('dialog > div')).toEqual([shown]);
+      await page.keyboard.press('Escape');
+      await soon(() => page.evaluate('history.state')).toBe(null);
+    }
+    expect(new Set(asked)).toEqual(new Set(Object.keys(diffs).map((path) => `path=${path}`)));
+  });
+});
+
+const STORED_FILES = `new Promise((resolve) => {
+  indexedDB.open('perdure-drafts').onsuccess = ({ target: { result } }) => {
+    result.transaction('files').objectStore('files').count().onsuccess = ({ target }) => resolve(target.result);
+  };
+})`;
+
+describe('signing in', () => {
+  test('a wrong token is refused, a link takes any token, and a stale link signs nobody out', async (context) => {
+    const page = await newPage(context);
+    await page.goto(server.url);
+    await signIn(page, 'not-the-right-token');
+    await textsOf(page.getByRole('alert')).toEqual(holding('does not know that token'));
+    await page.goto(`${server.url}/#token=${ODD_TOKEN}`);
+    await textsOf(page.locator('footer')).toEqual(holding('odd · may approve'));
+    expect(page.url()).not.toContain('token');
+    await page.goto(`${server.url}/#token=a-token-of-last-week`);
+    await textsOf(page.getByRole('alert')).toEqual(holding('That sign-in link did not work'));
+    await page.reload();
+    await textsOf(page.locator('footer')).toEqual(holding('odd · may approve'));
+  });
+
+  test("each role gets its controls, and nothing of one person's is left for the next", async (context) => {
+    const page = await newPage(context);
+    await opened(page, 'Run `touch a`', ASKING);
+    await page.getByLabel('Reason for denying').fill('Private');
+    await box(page).fill('Private');
+    await page.locator('[type=file]').setInputFiles(NOTES);
+    await button(page, 'Sign out').click();
+    await soon(() => page.evaluate(STORED_FILES)).toBe(0);
+    expect(await page.evaluate('localStorage.length')).toBe(0);
+
+    await signIn(page, TOKENS.app.token);
+    await textsOf(region(page, 'Approval')).toEqual(holding('touch a Your token may not approve'));
+    expect([await box(page).inputValue(), await page.locator('.attached button').count()]).toEqual(['', 0]);
+    await button(page, 'Sign out').click();
+    await signIn(page, TOKENS.reader.token);
+    await stateOf(page).toEqual(['Needs approval']);
+    expect(await page.getByLabel(/^(Message|New session)$/).count()).toBe(0);
+    expect(await page.locator('.details .actions button').count()).toBe(0);
+  });
+
+  test('a revoked token is signed out, and its draft waits for the same person only', async (context) => {
+    const page = await newPage(context);
+    const revoke = async () => {
+      const headers = { Authorization: 'Bearer revoked' };
+      await page.route('**/v1/sessions?*', (route) => route.continue({ headers }), { times: 1 });
+      await textsOf(page.locator('.sign-in').getByRole('alert')).toEqual(holding('does not know that token'));
+    };
+    await signedIn(page);
+    await box(page).fill('Mine');
+    await revoke();
+    await signIn(page, TOKENS.maria.token);
+    expect(await box(page).inputValue()).toBe('Mine');
+    await revoke();
+    await signIn(page, TOKENS.app.token);
+    expect(await box(page).inputValue()).toBe('');
+  });
+});
+
+describe('writing', () => {
+  test('what is typed and attached during a send stays, and goes on into a new session', async (context) => {
+    const page = await newPage(context);
+    await signedIn(page);
+    await page.getByLabel('Workspace').fill(backEnd.workspace);
+    const held = await holdMessages(page);
+    await write(page, 'First.');
+    await held.arrived;
+    await page.keyboard.type('Sec');
+    await page.locator('[type=file]').setInputFiles(NOTES);
+    held.letThrough();
+    await page.waitForURL(/#session=/);
+    await page.keyboard.type('ond.');
+    await textsOf(page.locator('.message')).toEqual([expect.stringMatching(/First\.$/)]);
+    expect(await box(page).inputValue()).toBe('Second.');
+    await textsOf(page.locator('.composer .attached')).toEqual(['notes.txt']);
+  });
+
+  test('a file needs no text and can be saved again, and a paste keeps both its text and its file', async (context) => {
+    const page = await newPage(context);
+    await opened(page, 'Hello.');
+    await textsOf(answers(page)).toEqual(['Done.']);
+    const isTextPasted = await box(page).evaluate((field) => {
+      const clipboardData = new DataTransfer();
+      clipboardData.setData('text/plain', 'A caption');
+      clipboardData.items.add(new File(['Größe'], 'notes.txt'));
+      return field.dispatchEvent(new ClipboardEvent('paste', { clipboardData, cancelable: true }));
+    });
+    expect(isTextPasted).toBe(true);
+    await button(page, 'Send').click();
+    const [download] = await Promise.all([page.waitForEvent('download'), button(page, 'notes.txt').click()]);
+    expect([download.suggestedFilename(), readFileSync(await download.path(), 'utf8')]).toEqual(['notes.txt', 'Größe']);
+  });
+
+  test('a session that cannot open leaves the form with its text and the reason', async (context) => {
+    const page = await newPage(context);
+    await signedIn(page);
+    await page.getByLabel('Workspace').fill(join(backEnd.workspace, 'missing'));
+    await write(page, 'Hello.');
+    await textsOf(page.getByRole('alert')).toEqual(holding('missing'));
+    expect(await box(page).inputValue()).toBe('Hello.');
+    await page.getByLabel('Workspace').fill(backEnd.workspace);
+    await button(page, 'Send').click();
+    await textsOf(answers(page)).toEqual(['Done.']);
+  });
+
+  test('a waiting message shows to a colleague with what it waits for, and /model is confirmed', async (context) => {
+    const page = await newPage(context);
+    const { id } = await opened(page, 'Run `touch a`', ASKING);
+    await region(page, 'Approval').waitFor();
+    await backEnd.client.send(id, { text: 'Not yet!', sender: 'a colleague' });
+    await write(page, '/model haiku');
+    const waiting = ['a colleague · waits for the approval Not yet!', 'maria · waits for the approval /model haiku'];
+    await textsOf(page.locator('.queued')).toEqual(waiting);
+    await page.reload();
+    await textsOf(page.locator('.queued')).toEqual(waiting);
+    await button(page, 'Approve').click();
+    await textsOf(page.locator('.notice')).toContainEqual(expect.stringMatching(/^Switched from .* to claude-haiku/));
+    await textsOf(page.locator('.queued')).toEqual([]);
+    await textsOf(region(page, 'Session')).toEqual(holding('claude-haiku'));
+  });
+});
+
+describe('following', () => {
+  test('text goes on with no gap or repeat after the server is killed, and errors clear', async (context) => {
+    const page = await newPage(context);
+    const { letGo } = await opened(page, 'Count!');
+    await textsOf(page.locator('.printing')).toEqual(['early']);
+    letGo();
+    const draft = page.locator('.draft');
+    await draft.waitFor();
+    await button(page, 'Interrupt').waitFor();
+    await server.kill();
+    await button(page, 'Interrupt').click();
+    await textsOf(page.locator('.composer .problem, .session > .problem')).toEqual([
+      'The server does not answer. Trying again…',
+      'The server does not answer.',
+    ]);
+    await startServe(new URL(server.url).host);
+    await textsOf(draft).toEqual(holding('n200'));
+    const shown = await draft.innerText();
+    expect(shown).toBe(COUNT.slice(0, shown.length));
+    await textsOf(page.getByRole('alert')).toEqual([]);
+
+    await button(page, 'Interrupt').click();
+    await textsOf(page.locator('.rule')).toEqual(holding('Interrupted'));
+    const rows = page.locator('.conversation > :not(.notice)');
+    const whole = [/Count!$/, /^Bash echo early/, /^n0 n1 .* Interrupted/].map((row) => expect.stringMatching(row));
+    await textsOf(rows).toEqual(whole);
+    // The transcript tells the same as the events did.
+    await page.reload();
+    await textsOf(rows).toEqual(whole);
+  });
+
+  test('a request that fails is tried again, whichever pane it is for', async (context) => {
+    const page = await newPage(context);
+    const { id, address } = await started('Run `touch a`', ASKING);
+    await soon(async () => (await backEnd.client.status(id)).pendingApprovals).toHaveLength(1);
+    // With no events, only the status tells of the approval.
+    await page.route(/\/events\?/, (route) => route.abort());
+    for (const path of [`/${id}$`, '/steps', '/diff', '/approvals/']) {
+      await page.route(new RegExp(path), (route) => route.fulfill({ status: 502 }), { times: 2 });
+    }
+    await signedIn(page, address);
+    await textsOf(region(page, 'Approval').locator('dd')).toEqual(['touch a']);
+    await textsOf(region(page, 'Changed files')).toEqual(holding('None so far.'));
+    await textsOf(page.locator('.details, .prompt').locator('.problem, [role=status]')).toEqual([]);
+
+    await backEnd.client.temporal.workflow.getHandle(id).terminate();
+    await stateOf(page).toEqual(['Stopped']);
+    await textsOf(page.locator('.prompt, .call.waiting')).toEqual([]);
+  });
+
+  test('a send to a server that hangs times out, and its text stays', async (context) => {
+    const page = await newPage(context);
+    await page.clock.install();
+    await opened(page, 'Hello.');
+    const held = await holdMessages(page);
+    await write(page, 'Are you there?');
+    await held.arrived;
+    await page.clock.fastForward(20_000);
+    await textsOf(page.locator('.composer')).toEqual([expect.stringMatching(/does not answer|may not have arrived/)]);
+    expect(await box(page).inputValue()).toBe('Are you there?');
+  });
+
+  test('a hidden tab gives up its connection, and catches up when it is shown', async (context) => {
+    const page = await newPage(context);
+    const streams = new Set();
+    page.on('request', (request) => request.url().includes('/events?') && streams.add(request));
+    page.on('requestfailed', (request) => streams.delete(request));
+    const { id } = await opened(page, 'Are you there?');
+    await textsOf(answers(page)).toEqual(['Yes.']);
+    await soon(() => streams.size).toBe(1);
+
+    await setHidden(page, true);
+    await soon(() => streams.size).toBe(0);
+    await backEnd.client.result(await backEnd.client.send(id, 'Are you there?'));
+    expect(streams.size).toBe(0);
+    await setHidden(page, false);
+    await textsOf(answers(page)).toEqual(['Yes.', 'Yes.']);
+  });
+
+  test('a long session opens at its end with its plan and subagents, and earlier pages join it', async (context) => {
+    const page = await newPage(context);
+    const { id, address } = await started('Long!');
+    await backEnd.client.result(id);
+    await signedIn(page, address);
+    await textsOf(page.locator('.call.done')).toHaveLength(98);
+    const end = (await page.locator('.turn-end').boundingBox())!;
+    expect(end.y + end.height).toBeLessThan(900);
+    await textsOf(region(page, 'Plan').getByRole('listitem')).toEqual(['Search']);
+    await textsOf(region(page, 'Subagents').getByRole('link')).toEqual(['Look around Answered']);
+
+    await button(page, 'Show earlier steps').click();
+    await textsOf(page.locator('.call.done', { hasText: 'Glob' })).toEqual(
+      GLOBS.calls.map(({ input }) => `Glob ${input.pattern}`),
+    );
+    await textsOf(page.locator('.message:focus p')).toEqual(['Long!']);
+  });
+
+  test("the files follow a background subagent's change", async (context) => {
+    const page = await newPage(context);
+    const { letGo } = await opened(page, 'Background!');
+    await textsOf(answers(page)).toEqual(['Started.']);
+    await textsOf(region(page, 'Changed files')).toEqual(holding('None so far.'));
+    letGo();
+    await changedFiles(page).toContain('late added +1 −0');
+  });
+
+  test('the page follows an undo and a deletion from elsewhere', async (context) => {
+    const page = await newPage(context);
+    const { id } = await opened(page, 'Run `echo a > a`');
+    await stateOf(page).toEqual(['Answered']);
+    await changedFiles(page).toEqual(['a added +1 −0']);
+    await backEnd.client.undo(id);
+    await changedFiles(page).toEqual([]);
+    await box(page).fill('Unsent');
+    await backEnd.store.eraseSession(id);
+    await textsOf(page.getByRole('main')).toEqual([expect.stringMatching(/has been deleted.* Unsent$/)]);
+  });
+
+  test("a failure's reason shows once", async (context) => {
+    const page = await newPage(context);
+    await opened(page, 'Hello.');
+    await textsOf(answers(page)).toEqual(['Done.']);
+    await write(page, 'Refused!');
+    await textsOf(page.locator('.rule').last()).toEqual(holding('Failed'));
+    expect((await region(page, 'Conversation').innerText()).match(/The moon/g)).toHaveLength(1);
+  });
+
+  test('one who asks for it is notified of a session that needs them, also in a hidden tab', async (context) => {
+    const page = await newPage(context);
+    // A headless browser shows no notifications.
+    await page.addInitScript(`window.notified = [];
+      window.Notification = class {
+        static permission = 'default';
+        static requestPermission = async () => (Notification.permission = 'granted');
+        constructor(title, { body }) { notified.push(title + ': ' + body); }
+      }`);
+    const firstList = page.waitForResponse(/needsPerson=true/);
+    await signedIn(page);
+    await firstList;
+    await button(page, 'Notify me').click();
+    await page.getByRole('button', { name: 'Notify me', pressed: true }).waitFor();
+    await setHidden(page, true);
+    await started('Run `touch notified`', ASKING);
+    await soon(() => page.evaluate('notified')).toContain('Needs approval: Run `touch notified`');
+  });
+});
+
+/** Playwright keeps every page in view. */
+function setHidden(page: Page, value: boolean) {
+  return page.evaluate(`Object.defineProperty(document, 'hidden', { value: ${value}, configurable: true });
+    document.dispatchEvent(new Event('visibilitychange'))`);
+}
+
+test('a session is forked, and deleted once its fork is', async (context) => {
+  const page = await newPage(context);
+  const { id, address } = await opened(page, 'Hello.');
+  await backEnd.client.result(id);
+  await stateOf(page).toEqual(['Answered']);
+  const confirm = async (name: string) => {
+    await button(page, `${name}…`).click();
+    await button(page, name).click();
+  };
+  await confirm('Fork');
+  await page.getByRole('link', { name: 'Forked from' }).click();
+  await stateOf(page).toEqual(['Answered']);
+  await confirm('Delete');
+  await textsOf(page.getByRole('dialog').getByRole('alert')).toEqual(holding('while forks need it'));
+  await page.goBack();
+  await page.getByRole('dialog').waitFor({ state: 'detached' });
+  await page.goBack();
+  await stateOf(page).toEqual(['New']);
+  await confirm('Delete');
+  await page.getByRole('heading', { name: 'Start a session' }).waitFor();
+  await page.goto(`${server.url}/${address}`);
+  await confirm('Delete');
+  await soon(() => backEnd.store.getSession(id)).toBeUndefined();
+});
+
+describe('on a phone, by touch', () => {
+  test('the reader keeps their place through the details and a subagent, and can jump to what is new', async (context) => {
+    const page = await newPage(context, PHONE);
+    const { id } = await opened(page, 'Tall!', ASKING);
+    await textsOf(page.locator('.rule')).toEqual(holding('Answered'));
+    await page.locator('.scroller').evaluate((scroller) => scroller.scrollTo(0, 600));
+    await button(page, 'Latest').waitFor();
+    await button(page, 'Details').tap();
+    await button(page, 'Details').tap();
+    expect(await scrollOf(page)).toBe(600);
+    await button(page, 'Details').tap();
+    await region(page, 'Subagents').getByRole('link').tap();
+    await textsOf(answers(page)).toEqual(['Done.']);
+    await page.goBack();
+    await button(page, 'Latest').waitFor();
+    expect(await scrollOf(page)).toBe(600);
+
+    await backEnd.client.send(id, 'Run `touch a`', { input: ASKING });
+    await button(page, 'Waiting for you').waitFor();
+    expect(await scrollOf(page)).toBe(600);
+    await button(page, 'Waiting for you').tap();
+    const isInView = async () => (await button(page, 'Approve').boundingBox())!.y < 700;
+    await soon(isInView).toBe(true);
+    await page.locator('.scroller').evaluate((scroller) => scroller.scrollTo(0, 0));
+    await button(page, 'Waiting for you').waitFor();
+    await write(page, 'One more thing.');
+    await soon(isInView).toBe(true);
+  });
+
+  test('a tap picks a step, and a long diff keeps its Close and is closed by Back', async (context) => {
+    const page = await newPage(context, PHONE);
+    await opened(page, 'Run `seq 500 > long`');
+    await button(page, 'Details').tap();
+    await textsOf(page.locator('figcaption strong')).toEqual(['Step 2']);
+    await page.locator('.plot > div').tap({ position: { x: 20, y: 60 } });
+    await textsOf(page.locator('figcaption strong')).toEqual(['Step 1']);
+
+    await page.locator('.line', { hasText: 'long' }).tap();
+    await page.locator('dialog .added', { hasText: '500' }).scrollIntoViewIfNeeded();
+    expect((await button(page, 'Close').boundingBox())!.y).toBeGreaterThan(0);
+    await page.goBack();
+    await page.getByRole('dialog').waitFor({ state: 'detached' });
+    expect(page.url()).toContain('#session=');
+  });
+
+  test('a question is found in the list and answered', async (context) => {
+    const page = await newPage(context, PHONE);
+    await started('Choose! Which way', ASKING);
+    await signedIn(page);
+    await button(page, 'Needs you').tap();
+    await page.getByLabel('Filter sessions').fill('way choose ');
+    await page.getByRole('link', { name: 'Choose! Which way Needs an answer' }).tap();
+    await page.getByLabel('North').tap();
+    expect(await page.getByRole('navigation').isVisible()).toBe(false);
+    await button(page, 'Answer').tap();
+    await textsOf(answers(page)).toEqual(holding('North'));
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(375);
+  });
+});
+
+test('the web demo plays a whole session, and leaves nothing', async (context) => {
   const page = await newPage(context);
   const temporary = scratch();
   const demo = (await cli()).start(['demo', '--web'], { env: { TMPDIR: temporary, ANTHROPIC_API_KEY: undefined } });
@@ -125,179 +632,14 @@ test('the web demo shows the list, a whole session and what waits for a person, 
   await textsOf(approval).toEqual([]);
   await textsOf(region(page, 'Changed files').getByRole('button')).toEqual([
     'src/money.js +3 −1',
-    'test/money.test.js +7 −0',
+    'test/money.test.js added +7 −0',
   ]);
-  await page.getByRole('button', { name: 'test/money.test.js +7' }).click();
-  await textsOf(page.getByRole('dialog').locator('.added').first()).toEqual(holding('import assert'));
-  await page.keyboard.press('Escape');
 
   const marks = await page.locator('.plot .mark').evaluateAll((all) => all.map((mark) => mark.classList[1]));
   expect(marks).toEqual(['compaction', 'escalation', 'downgrade']);
   await page.getByRole('slider', { name: 'Step' }).press('Home');
   await textsOf(page.locator('figcaption')).toEqual(holding('Step 1 · 8,000 tokens · $0.0'));
 
-  await region(page, 'Subagents').getByRole('link', { name: 'Find callers of toCents answered' }).click();
-  await textsOf(page.locator('.turn-end')).toEqual(holding('src/invoice.js:4'));
-
-  // A phone shows one column at a time.
-  await page.setViewportSize({ width: 375, height: 700 });
-  await page.getByRole('link', { name: 'All sessions' }).click();
-  await page.getByLabel('Filter sessions').fill('export');
-  await page.getByRole('link', { name: 'Add an export' }).click();
-  await page.getByLabel('JSON Lines').check();
-  expect(await page.getByRole('navigation').isVisible()).toBe(false);
-  await button(page, 'Answer').click();
-  await textsOf(page.locator('blockquote')).toEqual(holding('→ JSON Lines'));
-  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(375);
-
   expect(await demo.kill('SIGTERM')).toMatchObject({ code: 0 });
   expect(readdirSync(temporary).filter((name) => name.startsWith('perdure-demo'))).toEqual([]);
-});
-
-test('each role gets its controls, and hostile text stays text', async (context) => {
-  const page = await newPage(context);
-  const { workspace } = backEnd;
-  await page.goto(server.url);
-  await signIn(page, 'not-the-right-token');
-  await textsOf(page.getByRole('alert')).toEqual(holding('token'));
-
-  await signIn(page, TOKENS.app.token);
-  await page.getByLabel('Workspace').fill(workspace);
-  await page.getByLabel('Permissions').selectOption('Ask before changes');
-  await page
-    .locator('[type=file]')
-    .setInputFiles({ name: 'notes.txt', mimeType: 'text/plain', buffer: Buffer.from('Größe') });
-  await page.getByLabel('Message').fill('Hostile <b>words</b>');
-  await page.keyboard.press('Enter');
-
-  await textsOf(page.locator('.message')).toEqual([
-    expect.stringMatching(/^app · .* Hostile <b>words<\/b> notes\.txt/),
-  ]);
-  const [, saved] = /\[file:(.+)\]/.exec(await page.locator('.message').innerText())!;
-  expect(readFileSync(saved.startsWith('/') ? saved : join(workspace, saved), 'utf8')).toBe('Größe');
-  const command = 'touch "<i>a\\u{202e}b\\u{3164}"';
-  await textsOf(region(page, 'Approval')).toEqual(holding(`command ${command} Your token may not approve`));
-  await textsOf(page.locator('.call .subject')).toEqual([command]);
-
-  await button(page, 'Sign out').click();
-  await signIn(page, TOKENS.reader.token);
-  await textsOf(page.locator('.heading .state')).toEqual(['Needs approval']);
-  expect(await page.getByLabel(/^(Message|New session)$/).count()).toBe(0);
-
-  await button(page, 'Sign out').click();
-  await signIn(page, TOKENS.maria.token);
-  // By keyboard alone, past the list and the conversation.
-  await page.getByLabel('Reason for denying').waitFor();
-  await page.getByLabel('Message').waitFor();
-  await page.keyboard.press('m');
-  await page.keyboard.press('Shift+Tab');
-  await page.keyboard.type('Not that name\n');
-  const answer = page.locator('.turn-end .markdown');
-  await textsOf(answer).toEqual(holding('Not that name'));
-  expect(existsSync(join(workspace, '<i>a\u202eb\u3164'))).toBe(false);
-  await page.locator('.call.denied summary').click();
-  await textsOf(page.locator('.result small')).toEqual(['Answered by maria']);
-
-  await textsOf(answer.locator('p')).toEqual([
-    ...HOSTILE.split('\n\n').slice(0, 2),
-    '[Image: a pixel] script data own',
-    'Bold and a page & <b>',
-    '[^1]: footnote',
-    expect.anything(),
-  ]);
-  const elements = await answer
-    .locator(':not(p, br, span)')
-    .evaluateAll((all) => all.map((one) => one.getAttribute('href') ?? one.localName));
-  expect(elements).toEqual(['http://images.invalid/b.png', 'strong', 'https://pages.invalid/', 'code']);
-  expect(await page.title()).toMatch(/Perdure$/);
-});
-
-test('text goes on with no gap or repeat after the server is killed, and an interrupt withdraws it', async (context) => {
-  const page = await newPage(context);
-  const letGo = () => writeFileSync(join(backEnd.workspace, 'go'), '');
-  onTestFinished(letGo);
-  await openNew(page, 'Count');
-  await textsOf(page.locator('.printing')).toEqual(['early']);
-  letGo();
-
-  const draft = page.locator('.draft');
-  await draft.waitFor();
-  await server.kill();
-  await textsOf(page.getByRole('main').getByRole('alert').first()).toEqual(holding('The server does not answer'));
-  await startServe(new URL(server.url).host);
-  await textsOf(draft).toEqual(holding('n200'));
-  const shown = await draft.innerText();
-  expect(shown).toBe(COUNT.slice(0, shown.length));
-  await textsOf(page.getByRole('alert')).toEqual([]);
-
-  await button(page, 'Interrupt').click();
-  await textsOf(page.locator('.rule')).toEqual(holding('Interrupted'));
-  await page.getByLabel('Message').fill('Are you there?');
-  // The draft outlasts a look at another page.
-  await page.getByLabel('New session').click();
-  await page.getByRole('heading', { name: 'Start a session' }).waitFor();
-  expect(await page.getByLabel('Message').inputValue()).toBe('');
-  await page.goBack();
-  await page.locator('.rule').waitFor();
-  await button(page, 'Send').click();
-  const rows = page.locator('.conversation > :not(.notice)');
-  const whole = [/Count$/, /^Bash echo early/, /^Interrupted/, /^maria .* Are you there\?$/, /^Yes\. Answered/];
-  await textsOf(rows).toEqual(whole.map((row) => expect.stringMatching(row)));
-  // The transcript tells the same as the events did.
-  await page.reload();
-  await textsOf(rows).toEqual(whole.map((row) => expect.stringMatching(row)));
-});
-
-test('a long session opens at its end, and earlier pages join it', async (context) => {
-  const page = await newPage(context);
-  await openNew(page, 'Long');
-  await textsOf(page.locator('.turn-end .markdown')).toEqual(['That was all.']);
-  await textsOf(page.locator('.heading .state')).toEqual(['Answered']);
-  await page.reload();
-  await textsOf(page.locator('.call.done')).toHaveLength(98);
-  const end = (await page.locator('.turn-end').boundingBox())!;
-  expect(end.y + end.height).toBeLessThan(900);
-
-  await button(page, 'Show earlier steps').click();
-  await textsOf(page.locator('.call.done')).toEqual(GLOBS.calls.map(({ input }) => `Glob ${input.pattern}`));
-  await textsOf(page.locator('.message p')).toEqual(['Long']);
-});
-
-test('a hidden tab gives up its connection, and catches up when it is shown', async (context) => {
-  const page = await newPage(context);
-  const streams = new Set();
-  page.on('request', (request) => request.url().includes('/events?') && streams.add(request));
-  page.on('requestfailed', (request) => streams.delete(request));
-  // Playwright keeps every page in view.
-  const setHidden = (value) =>
-    page.evaluate(`Object.defineProperty(document, 'hidden', { value: ${value}, configurable: true });
-      document.dispatchEvent(new Event('visibilitychange'))`);
-  const id = await openNew(page, 'Are you there?');
-  const answers = page.locator('.turn-end .markdown');
-  await textsOf(answers).toEqual(['Yes.']);
-  await expect.poll(() => streams.size, PATIENTLY).toBe(1);
-
-  await setHidden(true);
-  await expect.poll(() => streams.size, PATIENTLY).toBe(0);
-  await backEnd.client.result(await backEnd.client.send(id, 'Are you there?'));
-  expect(streams.size).toBe(0);
-  await setHidden(false);
-  await textsOf(answers).toEqual(['Yes.', 'Yes.']);
-});
-
-test('a link signs in with any token, a status that fails is asked again, and a stopped session asks nothing', async (context) => {
-  const page = await newPage(context);
-  const id = uniqueId();
-  await backEnd.client.send(id, 'Ask', { input: { workspace: backEnd.workspace, permissionMode: 'default' } });
-  // With no events, only the status tells of the approval.
-  await page.route(/\/events\?/, (route) => route.abort());
-  await expect.poll(async () => (await backEnd.client.status(id)).pendingApprovals, PATIENTLY).toHaveLength(1);
-  await page.route(`**/v1/sessions/${id}`, (route) => route.abort(), { times: 1 });
-  await page.goto(`${server.url}/#token=${ODD_TOKEN}`);
-  await page.getByRole('link', { name: 'Ask Needs approval' }).click();
-  await textsOf(region(page, 'Approval')).toEqual(holding('touch asked'));
-
-  await backEnd.client.temporal.workflow.getHandle(id).terminate();
-  await textsOf(page.locator('.heading .state')).toEqual(['Stopped']);
-  await textsOf(page.locator('.prompt, .call.running')).toEqual([]);
 });

@@ -1,35 +1,73 @@
 import { execFileSync } from 'node:child_process';
-import { type Browser, chromium, type Locator, type Page } from 'playwright-core';
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { type Browser, chromium, firefox, type Locator, type Page } from 'playwright-core';
 import { afterAll, expect, onTestFinished, type TestContext } from 'vitest';
 import { needs } from './needs.js';
 import { PATIENTLY } from './scripts.js';
 
-/** One Chromium for a test file. Each page is signed out, and must not throw, break the policy or call another host. */
-export function sharedBrowser() {
+const LAUNCHERS = {
+  chromium: (executablePath: string) =>
+    chromium.launch({ executablePath, args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'] }),
+  /**
+   * Through WebDriver BiDi. From 1.65, playwright-core sends a command that ESR 153 lacks, hence its fixed version.
+   * Firefox resolves no names, and all but loopback goes to a proxy that hangs up.
+   */
+  async 'firefox-esr'(executablePath: string) {
+    const proxy = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+    await once(proxy.unref(), 'listening');
+    const { port } = proxy.address() as AddressInfo;
+    const firefoxUserPrefs = {
+      'network.dns.disabled': true,
+      'network.trr.mode': 5,
+      'network.proxy.type': 1,
+      'network.proxy.http': '127.0.0.1',
+      'network.proxy.http_port': port,
+      'network.proxy.ssl': '127.0.0.1',
+      'network.proxy.ssl_port': port,
+      'network.proxy.allow_bypass': false,
+      'network.proxy.failover_direct': false,
+    };
+    return firefox.launch({ channel: 'moz-firefox', executablePath, firefoxUserPrefs });
+  },
+};
+
+export const PHONE = { viewport: { width: 375, height: 700 }, hasTouch: true };
+
+/** One browser for a test file. Each page is signed out, and must not throw, break the policy or call another host. */
+export function sharedBrowser(program: keyof typeof LAUNCHERS) {
   let browser: Browser;
   afterAll(() => browser?.close());
   return async (context: TestContext, options = {}): Promise<Page> => {
-    await needs(context, 'chromium');
-    browser ??= await chromium.launch({
-      executablePath: execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim(),
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-    });
-    const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
-    page.setDefaultTimeout(PATIENTLY.timeout);
+    if (!browser) await needs(context, program);
+    browser ??= await LAUNCHERS[program](
+      execFileSync('sh', ['-c', `command -v ${program}`], { encoding: 'utf8' }).trim(),
+    );
+    const profile = await browser.newContext({ viewport: { width: 1360, height: 900 }, ...options });
+    profile.setDefaultTimeout(PATIENTLY.timeout);
     const faults: string[] = [];
-    page.on('pageerror', (error) => faults.push(error.message));
-    page.on('console', (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()));
-    page.on('request', (request) => /^http(?!:\/\/127\.0\.0\.1:)/.test(request.url()) && faults.push(request.url()));
+    profile.on('weberror', (event) => faults.push(event.error().message));
+    profile.on('console', (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()));
+    profile.on('request', (request) => /^http(?!:\/\/127\.0\.0\.1:)/.test(request.url()) && faults.push(request.url()));
     onTestFinished(async () => {
-      await page.close();
-      expect(faults).toEqual([]);
+      const seen = [...faults];
+      await profile.close();
+      expect(seen).toEqual([]);
     });
-    return page;
+    return profile.newPage();
   };
+}
+
+/** Expects, in time, something of what `read` gives. */
+export function soon(read: () => unknown) {
+  return expect.poll(read, { ...PATIENTLY, interval: 100 });
 }
 
 /** Expects, in time, something of the texts of all that the locator finds, each on one line. */
 export function textsOf(locator: Locator) {
-  const read = async () => (await locator.allInnerTexts()).map((text) => text.replace(/\s+/g, ' ').trim());
-  return expect.poll(read, { ...PATIENTLY, interval: 100 });
+  return soon(async () => (await locator.allInnerTexts()).map((text) => text.replace(/\s+/g, ' ').trim()));
 }
+
+export const button = (page: Page, name: string) => page.getByRole('button', { name, exact: true });
+export const region = (page: Page, name: string) => page.getByRole('region', { name, exact: true });
+export const holding = (text: string) => [expect.stringContaining(text)];

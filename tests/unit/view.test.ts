@@ -1,3 +1,4 @@
+import { Lexer } from 'marked';
 import { expect, test } from 'vitest';
 import { EMPTY_VIEW, eventsBehind, fold } from '../../src/policy/view.js';
 
@@ -58,4 +59,16 @@ test("a subagent's prompt outlives the turn, but not the subagent", () => {
   expect(folded(...asked, turnEnd).view.prompts).toMatchObject([{ id: '2' }]);
   const ended = { type: 'subagent', session: 'child', state: 'interrupted' };
   expect(folded(...asked, ended).view.prompts).toMatchObject([{ id: '1' }]);
+});
+
+test.each([
+  ['```sh', '# a comment', 'code'],
+  ['````md', '```\n# a comment\n```', 'code'],
+  ['~~~', '# a comment', 'code'],
+  ['```\nclosed\n```', '# A heading', 'heading'],
+])('a long draft that begins with %j and goes on with %j is still %s once it is cut', (opening, line, type) => {
+  const pieces = `${opening}\n${`${line}\n`.repeat(2000)}`.match(/.{1,37}/gs);
+  const { text } = folded(...pieces.map((piece) => ({ type: 'delta', kind: 'text', text: piece }))).view.draft;
+  expect(text.length).toBeLessThan(8100);
+  expect(new Set(Lexer.lex(text).map((token) => token.type))).toEqual(new Set([type]));
 });

@@ -1,6 +1,7 @@
 /** The rows of a conversation. The shared fold says what each event means, and this keeps its items in order. */
 import type { CallOutcome } from '../../contract/events.js';
 import type { SessionStatus } from '../../contract/result.js';
+import type { Todo } from '../../contract/waiting.js';
 import type { Told } from '../../policy/retell.js';
 import { type Call, EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../policy/view.js';
 
@@ -38,7 +39,7 @@ export function withLater(timeline: Timeline, later: Told[]): Timeline {
     if (event.type !== 'delta' && event.type !== 'tool_output') events.push(event);
     const folded = fold(view, event, session);
     view = folded.view;
-    for (const item of folded.items) place(rows, item, event, event.owner ?? session);
+    for (const item of [...folded.items, ...confirmationOf(event)]) place(rows, item, event, event.owner ?? session);
   }
   return { session, view, rows, events };
 }
@@ -48,20 +49,43 @@ export function withEarlier(timeline: Timeline, earlier: Told[]): Timeline {
   return { ...timeline, rows, events };
 }
 
-/** Adds the plan and the prompts that began before the first page. What events have said since is newer. */
+/** Adds the prompts that began before the first page. What events have said since is newer. */
 export function withStatus(timeline: Timeline, status: SessionStatus): Timeline {
   const { session, view: before } = timeline;
-  const { plan, prompts, known } = eventsBehind(status).reduce(
-    (view, event) => fold(view, event, session).view,
-    before,
-  );
-  return { ...timeline, view: { ...before, prompts, known, plan: before.plan.length > 0 ? before.plan : plan } };
+  const { prompts, known } = eventsBehind(status).reduce((view, event) => fold(view, event, session).view, before);
+  return { ...timeline, view: { ...before, prompts, known } };
 }
 
 /** A workflow that is ended from outside sends no last event, so what was under way would seem to go on. */
 export function halted(timeline: Timeline): Timeline {
-  const { plan, reply } = timeline.view;
-  return { ...timeline, view: { ...EMPTY_VIEW, plan, reply } };
+  return { ...timeline, view: { ...EMPTY_VIEW, reply: timeline.view.reply } };
+}
+
+/** The plan that the events end with, if they tell of one. They are the newest, so no stored plan is later. */
+export function latestPlan({ events }: Timeline): Todo[] | undefined {
+  const last = events.findLast(
+    (event) => event.type === 'plan' || (event.type === 'command' && event.command !== 'stop'),
+  );
+  return last && (last.type === 'plan' ? last.todos : []);
+}
+
+/** The model that spoke last, or that was chosen since. */
+export function latestModel({ events }: Timeline): string | undefined {
+  const last = events.findLast((event) => event.type === 'message' || event.type === 'model_switched');
+  return last?.type === 'message' ? last.model : last?.to;
+}
+
+/** During a turn, `/model` has no answer of its own. */
+function confirmationOf(event: Told): Item[] {
+  if (event.type !== 'model_switched') return [];
+  return [{ kind: 'notice', topic: 'aside', text: `Switched from ${event.from} to ${event.to}` }];
+}
+
+/** The last failed request is told of when it fails, and again as the reason for the turn's failure. */
+function dropRepeatedReason(rows: Row[], reason: string): void {
+  const start = rows.findLastIndex(({ kind }) => kind !== 'notice') + 1;
+  const index = rows.findLastIndex((row) => row.kind === 'notice' && reason.includes(row.text.replace(/…$/, '')));
+  if (index >= start) rows.splice(index, 1);
 }
 
 function place(rows: Row[], item: Item, event: Told, owner: string): void {
@@ -77,11 +101,14 @@ function place(rows: Row[], item: Item, event: Told, owner: string): void {
       rows[started < 0 ? rows.length : started] = { kind: 'call', call, end, key: call.id, event, owner };
       break;
     }
+    case 'turn_end':
+      if (item.end.outcome === 'failed') dropRepeatedReason(rows, item.end.failure.error_details);
+      rows.push({ ...item, key, event, owner });
+      break;
     case 'user':
     case 'remark':
     case 'waiting':
     case 'notice':
-    case 'turn_end':
       rows.push({ ...item, key, event, owner });
   }
 }

@@ -1,31 +1,37 @@
 /** The files that a session changed. Each opens to its diff. */
 import type { VNode } from 'preact';
-import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useMemo, useState } from 'preact/hooks';
 import type { ChangedFile, Changes } from '../../contract/files.js';
-import { get, sessionPath, withQuery } from '../data/http.js';
-import { useLoaded } from '../data/use-loaded.js';
-import { Diff } from '../parts/diff.js';
-import { plural, revealed } from '../parts/format.js';
-import { Icon } from '../parts/icon.js';
-import { Problem } from '../parts/problem.js';
+import { sessionPath, withQuery } from '../data/http.js';
+import { useLoaded } from '../data/loading.js';
+import { Dialog, Loading } from '../parts/controls.js';
+import { plural } from '../parts/format.js';
+import { Diff, Revealed } from '../parts/verbatim.js';
 
 const FIRST_FILES = 100;
+const FIRST_LINES = 1000;
 
-type Patched = Changes & { patch: string };
+interface Props {
+  session: string;
+  /** It changes when the files may have. */
+  version: string;
+}
 
-/** `version` changes when the files may have. */
-export function Files({ session, version }: { session: string; version: string }): VNode {
-  const path = withQuery(sessionPath(session, 'diff'), { patch: 'false' });
-  const { value: changes, error } = useLoaded(`${path} ${version}`, (signal) => get<Changes>(path, signal));
+export function Files({ session, version }: Props): VNode {
+  const loaded = useLoaded<Changes>(withQuery(sessionPath(session, 'diff'), { patch: 'false' }), { version });
   const [opened, setOpened] = useState<string>();
   const [limit, setLimit] = useState(FIRST_FILES);
+  const { value: changes, error } = loaded;
   const files = changes?.files ?? [];
   return (
     <section aria-label="Changed files">
       <h2>Changed files {changes && files.length > 0 && <Counts {...changes} />}</h2>
       {files.slice(0, limit).map((file) => (
-        <button key={file.path} type="button" class="line" title={file.status} onClick={() => setOpened(file.path)}>
-          <span class="name">{revealed(file.path)}</span>
+        <button key={file.path} type="button" class="line" onClick={() => setOpened(file.path)}>
+          <span class="name">
+            <Revealed text={file.path} />
+          </span>
+          {file.status !== 'modified' && <small>{file.status}</small>}
           {file.binary ? <small>binary</small> : <Counts {...file} />}
         </button>
       ))}
@@ -34,10 +40,14 @@ export function Files({ session, version }: { session: string; version: string }
           Show {plural(files.length - limit, 'more file')}
         </button>
       )}
-      <small>
-        {error?.message ?? (changes?.warnings.join(' ') || (changes?.files.length === 0 && 'None so far.'))}
-      </small>
-      {opened !== undefined && <FileDiff session={session} file={opened} onClose={() => setOpened(undefined)} />}
+      {/* A session without checkpoints is nothing to be alarmed at. */}
+      {error?.status === 409 ? <small>{error.message}</small> : <Loading of={loaded} />}
+      {changes && <small>{changes.warnings.join(' ') || (files.length === 0 && 'None so far.')}</small>}
+      {opened !== undefined && (
+        <Dialog title={opened} isWide onClose={() => setOpened(undefined)}>
+          <FileDiff session={session} version={version} path={opened} />
+        </Dialog>
+      )}
     </section>
   );
 }
@@ -50,33 +60,44 @@ function Counts({ added, removed }: Pick<ChangedFile, 'added' | 'removed'>): VNo
   );
 }
 
-function FileDiff({ session, file, onClose }: { session: string; file: string; onClose(): void }): VNode {
-  const dialog = useRef<HTMLDialogElement>(null);
-  const { value: lines, error } = useLoaded(file, async (signal) =>
-    linesOf(file, await get<Patched>(sessionPath(session, 'diff'), signal)),
-  );
-  useLayoutEffect(() => dialog.current?.showModal(), []);
+function FileDiff({ session, version, path }: Props & { path: string }): VNode {
+  const loaded = useLoaded<Changes & { patch: string }>(withQuery(sessionPath(session, 'diff'), { path }), { version });
+  const [limit, setLimit] = useState(FIRST_LINES);
+  const { files = [], patch = '' } = loaded.value ?? {};
+  const lines = useMemo(() => hunksOf(patch), [patch]);
+  const remark = loaded.value && remarkOn(files[0], patch);
   return (
-    <dialog ref={dialog} aria-label={file} onClose={onClose}>
-      <header>
-        <strong>{revealed(file)}</strong>
-        <button type="button" class="bare" aria-label="Close" onClick={() => dialog.current?.close()}>
-          <Icon name="cross" />
+    <>
+      <Loading of={loaded} />
+      {remark && <p class="muted">{remark}</p>}
+      {lines.length > 0 && <Diff lines={lines.slice(0, limit)} />}
+      {lines.length > limit && (
+        <button type="button" onClick={() => setLimit(Infinity)}>
+          Show {plural(lines.length - limit, 'more line')}
         </button>
-      </header>
-      <Problem>{error?.message}</Problem>
-      {lines && <Diff lines={lines} />}
-    </dialog>
+      )}
+    </>
   );
 }
 
-/** The patch has the files in the order of the list. One that changed its type has two parts with the same heading. */
-function linesOf(file: string, { files, patch }: Patched): string[] {
-  const parts = new Map<string, string[]>();
-  for (const part of `\n${patch}`.replace(/\n$/, '').split('\ndiff --git ').slice(1)) {
-    const [heading = '', ...lines] = part.split('\n');
-    const firstHunk = lines.findIndex((line) => line.startsWith('@@'));
-    parts.set(heading, [...(parts.get(heading) ?? []), ...lines.slice(Math.max(0, firstHunk))]);
-  }
-  return [...parts.values()][files.findIndex(({ path }) => path === file)] ?? ['This file is no longer changed.'];
+/** The patch without git's headers. A file that changed its type has two parts, each with its own. */
+function hunksOf(patch: string): string[] {
+  let isInHunk = false;
+  return patch.split('\n').flatMap((line) => {
+    const [, before, after] = /^@@ -(\d+)\S* \+(\d+)/.exec(line) ?? [];
+    isInHunk = before !== undefined || (isInHunk && !line.startsWith('diff --git '));
+    if (before !== undefined) return before === '0' || after === '0' ? [] : [`Line ${after}`];
+    return isInHunk && line !== '' ? [line] : [];
+  });
+}
+
+/** What the lines do not say. */
+function remarkOn(file: ChangedFile | undefined, patch: string): string {
+  if (!file) return 'This file is no longer changed.';
+  if (file.binary) return `This binary file was ${file.status}.`;
+  if (file.status !== 'modified')
+    return `This ${file.added + file.removed === 0 ? 'empty ' : ''}file was ${file.status}.`;
+  const mode = /\nnew mode \d{3}(\d{3})\n/.exec(patch)?.[1];
+  const isEmptied = file.added === 0 && /\n@@ -\S+ \+0,0 @@/.test(patch);
+  return [isEmptied && 'This file was emptied.', mode && `Its mode is now ${mode}.`].filter(Boolean).join(' ');
 }

@@ -1,9 +1,12 @@
 /** Context size above cost, by step, with recoveries marked. The pointer or the arrow keys pick a step to read. */
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Step } from '../../contract/pages.js';
+import type { Step, StepPage } from '../../contract/pages.js';
 import { recoveryLabel } from '../../policy/labels.js';
 import { grouped } from '../../policy/text.js';
+import { sessionPath, withQuery } from '../data/http.js';
+import { useLoaded } from '../data/loading.js';
+import { Loading } from '../parts/controls.js';
 import { compact, dollars } from '../parts/format.js';
 
 const WIDTH = 280;
@@ -19,7 +22,33 @@ const MARKS = [
   { name: 'downgrade', shape: 'm0 4.5 5-9h-10z', isAt: (step: Step) => has(step, 'downgrade') },
 ];
 
-export function Plot({ steps }: { steps: Step[] }): VNode {
+/** A page of steps at a time, from the end. `version` changes when there are new steps. */
+export function Steps({ session, version }: { session: string; version: number }): VNode {
+  const [pages, setPages] = useState<string[]>([]);
+  const path = withQuery(sessionPath(session, 'steps'), { page: pages.at(-1) });
+  const loaded = useLoaded<StepPage>(path, { version });
+  const { value } = loaded;
+  const next = value?.next;
+  return (
+    <section aria-label="Context and cost">
+      <h2>Context and cost</h2>
+      <Loading of={loaded} />
+      {value && (value.steps.length > 0 ? <Plot steps={value.steps} /> : <small>No steps yet.</small>)}
+      {(next || pages.length > 0) && (
+        <div class="actions">
+          <button type="button" aria-disabled={!next} onClick={() => next && setPages([...new Set([...pages, next])])}>
+            Earlier
+          </button>
+          <button type="button" aria-disabled={pages.length === 0} onClick={() => setPages(pages.slice(0, -1))}>
+            Later
+          </button>
+        </div>
+      )}
+    </section>
+  );
+}
+
+function Plot({ steps }: { steps: Step[] }): VNode {
   const [picked, setPicked] = useState<number>();
   const index = Math.min(picked ?? Infinity, steps.length - 1);
   const slot = WIDTH / steps.length;
@@ -34,12 +63,18 @@ export function Plot({ steps }: { steps: Step[] }): VNode {
   );
   const line = context.heights.map((y, at) => `${x(at)},${y}`).join(' ');
   const bars = cost.heights.map((y, at) => `M${x(at)} ${COST.bottom}V${y}`).join('');
-  const point = ({ offsetX, currentTarget }: PointerEvent & { currentTarget: Element }): void =>
-    setPicked(Math.max(0, Math.floor((offsetX / currentTarget.clientWidth) * steps.length)));
+  const point = ({ clientX, currentTarget }: PointerEvent & { currentTarget: Element }): void => {
+    const { left, width } = currentTarget.getBoundingClientRect();
+    setPicked(Math.max(0, Math.floor(((clientX - left) / width) * steps.length)));
+  };
+  // A finger leaves as soon as it is lifted, and its step stays picked.
+  const leave = ({ pointerType }: PointerEvent): void => {
+    if (pointerType === 'mouse') setPicked(undefined);
+  };
 
   return (
     <figure class="plot">
-      <div>
+      <div onPointerDown={point} onPointerMove={point} onPointerLeave={leave}>
         <svg viewBox={`0 0 ${WIDTH} ${HEIGHT}`} role="img" aria-label="Context size and cost by step">
           <path
             class="grid"
@@ -70,8 +105,6 @@ export function Plot({ steps }: { steps: Step[] }): VNode {
           max={steps.length - 1}
           value={index}
           onInput={(event) => setPicked(event.currentTarget.valueAsNumber)}
-          onPointerMove={point}
-          onPointerLeave={() => setPicked(undefined)}
         />
       </div>
       <ul class="legend">

@@ -1,11 +1,10 @@
-/** Figures and text as a person reads them. */
+/** Figures and times as a person reads them. */
 import { grouped } from '../../policy/text.js';
 
-/** Controls other than tabs and line ends, and what is invisible or reorders its neighbours. */
-const UNSEEN = /(?![\t\n]|\r\n)[\p{Cc}\p{Cf}\p{Zl}\p{Zp}\p{Default_Ignorable_Code_Point}]/gu;
-
+/** An amount above zero never reads as zero. */
 export function dollars(amount: number): string {
-  return `$${amount.toFixed(amount > 0 && amount < 0.1 ? 3 : 2)}`;
+  const decimals = amount > 0 && amount < 0.1 ? Math.min(Math.max(3, Math.ceil(-Math.log10(amount))), 20) : 2;
+  return `$${amount.toFixed(decimals)}`;
 }
 
 export function compact(count: number): string {
@@ -22,9 +21,4 @@ export function ago(time: number): string {
   if (minutes < 60) return `${minutes} min`;
   if (minutes < 24 * 60) return `${Math.floor(minutes / 60)} h`;
   return new Date(time).toLocaleDateString(undefined, { month: 'short', day: 'numeric' });
-}
-
-/** Spells out the characters by which a command could look like another. */
-export function revealed(text: string): string {
-  return text.replace(UNSEEN, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
 }

@@ -2,11 +2,10 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from 'marked';
 import { type ComponentChildren, h, type VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { OutsideLink } from './link.js';
+import { OutsideLink } from './controls.js';
 
 /** Longer text is shown as it is, since parsing it could freeze the page. */
 const LONGEST = 100_000;
-const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', '#39': "'", nbsp: '\u00a0' };
 
 export function Markdown({ text }: { text: string }): VNode {
   return useMemo(() => <div class="markdown">{parsed(text) ?? <p class="plain">{text}</p>}</div>, [text]);
@@ -63,7 +62,7 @@ function node(token: MarkedToken): ComponentChildren {
     case 'image':
       return <OutsideLink to={token.href}>[Image: {token.text || token.href}]</OutsideLink>;
     case 'text':
-      return token.tokens ? nodes(token.tokens) : token.text.replace(/&(#?\w+);/g, decoded);
+      return token.tokens ? nodes(token.tokens) : token.text.replace(/&#?\w{1,32};/g, decoded);
     case 'escape':
       return token.text;
     case 'html':
@@ -71,8 +70,9 @@ function node(token: MarkedToken): ComponentChildren {
   }
 }
 
-function decoded(entity: string, name: string): string {
-  return (Object.hasOwn(ENTITIES, name) && ENTITIES[name]) || entity;
+/** The browser knows every entity. It is given nothing but one, in an attribute, where it takes only whole names. */
+function decoded(entity: string): string {
+  return new DOMParser().parseFromString(`<body title="${entity}">`, 'text/html').body.title;
 }
 
 function table({ header, rows }: Tokens.Table): VNode {

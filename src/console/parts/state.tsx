@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import type { ListedState } from '../../contract/listed-states.js';
 import type { SessionSummary } from '../../contract/pages.js';
 
-export type Tone = 'needs' | 'busy' | 'good' | 'bad' | 'quiet';
+type Tone = 'needs' | 'busy' | 'good' | 'bad' | 'quiet';
 
 const STATES: Record<ListedState, [label: string, tone: Tone]> = {
   awaiting_approval: ['Needs approval', 'needs'],
@@ -24,8 +24,13 @@ export function statesOf(tone: Tone): string[] {
   return Object.entries(STATES).flatMap(([state, [, its]]) => (its === tone ? [state] : []));
 }
 
-export function toneOf(session: SessionSummary): Tone {
-  return describe(session)[1];
+/** Whether a turn is under way, be it at work or waiting. */
+export function isUnfinished(session: SessionSummary): boolean {
+  return ['busy', 'needs'].includes(describe(session)[1]);
+}
+
+export function labelOf(session: SessionSummary): string {
+  return describe(session)[0];
 }
 
 export function State({ session }: { session: SessionSummary }): VNode {

@@ -4,16 +4,15 @@ import { useState } from 'preact/hooks';
 import type { CallOutcome } from '../../contract/events.js';
 import type { ResultItem } from '../../contract/transcript.js';
 import { type Call, visibleLine } from '../../policy/view.js';
-import { get, sessionPath } from '../data/http.js';
+import { sessionPath } from '../data/http.js';
+import { useLoaded } from '../data/loading.js';
 import type { CallRow } from '../data/timeline.js';
-import { useLoaded } from '../data/use-loaded.js';
-import { revealed } from '../parts/format.js';
+import { Download, Loading } from '../parts/controls.js';
 import { Icon, type IconName } from '../parts/icon.js';
-import { Problem } from '../parts/problem.js';
-import { CallInput } from './call-input.js';
-import { Download } from './download.js';
+import { CallInput, Revealed } from '../parts/verbatim.js';
 
-const ICONS: Record<CallOutcome | 'running', IconName> = {
+const ICONS: Record<CallOutcome | 'running' | 'waiting', IconName> = {
+  waiting: 'clock',
   running: 'spinner',
   done: 'check',
   error: 'cross',
@@ -22,10 +21,13 @@ const ICONS: Record<CallOutcome | 'running', IconName> = {
   unknown: 'warning',
 };
 
-export function CallView({ row, live }: { row: CallRow & { owner: string }; live?: Call }): VNode {
+/** A call that has no result yet. It `waits` where nothing is being done for it. */
+export type OpenCall = Call & { waits: boolean };
+
+export function CallView({ row, live }: { row: CallRow & { owner: string }; live?: OpenCall }): VNode {
   const { call, end, owner } = row;
   const [open, setOpen] = useState(false);
-  const outcome = end?.outcome ?? (live ? 'running' : 'unknown');
+  const outcome = end?.outcome ?? (live ? (live.waits ? 'waiting' : 'running') : 'unknown');
   const printing = live ? [...live.tail, visibleLine(live.partial)].join('\n').trimEnd() : '';
   return (
     <div class={`call ${outcome}`}>
@@ -33,7 +35,9 @@ export function CallView({ row, live }: { row: CallRow & { owner: string }; live
         <summary>
           <Icon name={ICONS[outcome]} />
           <strong>{call.tool}</strong>
-          <span class="subject">{revealed(call.label.slice(`${call.tool}: `.length))}</span>
+          <span class="subject">
+            <Revealed text={call.label.slice(`${call.tool}: `.length)} />
+          </span>
           {outcome !== 'done' && outcome !== 'running' && <span class="outcome">{outcome}</span>}
           <Icon name="next" />
         </summary>
@@ -50,17 +54,21 @@ export function CallView({ row, live }: { row: CallRow & { owner: string }; live
 }
 
 function Result({ owner, entry }: { owner: string; entry: string }): VNode {
-  const path = sessionPath(owner, 'entries', entry);
-  const { value: result, error } = useLoaded(path, (signal) => get<ResultItem>(path, signal));
+  const loaded = useLoaded<ResultItem>(sessionPath(owner, 'entries', entry));
+  const result = loaded.value;
   return (
     <div class="result">
-      <Problem>{error?.message}</Problem>
+      <Loading of={loaded} />
       {result?.content.map((block, index) => {
         if (block.type === 'text') return <pre key={index}>{block.text.split('\n').map(visibleLine).join('\n')}</pre>;
         if (block.type === 'document') return <small key={index}>A document ({block.mediaType})</small>;
         return <img key={index} src={`data:${block.mediaType};base64,${block.data}`} alt="What the tool returned" />;
       })}
-      {result?.dataRef && <Download session={owner} dataRef={result.dataRef} label="Save the whole output" />}
+      {result?.dataRef && (
+        <Download session={owner} dataRef={result.dataRef}>
+          Save the whole output
+        </Download>
+      )}
       {result?.answeredBy && <small>Answered by {result.answeredBy}</small>}
     </div>
   );

@@ -1,43 +1,59 @@
-/** What has been said and done, then what is under way, then what waits for a person. */
+/** What has been said and done, then what is under way, then what waits: messages for the session, and the session for a person. */
 import type { VNode } from 'preact';
-import { useMemo } from 'preact/hooks';
+import { useLayoutEffect, useMemo } from 'preact/hooks';
+import type { WaitingMessage } from '../../contract/pages.js';
 import type { View } from '../../policy/view.js';
-import type { Draft } from '../data/send.js';
+import { useAction } from '../data/loading.js';
 import type { Timeline } from '../data/timeline.js';
-import { useAction } from '../data/use-action.js';
+import { Problem } from '../parts/controls.js';
+import { plural } from '../parts/format.js';
+import { Icon } from '../parts/icon.js';
 import { Markdown } from '../parts/markdown.js';
-import { Problem } from '../parts/problem.js';
 import { Approval } from './approval.js';
 import { Questions } from './questions.js';
 import { RowView } from './row.js';
-import { useScrollFromEnd } from './use-scroll.js';
+import { type Bookmark, useScroll } from './use-scroll.js';
 
 interface Props {
   timeline: Timeline;
-  /** Messages that the session has and has not taken up yet. */
-  queued: Draft[];
+  waiting: WaitingMessage[];
+  hasWorker: boolean;
+  bookmark: Bookmark;
+  /** How many messages the reader has sent. Each takes them to the end. */
+  sentCount: number;
   loadEarlier?: () => Promise<void>;
 }
 
-export function Conversation({ timeline: { session, rows, view, events }, queued, loadEarlier }: Props): VNode {
-  const scroller = useScrollFromEnd(events[0]);
+export function Conversation({ timeline, waiting, hasWorker, bookmark, sentCount, loadEarlier }: Props): VNode {
+  const { session, rows, view, events } = timeline;
+  const scroll = useScroll(bookmark, events[0]);
   const earlier = useAction();
+  useLayoutEffect(() => {
+    if (sentCount > 0) scroll.goToEnd();
+  }, [sentCount]);
+
+  const prompt = view.prompts.find((each) => each.session === session);
   // Live text adds no event, so it leaves the rows undrawn.
-  const past = useMemo(
-    () => rows.map((row) => <RowView key={row.key} row={row} running={view.calls} />),
-    [events.length, view.calls],
-  );
+  const past = useMemo(() => {
+    // Of a step's calls, only subagents go on while one waits for a person.
+    const waits = (tool: string): boolean =>
+      !hasWorker || tool === 'Wait' || (prompt !== undefined && tool !== 'Agent');
+    const running = view.calls.map((call) => ({ ...call, waits: waits(call.tool) }));
+    return rows.map((row) => <RowView key={row.key} row={row} running={running} />);
+  }, [events.length, view.calls, prompt, hasWorker]);
+  const obstacle = !hasWorker ? 'a worker' : prompt ? `the ${prompt.kind}` : 'the step to end';
+
   return (
-    <div class="scroller" ref={scroller}>
+    <div class="scroller" ref={scroll.ref}>
       <section class="conversation" aria-label="Conversation">
         {loadEarlier && (
-          <button type="button" class="earlier" disabled={earlier.busy} onClick={() => earlier.run(loadEarlier)}>
+          <button type="button" class="earlier" aria-disabled={earlier.busy} onClick={() => earlier.run(loadEarlier)}>
             Show earlier steps
           </button>
         )}
         <Problem>{earlier.problem}</Problem>
         {past}
-        <Writing view={view} />
+        <Writing view={view} hasWorker={hasWorker} />
         {view.prompts.map((prompt) =>
           prompt.kind === 'approval' ? (
             <Approval key={`approval ${prompt.id}`} session={session} approval={prompt} />
@@ -45,18 +61,35 @@ export function Conversation({ timeline: { session, rows, view, events }, queued
             <Questions key={`question ${prompt.id}`} session={session} asked={prompt} />
           ),
         )}
-        {queued.map(({ id, text }) => (
+        {waiting.map(({ id, text, sender, delivery, files }) => (
           <div key={id} class="message queued">
-            <small>Sent, and not yet taken up</small>
-            <p>{text}</p>
+            <small>
+              {sender && `${sender} · `}
+              {files > 0 && `${plural(files, 'file')} · `}
+              waits for {delivery === 'queue' ? 'the turn to end' : obstacle}
+            </small>
+            {text && <p>{text}</p>}
           </div>
         ))}
       </section>
+      <div class="jump">
+        {!scroll.isAtEnd && (
+          <button type="button" class={view.prompts.length > 0 ? 'primary' : undefined} onClick={scroll.goToEnd}>
+            <Icon name="down" /> {view.prompts.length > 0 ? 'Waiting for you' : 'Latest'}
+          </button>
+        )}
+      </div>
     </div>
   );
 }
 
-function Writing({ view: { draft, reply, meter, calls } }: { view: View }): VNode | null {
+function Writing({
+  view: { draft, reply, meter, calls },
+  hasWorker,
+}: {
+  view: View;
+  hasWorker: boolean;
+}): VNode | null {
   if (reply) return <Markdown text={reply} />;
   if (draft) {
     return (
@@ -65,5 +98,5 @@ function Writing({ view: { draft, reply, meter, calls } }: { view: View }): VNod
       </div>
     );
   }
-  return meter && calls.length === 0 ? <p class="working">Working…</p> : null;
+  return meter && hasWorker && calls.length === 0 ? <p class="working">Working…</p> : null;
 }

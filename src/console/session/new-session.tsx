@@ -1,9 +1,10 @@
 /** Starts a session with its first message. What is left empty is as the worker's config says. */
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useRef } from 'preact/hooks';
 import type { SessionInput } from '../../contract/input.js';
-import { LIST_LINK, sessionLink } from '../data/route.js';
-import { type Draft, send } from '../data/send.js';
+import { editMessage, type Message, removeSent, send, useDraft } from '../data/drafts.js';
+import { eventBatches } from '../data/http.js';
+import { LIST_LINK, navigate, sessionLink } from '../data/route.js';
 import { Icon } from '../parts/icon.js';
 import { Composer } from './composer.js';
 
@@ -14,32 +15,49 @@ const MODES: [SessionInput['permissionMode'], string][] = [
   ['plan', 'Plan only'],
 ];
 
-export function NewSession(): VNode {
-  const [input, setInput] = useState<SessionInput>({});
+/** A session may take long to open, for its hooks or its host. Its own page then shows how that ends. */
+const OPENING_MS = 10_000;
 
-  async function start(draft: Draft): Promise<void> {
-    const id = `web-${draft.id}`;
-    await send(id, draft, input);
-    location.hash = sessionLink(id);
+export function NewSession(): VNode {
+  const [input, setInput] = useDraft<SessionInput>('settings', {});
+  const page = useRef<HTMLDivElement>(null);
+
+  async function start(message: Message): Promise<void> {
+    const id = `web-${message.id}`;
+    const given = {
+      ...input,
+      workspace: input.workspace?.trim() || undefined,
+      model: input.model?.trim() || undefined,
+    };
+    const { cursor } = await send(id, message, given);
+    const reason = await whyNotOpened(id, cursor);
+    if (reason !== undefined) throw new Error(reason);
+    removeSent('', message);
+    // The person may have gone to another page meanwhile.
+    if (!page.current) return;
+    const typedSince = editMessage('', () => ({ text: '', files: [] }));
+    editMessage(id, () => typedSince);
+    navigate(sessionLink(id), { isTyping: document.activeElement?.localName === 'textarea' });
   }
   const textField = (name: 'workspace' | 'model', label: string): VNode => (
     <label>
       {label}
       <input
         placeholder="As configured"
-        onInput={(event) => setInput({ ...input, [name]: event.currentTarget.value.trim() || undefined })}
+        value={input[name] ?? ''}
+        onInput={(event) => setInput({ ...input, [name]: event.currentTarget.value })}
       />
     </label>
   );
 
   return (
-    <div class="new-session">
+    <div class="new-session" ref={page}>
       <a class="button bare back" href={LIST_LINK}>
         <Icon name="back" /> All sessions
       </a>
       <h1>Start a session</h1>
       <p class="muted">It carries on when you close this page, and when a worker dies.</p>
-      <Composer placeholder="What should be done?" onSend={start} />
+      <Composer session="" placeholder="What should be done?" onSend={start} />
       <div class="settings">
         {textField('workspace', 'Workspace')}
         {textField('model', 'Model')}
@@ -48,12 +66,28 @@ export function NewSession(): VNode {
           <select
             onChange={(event) => setInput({ ...input, permissionMode: MODES[event.currentTarget.selectedIndex]?.[0] })}
           >
-            {MODES.map(([, label]) => (
-              <option key={label}>{label}</option>
+            {MODES.map(([mode, label]) => (
+              <option key={label} selected={mode === input.permissionMode}>
+                {label}
+              </option>
             ))}
           </select>
         </label>
       </div>
     </div>
   );
+}
+
+async function whyNotOpened(session: string, cursor?: string): Promise<string | undefined> {
+  try {
+    for await (const batch of eventBatches(session, cursor, AbortSignal.timeout(OPENING_MS))) {
+      const first = batch.find(({ type }) => type === 'request' || type === 'turn_end');
+      if (!first) continue;
+      const failure = first.type === 'turn_end' && first.end.outcome === 'failed' ? first.end.failure : undefined;
+      return failure?.error_subtype === 'not_opened' ? failure.error_details : undefined;
+    }
+  } catch {
+    // The session has the message, whatever became of the stream.
+  }
+  return undefined;
 }

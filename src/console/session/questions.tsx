@@ -1,11 +1,11 @@
 /** What the model asks a person: options to choose from, or words of their own. */
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import type { PendingQuestion, Question } from '../../contract/waiting.js';
-import { useMay } from '../data/caller.js';
+import { useMay } from '../data/account.js';
+import { useDraft } from '../data/drafts.js';
 import { post, sessionPath } from '../data/http.js';
-import { useAction } from '../data/use-action.js';
-import { Problem } from '../parts/problem.js';
+import { useAction } from '../data/loading.js';
+import { Problem } from '../parts/controls.js';
 
 interface Reply {
   chosen: string[];
@@ -15,13 +15,16 @@ interface Reply {
 const NO_REPLY: Reply = { chosen: [], own: '' };
 
 export function Questions({ session, asked }: { session: string; asked: PendingQuestion }): VNode {
-  const [replies, setReplies] = useState(asked.questions.map(() => NO_REPLY));
+  const blank = asked.questions.map(() => NO_REPLY);
+  const [replies, setReplies] = useDraft(`replies ${session} ${asked.id}`, blank);
   const { run, busy, problem } = useAction();
   const maySend = useMay('send');
   const answers = replies.map(({ chosen, own }) => [...chosen, own.trim()].filter(Boolean));
   const submit = (event: Event): void => {
     event.preventDefault();
-    run(() => post(sessionPath(session, 'answers'), { id: asked.id, answers, literal: true }));
+    run(() =>
+      post(sessionPath(session, 'answers'), { id: asked.id, answers, literal: true }).then(() => setReplies(blank)),
+    );
   };
   return (
     <form class="prompt" aria-label="Question" onSubmit={submit}>

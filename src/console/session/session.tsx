@@ -1,49 +1,94 @@
 /** One session: its conversation, with the details beside it or, on a narrow screen, in its place. */
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
-import { useMay } from '../data/caller.js';
-import { get, post, sessionPath } from '../data/http.js';
-import { type Draft, send } from '../data/send.js';
+import { useContext, useLayoutEffect, useMemo, useState } from 'preact/hooks';
+import type { SessionSummary, WaitingMessage } from '../../contract/pages.js';
+import { parseCommand } from '../../policy/inbox.js';
+import { CallerContext, useMay } from '../data/account.js';
+import { type Message, removeSent, send, useMessage } from '../data/drafts.js';
+import { post, sessionPath } from '../data/http.js';
+import { useLoaded } from '../data/loading.js';
+import { LIST_LINK, sessionLink } from '../data/route.js';
 import { halted, type Timeline } from '../data/timeline.js';
-import { useLoaded } from '../data/use-loaded.js';
-import { useTimeline } from '../data/use-timeline.js';
+import { type Reading, useTimeline } from '../data/use-timeline.js';
 import { Details } from '../details/details.js';
-import { Problem } from '../parts/problem.js';
-import { toneOf } from '../parts/state.js';
+import { OutsideLink, Problem } from '../parts/controls.js';
+import { dollars, plural } from '../parts/format.js';
+import { Icon } from '../parts/icon.js';
+import { isUnfinished, State } from '../parts/state.js';
 import { Composer } from './composer.js';
 import { Conversation } from './conversation.js';
-import { Header, type LinkedSummary } from './header.js';
+import type { Bookmark } from './use-scroll.js';
 
 const REFRESH_MS = 2000;
+const REMEMBERED_VISITS = 5;
 /** The events at which a session's state changes, and which are rare enough to ask for it each time. */
-const TURNING_POINTS = /^(user|turn_end|waiting|approval_|question_)/;
+const TURNING_POINTS = /^(user|turn_end|waiting|approval_|question_|command|model_switched)/;
 
-export function Session({ id }: { id: string }): VNode {
-  const { timeline, problem, loadEarlier } = useTimeline(id);
-  const { value: summary } = useLoaded(
-    `${id} ${timeline?.events.findLast(({ type }) => TURNING_POINTS.test(type))?.at}`,
-    (signal) => get<LinkedSummary>(sessionPath(id, 'summary'), signal),
-    { everyMs: REFRESH_MS },
-  );
+type LinkedSummary = SessionSummary & { temporalUrl?: string };
+
+/** What is kept of a session's page, for a reader who comes back. `createdAt` tells it from a later one of the same id. */
+type Visit = Reading & Bookmark & { createdAt?: number };
+
+/** By session, the latest last. */
+export type Visits = Map<string, Visit>;
+
+export function Session({ id, visits }: { id: string; visits: Visits }): VNode {
+  const [generation, setGeneration] = useState(0);
+  const visit = useMemo(() => {
+    const kept = (generation === 0 && visits.get(id)) || {};
+    visits.delete(id);
+    visits.set(id, kept);
+    for (const old of [...visits.keys()].slice(0, -REMEMBERED_VISITS)) visits.delete(old);
+    return kept;
+  }, [generation]);
+  return <Page key={generation} id={id} visit={visit} onReplaced={() => setGeneration(generation + 1)} />;
+}
+
+function Page({ id, visit, onReplaced }: { id: string; visit: Visit; onReplaced(): void }): VNode {
+  const { timeline, error: feedError, loadEarlier } = useTimeline(id, visit);
+  const version = timeline?.events.findLast(({ type }) => TURNING_POINTS.test(type));
+  const { value: summary, error } = useLoaded<LinkedSummary>(sessionPath(id, 'summary'), {
+    version,
+    everyMs: REFRESH_MS,
+  });
+  useLayoutEffect(() => {
+    visit.createdAt ??= summary?.createdAt;
+    if (summary && summary.createdAt !== visit.createdAt) onReplaced();
+  }, [summary]);
+
+  const inTurn = summary !== undefined && isUnfinished(summary);
+  const { name: sender } = useContext(CallerContext);
+  const [sent, setSent] = useState<WaitingMessage[]>([]);
+  const { value: inbox } = useLoaded<{ messages: WaitingMessage[] }>(inTurn ? sessionPath(id, 'inbox') : undefined, {
+    version: `${version?.at} ${sent.length}`,
+    everyMs: REFRESH_MS,
+  });
   const [showsDetails, setShowsDetails] = useState(false);
-  const [sent, setSent] = useState<Draft[]>([]);
-  const maySend = useMay('send') && summary !== undefined && summary.parent === undefined;
-  const inTurn = summary !== undefined && ['busy', 'needs'].includes(toneOf(summary));
+  const maySend = useMay('send') && summary?.parent === undefined;
 
-  async function sendDraft(draft: Draft): Promise<void> {
-    await send(id, draft);
-    setSent((before) => [...before, draft]);
+  async function sendMessage(message: Message): Promise<void> {
+    await send(id, message);
+    removeSent(id, message);
+    setSent((before) => [...before, { id: message.id, text: message.text, sender, files: message.files.length }]);
   }
 
+  const isMissing = error?.status === 404;
+  if (isMissing && summary) return <Deleted id={id} />;
+  const problem = (feedError ?? error)?.message;
   return (
     <main class="session" data-shows={showsDetails ? 'details' : 'conversation'}>
       <Header id={id} summary={summary} showsDetails={showsDetails} onShowDetails={setShowsDetails} />
+      <Problem>{problem && (isMissing ? problem : `${problem} Trying again…`)}</Problem>
       <div class="talk">
-        <Problem>{problem && `${problem} Trying again…`}</Problem>
-        {timeline && (
+        {timeline && !isMissing && (
           <Conversation
             timeline={summary?.state === 'stopped' ? halted(timeline) : timeline}
-            queued={sent.filter((draft) => !isTakenUp(draft, timeline))}
+            waiting={
+              summary?.state === 'stopped' ? [] : stillWaiting((inTurn && inbox?.messages) || [], sent, timeline)
+            }
+            hasWorker={summary?.unservedQueue === undefined}
+            bookmark={visit}
+            sentCount={sent.length}
             loadEarlier={loadEarlier}
           />
         )}
@@ -51,7 +96,7 @@ export function Session({ id }: { id: string }): VNode {
           <Composer
             session={id}
             placeholder={inTurn ? 'Steer the turn…' : 'Send a message…'}
-            onSend={sendDraft}
+            onSend={sendMessage}
             onInterrupt={inTurn ? () => post(sessionPath(id, 'interrupt')) : undefined}
           />
         )}
@@ -61,12 +106,72 @@ export function Session({ id }: { id: string }): VNode {
   );
 }
 
-/** A command such as `/new` has no `user` event, and neither has a message that a hook refuses. */
-function isTakenUp({ id, text }: Draft, { events }: Timeline): boolean {
-  return events.some(
-    (event) =>
-      (event.type === 'user' && event.messageId === id) ||
-      (event.type === 'turn_end' && event.messageIds.includes(id)) ||
-      (event.type === 'command' && text.trim() === `/${event.command}`),
+/**
+ * The inbox, and what the reader has `sent` that is on its way from there into the conversation. A command has no event
+ * that names it, so only the inbox can tell of one. A message that a hook refuses is named by its turn's end.
+ */
+function stillWaiting(inbox: WaitingMessage[], sent: WaitingMessage[], { events }: Timeline): WaitingMessage[] {
+  const onTheirWay = sent.filter((message) => !parseCommand(message) && !inbox.some(({ id }) => id === message.id));
+  const isTakenUp = ({ id }: WaitingMessage): boolean =>
+    events.some(
+      (event) =>
+        (event.type === 'user' && event.messageId === id) ||
+        (event.type === 'turn_end' && event.messageIds.includes(id)),
+    );
+  return [...inbox, ...onTheirWay].filter((message) => !isTakenUp(message));
+}
+
+function Deleted({ id }: { id: string }): VNode {
+  const { text } = useMessage(id);
+  return (
+    <main class="start">
+      <div class="new-session">
+        <h1>This session has been deleted</h1>
+        <a href={LIST_LINK}>All sessions</a>
+        {text && (
+          <>
+            <p class="muted">You had not sent this:</p>
+            <pre>{text}</pre>
+          </>
+        )}
+      </div>
+    </main>
+  );
+}
+
+interface HeaderProps {
+  id: string;
+  summary?: LinkedSummary;
+  showsDetails: boolean;
+  onShowDetails(shows: boolean): void;
+}
+
+function Header({ id, summary, showsDetails, onShowDetails }: HeaderProps): VNode {
+  return (
+    <header>
+      <a class="button bare back" href={LIST_LINK} aria-label="All sessions">
+        <Icon name="back" />
+      </a>
+      <div class="heading">
+        <h1>{summary?.title || id}</h1>
+        {summary && (
+          <p>
+            <State session={summary} />
+            <span>{dollars(summary.totals.costUsd)}</span>
+            <span>{plural(summary.totals.steps, 'step')}</span>
+            {summary.parent && <a href={sessionLink(summary.parent)}>Parent session</a>}
+            {summary.forkedFrom && <a href={sessionLink(summary.forkedFrom)}>Forked from</a>}
+            {summary.temporalUrl && (
+              <OutsideLink to={summary.temporalUrl}>
+                Temporal UI <Icon name="external" />
+              </OutsideLink>
+            )}
+          </p>
+        )}
+      </div>
+      <button type="button" class="switch" aria-pressed={showsDetails} onClick={() => onShowDetails(!showsDetails)}>
+        Details
+      </button>
+    </header>
   );
 }
