@@ -31,7 +31,7 @@ const EXACTLY = {
 /** These run in Temporal's sandbox, or may be imported from there, so they can do no I/O. */
 const PURE = ['workflows', 'parent', 'policy', 'contract'];
 /** All of `policy` that the console may import. Of `contract` it imports only types, so that it carries no schema. */
-const SHARED_WITH_CONSOLE = ['view', 'retell', 'change', 'labels', 'text'];
+const SHARED_WITH_CONSOLE = ['view', 'retell', 'labels', 'spend', 'text'];
 const IMPURE = /^(node:(?!path$)|@temporalio\/(worker|client|activity)$|@anthropic-ai\/)/;
 
 const source = fileURLToPath(new URL('../src', import.meta.url));

@@ -132,7 +132,7 @@ function Listed({ session, isCurrent }: { session: SessionSummary; isCurrent: bo
         <span class="title">{session.title || session.id}</span>
         <State session={session} />
         <span class="figures">
-          {dollars(session.totals.costUsd)} · {ago(session.updatedAt)}
+          {dollars(session.totals)} · {ago(session.updatedAt)}
         </span>
       </a>
     </li>

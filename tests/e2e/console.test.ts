@@ -63,7 +63,7 @@ const backEnd = sharedBackEnd((request) => {
   const script = SCRIPTS[new RegExp(`(${Object.keys(SCRIPTS).join('|')})!`).exec(request.text)?.[1]];
   return script?.(request) ?? (request.text.includes('then wait.') ? call('Wait', { seconds: 3600 }) : 'Done.');
 });
-const browsers = { Chromium: sharedBrowser('chromium') };
+const browsers = { Chromium: sharedBrowser('chromium'), Firefox: sharedBrowser('firefox-esr') };
 const newPage = browsers.Chromium;
 let server;
 

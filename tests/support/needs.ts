@@ -17,6 +17,7 @@ const PROBES = {
   openssl: () => runs('openssl', 'version'),
   python3: () => runs('python3', '-c', ''),
   chromium: () => runs('chromium', '--version'),
+  'firefox-esr': () => runs('firefox-esr', '--version'),
   postgres: () => postgresPrograms() !== undefined,
   '/proc': () => existsSync('/proc/self/stat'),
   '/dev/full': () => existsSync('/dev/full'),

@@ -78,8 +78,10 @@ test('an emoji reads as itself, and CRLF is named once unless it is mixed', () =
   expect(shown(draw(Diff({ lines: ['-a\r', '+a'] })))).toBe('-aCRLF+a');
 });
 
-test('a cost above zero never reads as zero', () => {
-  expect([0, 0.0002, 0.00004, 0.012, 1.5].map(dollars)).toEqual(['$0.00', '$0.0002', '$0.00004', '$0.012', '$1.50']);
+test('a cost that is small or unknown never reads as zero', () => {
+  const costs = [0, 0.0002, 0.00004, 0.012, 1.5].map((costUsd) => dollars({ costUsd }));
+  expect(costs).toEqual(['$0.00', '$0.0002', '$0.00004', '$0.012', '$1.50']);
+  expect(dollars({ costUsd: 0, unpricedRequests: 1 })).toBe('cost unknown');
 });
 
 test.each([

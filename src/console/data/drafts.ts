@@ -4,7 +4,7 @@
  * are in IndexedDB, which has the room.
  */
 import { clear, createStore, delMany, get, set } from 'idb-keyval';
-import { useLayoutEffect, useReducer } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import type { SessionInput } from '../../contract/input.js';
 import { post, sessionPath } from './http.js';
 
@@ -16,6 +16,10 @@ const values = new Map<string, unknown>();
 const contents = new Map<string, Blob>();
 const fileStore = createStore('perdure-drafts', 'files');
 
+/** The keys whose only copy is in memory. The browser asks before it closes the page on them. */
+const unstored = new Set<string>();
+addEventListener('beforeunload', (event) => unstored.size > 0 && event.preventDefault());
+
 // Another tab has written. This listener is the first, so components then read the new value.
 addEventListener('storage', ({ key }) => {
   if (key === null || key === OWNER_KEY) values.clear();
@@ -26,6 +30,7 @@ export function eraseDrafts(): void {
   for (const key of Object.keys(localStorage)) if (key.startsWith(PREFIX)) localStorage.removeItem(key);
   values.clear();
   contents.clear();
+  unstored.clear();
   clear(fileStore).catch(() => {});
 }
 
@@ -46,23 +51,23 @@ function write<Value>(name: string, value: Value, blank: Value): void {
   const [key, text] = [PREFIX + name, JSON.stringify(value)];
   values.set(key, value);
   try {
+    unstored.delete(key);
     localStorage.removeItem(key);
     if (text !== JSON.stringify(blank)) localStorage.setItem(key, text);
   } catch {
-    // Storage is full. The copy in memory serves until the page closes, and the browser asks before it does.
-    addEventListener('beforeunload', (event) => values.get(key) === value && event.preventDefault());
+    unstored.add(key);
   }
   dispatchEvent(new Event('draft'));
 }
 
 /** Like `useState`, for a value that is kept under `name`. */
 export function useDraft<Value>(name: string, blank: Value): [Value, (value: Value) => void] {
-  const [, redraw] = useReducer((count: number, _: Event) => count + 1, 0);
+  const [, setSeen] = useState<unknown>();
   useLayoutEffect(() => {
     const listening = new AbortController();
-    for (const change of ['draft', 'storage']) addEventListener(change, redraw, listening);
+    for (const change of ['draft', 'storage']) addEventListener(change, () => setSeen(read(name, null)), listening);
     return () => listening.abort();
-  }, []);
+  }, [name]);
   return [read(name, blank), (value) => write(name, value, blank)];
 }
 

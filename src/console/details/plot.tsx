@@ -61,6 +61,7 @@ function Plot({ steps }: { steps: Step[] }): VNode {
     steps.map(({ costUsd }) => costUsd),
     COST,
   );
+  const unpricedRequests = steps.find((step) => step.unpricedRequests)?.unpricedRequests;
   const line = context.heights.map((y, at) => `${x(at)},${y}`).join(' ');
   const bars = cost.heights.map((y, at) => `M${x(at)} ${COST.bottom}V${y}`).join('');
   const point = ({ clientX, currentTarget }: PointerEvent & { currentTarget: Element }): void => {
@@ -93,7 +94,7 @@ function Plot({ steps }: { steps: Step[] }): VNode {
           )}
           <circle cx={x(index)} cy={context.heights[index]} r="3.5" />
           <text y={CONTEXT.top - 5}>{compact(context.most)} tokens</text>
-          <text y={COST.top - 5}>{dollars(cost.most)} a step</text>
+          <text y={COST.top - 5}>{dollars({ costUsd: cost.most, unpricedRequests })} a step</text>
           <text y={HEIGHT - 2}>step {grouped(steps[0]?.step ?? 0)}</text>
           <text x={WIDTH} y={HEIGHT - 2} text-anchor="end">
             {grouped(steps.at(-1)?.step ?? 0)}
@@ -122,10 +123,10 @@ function Plot({ steps }: { steps: Step[] }): VNode {
   );
 }
 
-function Reading({ step: { step, contextTokens, costUsd, recoveries } }: { step: Step }): VNode {
+function Reading({ step: { step, contextTokens, recoveries, ...cost } }: { step: Step }): VNode {
   return (
     <figcaption>
-      <strong>Step {grouped(step)}</strong> · {grouped(contextTokens)} tokens · {dollars(costUsd)}
+      <strong>Step {grouped(step)}</strong> · {grouped(contextTokens)} tokens · {dollars(cost)}
       {recoveries.map((recovery, index) => (
         <small key={index}>{recoveryLabel(recovery)}</small>
       ))}

@@ -1,10 +1,12 @@
 /** Figures and times as a person reads them. */
+import { type Cost, costText } from '../../policy/spend.js';
 import { grouped } from '../../policy/text.js';
 
 /** An amount above zero never reads as zero. */
-export function dollars(amount: number): string {
+export function dollars(cost: Cost): string {
+  const amount = cost.costUsd;
   const decimals = amount > 0 && amount < 0.1 ? Math.min(Math.max(3, Math.ceil(-Math.log10(amount))), 20) : 2;
-  return `$${amount.toFixed(decimals)}`;
+  return costText(cost, decimals);
 }
 
 export function compact(count: number): string {

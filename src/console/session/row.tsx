@@ -101,7 +101,7 @@ function Pictures({ path }: { path: string }): VNode {
 
 /** A turn's answer or failure, with what it cited and cost. */
 function TurnEndView({ end, session }: { end: TurnEnd; session: string }): VNode {
-  const figures = [OUTCOMES[end.outcome], plural(end.steps, 'step'), dollars(end.costUsd), end.model];
+  const figures = [OUTCOMES[end.outcome], plural(end.steps, 'step'), dollars(end), end.model];
   return (
     <div class="turn-end">
       {end.text && <Markdown text={end.text} />}

@@ -2,7 +2,7 @@
 import type { VNode } from 'preact';
 import { useContext, useLayoutEffect, useMemo, useState } from 'preact/hooks';
 import type { SessionSummary, WaitingMessage } from '../../contract/pages.js';
-import { parseCommand } from '../../policy/inbox.js';
+import type { SessionStatus } from '../../contract/result.js';
 import { CallerContext, useMay } from '../data/account.js';
 import { type Message, removeSent, send, useMessage } from '../data/drafts.js';
 import { post, sessionPath } from '../data/http.js';
@@ -72,15 +72,14 @@ function Page({ id, visit, onReplaced }: { id: string; visit: Visit; onReplaced(
     setSent((before) => [...before, { id: message.id, text: message.text, sender, files: message.files.length }]);
   }
 
-  const isMissing = error?.status === 404;
-  if (isMissing && summary) return <Deleted id={id} />;
+  if (error?.status === 404) return <NotStored id={id} wasStored={summary !== undefined} />;
   const problem = (feedError ?? error)?.message;
   return (
     <main class="session" data-shows={showsDetails ? 'details' : 'conversation'}>
       <Header id={id} summary={summary} showsDetails={showsDetails} onShowDetails={setShowsDetails} />
-      <Problem>{problem && (isMissing ? problem : `${problem} Trying again…`)}</Problem>
+      <Problem>{problem && `${problem} Trying again…`}</Problem>
       <div class="talk">
-        {timeline && !isMissing && (
+        {timeline && (
           <Conversation
             timeline={summary?.state === 'stopped' ? halted(timeline) : timeline}
             waiting={
@@ -111,7 +110,7 @@ function Page({ id, visit, onReplaced }: { id: string; visit: Visit; onReplaced(
  * that names it, so only the inbox can tell of one. A message that a hook refuses is named by its turn's end.
  */
 function stillWaiting(inbox: WaitingMessage[], sent: WaitingMessage[], { events }: Timeline): WaitingMessage[] {
-  const onTheirWay = sent.filter((message) => !parseCommand(message) && !inbox.some(({ id }) => id === message.id));
+  const onTheirWay = sent.filter(({ id, text }) => !/^\s*\//.test(text) && !inbox.some((listed) => listed.id === id));
   const isTakenUp = ({ id }: WaitingMessage): boolean =>
     events.some(
       (event) =>
@@ -121,12 +120,15 @@ function stillWaiting(inbox: WaitingMessage[], sent: WaitingMessage[], { events 
   return [...inbox, ...onTheirWay].filter((message) => !isTakenUp(message));
 }
 
-function Deleted({ id }: { id: string }): VNode {
+/** A session that is still opening has a status, and nothing else yet. */
+function NotStored({ id, wasStored }: { id: string; wasStored: boolean }): VNode {
   const { text } = useMessage(id);
+  const { value, error } = useLoaded<SessionStatus>(wasStored ? undefined : sessionPath(id), { everyMs: REFRESH_MS });
   return (
     <main class="start">
       <div class="new-session">
-        <h1>This session has been deleted</h1>
+        <h1>{wasStored ? 'This session has been deleted' : id}</h1>
+        <p class="muted">{error?.message ?? value?.detail}</p>
         <a href={LIST_LINK}>All sessions</a>
         {text && (
           <>
@@ -157,7 +159,7 @@ function Header({ id, summary, showsDetails, onShowDetails }: HeaderProps): VNod
         {summary && (
           <p>
             <State session={summary} />
-            <span>{dollars(summary.totals.costUsd)}</span>
+            <span>{dollars(summary.totals)}</span>
             <span>{plural(summary.totals.steps, 'step')}</span>
             {summary.parent && <a href={sessionLink(summary.parent)}>Parent session</a>}
             {summary.forkedFrom && <a href={sessionLink(summary.forkedFrom)}>Forked from</a>}
