@@ -1,6 +1,6 @@
 /**
- * The real workflow on the real server, with scripted activities. All tests share one worker, which finds an activity's
- * script by the id of its workflow. There is no store, endpoint or workspace: a test reads what the workflow asked for.
+ * The real workflow on the real server, with scripted activities. The tests of a process share one worker, which finds
+ * a script by the id of its workflow. There is no store, endpoint or workspace: a test reads what the workflow asked for.
  */
 import { Context } from '@temporalio/activity';
 import { ApplicationFailure } from '@temporalio/common';
@@ -56,11 +56,14 @@ export function session(options: Options = {}, id = uniqueId()) {
     performed.filter((each) => each.name === name).map(({ request }) => request);
   const status = () => handle.query<SessionStatus>('status');
   const until = (isReady: (status: SessionStatus) => unknown) =>
-    vi.waitFor(async () => {
-      const now = await status();
-      if (!isReady(now)) throw new Error(`Still ${now.state}: ${now.detail}`);
-      return now;
-    }, PATIENTLY);
+    vi.waitFor(
+      async () => {
+        const now = await status();
+        if (!isReady(now)) throw new Error(`Still ${now.state}: ${now.detail}`);
+        return now;
+      },
+      { ...PATIENTLY, interval: 50 },
+    );
   const result = (): Promise<TurnResult> => handle.result();
   /** The StopFailure, with what the turn spent and tried. */
   async function failure() {
@@ -68,9 +71,14 @@ export function session(options: Options = {}, id = uniqueId()) {
     expect(cause?.type).toBe('StopFailure');
     return { ...cause.details[0], ...cause.details[1] };
   }
-  async function start(input: object = {}) {
+  async function start(input: object = {}, temporalOptions = {}) {
     const args = [{ prompt: 'Go.', ...input }];
-    const { firstExecutionRunId } = await temporal.workflow.start('agentSession', { workflowId: id, taskQueue, args });
+    const { firstExecutionRunId } = await temporal.workflow.start('agentSession', {
+      workflowId: id,
+      taskQueue,
+      args,
+      ...temporalOptions,
+    });
     const chain = temporal.workflow.getHandle(id, undefined, { firstExecutionRunId });
     // This fails if the workflow has closed, as most have.
     onTestFinished(() => chain.terminate().then(noop, noop));
