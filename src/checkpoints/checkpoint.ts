@@ -16,6 +16,21 @@ export interface Details {
   oversized: BytePath[];
   /** The `.git` folders, whose content is never recorded. */
   repositories: BytePath[];
+  /** The permission bits of each folder that holds a recorded file. Release 0.2.0 kept none. */
+  folders?: [BytePath, number][];
+}
+
+/** To an ignored or oversized file, or a `.git` folder. `cut`: much of a file went, or some of a folder. */
+export type UnrecordedChange = [path: BytePath, kind: 'added' | 'changed' | 'cut' | 'removed'];
+
+/** What is known of a step's difference, beyond the two trees. */
+export interface StepNotes {
+  /** The paths, or all of them, at which the difference may as well be a person's. */
+  unsure?: BytePath[] | 'all';
+  unrecorded?: UnrecordedChange[];
+  /** Files that were moved here from a place that no checkpoint covers. */
+  movedIn?: BytePath[];
+  dictated?: true;
 }
 
 /** The workspace at one moment. */
@@ -37,10 +52,10 @@ export interface UndoGoal {
 
 /** Why a checkpoint was taken, which also says who made its difference from the one before. */
 export type Cause =
-  /** Before a turn's first change. The difference is a person's. */
+  /** Before a turn's first change, or a later one if somebody has changed a file meanwhile. The difference is a person's. */
   | { kind: 'baseline' }
-  /** After a step. The difference is the session's. */
-  | { kind: 'step' }
+  /** After a call or a hook. The difference is the session's. */
+  | ({ kind: 'step' } & StepNotes)
   /** Before an undo. The difference is a person's. */
   | { kind: 'undoing'; goal: UndoGoal }
   /** After an undo. The difference is the session's at the paths in `touched`, and elsewhere a person's. */
@@ -48,7 +63,7 @@ export type Cause =
   /** Another host took over. The tree is the same as before. */
   | { kind: 'restore'; move: number };
 
-/** Only a baseline or a step has a position of its own. The others repeat the position before them. */
+/** An undo has the position of the session's last step, and a restore repeats the position before it. */
 export interface Checkpoint extends Snapshot, Position {
   /** Counts from 0, without gaps. */
   number: number;
@@ -56,9 +71,22 @@ export interface Checkpoint extends Snapshot, Position {
   writer: string;
   /** The checkpoint that stores `details`. They seldom change, so most checkpoints point to an earlier one. */
   detailsIn: number;
+  /** How many amendments lie between these details and the last that were stored whole. */
+  amendments?: number;
+  /** How many of the session's gaps came before it. */
+  gaps?: number;
 }
 
-export type StoredCheckpoint = Omit<Checkpoint, 'details'> & { details?: Details };
+export type StoredCheckpoint = Omit<Checkpoint, 'details'> & { details?: Details; amendment?: Amendment };
+
+export const DETAIL_LISTS = ['otherPermissions', 'ignored', 'oversized', 'repositories', 'folders'] as const;
+export type DetailItem = BytePath | [BytePath, number];
+
+/** Details, as their difference from those in the checkpoint `base`. */
+export interface Amendment {
+  base: number;
+  lists: Partial<Record<(typeof DETAIL_LISTS)[number], { add: DetailItem[]; drop: DetailItem[] }>>;
+}
 
 /** Places a checkpoint among the steps. An undo lies between the step that it followed and the next. */
 export function placeOf({ step, cause }: Checkpoint): number {

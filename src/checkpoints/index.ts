@@ -10,12 +10,12 @@ import { namesIn } from '../host/atomic-file.js';
 import { fileNameFor } from '../host/file-name.js';
 import type { Environment } from '../host/secrets.js';
 import type { Store } from '../store/store.js';
-import { sessionEdits } from './changes/attribution.js';
+import { sessionWork, type Work } from './changes/attribution.js';
 import { changesOf, patchOf } from './changes/diff.js';
 import { copyTo, restore } from './changes/restore.js';
 import { undo } from './changes/undo.js';
 import { type Checkpoint, placeOf } from './checkpoint.js';
-import { displayPath } from './git/paths.js';
+import { type BytePath, displayPath } from './git/paths.js';
 import {
   ensureIdentity,
   type Identity,
@@ -25,10 +25,12 @@ import {
   removeRepository,
   withRepository,
 } from './git/repository.js';
-import { readHistory, readLatest } from './journal.js';
-import { asWarning, type Occasion, recordCheckpoint, whyOff } from './recording/record.js';
+import { readHistory, readLatest, reclaim } from './journal.js';
+import { gapWarnings, readGaps } from './recording/gaps.js';
+import { asGap, isOutOfRoom, type Occasion, recordCheckpoint, whyOff } from './recording/record.js';
 import type { Source } from './recording/snapshot.js';
 import {
+  type Activity,
   type Changes,
   CheckpointError,
   type CheckpointSettings,
@@ -48,6 +50,8 @@ export { CheckpointError, SupersededError } from './types.js';
 
 export interface CheckpointsOptions {
   home: string;
+  /** The worker's first root, under which Perdure makes workspaces. */
+  root?: string;
   namespace: string;
   store: Store;
   /** Tells stores apart, since projects with different ones may share a home. Unset: the home's own files. */
@@ -68,48 +72,52 @@ export class Checkpoints {
   }
 
   /**
-   * Takes the turn's baseline, unless it has one. Await it before `step` changes anything: what differs from the last
-   * checkpoint counts as a person's doing. It throws only if the store is away.
+   * Await it before `step` changes anything. What differs from the last checkpoint is a person's doing, unless `activity`
+   * says that the session was at work in this turn. Like the next two, it throws only if the store is away.
    */
-  begin(scope: Scope, position: Position): Promise<Recorded> {
-    return this.#record(scope, 'baseline', position);
+  begin(scope: Scope, position: Position, activity?: Activity): Promise<Recorded> {
+    return this.#record(scope, { kind: 'baseline', ...position, activity });
   }
 
-  /**
-   * Records the workspace after `step`, if the turn has a baseline. A repeat adds whatever has changed since to the
-   * same step. It throws only if the store is away.
-   */
-  record(scope: Scope, position: Position): Promise<Recorded> {
-    return this.#record(scope, 'step', position);
+  /** Records the workspace after a call of `step`. A repeat adds whatever has changed since to the same step. */
+  record(scope: Scope, position: Position, activity?: Activity): Promise<Recorded> {
+    return this.#record(scope, { kind: 'step', ...position, activity });
   }
 
   /** The same at a turn's end, where the baseline may be that of a step that never came, as after a refused message. */
-  finish(scope: Scope, position: Position): Promise<Recorded> {
-    return this.#record(scope, 'end', position);
+  finish(scope: Scope, position: Position, activity?: Activity): Promise<Recorded> {
+    return this.#record(scope, { kind: 'end', ...position, activity });
   }
 
   /** What the session changed in a turn or a range of steps, and by default in all its life. */
   async changes(session: string, range: Selection = {}): Promise<Changes> {
     const changes = await this.#ifAny(session, async (repository) =>
-      changesOf(repository, await selectedEdits(repository, range)),
+      changesOf(repository, await selectedWork(repository, range)),
     );
-    const warnings = [...(await this.#gaps(session)), ...(changes?.warnings ?? [])];
+    const warnings = [...(await this.#gaps(session, range)), ...(changes?.warnings ?? [])];
     return { files: [], added: 0, removed: 0, ...changes, warnings };
   }
 
   /** The same changes as a patch, which `git apply` takes on the files as the session first found them. */
   async patch(session: string, range: Selection = {}): Promise<Patch> {
     const patch = await this.#ifAny(session, async (repository) =>
-      patchOf(repository, await selectedEdits(repository, range)),
+      patchOf(repository, await selectedWork(repository, range)),
     );
-    const warnings = [...(await this.#gaps(session)), ...(patch?.warnings ?? [])];
+    const warnings = [...(await this.#gaps(session, range)), ...(patch?.warnings ?? [])];
     return { patch: patch?.patch ?? Buffer.alloc(0), warnings };
   }
 
   /** The caller makes sure that no turn is running. It throws a `CheckpointError` if checkpoints are off. */
-  async undo(scope: Scope, request: UndoRequest): Promise<Undone> {
+  async undo(scope: Scope, request: UndoRequest & { lastStep?: number }): Promise<Undone> {
     if (!this.#options.settings.enabled) throw new CheckpointError('checkpoints are turned off');
-    const undone = await this.#ifAny(scope.session, (repository) => undo(repository, this.#source(scope), request));
+    const undone = await this.#ifAny(scope.session, async (repository) => {
+      await reclaim(repository, scope.moves);
+      return undo(repository, this.#source(scope), request);
+    }).catch((error) => {
+      if (!isOutOfRoom(error)) throw error;
+      const folders = `${scope.workspace} or ${this.#options.home}`;
+      throw new CheckpointError(`the disk of ${folders} is full. Make room, and undo again to finish`);
+    });
     if (undone) return undone;
     const off = await whyOff(this.#options.store, scope.session);
     if (off) throw new CheckpointError(`checkpoints are off, since ${off}`);
@@ -164,19 +172,22 @@ export class Checkpoints {
     }
   }
 
-  async #record(scope: Scope, kind: Occasion, position: Position): Promise<Recorded> {
+  async #record(scope: Scope, occasion: Occasion): Promise<Recorded> {
     const { store, settings } = this.#options;
     const { session, portable } = scope;
     if (!settings.enabled) return { warnings: [] };
     try {
-      const identity = await (kind !== 'baseline'
+      const identity = await (occasion.kind !== 'baseline'
         ? identityOf(store, session)
         : ensureIdentity(store, session, portable));
       if (!identity) return { warnings: [] };
       const source = this.#source(scope);
-      return await this.#open(session, identity, (repository) => recordCheckpoint(repository, source, kind, position));
+      return await this.#open(session, identity, async (repository) => {
+        await reclaim(repository, scope.moves);
+        return recordCheckpoint(repository, source, occasion);
+      });
     } catch (error) {
-      return asWarning(store, session, error);
+      return asGap(store, session, occasion, error);
     }
   }
 
@@ -195,13 +206,18 @@ export class Checkpoints {
     return withRepository({ folder: this.#folderOf(session), session, store, storeName, env }, identity, work);
   }
 
-  async #gaps(session: string): Promise<string[]> {
-    const off = await whyOff(this.#options.store, session);
-    return off ? [`Changes may be missing, since checkpoints went off: ${off}.`] : [];
+  async #gaps(session: string, range: { turn: number } | StepRange): Promise<string[]> {
+    const { store } = this.#options;
+    const off = await whyOff(store, session);
+    const gaps = (await readGaps(store, session)).filter(({ turn, step }) =>
+      'turn' in range ? turn === range.turn : step >= (range.from ?? 0) - 1 && step <= (range.to ?? Infinity),
+    );
+    return [...(off ? [`Changes may be missing, since checkpoints went off: ${off}.`] : []), ...gapWarnings(gaps)];
   }
 
   #source(scope: Scope): Source {
-    return { scope, home: resolve(this.#options.home), settings: this.#options.settings };
+    const { home, root, settings } = this.#options;
+    return { scope, home: resolve(home), root, settings };
   }
 
   #folderOf(session: string): string {
@@ -211,10 +227,12 @@ export class Checkpoints {
 
 type Selection = ({ turn: number } | StepRange) & { path?: string };
 
-async function selectedEdits(repository: Repository, selection: Selection): ReturnType<typeof sessionEdits> {
-  const files = await sessionEdits(repository.git, await readHistory(repository), within(selection));
-  if (selection.path === undefined) return files;
-  return new Map([...files].filter(([path]) => displayPath(path) === selection.path));
+async function selectedWork(repository: Repository, selection: Selection): Promise<Work> {
+  const work = await sessionWork(repository.git, await readHistory(repository), within(selection));
+  if (selection.path === undefined) return work;
+  const isSelected = (path: BytePath): boolean => displayPath(path) === selection.path;
+  const files = new Map([...work.files].filter(([path]) => isSelected(path)));
+  return { ...work, files, unrecorded: new Set([...work.unrecorded].filter(isSelected)) };
 }
 
 function within(range: { turn: number } | StepRange): (checkpoint: Checkpoint) => boolean {

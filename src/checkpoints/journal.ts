@@ -12,8 +12,12 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createFile, namesIn } from '../host/atomic-file.js';
 import {
+  type Amendment,
   type Cause,
   type Checkpoint,
+  DETAIL_LISTS,
+  type DetailItem,
+  type Details,
   EMPTY_TREE,
   NOTHING,
   type Snapshot,
@@ -30,14 +34,16 @@ interface Saved {
   pack?: Pack;
 }
 
+/** Details are stored whole after this many amendments, so that few are read to find the latest. */
+const MOST_AMENDMENTS = 100;
+
 const storeKey = (number: number): string => `checkpoints/${number}`;
 
 export async function readLatest(repository: Repository): Promise<Checkpoint | undefined> {
   const length = await catchUp(repository);
   if (length === 0) return undefined;
   const latest = await read(repository, length - 1);
-  const { details = NOTHING.details } = latest.details ? latest : await read(repository, latest.detailsIn);
-  return { ...latest, details };
+  return { ...latest, details: await detailsIn(repository, latest.detailsIn) };
 }
 
 export async function readHistory(repository: Repository): Promise<Checkpoint[]> {
@@ -45,7 +51,8 @@ export async function readHistory(repository: Repository): Promise<Checkpoint[]>
   const history: Checkpoint[] = [];
   while (history.length < length) {
     const stored = await read(repository, history.length);
-    history.push({ ...stored, details: stored.details ?? (history.at(-1) ?? NOTHING).details });
+    const earlier = (history.at(-1) ?? NOTHING).details;
+    history.push({ ...stored, details: stored.details ?? amended(earlier, stored.amendment) });
   }
   return history;
 }
@@ -61,12 +68,12 @@ export async function append(
   { tree, details }: Snapshot,
   { turn, step }: Position,
   cause: Cause,
+  gaps = latest?.gaps,
 ): Promise<Checkpoint> {
   const { store, session, portable, writer } = repository;
   if (cause.kind !== 'restore') assertNotSuperseded(repository, latest);
   const number = latest ? latest.number + 1 : 0;
-  const detailsIn = latest && sameDetails(latest.details, details) ? latest.detailsIn : number;
-  const stored = { number, turn, step, cause, writer, tree, detailsIn, ...(detailsIn === number && { details }) };
+  const stored = { number, turn, step, cause, writer, tree, gaps, ...storedDetails(latest, details) };
   if (portable) {
     const base = latest?.tree ?? EMPTY_TREE;
     const pack = tree === base ? undefined : await uploadPack(repository, base, tree);
@@ -75,6 +82,67 @@ export async function append(
   }
   await write(repository, stored);
   return { ...stored, details };
+}
+
+function storedDetails(
+  latest: Checkpoint | undefined,
+  details: Details,
+): Pick<StoredCheckpoint, 'detailsIn' | 'amendments' | 'details' | 'amendment'> {
+  if (!latest) return { detailsIn: 0, details };
+  const { number, detailsIn: base, amendments = 0 } = latest;
+  if (sameDetails(latest.details, details)) return { detailsIn: base, amendments: latest.amendments };
+  const amendment: Amendment = { base, lists: {} };
+  for (const name of DETAIL_LISTS) {
+    const [before = [], after = []] = [latest.details[name], details[name]];
+    const [add, drop] = [without(after, before), without(before, after)];
+    if (add.length + drop.length > 0) amendment.lists[name] = { add, drop };
+  }
+  return amendments < MOST_AMENDMENTS && sameDetails(amended(latest.details, amendment), details)
+    ? { detailsIn: number + 1, amendments: amendments + 1, amendment }
+    : { detailsIn: number + 1, details };
+}
+
+async function detailsIn(repository: Repository, number: number): Promise<Details> {
+  const amendments: Amendment[] = [];
+  let stored = await read(repository, number);
+  for (; stored.amendment; stored = await read(repository, stored.amendment.base)) amendments.unshift(stored.amendment);
+  return amended(stored.details ?? NOTHING.details, ...amendments);
+}
+
+function amended(details: Details, ...amendments: (Amendment | undefined)[]): Details {
+  let result = details;
+  for (const name of DETAIL_LISTS) {
+    const edits = amendments.flatMap((amendment) => amendment?.lists[name] ?? []);
+    if (edits.length === 0) continue;
+    const items = new Map<string, DetailItem>((details[name] ?? []).map((item) => [String(item), item]));
+    for (const { add, drop } of edits) {
+      for (const item of drop) items.delete(String(item));
+      for (const item of add) items.set(String(item), item);
+    }
+    result = { ...result, [name]: [...items.keys()].sort().map((key) => items.get(key)) };
+  }
+  return result;
+}
+
+function without(items: DetailItem[], others: DetailItem[]): DetailItem[] {
+  const known = new Set(others.map(String));
+  return items.filter((item) => !known.has(String(item)));
+}
+
+/**
+ * Lets a host that has lost its home, but neither the session nor its workspace, go on with the checkpoints in the store.
+ * `moves` is the number of the move that gave it the session.
+ */
+export async function reclaim(repository: Repository, moves: number | undefined): Promise<void> {
+  if (!repository.portable || moves === undefined) return;
+  const latest = await readLatest(repository);
+  if (!latest || latest.writer === repository.writer) return;
+  assertNoLaterMove(await readHistory(repository), moves);
+  await append(repository, latest, latest, latest, { kind: 'restore', move: moves });
+}
+
+export function assertNoLaterMove(history: Checkpoint[], move: number): void {
+  if (history.some(({ cause }) => cause.kind === 'restore' && cause.move > move)) throw new SupersededError();
 }
 
 /** Fetches what the store has and the journal lacks. Returns the journal's length. */

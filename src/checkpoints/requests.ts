@@ -15,6 +15,8 @@ import type { Environment } from '../host/secrets.js';
 import type { Store } from '../store/store.js';
 import { Checkpoints } from './index.js';
 import { copyNote, leaveNote, undoNote } from './notes.js';
+import { labelWorkspace, WORKSPACES } from './own-workspaces.js';
+import { noteGap, readGaps } from './recording/gaps.js';
 import { whyOff } from './recording/record.js';
 import { CheckpointError, type Scope } from './types.js';
 
@@ -34,12 +36,20 @@ export function checkpointsOf({ home, config, store, env, namespace }: Installat
   const base = sharedWorkspaces && roots[0] ? join(roots[0], '.perdure') : home;
   const address = config.storeUrl?.replace(/\/\/.*@|password=[^&]*/g, '');
   const storeName = address && createHash('sha256').update(address).digest('hex');
-  return new Checkpoints({ home: base, namespace, store, storeName, env, settings: config.checkpoints });
+  return new Checkpoints({
+    home: base,
+    root: roots[0],
+    namespace,
+    store,
+    storeName,
+    env,
+    settings: config.checkpoints,
+  });
 }
 
 /** A subagent's changes are its parent's. */
-export function scopeOf(session: string, { parent, workspace, checkpoints }: SessionSpec): Scope {
-  return { session: parent ?? session, workspace, portable: checkpoints === 'store' };
+export function scopeOf(session: string, { parent, workspace, checkpoints, moves = 0 }: SessionSpec): Scope {
+  return { session: parent ?? session, workspace, portable: checkpoints === 'store', moves };
 }
 
 /** Whether a client can carry the request out itself. */
@@ -74,6 +84,10 @@ export async function serveFileRequest(
     // The last checkpoint from before they went off is not the workspace at a later step.
     const off = await whyOff(store, session);
     if (off) throw new CheckpointError(`checkpoints are off, since ${off}`);
+    const gap = (await readGaps(store, session)).find(
+      ({ step, missing }) => missing === 'step' && step === request.step,
+    );
+    if (gap) throw new CheckpointError(`there is no checkpoint after step ${gap.step}, since ${gap.reason}`);
     return copyForFork(installation, session, spec, request);
   }
   if (request.type === 'diff') {
@@ -83,9 +97,14 @@ export async function serveFileRequest(
   }
   if (!spec.checkpoints) throw new CheckpointError('the session has another workspace now, or its checkpoints are off');
   if (record.turns !== request.turns) throw new CheckpointError('another turn has begun');
-  const undone = await checkpoints.undo(scopeOf(session, spec), request);
+  const lastStep = record.totals.steps;
+  // A workflow that was terminated in mid-turn took no last checkpoint.
+  const cutOff = { turn: record.turns, step: lastStep, reason: `turn ${record.turns} was cut off` };
+  if (record.state === 'running' && (await readGaps(store, session)).at(-1)?.reason !== cutOff.reason)
+    await noteGap(store, session, { ...cutOff, missing: 'step' });
+  const undone = await checkpoints.undo(scopeOf(session, spec), { ...request, lastStep });
   const note = undoNote(undone);
-  if (note) await leaveNote(store, session, record.totals.steps, { key: request.key, text: note });
+  if (note) await leaveNote(store, session, lastStep, { key: request.key, text: note });
   return undone;
 }
 
@@ -98,13 +117,14 @@ async function copyForFork(
   const { store, home } = installation;
   const checkpoints = checkpointsOf(installation);
   // A copy of a user's folder must not land inside it.
-  const parent = spec.ownsWorkspace ? dirname(spec.workspace) : join(home, 'workspaces');
+  const parent = spec.ownsWorkspace ? dirname(spec.workspace) : join(home, WORKSPACES);
   await mkdir(parent, { recursive: true, mode: 0o700 });
   const workspace = join(await realpath(parent), fileNameFor(fork));
   // Workspaces outlive their sessions. Only an earlier attempt at this same copy may be written over.
   if ((await namesIn(workspace)).length > 0 && (await store.getValue(fork, COPY_KEY)) !== `${session}@${step}`)
     throw new CheckpointError(`${workspace} is not empty. Remove it, or give the fork another name`);
   await store.putOnce(fork, COPY_KEY, `${session}@${step}`);
+  await labelWorkspace(store, fork, workspace);
 
   const leftOut =
     (await checkpoints.copyTo(session, { step }, workspace)) ??

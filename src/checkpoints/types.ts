@@ -20,6 +20,16 @@ export interface Scope {
   workspace: string;
   /** Whether checkpoints also go into the store. It must stay the same for the life of a session. */
   portable: boolean;
+  /** How often the session has moved. It is given by the host that has the session, which may then go on from any home. */
+  moves?: number;
+}
+
+/** What the session's calls, hooks and commands have done since the last checkpoint. */
+export interface Activity {
+  /** When the last of them ended, in ms since 1970. It is 0 if none has run, and `now` if one runs or has just ended. */
+  until: number | 'now';
+  /** Only a file tool ran, so what was written is the model's text, and no copy of another file. */
+  dictated?: boolean;
 }
 
 /** A place in a session. Neither number ever goes down. */
@@ -30,6 +40,8 @@ export interface Position {
 
 export interface Recorded {
   warnings: string[];
+  /** No checkpoint was taken, and a gap is noted instead. */
+  failed?: true;
   /** Another host has restored the session since this one last wrote, so this one must not act for it. */
   superseded?: true;
 }
@@ -56,6 +68,12 @@ export class UnavailableError extends CheckpointError {}
 export class TooLargeError extends UnavailableError {
   constructor(limit: string) {
     super(`the workspace has more than ${limit} to record`);
+  }
+}
+
+export class NoRoomError extends CheckpointError {
+  constructor(folder: string) {
+    super(`the disk of ${folder} is too full`);
   }
 }
 

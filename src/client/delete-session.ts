@@ -1,13 +1,20 @@
 /** Deleting a session: its data in the store, its workflow in Temporal, and what it left on this machine. */
+import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
+import { basename, dirname } from 'node:path';
 import type { Client } from '@temporalio/client';
+import { isLabelledFor, removeWorkspace, WORKSPACES } from '../checkpoints/own-workspaces.js';
 import type { LoadedConfig } from '../config/loaded.js';
+import type { SessionRecord } from '../contract/transcript.js';
 import { transcriptFilePath } from '../hooks/transcript-file.js';
+import { fileNameFor } from '../host/file-name.js';
+import { contains } from '../host/paths.js';
 import { deleteSession, removedWith } from '../store/removal.js';
 import type { Store } from '../store/store.js';
 import { removeSessionCommands } from '../tools/bash/cleanup.js';
 import { askTemporal, runningOn, workflowOf } from './availability.js';
 import { InputError, noSuchSession } from './errors.js';
+import { specOf } from './transcripts.js';
 
 interface Places {
   store: Store;
@@ -38,6 +45,31 @@ export async function removeSession(places: Places, id: string, { force = false 
   const removed = [...new Set([...(await deleteSession(store, id)).removed, id])];
   for (const member of removed) await removeTraces(places, member);
   return removed;
+}
+
+export interface OwnWorkspace {
+  session: string;
+  path: string;
+  /** False if it is on another machine. */
+  isHere: boolean;
+}
+
+/** The workspace that Perdure made for the session, if it did. Ask before the session is deleted. */
+export async function ownWorkspaceOf(store: Store, record: SessionRecord): Promise<OwnWorkspace | undefined> {
+  const { id: session, workspace: path = '', hostQueue } = record;
+  // A subagent or a fork may work in the folder of another session.
+  if (basename(dirname(path)) !== WORKSPACES || !basename(path).startsWith(fileNameFor(session))) return undefined;
+  const isLabelled = await isLabelledFor(store, session, path);
+  const isOwn = isLabelled ?? (basename(path) === fileNameFor(session) && (await specOf(store, record))?.ownsWorkspace);
+  if (isOwn && existsSync(path)) return { session, path, isHere: true };
+  return hostQueue && (await specOf(store, record))?.ownsWorkspace ? { session, path, isHere: false } : undefined;
+}
+
+/** Removes the workspace of a deleted session. If one of `staying` works in it, that one's id is returned instead. */
+export async function removeOwnWorkspace(path: string, staying: SessionRecord[]): Promise<string | undefined> {
+  const user = staying.find(({ workspace }) => workspace !== undefined && contains(path, workspace));
+  if (!user) await removeWorkspace(path);
+  return user?.id;
 }
 
 /** What a session leaves outside the store. Earlier runs of its workflow go when Temporal's retention ends. */

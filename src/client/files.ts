@@ -71,22 +71,27 @@ function checkStep({ id, totals }: SessionRecord, step: number | undefined): voi
 }
 
 async function requireRest(access: FileAccess, id: string): Promise<void> {
-  for (const deadline = Date.now() + SETTLING_MS; await isAtWork(access, id); await sleep(100)) {
-    if (Date.now() > deadline) throw new InputError(`Session ${id} is running. Let its turn end, or interrupt it.`);
+  for (const deadline = Date.now() + SETTLING_MS; ; await sleep(100)) {
+    const refusal = await whyNotAtRest(access, id);
+    if (refusal === undefined) return;
+    if (Date.now() > deadline) throw new InputError(`Session ${id} ${refusal}`);
   }
 }
 
-async function isAtWork({ store, temporal: connect }: FileAccess, id: string): Promise<boolean> {
+async function whyNotAtRest({ store, temporal: connect }: FileAccess, id: string): Promise<string | undefined> {
   const temporal = await connect();
   const queue = await runningOn(temporal, id);
-  if (queue === undefined) return false;
+  if (queue === undefined) return undefined;
   if (!(await isServed(temporal, queue))) {
     // A turn that waits for a worker will go on from the files as it left them.
     const records = await store.listSessions();
-    return records.some((record) => record.state === 'running' && (record.id === id || record.parent === id));
+    return records.some((record) => record.state === 'running' && (record.id === id || record.parent === id))
+      ? `is in mid-turn and has no worker. Let the turn end first: run \`perdure resume ${id}\`, or start a worker, and interrupt it if need be.`
+      : undefined;
   }
   const status = await askWorker(temporal, queue, () => temporal.workflow.getHandle(id).query(statusQuery));
-  return !['idle', 'finished'].includes(status.state) || status.queued > 0 || status.subagents.length > 0;
+  const isAtWork = !['idle', 'finished'].includes(status.state) || status.queued > 0 || status.subagents.length > 0;
+  return isAtWork ? 'is running. Let its turn end, or interrupt it.' : undefined;
 }
 
 async function carryOut<Request extends FileRequest>(

@@ -49,8 +49,9 @@ export type UndoRequest = UndoOptions & { key: string };
 export interface SkippedFile {
   path: string;
   /**
-   * `changed`: somebody else has changed the file since, which `force` overrides.
-   * `unrecorded`: it is or was ignored, too large or unreadable, so no checkpoint holds its content.
+   * `changed`: somebody else has changed the file since, or may have, which `force` overrides.
+   * `unrecorded`: it is or was ignored, too large or unreadable, so no checkpoint holds its content. Or it may be
+   * the last copy of such a file.
    * `obstructed`: something that is not the session's is in the way, or its folder may not be written to.
    */
   reason: 'changed' | 'unrecorded' | 'obstructed';
@@ -62,6 +63,8 @@ export interface Undone {
   restored: string[];
   removed: string[];
   skipped: SkippedFile[];
+  /** Says why files were skipped, where their `reason` does not say it all. */
+  warnings?: string[];
 }
 
 /** What a copy of the workspace lacks. A name that ends in a slash is a whole folder. */

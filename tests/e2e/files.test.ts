@@ -74,20 +74,21 @@ test("changes by any means are listed and undone, and a person's are left alone"
     target: { kind: 'turn', turn: 2 },
     restored: [],
     removed: ['later.txt'],
-    skipped: [],
+    skipped: [{ path: 'go', reason: 'unrecorded' }],
   });
   expect(a.exists('later.txt')).toBe(false);
   expect(await client.undo(id)).toMatchObject({ target: { kind: 'undo' }, restored: ['later.txt'] });
   expect(pathsOf(await client.diff(id))).toEqual(['hook.txt', 'later.txt', 'mcp.txt', 'shared.txt', 'tool.txt']);
   expect(pathsOf(await client.diff(id, { from: 2, to: 3 }))).toEqual(['mcp.txt', 'shared.txt']);
 
+  const ignored = ['built', 'go'].map((path) => ({ path, reason: 'unrecorded' }));
   a.write('shared.txt', 'rewritten by a person\n');
   expect(await client.undo(id, { to: 1 })).toMatchObject({
     removed: ['later.txt', 'mcp.txt'],
-    skipped: [{ path: 'shared.txt', reason: 'changed' }],
+    skipped: [{ path: 'shared.txt', reason: 'changed' }, ...ignored],
   });
   expect(a.read('shared.txt')).toBe('rewritten by a person\n');
-  expect(await client.undo(id, { force: true })).toMatchObject({ restored: ['shared.txt'], skipped: [] });
+  expect(await client.undo(id, { force: true })).toMatchObject({ restored: ['shared.txt'], skipped: ignored });
   expect(['shared.txt', 'mine.txt', 'tool.txt', 'built'].map(a.read)).toEqual([
     'one\n',
     'edited between\n',
@@ -98,7 +99,7 @@ test("changes by any means are listed and undone, and a person's are left alone"
   expect((await client.result(await a.send('And now?'))).changes).toBeUndefined();
   const told = JSON.stringify(a.requests.at(-1));
   expect(told).toContain('The user undid the file changes of turn 2. Removed: later.txt.');
-  expect(told).toContain('Removed: later.txt, mcp.txt. Left alone: shared.txt.');
+  expect(told).toContain('Removed: later.txt, mcp.txt. Left alone: shared.txt, built, go.');
   expect(contentsOf(join(workspace, '.git'))).toEqual(repository);
 
   await expect(client.undo(id, { to: 99 })).rejects.toThrow('has no step 99');

@@ -35,7 +35,18 @@ export async function startSession(files = {}, options: any = {}) {
     return warnings;
   }
 
+  /** A step as a worker takes it: with a checkpoint before, since nothing else has run, and one after. */
+  async function call(change: () => unknown, activity = {}): Promise<string[]> {
+    position.step++;
+    const before = await checkpoints.begin(scope, position, { until: 0 });
+    await change();
+    const after = await checkpoints.record(scope, position, { until: 'now', ...activity });
+    return [...before.warnings, ...after.warnings];
+  }
+
   return {
+    call,
+    sh: (command: string) => execFileSync('sh', ['-c', command], { cwd: workspace, stdio: 'pipe' }),
     checkpoints,
     scope,
     store,
@@ -69,6 +80,20 @@ export function contentsOf(root: string, folder = ''): Record<string, string> {
 export function git(cwd: string, args: string, input?: Buffer): string {
   const identity = ['-c', 'user.name=Test', '-c', 'user.email=test@example.invalid'];
   return execFileSync('git', [...identity, ...args.split(' ')], { cwd, input, encoding: 'utf8', stdio: 'pipe' });
+}
+
+/** An environment whose git fails to store files: always after `fail()`, or so many times, and no more after `mend()`. */
+export function unreliableGit() {
+  const folder = scratch();
+  const real = execFileSync('sh', ['-c', 'command -v git'], { encoding: 'utf8' }).trim();
+  const script = `#!/bin/sh
+case "$*" in *write-tree*) if [ -s ${folder}/failures ]; then
+  left=$(tail -c +2 ${folder}/failures); printf %s "$left" > ${folder}/failures; echo 'fatal: out of order' >&2; exit 128
+fi;; esac
+exec ${real} "$@"`;
+  fs.writeFileSync(join(folder, 'git'), script, { mode: 0o755 });
+  const fail = (times = 1000) => fs.writeFileSync(join(folder, 'failures'), 'x'.repeat(times));
+  return { env: { PATH: `${folder}:${process.env.PATH}` }, fail, mend: () => fail(0) };
 }
 
 /** Twenty numbered lines, with some of them replaced. */

@@ -107,7 +107,7 @@ export async function moveToFollow(spec: SessionSpec, activity: ActivityContext)
   const move = await latestMove(spec, activity);
   if (move || !isWiped) return move;
   const [root, number] = [spec.parent ?? session, (spec.moves ?? 0) + 1];
-  const workspace = ownDestination(activity, root);
+  const workspace = await ownDestination(activity, root);
   return (await store.putOnce<Move>(root, moveKey(number), { number, hostQueue, workspace })).value;
 }
 

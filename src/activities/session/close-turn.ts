@@ -14,7 +14,7 @@ import type { ActivityContext } from '../shared/context.js';
 import { agentType, SessionHooks } from '../shared/hooks.js';
 import { queueJob } from '../shared/job-queue.js';
 import { offloadIfLarge } from '../shared/offload.js';
-import { turnChanges } from '../shared/recorder.js';
+import { checkpointWarnings, turnChanges } from '../shared/recorder.js';
 import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../shared/records.js';
 import { originOfAnswer } from './origin.js';
 
@@ -97,6 +97,8 @@ async function endOf(
   // Where only one host has the files, the workflow has asked that host.
   const changes = activity.hostQueue ? request.summary.changes : await turnChanges(request.at, spec, activity);
   const summary = { ...(await withSources(request, activity)), ...(changes && { changes }) };
+  const gaps = await checkpointWarnings(request.progress.turns, spec, activity);
+  if (gaps.length > 0) summary.warnings = [...(summary.warnings ?? []), ...gaps];
   const { text, ...overflow } = await inline(
     ending.outcome === 'answered' ? (ending.text ?? replyText) : replyText,
     activity,

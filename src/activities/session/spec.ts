@@ -46,7 +46,7 @@ export async function makeSpec(
   const wanted = (isOutdated ? undefined : given.workspace) ?? (previous?.copyOf ? undefined : previous?.workspace);
   const workspace = await (wanted === undefined ? ownWorkspace(activity) : resolveWorkspace(activity, wanted));
   if (wanted === undefined && previous?.copyOf) await copyFiles(previous.copyOf, workspace, activity);
-  const ownsWorkspace = isOwnWorkspace(activity, workspace) || undefined;
+  const ownsWorkspace = (await isOwnWorkspace(activity, workspace)) || undefined;
   return {
     input: merged,
     workspace,

@@ -14,7 +14,7 @@ import { GENERAL_PURPOSE } from '../../tools/workspace/agents.js';
 import type { ActivityContext } from './context.js';
 import { gateOf } from './gate.js';
 import { queueJob } from './job-queue.js';
-import { beforeChange } from './recorder.js';
+import { afterChange, beforeChange } from './recorder.js';
 
 const NO_DECISION: HookDecision = { context: [], notices: [] };
 
@@ -33,7 +33,12 @@ export class SessionHooks {
     // After an answer, `at` counts the step that would come next. What a Stop hook changes belongs to the answer's.
     const step = event === 'Stop' ? this.at.step - 1 : this.at.step;
     await beforeChange({ ...this.at, step }, this.spec, this.activity);
-    return this.run(event, fields, 'deciding');
+    try {
+      return await this.run(event, fields, 'deciding');
+    } finally {
+      // The hooks around a call are recorded with the call.
+      if (!('tool_name' in fields)) await afterChange(this.activity);
+    }
   }
 
   /** Leaves the event to a background job. */

@@ -1,87 +1,113 @@
 /**
- * When checkpoints are taken: before a turn's first change, after each step that may have changed a file, and at the
- * turn's end. The one after a step runs on in the worker when the activity has reported, while the model is answering.
+ * When checkpoints are taken: before and after each call or hook that may change a file. What differs after it is the
+ * session's doing. What differs before it is a person's, unless other work of the session's ran in the meantime.
  *
- * Invariant: no step changes a file until the step before it is recorded. A process knows that only of steps that it
- * recorded itself. After a crash, or where another worker ran the last step, it records that step again, which adds
- * nothing if it was done. So a death between a call and its checkpoint loses nothing while the disk lives.
+ * Invariant: from before a call begins until a checkpoint holds all that it did, it has a marker on the workspace's disk.
+ * So whoever takes the next checkpoint knows of it, be that a subagent, the turn's end, or a worker after a crash.
  */
+import { mkdirSync, rmSync, statSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { activityInfo } from '@temporalio/activity';
-import type { Checkpoints, Position as Place, Recorded, Scope } from '../../checkpoints/index.js';
+import type { Activity, Checkpoints, Position as Place, Recorded, Scope } from '../../checkpoints/index.js';
+import { gapWarnings, readGaps } from '../../checkpoints/recording/gaps.js';
 import type { Installation } from '../../checkpoints/requests.js';
 import type { Position } from '../../contract/activities.js';
 import type { TurnChanges } from '../../contract/files.js';
 import type { SessionSpec } from '../../contract/transcript.js';
+import { namesIn, readSmallFile, replaceFile } from '../../host/atomic-file.js';
+import { fileNameFor } from '../../host/file-name.js';
+import { isRunning, type ProcessStamp, stampOf } from '../../host/processes.js';
 import { messageOf } from '../../policy/text.js';
-import type { Store } from '../../store/store.js';
+import { commandFolder, sessionFolder } from '../../tools/bash/folders.js';
+import { has, isBackground, isOver, readJournal } from '../../tools/bash/journal.js';
 import type { ActivityContext } from './context.js';
 
 const MOST_FILES_LISTED = 200;
-/** To forget a session costs one more checkpoint, so this need only keep the map from growing for ever. */
-const MOST_REMEMBERED = 10_000;
+/** A checkpoint after a call that takes longer than this runs on while the model answers. */
+const PATIENCE_MS = 1000;
 
-/** What this process knows of one workspace. */
-interface Progress {
-  /** The turn whose baseline is taken. */
-  turn?: number;
-  /** The last step after which the files are as recorded. */
-  cleanAfter?: number;
-  /** The checkpoint that is running on by itself. It never rejects. */
-  pending?: Promise<Recorded>;
+/** A call or a hook whose changes are not all in a checkpoint yet. */
+interface Marker {
+  /** The session or subagent, and the key of its request. A command that it starts has the same. */
+  session: string;
+  key: string;
+  place: Place;
+  /** The last time at which it was known to run. */
+  seenAt: number;
+  /** The worker that runs it, or `elsewhere` for Temporal work that the call waits for. Unset once it has returned. */
+  runner?: ProcessStamp | 'elsewhere';
+}
+
+interface Work extends Marker {
+  file: string;
+  /** Infinity while it runs. */
+  endedAt: number;
+  inBackground: boolean;
 }
 
 interface Recorder {
   checkpoints: Checkpoints;
   scope: Scope;
   place: Place;
-  progress: Progress;
+  activity: ActivityContext;
 }
 
-/** By worker, and then by session. */
-const known = new WeakMap<Store, Map<string, Progress>>();
+/** The change that an activity has under way. */
+const underWay = new WeakMap<ActivityContext, { recorder: Recorder; marker: Marker; dictated: boolean }>();
+/** By session. A subagent must not begin a change between another's look at the markers and its checkpoint. */
+const queues = new Map<string, Promise<unknown>>();
 
-/** Call it before anything that may change the workspace. `opensStep` says that nothing in this step has yet. */
+/**
+ * Call it before anything that may change the workspace, and `afterChange` later in the same activity. `dictated` says
+ * that a file tool will write the model's own text.
+ */
 export async function beforeChange(
   at: Position,
   spec: SessionSpec,
   activity: ActivityContext,
-  opensStep = false,
+  dictated = false,
 ): Promise<void> {
-  const recorder = await recorderFor(at, spec, activity);
-  if (!recorder) return;
-  const { checkpoints, scope, place, progress } = recorder;
-  await settle(progress, activity);
-  if (progress.turn !== place.turn) warn(await checkpoints.begin(scope, place), activity);
-  progress.turn = place.turn;
-  if (opensStep && progress.cleanAfter !== place.step - 1)
-    warn(await checkpoints.record(scope, { ...place, step: place.step - 1 }), activity);
-}
-
-/** Call it when a step's calls are over, or one of them parks. */
-export async function afterStep(
-  at: Position,
-  spec: SessionSpec,
-  activity: ActivityContext,
-  mayHaveChanged: boolean,
-): Promise<void> {
-  const recorder = await recorderFor(at, spec, activity);
-  if (!recorder) return;
-  const { checkpoints, scope, place, progress } = recorder;
-  if (!mayHaveChanged) {
-    if (progress.cleanAfter === place.step - 1) progress.cleanAfter = place.step;
-    return;
+  const open = underWay.get(activity);
+  if (open) {
+    open.dictated = false;
+    return mark(open.recorder, { ...open.marker, seenAt: Date.now() });
   }
-  await settle(progress, activity);
-  progress.cleanAfter = place.step;
-  progress.pending = checkpoints.record(scope, place).catch((error) => {
-    progress.cleanAfter = undefined;
-    return { warnings: [`A checkpoint is put off until the next change: ${messageOf(error)}`] };
+  const recorder = await recorderFor(at, spec, activity);
+  if (!recorder) return;
+  await oneAtATime(recorder, async () => {
+    const unfinished = (await workOf(recorder)).findLast(({ inBackground }) => !inBackground);
+    if (unfinished) await checkpoint({ ...recorder, place: unfinished.place }, 'record');
+    await checkpoint(recorder, 'begin');
+    const { session } = activity;
+    const marker = { session, key: at.key, place: recorder.place, seenAt: Date.now(), runner: stampOf(process.pid) };
+    await mark(recorder, marker);
+    underWay.set(activity, { recorder, marker, dictated });
   });
-  // The next step may run on another host, which the repository's lock cannot keep out.
-  if (activity.config.worker.sharedWorkspaces) await settle(progress, activity);
 }
 
-/** Takes the turn's last checkpoint, which also covers an interrupted step, hooks and commands in the background. */
+/** Records what the activity has changed, if it began a change. With `goesOn`, Temporal work carries it on elsewhere. */
+export async function afterChange(activity: ActivityContext, { goesOn = false } = {}): Promise<void> {
+  const open = underWay.get(activity);
+  if (!open) return;
+  underWay.delete(activity);
+  const { recorder, marker, dictated } = open;
+  // Files have times with fractions of a millisecond.
+  const endedAt = Date.now() + 1;
+  await mark(recorder, { ...marker, seenAt: endedAt, runner: goesOn ? 'elsewhere' : undefined });
+  // An interrupt, or a worker that stops, does not wait for this. The marker leaves it to the next checkpoint.
+  if (goesOn || activity.signal.aborted || activity.draining.aborted) return;
+  // With shared workspaces, files are stamped by another machine's clock, and the next step may run on another host.
+  const isShared = activity.config.worker.sharedWorkspaces;
+  const own: Activity = { until: isShared ? 'now' : endedAt, dictated };
+  const taken = oneAtATime(recorder, () => checkpoint(recorder, 'record', own)).catch((error) =>
+    warn({ warnings: [`A checkpoint is put off until the next change: ${messageOf(error)}`] }, recorder),
+  );
+  await (isShared ? taken : Promise.race([taken, sleep(PATIENCE_MS, undefined, { ref: false })]));
+}
+
+/** Takes the turn's last checkpoint, which covers an interrupted call and commands in the background. */
 export async function turnChanges(
   at: Position,
   spec: SessionSpec,
@@ -89,37 +115,109 @@ export async function turnChanges(
 ): Promise<TurnChanges | undefined> {
   const recorder = await recorderFor(at, spec, activity);
   if (!recorder) return undefined;
-  const { checkpoints, scope, place, progress } = recorder;
-  await settle(progress, activity);
-  // Between two steps, `at` counts the one that would come next.
-  warn(await checkpoints.finish(scope, spec.parent ? place : { ...place, step: place.step - 1 }), activity);
+  const { checkpoints, scope, place } = recorder;
+  await oneAtATime(recorder, async () => {
+    // The turn no longer waits for any of its calls.
+    for (const { session, key, place, runner } of await workOf(recorder))
+      if (runner === 'elsewhere' && session === activity.session)
+        await mark(recorder, { session, key, place, seenAt: Date.now() });
+    // Between two steps, `at` counts the one that would come next.
+    await checkpoint({ ...recorder, place: spec.parent ? place : { ...place, step: place.step - 1 } }, 'finish');
+  });
   if (spec.parent) return undefined;
-  known.get(activity.store)?.delete(scope.session);
 
   const changes = await checkpoints.changes(scope.session, { turn: place.turn }).catch((error) => {
     if (error.name === 'StoreError' && !error.permanent) throw error;
-    warn({ warnings: [`The turn's changes could not be listed: ${messageOf(error)}`] }, activity);
+    warn({ warnings: [`The turn's changes could not be listed: ${messageOf(error)}`] }, recorder);
   });
   if (!changes?.files.length) return undefined;
   const { files, added, removed } = changes;
   return { files: files.slice(0, MOST_FILES_LISTED), count: files.length, added, removed };
 }
 
+/** For the turn's result: its checkpoints that failed. They are in the store, so any host can tell. */
+export async function checkpointWarnings(
+  turn: number,
+  spec: SessionSpec,
+  activity: ActivityContext,
+): Promise<string[]> {
+  if (!spec.checkpoints || spec.parent) return [];
+  return gapWarnings((await readGaps(activity.store, activity.session)).filter((gap) => gap.turn === turn));
+}
+
 export function installationOf({ home, config, store, env }: ActivityContext): Installation {
   return { home, config, store, env, namespace: activityInfo().namespace };
+}
+
+/** Takes a checkpoint, and drops the markers of the work that was over by then. `own` is a change that has just ended. */
+async function checkpoint(recorder: Recorder, method: 'begin' | 'record' | 'finish', own?: Activity): Promise<void> {
+  const work = await workOf(recorder);
+  const until = Math.max(own?.until === 'now' ? Infinity : (own?.until ?? 0), ...work.map(({ endedAt }) => endedAt));
+  const activity: Activity = { until: until === Infinity ? 'now' : until, dictated: own?.dictated && work.length <= 1 };
+  const recorded = await recorder.checkpoints[method](recorder.scope, recorder.place, activity);
+  warn(recorded, recorder);
+  // After a failure, the last of them to end is enough to say until when the session was at work.
+  for (const { file, endedAt } of work) {
+    if (endedAt < (recorded.failed ? until : Infinity)) rmSync(file, { force: true });
+  }
+}
+
+/** In the order of the steps. */
+async function workOf(recorder: Recorder): Promise<Work[]> {
+  const work: Work[] = [];
+  for (const name of await namesIn(markersFolder(recorder))) {
+    const file = join(markersFolder(recorder), name);
+    const text = await readSmallFile(file);
+    if (!name.endsWith('.json') || !text?.endsWith('}')) continue;
+    const marker: Marker = JSON.parse(text);
+    const { runner, seenAt, session, key } = marker;
+    const command = commandFolder(recorder.activity, session, key);
+    const journal = await readJournal(command);
+    const runs = runner === 'elsewhere' || (runner && isRunning(runner)) || (journal && !isOver(journal));
+    // A command outlives its worker, and its journal is last written as it ends.
+    const commandEnd = journal && has(journal, 'ended') ? statSync(join(command, 'journal')).mtimeMs : 0;
+    const endedAt = runs ? Infinity : Math.max(seenAt, commandEnd);
+    work.push({ ...marker, file, endedAt, inBackground: journal !== undefined && isBackground(journal) });
+  }
+  return work.sort((a, b) => a.place.step - b.place.step);
+}
+
+async function mark(recorder: Recorder, marker: Marker): Promise<void> {
+  const file = join(markersFolder(recorder), `${fileNameFor(`${marker.session}-${marker.key}`)}.json`);
+  try {
+    mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+    await replaceFile(file, JSON.stringify(marker), { sync: false });
+  } catch {
+    // On a disk that takes no marker the checkpoint fails too, and says so. An old one must not claim that work goes on.
+    await rm(file, { force: true }).catch(() => {});
+  }
+}
+
+/** Beside the session's commands, so that workers which share workspaces share these, and `delete` removes them. */
+function markersFolder({ activity, scope }: Recorder): string {
+  return join(sessionFolder(activity, scope.session), '.unrecorded');
+}
+
+async function oneAtATime({ scope }: Recorder, work: () => Promise<void>): Promise<void> {
+  const mine = (queues.get(scope.session) ?? Promise.resolve()).then(work, work);
+  queues.set(scope.session, mine);
+  try {
+    await mine;
+  } finally {
+    if (queues.get(scope.session) === mine) queues.delete(scope.session);
+  }
 }
 
 async function recorderFor(at: Position, spec: SessionSpec, activity: ActivityContext): Promise<Recorder | undefined> {
   const place = spec.checkpoints && activity.config.checkpoints.enabled && (await placeOf(at, spec, activity));
   if (!place) return undefined;
   const { checkpointsOf, scopeOf } = await import('../../checkpoints/requests.js');
-  const scope = scopeOf(activity.session, spec);
-
-  const sessions = known.get(activity.store) ?? new Map<string, Progress>();
-  if (sessions.size >= MOST_REMEMBERED) sessions.clear();
-  const progress = sessions.get(scope.session) ?? {};
-  known.set(activity.store, sessions.set(scope.session, progress));
-  return { checkpoints: checkpointsOf(installationOf(activity)), scope, place, progress };
+  return {
+    checkpoints: checkpointsOf(installationOf(activity)),
+    scope: scopeOf(activity.session, spec),
+    place,
+    activity,
+  };
 }
 
 /** A subagent's changes belong to the step that its parent has reached. */
@@ -133,15 +231,7 @@ async function placeOf(
   return record && { turn: record.turns, step: record.totals.steps };
 }
 
-async function settle(progress: Progress, activity: ActivityContext): Promise<void> {
-  const { pending } = progress;
-  if (!pending) return;
-  const recorded = await pending;
-  if (progress.pending !== pending) return;
-  progress.pending = undefined;
-  warn(recorded, activity);
-}
-
-function warn({ warnings }: Recorded, { feed }: ActivityContext): void {
-  for (const message of warnings) feed.emit({ type: 'warning', message });
+/** Of the checkpoints that fail in one turn, watchers hear once. */
+function warn({ warnings, failed }: Recorded, { activity, place }: Recorder): void {
+  for (const message of warnings) activity.feed.emit({ type: 'warning', message }, failed && `gap-${place.turn}`);
 }

@@ -14,10 +14,12 @@ import { redactDeep } from '../../host/secrets.js';
 import { callLabel } from '../../policy/labels.js';
 import { clip } from '../../policy/text.js';
 import { StoreError } from '../../store/errors.js';
+import { edit } from '../../tools/files/edit.js';
+import { write } from '../../tools/files/write.js';
 import type { RegisteredTool } from '../../tools/index.js';
 import type { ActivityContext } from '../shared/context.js';
 import { whyWithheld } from '../shared/offered.js';
-import { afterStep, beforeChange } from '../shared/recorder.js';
+import { afterChange, beforeChange } from '../shared/recorder.js';
 import { whileSavingProgress } from '../shared/records.js';
 import { authorise } from './authorise.js';
 import { callsAt, type ToolCall } from './call.js';
@@ -38,44 +40,40 @@ async function reportOnCall(request: CallRequest, activity: ActivityContext): Pr
   if (recorded) return recorded;
 
   showStart(call, activity);
-  const changing = await Promise.all(calls.map((one) => mayChangeFiles(one, activity)));
-  const prepare = async (): Promise<void> => {
-    if (changing[request.index])
-      await beforeChange(call.at, call.spec, activity, changing.indexOf(true) === request.index);
-  };
-  const outcome = await authoriseAndRun(call, request, activity, prepare).catch(
-    (error): FinishedCall => ({ kind: 'finished', output: errorOutput(error, activity) }),
-  );
-  const report = outcome.kind === 'finished' ? await record(call, outcome, request, activity) : outcome;
-  const isLast = report.kind === 'result' && call === calls.at(-1);
-  // A call that parks may wait for days, and what the calls before it did should not stay unsaved for that long.
-  const parksAfterChange = report.kind !== 'result' && changing.slice(0, request.index).includes(true);
-  if (isLast || parksAfterChange) await afterStep(call.at, call.spec, activity, changing.includes(true));
-  return report;
+  let goesOn = false;
+  try {
+    const outcome = await authoriseAndRun(call, request, activity).catch(
+      (error): FinishedCall => ({ kind: 'finished', output: errorOutput(error, activity) }),
+    );
+    goesOn = outcome.kind === 'schedule';
+    return outcome.kind === 'finished' ? await record(call, outcome, request, activity) : outcome;
+  } finally {
+    await afterChange(activity, { goesOn });
+  }
 }
 
-/** By the tool, or by the hooks around it. */
-async function mayChangeFiles({ block }: ToolCall, { toolbox, hooks }: ActivityContext): Promise<boolean> {
-  if (hooks.has('PreToolUse', 'deciding') || hooks.has('PostToolUse', 'deciding')) return true;
-  const tool = await toolbox.find(block.name).catch(() => undefined);
-  return tool !== undefined && !tool.parallel && !tool.leavesFilesAlone;
+async function prepare(tool: RegisteredTool, { at, spec }: ToolCall, activity: ActivityContext): Promise<void> {
+  if (tool.parallel || tool.leavesFilesAlone) return;
+  await beforeChange(at, spec, activity, [write.name, edit.name].includes(tool.name));
 }
 
 async function authoriseAndRun(
   call: ToolCall,
   request: CallRequest,
   activity: ActivityContext,
-  beforeClaim: () => Promise<void>,
 ): ReturnType<typeof run> {
   const tool = await findTool(call, activity);
   if (call.block.holdsSecrets)
     throw new Error('This call holds a secret that this worker does not know, so it was not run.');
   const earlier = await findClaim(call, activity);
-  if (earlier) return run(tool, call, earlier, request, activity);
+  if (earlier) {
+    await prepare(tool, call, activity);
+    return run(tool, call, earlier, request, activity);
+  }
 
   const authorisation = await authorise(tool, call, request, activity);
   if (authorisation.kind !== 'allowed') return authorisation;
-  await beforeClaim();
+  await prepare(tool, call, activity);
   activity.signal.throwIfAborted();
   return run(tool, call, await claimCall(call, authorisation.amendments, activity), request, activity);
 }

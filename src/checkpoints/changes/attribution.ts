@@ -1,7 +1,7 @@
 /** Telling the session's edits from a person's. */
-import type { Checkpoint, Snapshot } from '../checkpoint.js';
+import type { Checkpoint, Snapshot, StepNotes, UnrecordedChange } from '../checkpoint.js';
 import type { Git } from '../git/git.js';
-import type { BytePath } from '../git/paths.js';
+import { type BytePath, parentsOf } from '../git/paths.js';
 import { type Edit, editsBetween, sameVersion, type Version } from '../git/versions.js';
 import { paced } from '../recording/pace.js';
 
@@ -16,26 +16,94 @@ export interface FileHistory {
   beganUnrecorded: boolean;
 }
 
-/** The session's own edits in the chosen checkpoints, by path. A path that it left as it found it is not among them. */
-export async function sessionEdits(
+/** What the session did in some checkpoints. A path that it left as it found it is nowhere in this. */
+export interface Work {
+  files: Map<BytePath, FileHistory>;
+  /** The permission bits of folders, as the session found them and as it left them. A folder that it removed has no `last`. */
+  folders: Map<BytePath, { first: number; last?: number }>;
+  /** Ignored and oversized files, and `.git` folders, that it changed. */
+  unrecorded: Set<BytePath>;
+  /** Whether it removed, or cut short, something that it had found there and that no checkpoint holds. */
+  hasLoss: boolean;
+  /** Files whose change may as well be a person's. */
+  unsure: Set<BytePath>;
+  /** Files that it moved here from a place that no checkpoint covers. */
+  movedIn: Set<BytePath>;
+  /** Files that something other than a file tool wrote. They may have been made from other files. */
+  derived: Set<BytePath>;
+}
+
+export async function sessionWork(
   git: Git,
   history: Checkpoint[],
   isChosen: (checkpoint: Checkpoint) => boolean,
-): Promise<Map<BytePath, FileHistory>> {
+): Promise<Work> {
   const chosen = history.filter((one) => isChosen(one) && (one.cause.kind === 'step' || one.cause.kind === 'undone'));
-  const pairs = chosen.map((one): [Snapshot, Snapshot] => [history[one.number - 1] ?? one, one]);
-  const files = new Map<BytePath, FileHistory>();
+  const pairs = chosen.map((one): [Snapshot, Checkpoint] => [history[one.number - 1] ?? one, one]);
+  const changes = chosen.flatMap(({ cause }) => (cause.kind === 'step' && cause.unrecorded) || []);
+  const work: Work = {
+    files: new Map(),
+    folders: folderEdits(pairs),
+    ...netUnrecorded(changes),
+    unsure: new Set(),
+    movedIn: new Set(),
+    derived: new Set(),
+  };
   for (const [at, edits] of (await editsBetween(git, pairs)).entries()) {
     const cause = chosen[at]?.cause;
     const touched = cause?.kind === 'undone' ? new Set(cause.touched) : undefined;
+    const notes: StepNotes = cause?.kind === 'step' ? cause : { dictated: true };
+    for (const path of notes.unsure === 'all' ? edits.keys() : (notes.unsure ?? [])) work.unsure.add(path);
+    for (const path of notes.movedIn ?? []) work.movedIn.add(path);
     for await (const [path, edit] of paced(edits)) {
       if (touched && !touched.has(path)) continue;
-      const file = extend(files.get(path), edit);
-      if (file.beganUnrecorded || !isRoundTrip(file, touched !== undefined)) files.set(path, file);
-      else files.delete(path);
+      if (!notes.dictated) work.derived.add(path);
+      const file = extend(work.files.get(path), edit);
+      if (file.beganUnrecorded || !isRoundTrip(file, touched !== undefined)) work.files.set(path, file);
+      else work.files.delete(path);
     }
   }
-  return files;
+  work.hasLoss ||=
+    [...work.files.values()].some(({ beganUnrecorded, last }) => beganUnrecorded && last === 'absent') ||
+    [...work.movedIn].some((path) => (work.files.get(path)?.last ?? 'absent') === 'absent');
+  return work;
+}
+
+export function isEmpty({ files, folders, unrecorded }: Work): boolean {
+  return files.size + unrecorded.size === 0 && [...folders.values()].every(({ last }) => last === undefined);
+}
+
+function folderEdits(pairs: [Snapshot, Checkpoint][]): Work['folders'] {
+  const folders: Work['folders'] = new Map();
+  const made = new Set<BytePath>();
+  for (const [{ details: from }, { details: to, cause }] of pairs) {
+    if (from.folders === to.folders || !from.folders) continue;
+    const [before, after] = [new Map(from.folders), new Map(to.folders)];
+    for (const path of new Set([...before.keys(), ...after.keys()])) {
+      const [first, last] = [folders.get(path)?.first ?? before.get(path), after.get(path)];
+      if (before.get(path) === last || made.has(path)) continue;
+      const isKept = before.has(path) && last !== undefined;
+      if (isKept && cause.kind === 'undone' && !cause.touched.includes(`${path}/`)) continue;
+      if (first === undefined) made.add(path);
+      else if (first === last) folders.delete(path);
+      else folders.set(path, { first, last });
+    }
+  }
+  return folders;
+}
+
+function netUnrecorded(changes: UnrecordedChange[]): Pick<Work, 'unrecorded' | 'hasLoss'> {
+  const unrecorded = new Set<BytePath>();
+  const made = new Set<BytePath>();
+  let hasLoss = false;
+  for (const [path, kind] of changes) {
+    if (kind === 'added' && !unrecorded.has(path)) made.add(path);
+    const isOwn = made.has(path) || parentsOf(path).some((parent) => made.has(`${parent}/`));
+    if (isOwn && kind === 'removed') unrecorded.delete(path);
+    else unrecorded.add(path);
+    hasLoss ||= !isOwn && (kind === 'removed' || kind === 'cut');
+  }
+  return { unrecorded, hasLoss };
 }
 
 function extend(file: FileHistory | undefined, { before, after }: Edit): FileHistory {

@@ -26,22 +26,47 @@ export interface Write {
 export interface Checkout {
   removals: BytePath[];
   writes: Write[];
+  /** The permission bits for folders that have to be made. */
+  folders?: Map<BytePath, number>;
 }
 
 /**
  * Returns the paths that it left as they were: a link, a folder or a file that must stay is in the way, or the folder
  * may not be written to. Nothing beyond a link is touched.
  */
-export async function checkOut(git: Git, root: string, { removals, writes }: Checkout): Promise<Set<BytePath>> {
+export async function checkOut(git: Git, root: string, checkout: Checkout): Promise<Set<BytePath>> {
+  const { removals, writes, folders = new Map<BytePath, number>() } = checkout;
   const obstructed = new Set<BytePath>();
+  const needed = new Set(writes.flatMap(({ path }) => parentsOf(path)));
   // Removals come first, since a file may have to make way for a folder of the same name, or the reverse.
   for await (const path of paced(removals)) {
-    if (!(await remove(root, path).catch(falseIfForbidden))) obstructed.add(path);
+    if (!(await remove(root, path, needed).catch(falseIfForbidden))) obstructed.add(path);
   }
-  for await (const [write, content] of withContents(git, writes)) {
-    if (!(await place(root, write, content).catch(falseIfForbidden))) obstructed.add(write.path);
+  const made: BytePath[] = [];
+  const makeFolder = (path: BytePath): void => {
+    // It is no more open to others than it was, and ours to write in until the end.
+    fs.mkdirSync(onDisk(root, path), (folders.get(path) ?? 0o777) | 0o700);
+    made.unshift(path);
+  };
+  try {
+    for await (const [write, content] of withContents(git, writes)) {
+      if (!(await place(root, write, content, makeFolder).catch(falseIfForbidden))) obstructed.add(write.path);
+    }
+  } finally {
+    for (const path of made) setPermissions(root, path, folders.get(path));
   }
   return obstructed;
+}
+
+/** Returns false if the folder is not there, lies beyond a link, or is not ours to change. */
+export function setPermissions(root: string, folder: BytePath, permissions: number | undefined): boolean {
+  if (permissions === undefined || hasFalseParent(root, folder) || !statOf(root, folder)?.isDirectory()) return false;
+  try {
+    fs.chmodSync(onDisk(root, folder), permissions);
+    return true;
+  } catch (error) {
+    return falseIfForbidden(error);
+  }
 }
 
 function falseIfForbidden(error: unknown): false {
@@ -49,32 +74,38 @@ function falseIfForbidden(error: unknown): false {
   throw error;
 }
 
-/** Also removes the folders that this leaves empty. */
-async function remove(root: string, path: BytePath): Promise<boolean> {
+/** Also removes the folders that this leaves empty, unless they are `needed` again. */
+async function remove(root: string, path: BytePath, needed: Set<BytePath>): Promise<boolean> {
   // In a repeat, what was restored may already have taken the file's place.
   if (hasFalseParent(root, path) || statOf(root, path)?.isDirectory()) return true;
   if (statOf(root, path)) fs.unlinkSync(onDisk(root, path));
-  for (const parent of parentsOf(path).reverse()) if (!removeIfEmpty(root, parent)) break;
+  for (const parent of parentsOf(path).reverse()) if (needed.has(parent) || !removeIfEmpty(root, parent)) break;
   return true;
 }
 
-function makeRoom(root: string, path: BytePath, replace: boolean): boolean {
+type MakeFolder = (path: BytePath) => void;
+
+function makeRoom(root: string, { path, replace }: Write, makeFolder: MakeFolder): boolean {
   if (hasFalseParent(root, path)) return false;
   const occupant = statOf(root, path);
   if (occupant) return occupant.isDirectory() ? removeIfHollow(root, path) : replace;
-  for (const parent of parentsOf(path)) if (!statOf(root, parent)) fs.mkdirSync(onDisk(root, parent));
+  for (const parent of parentsOf(path)) if (!statOf(root, parent)) makeFolder(parent);
   return true;
 }
 
-async function place(root: string, { path, version, replace }: Write, content: Buffer): Promise<boolean> {
-  if (!makeRoom(root, path, replace)) return false;
+async function place(root: string, write: Write, content: Buffer, makeFolder: MakeFolder): Promise<boolean> {
+  const { path, version } = write;
+  if (!makeRoom(root, write, makeFolder)) return false;
   const draft = onDisk(root, path.replace(/[^/]*$/, DRAFT));
   const occupant = statOf(root, path);
   if (fs.lstatSync(draft, { throwIfNoEntry: false })) fs.unlinkSync(draft);
   if (version.mode === LINK) {
     fs.symlinkSync(content, draft);
   } else {
-    await writeFile(draft, content, { flag: 'wx', mode: 0o600 });
+    await writeFile(draft, content, { flag: 'wx', mode: 0o600 }).catch((error) => {
+      fs.rmSync(draft, { force: true });
+      throw error;
+    });
     fs.chmodSync(draft, version.permissions);
   }
   // A worker that runs as root must not take a user's file away from them.

@@ -6,9 +6,7 @@ import { type Repository, scratchPath } from '../git/repository.js';
 import { type Edit, isFile, LINK, sameVersion, type Version } from '../git/versions.js';
 import { paced } from '../recording/pace.js';
 import type { ChangedFile, Changes, Patch } from '../types.js';
-import type { FileHistory } from './attribution.js';
-
-type Files = Map<BytePath, FileHistory>;
+import type { Work } from './attribution.js';
 
 interface Comparison {
   trees: string[];
@@ -16,16 +14,16 @@ interface Comparison {
   warnings: string[];
 }
 
-export async function patchOf(repository: Repository, files: Files): Promise<Patch> {
-  if (files.size === 0) return { patch: Buffer.alloc(0), warnings: [] };
-  const { trees, warnings } = await compare(repository, files);
+export async function patchOf(repository: Repository, work: Work): Promise<Patch> {
+  const { trees, edits, warnings } = await compare(repository, work);
+  if (edits.size === 0) return { patch: Buffer.alloc(0), warnings };
   return { patch: await repository.git.bytes(['diff-tree', '-r', '--patch', '--binary', ...trees]), warnings };
 }
 
-export async function changesOf(repository: Repository, files: Files): Promise<Changes> {
-  if (files.size === 0) return { files: [], added: 0, removed: 0, warnings: [] };
-  const { trees, edits, warnings } = await compare(repository, files);
+export async function changesOf(repository: Repository, work: Work): Promise<Changes> {
+  const { trees, edits, warnings } = await compare(repository, work);
   const changes: Changes = { files: [], added: 0, removed: 0, warnings };
+  if (edits.size === 0) return changes;
   for await (const line of paced(await repository.git.fields(['diff-tree', '-r', '-z', '--numstat', ...trees]))) {
     const [, added, removed, path = ''] = /^(\S+)\t(\S+)\t(.*)$/s.exec(line) ?? [];
     const counts = { added: Number(added) || 0, removed: Number(removed) || 0, binary: added === '-' };
@@ -41,16 +39,16 @@ function statusOf(edit: Edit | undefined): ChangedFile['status'] {
   return edit?.after === 'absent' ? 'deleted' : 'modified';
 }
 
-async function compare(repository: Repository, files: Files): Promise<Comparison> {
+async function compare(repository: Repository, work: Work): Promise<Comparison> {
   const edits = new Map<BytePath, Edit>();
   const mixed: BytePath[] = [];
-  const unrecorded: BytePath[] = [];
-  for await (const [path, { first, last, stretches, beganUnrecorded }] of paced(files)) {
-    if (beganUnrecorded || last === 'unrecorded') unrecorded.push(path);
+  const unrecorded = new Set(work.unrecorded);
+  for await (const [path, { first, last, stretches, beganUnrecorded }] of paced(work.files)) {
+    if (beganUnrecorded || last === 'unrecorded') unrecorded.add(path);
     if (last === 'unrecorded') continue;
     let own: Version | undefined = first;
     for (const stretch of stretches) own = own && (await replay(repository, stretch, own));
-    if (!own) mixed.push(path);
+    if (!own || work.unsure.has(path)) mixed.push(path);
     edits.set(path, { before: first, after: own ?? last });
   }
   const warnings: string[] = [];
@@ -59,11 +57,12 @@ async function compare(repository: Repository, files: Files): Promise<Comparison
       `Somebody else's changes could not be told from the session's, and are included: ${displayList(mixed)}.`,
     );
   }
-  if (unrecorded.length > 0) {
+  if (unrecorded.size > 0) {
     warnings.push(
-      `Changes are not shown for the time that a file was ignored or too large: ${displayList(unrecorded)}.`,
+      `Changes are not shown for the time that a file was ignored or too large: ${displayList([...unrecorded])}.`,
     );
   }
+  if (edits.size === 0) return { trees: [], edits, warnings };
   const trees = await Promise.all([treeOf(repository, edits, 'before'), treeOf(repository, edits, 'after')]);
   return { trees, edits, warnings };
 }

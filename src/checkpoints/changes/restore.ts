@@ -10,9 +10,10 @@ import { type Checkpoint, type Details, NOTHING, placeOf } from '../checkpoint.j
 import { type BytePath, displayList, displayPath, statOf } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { editsBetween, filesOf, isFile } from '../git/versions.js';
-import { append, readHistory } from '../journal.js';
+import { append, assertNoLaterMove, readHistory } from '../journal.js';
 import { paced } from '../recording/pace.js';
 import { type Source, takeSnapshot } from '../recording/snapshot.js';
+import { keepInventory } from '../recording/unrecorded.js';
 import { CheckpointError, type LeftOut, type Restored, SupersededError } from '../types.js';
 import { type Checkout, checkOut } from './checkout.js';
 
@@ -27,7 +28,7 @@ export async function copyTo(repository: Repository, step: number, folder: strin
   await mkdir(folder, { recursive: true });
   const files = await filesOf(repository.git, checkpoint);
   const writes = [...files].map(([path, version]) => ({ path, version, replace: true }));
-  await checkOutAll(repository, folder, { removals: [], writes });
+  await checkOutAll(repository, folder, { removals: [], writes, folders: new Map(checkpoint.details.folders) });
   return missingIn(folder, checkpoint.details);
 }
 
@@ -46,7 +47,8 @@ export async function restore(repository: Repository, source: Source, move: numb
     if (isFile(before)) writes.push({ path, version: before, replace: true });
     else if (before === 'absent' && isFile(after)) removals.push(path);
   }
-  await checkOutAll(repository, workspace, { removals, writes });
+  await checkOutAll(repository, workspace, { removals, writes, folders: new Map(saved.details.folders) });
+  await keepInventory(repository, found.inventory);
 
   // A baseline is taken before its step.
   const savedStep = saved.cause.kind === 'baseline' ? saved.step - 1 : saved.step;
@@ -57,7 +59,7 @@ export async function restore(repository: Repository, source: Source, move: numb
 async function takeOver(repository: Repository, move: number): Promise<Checkpoint[]> {
   for (;;) {
     const history = await readHistory(repository);
-    if (history.some(({ cause }) => cause.kind === 'restore' && cause.move > move)) throw new SupersededError();
+    assertNoLaterMove(history, move);
     const latest = history.at(-1);
     const { tree, details } = latest ?? NOTHING;
     // Oversized files do not come along, and the next step must not seem to have deleted them.

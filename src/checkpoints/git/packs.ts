@@ -29,12 +29,16 @@ async function newObjects(git: Git, base: string, tree: string): Promise<string[
   const known: string[] = [];
   for await (const { oldId, newId, newMode, path } of paced(rawDifferences(fields))) {
     known.push(oldId);
-    // The path is only a hint, and git takes no long line and no line end in it.
-    if (newMode !== NO_FILE) objects.set(newId, `${newId} ${path.replaceAll('\n', ' ').slice(0, LONGEST_HINT)}`);
+    if (newMode !== NO_FILE) objects.set(newId, `${newId} ${hintFor(path)}`);
   }
   // What was only moved need not be sent again.
   for (const id of known) objects.delete(id);
   return [...objects.values()];
+}
+
+/** `pack-objects` takes a path only as a hint, with no line end in it and not too long. */
+export function hintFor(path: string): string {
+  return path.replaceAll('\n', ' ').slice(0, LONGEST_HINT);
 }
 
 /** The repository must have the pack's base. Doing it twice is harmless. */

@@ -16,6 +16,7 @@ import { withLock } from '../../host/lock.js';
 import type { Environment } from '../../host/secrets.js';
 import type { Store } from '../../store/store.js';
 import { Git } from './git.js';
+import { leavePool } from './objects.js';
 
 const IDENTITY_KEY = 'checkpoints/identity';
 
@@ -123,6 +124,7 @@ async function create(folder: string, whose: Omit<Owner, 'writer'>): Promise<Own
 
 async function empty(folder: string): Promise<void> {
   await rm(join(folder, 'owner.json'), { force: true });
+  await leavePool(folder);
   await removeAllIn(folder, 'lock');
 }
 

@@ -5,8 +5,10 @@
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import ignore, { type Ignore } from 'ignore';
+import { namesIn } from '../../host/atomic-file.js';
 import { contains, destinationOf } from '../../host/paths.js';
-import { toBytePath } from '../git/paths.js';
+import { type BytePath, parentsOf, toBytePath } from '../git/paths.js';
+import { LABELS, WORKSPACES } from '../own-workspaces.js';
 import { type Scope, UnavailableError } from '../types.js';
 
 export interface IgnoreRules {
@@ -22,17 +24,47 @@ interface UserRepository {
   gitFolder: string;
 }
 
-export async function ignoreRulesFor({ workspace, portable }: Scope, home: string): Promise<IgnoreRules> {
-  const reserved = ['**/.perdure/attachments', '**/.perdure/commands', '.perdure-*.tmp'];
-  const realHome = destinationOf(home);
+/** `root` is the worker's first root, where Perdure makes workspaces. */
+export interface Surroundings {
+  scope: Scope;
+  home: string;
+  root?: string;
+}
+
+export async function ignoreRulesFor(surroundings: Surroundings): Promise<IgnoreRules> {
+  const { workspace, portable } = surroundings.scope;
+  const reserved = ['**/.perdure/attachments', '**/.perdure/commands', `**/${WORKSPACES}/${LABELS}`, '.perdure-*.tmp'];
+  const realHome = destinationOf(surroundings.home);
   if (realHome === workspace) throw new UnavailableError("the workspace is Perdure's own home");
-  if (contains(workspace, realHome)) reserved.push(`/${relative(workspace, realHome).replace(/[\\*?[ ]/g, '\\$&')}`);
+  if (contains(workspace, realHome)) reserved.push(patternFor(relative(workspace, realHome)));
+  // There may be too many of these for a command line.
+  const others = [...(await workspacesWithin(surroundings))].map(patternFor);
 
   const userRepository = await findRepository(workspace);
   // What surrounds a portable workspace differs from host to host.
-  if (!userRepository || (portable && userRepository.top !== workspace)) return { reserved, inherited: [] };
-  const inherited = await inheritedRules(userRepository, workspace);
-  return inherited ? { reserved, inherited, userRepository } : { reserved, inherited: [] };
+  const isOutside = !userRepository || (portable && userRepository.top !== workspace);
+  const inherited = isOutside ? undefined : await inheritedRules(userRepository, workspace);
+  return { reserved, inherited: [...(inherited ?? []), ...others], ...(inherited && { userRepository }) };
+}
+
+/** Tells the paths that belong to a workspace which Perdure made inside this one, for another session. */
+export async function othersPaths(surroundings: Surroundings): Promise<(path: BytePath) => boolean> {
+  const folders = await workspacesWithin(surroundings);
+  return (path) => folders.size > 0 && parentsOf(`${path}.`).some((parent) => folders.has(parent));
+}
+
+async function workspacesWithin({ scope: { workspace }, root = workspace }: Surroundings): Promise<Set<BytePath>> {
+  const folders = new Set<BytePath>();
+  for (const top of new Set([workspace, destinationOf(root)])) {
+    if (!contains(workspace, top)) continue;
+    for (const name of await namesIn(join(top, WORKSPACES, LABELS)))
+      folders.add(toBytePath(relative(workspace, join(top, WORKSPACES, name))));
+  }
+  return folders;
+}
+
+function patternFor(path: string): string {
+  return `/${path.replace(/[\\*?[ ]/g, '\\$&')}`;
 }
 
 export function matcherFor(patterns: string[]): Ignore {

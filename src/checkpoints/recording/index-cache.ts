@@ -20,6 +20,8 @@ export interface DraftIndex {
    * the same second. These are looked at again whatever git says.
    */
   recent: BytePath[];
+  /** When the workspace was last looked at, if that is known. */
+  scannedAt?: number;
 }
 
 const indexFile = ({ folder }: Repository): string => join(folder, 'cached-index');
@@ -32,7 +34,7 @@ export async function draftIndex(repository: Repository, workspace: string, snap
   if (label.fingerprint === fingerprintOf(workspace, snapshot)) {
     // Git never writes into an index, but replaces it. A link also keeps the time, by which git finds racy entries.
     linkSync(indexFile(repository), index);
-    return { index, recent: label.recent };
+    return { index, recent: label.recent, scannedAt: label.scannedAt };
   }
   await repository.git.run(['read-tree', snapshot.tree], { index });
   return { index, recent: [] };
@@ -46,7 +48,7 @@ export async function keepIndex(
 ): Promise<void> {
   forgetIndex(repository);
   renameSync(index, indexFile(repository));
-  const label = { fingerprint: fingerprintOf(workspace, snapshot), recent };
+  const label = { fingerprint: fingerprintOf(workspace, snapshot), recent, scannedAt: Date.now() };
   await replaceFile(labelFile(repository), JSON.stringify(label), { sync: false });
 }
 
@@ -56,6 +58,6 @@ export function forgetIndex(repository: Repository): void {
 
 function fingerprintOf(workspace: string, { tree, details }: Snapshot): string {
   return createHash('sha256')
-    .update(JSON.stringify([workspace, tree, details.otherPermissions]))
+    .update(JSON.stringify([workspace, tree, details.otherPermissions, details.folders?.length]))
     .digest('hex');
 }

@@ -14,8 +14,6 @@ export interface ScanRequest {
   workTree: string;
   index: string;
   rules: IgnoreRules;
-  /** Listing the ignored files takes a second walk, so it is done only where it is needed. */
-  listIgnored: boolean;
 }
 
 export interface Scan {
@@ -23,7 +21,7 @@ export interface Scan {
   stale: BytePath[];
   /** Not in the index, and not ignored. */
   untracked: BytePath[];
-  ignored?: BytePath[];
+  ignored: BytePath[];
   /** Folders that turned out to be repositories of their own. */
   nested: BytePath[];
 }
@@ -32,16 +30,13 @@ export interface Scan {
  * Git does not enter a nested repository unless the index has a file in it. Each one is therefore given a placeholder
  * and the listing is repeated. The placeholders are among the `stale`, and go the way of any file that is gone.
  */
-export async function scan(
-  repository: Repository,
-  { workTree, index, rules, listIgnored }: ScanRequest,
-): Promise<Scan> {
+export async function scan(repository: Repository, { workTree, index, rules }: ScanRequest): Promise<Scan> {
   const { git } = repository;
   const others = ['ls-files', '-z', '--others', ...exclusions(repository, rules)];
-  const list = (): Promise<[BytePath[], BytePath[] | undefined]> =>
+  const list = (): Promise<[BytePath[], BytePath[]]> =>
     Promise.all([
       git.fields(others, { workTree, index }),
-      listIgnored ? git.fields([...others, '--ignored', '--directory'], { workTree, index }) : undefined,
+      git.fields([...others, '--ignored', '--directory'], { workTree, index }),
     ]);
 
   let [stale, [untracked, ignored]] = await Promise.all([
@@ -61,7 +56,7 @@ export async function scan(
     [untracked, ignored] = await list();
     closed = untracked.filter((path) => isFolder(path) && !nested.includes(path));
   }
-  return { stale, untracked, ignored: ignored && withoutParents(ignored), nested };
+  return { stale, untracked, ignored: withoutParents(ignored), nested };
 }
 
 /** A file that the user's repository tracks is not ignored, even where a rule matches it. */

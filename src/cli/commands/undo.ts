@@ -1,13 +1,13 @@
 import { undoChanges } from '../../client/files.js';
-import { findSession } from '../../client/lookup.js';
 import type { SkippedFile, Undone } from '../../contract/files.js';
 import { EXIT } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { openLocal } from '../local.js';
 import { pathLabel } from '../terminal/changes.js';
-import { print, say } from '../terminal/print.js';
+import { print, say, warn } from '../terminal/print.js';
 import { plural, quoted } from '../terminal/style.js';
 import { fileAccess } from './shared/file-access.js';
+import { storedSession } from './shared/target.js';
 
 const REASONS: Record<SkippedFile['reason'], string> = {
   changed: 'somebody else has changed it',
@@ -15,15 +15,19 @@ const REASONS: Record<SkippedFile['reason'], string> = {
   obstructed: 'something is in the way, or read-only',
 };
 
-export async function undo(session: string, flags: ConfigFlags & { to?: number; force?: boolean }): Promise<number> {
+export async function undo(
+  session: string | undefined,
+  flags: ConfigFlags & { to?: number; force?: boolean },
+): Promise<number> {
   const { to, force } = flags;
   const local = await openLocal(flags);
-  const { id } = await findSession(local.store, session);
-  const { target, restored, removed, skipped } = await undoChanges(fileAccess(local), id, { to, force });
+  const { id } = await storedSession(local.store, session);
+  const { target, restored, removed, skipped, warnings = [] } = await undoChanges(fileAccess(local), id, { to, force });
 
   for (const path of restored) print(`restored  ${pathLabel(path)}`);
   for (const path of removed) print(`removed   ${pathLabel(path)}`);
   for (const { path, reason } of skipped) print(`skipped   ${pathLabel(path)} (${REASONS[reason]})`);
+  for (const warning of warnings) warn(warning);
 
   const command = `perdure undo ${quoted(id)}`;
   const count = restored.length + removed.length;

@@ -3,6 +3,8 @@ import { LISTED_STATES } from '../../contract/listed-states.js';
 import { CONFIG, count, duration, flag, JSON_OUTPUT, someOf, stepNumber } from '../flags.js';
 import type { Definition } from './define.js';
 
+const REMOVE_WORKSPACE = flag('--remove-workspace', 'also remove a workspace that Perdure made, with its files');
+
 export const RECORDS: Definition[] = [
   {
     usage: 'list',
@@ -47,9 +49,9 @@ export const RECORDS: Definition[] = [
     load: async () => (await import('../commands/diff.js')).diff,
   },
   {
-    usage: 'undo <id>',
+    usage: 'undo [id]',
     summary: "Take back the last turn's changes to files",
-    examples: ['undo nightly', 'undo nightly --to 0'],
+    examples: ['undo', 'undo nightly --to 0'],
     flags: [
       CONFIG,
       flag('--to <step>', 'take back all after this step; 0 is everything').argParser(stepNumber),
@@ -73,7 +75,7 @@ export const RECORDS: Definition[] = [
     usage: 'delete <id>',
     summary: 'Delete a session and its subagents',
     examples: ['delete nightly'],
-    flags: [CONFIG, flag('--force', 'end it first, if it is running')],
+    flags: [CONFIG, flag('--force', 'end it first, if it is running'), REMOVE_WORKSPACE],
     load: async () => (await import('../commands/remove.js')).remove,
   },
   {
@@ -84,6 +86,7 @@ export const RECORDS: Definition[] = [
       CONFIG,
       flag('--older-than <time>', 'since the last update').argParser(duration).default(duration('30d'), '30d'),
       flag('--dry-run', 'only say what would go'),
+      REMOVE_WORKSPACE,
     ],
     load: async () => (await import('../commands/remove.js')).pruneOld,
   },

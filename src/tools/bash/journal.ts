@@ -1,5 +1,5 @@
 /** A command's journal: one line for each thing that happened. Whoever creates it decides whether the command runs. */
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, statSync, utimesSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createFile, ifExists, readSmallFile } from '../../host/atomic-file.js';
@@ -38,8 +38,14 @@ export async function readJournal(folder: string): Promise<Journal | undefined> 
   return Object.fromEntries([...text.matchAll(/^(\w+) ?(.*)\n/gm)].map(([, entry, value]) => [entry, value]));
 }
 
+/** Keeps the journal's time, which says when the command ended. */
 export async function note(folder: string, entry: 'lost' | 'released'): Promise<void> {
-  await ifExists(() => appendFileSync(join(folder, 'journal'), `${entry}\n`, { mode: 0o600 }));
+  const file = join(folder, 'journal');
+  await ifExists(() => {
+    const before = statSync(file, { throwIfNoEntry: false });
+    appendFileSync(file, `${entry}\n`, { mode: 0o600 });
+    if (before) utimesSync(file, before.atimeMs / 1000, before.mtimeMs / 1000);
+  });
 }
 
 /** Makes sure that a command which has not begun never will. Changes nothing if it has. */
