@@ -3,6 +3,7 @@
  * only adds headers, which a replay does not compare, and adds none for a caller that has no trace.
  */
 import { type Headers, type WorkflowInterceptors, workflowInfo } from '@temporalio/workflow';
+import { discardingEarlyTasks } from './early-task.js';
 import type * as workflows from './index.js';
 
 /** Where Temporal's OpenTelemetry interceptors, in every language, keep the trace context. */
@@ -28,8 +29,11 @@ export function interceptors(): WorkflowInterceptors {
   let carried: Headers = {};
   const carry = <Input extends { headers: Headers }, Output>(input: Input, next: (input: Input) => Output): Output =>
     next({ ...input, headers: { ...carried, ...input.headers } });
+  const { inbound, internals } = discardingEarlyTasks();
   return {
+    internals,
     inbound: [
+      ...inbound,
       {
         execute(input, next) {
           const caller = input.headers[CALLER_HEADER] ?? input.headers[TRACE_HEADER];

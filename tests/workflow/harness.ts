@@ -4,7 +4,7 @@
  */
 import { Context } from '@temporalio/activity';
 import { ApplicationFailure } from '@temporalio/common';
-import { NativeConnection, Worker } from '@temporalio/worker';
+import { NativeConnection, Worker, type WorkerOptions } from '@temporalio/worker';
 import pino from 'pino';
 import { expect, inject, onTestFinished, vi } from 'vitest';
 import { settingsFor } from '../../src/activities/session/settings.js';
@@ -24,6 +24,8 @@ type Name = keyof SessionWork;
 type Scripted = { [N in Name]?: (request: RequestOf<N>) => ReportOf<N> | Promise<ReportOf<N>> };
 
 interface Options {
+  /** For a test that stops and starts a worker of its own, with `workerOn`. */
+  taskQueue?: string;
   replies?: Replies;
   /** The worker's config, of which the workflow gets its settings. */
   config?: object;
@@ -37,11 +39,17 @@ interface Options {
 export const SPEND = { usage: { ...NO_SPEND.usage, inputTokens: 900, outputTokens: 100 }, costUsd: 0.25 };
 
 const performers = new Map<string, (name: Name, request: unknown) => Promise<object>>();
-const taskQueue = uniqueId('queue');
-const temporal = await startWorker();
+const sharedQueue = uniqueId('queue');
+logTemporalTo(pino({ level: 'silent' }));
+const { address } = inject('temporal');
+const connection = await NativeConnection.connect({ address });
+const temporal = await connectClient({ address, namespace: 'default' });
+// This worker ends with its process, after the last file.
+void (await workerOn(sharedQueue)).run();
 
 /** A session that is not started yet. */
 export function session(options: Options = {}, id = uniqueId()) {
+  const { taskQueue = sharedQueue } = options;
   const performed: { name: Name; request: any }[] = [];
   const usual = usualActivities(id, options);
   const handle = temporal.workflow.getHandle(id);
@@ -185,13 +193,11 @@ function usualActivities(id: string, options: Options): Scripted {
   };
 }
 
-/** The worker ends with its process, after the last file. */
-async function startWorker() {
-  logTemporalTo(pino({ level: 'silent' }));
-  const { address } = inject('temporal');
+export function workerOn(taskQueue: string, options: Partial<WorkerOptions> = {}): Promise<Worker> {
   const running = new Set<Context>();
-  const worker = await Worker.create({
-    connection: await NativeConnection.connect({ address }),
+  return Worker.create({
+    ...options,
+    connection,
     taskQueue,
     workflowBundle: { codePath: PREBUILT_BUNDLE },
     maxHeartbeatThrottleInterval: 10,
@@ -211,8 +217,6 @@ async function startWorker() {
       },
     },
   });
-  void worker.run();
-  return connectClient({ address, namespace: 'default' });
 }
 
 function noop(): void {}
