@@ -23,6 +23,7 @@ import { keepCallerInformed, updateParent } from './calls/parent-link.js';
 import { adoptEarlierSubagents } from './calls/subagents.js';
 import { interrupt, setHandlers } from './handlers.js';
 import { open } from './open.js';
+import { markRun } from './patches.js';
 import { failureText } from './perform.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
@@ -39,6 +40,7 @@ interface Handover {
 }
 
 export async function agentSession(input: unknown, handover?: Handover): Promise<TurnResult> {
+  markRun();
   const { cancelRequested } = CancellationScope.current();
   // A cancellation is carried out as an interrupt, and its clean-up must not be cancelled in turn.
   return CancellationScope.nonCancellable(async () => {
@@ -73,7 +75,7 @@ async function work(session: Session): Promise<void> {
     await updateParent(session);
     if (session.rolloverDue) {
       await session.awaitBackground();
-      if (!session.cancelled) await continueAsNew<typeof agentSession>({}, { state: session.state });
+      if (!session.cancelled && session.fitsInRollover) await continueAsNew<typeof agentSession>({}, { state: session.state });
     }
     await advance(session);
   }

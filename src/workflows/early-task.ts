@@ -17,7 +17,7 @@ import { patched } from './patches.js';
 const FIRST_PROBE = 1_000_000;
 const MESSAGES = [sendSignal, approveSignal, answerSignal].map(({ name }) => name);
 
-export function discardingEarlyTasks(): Required<Pick<WorkflowInterceptors, 'inbound' | 'internals'>> {
+export function discardingEarlyTasks(): WorkflowInterceptors {
   let before = { historyLength: 0, historySize: 0, now: 0 };
   let hadStaleClock = false;
   /** The length of the history when a message was last ignored, as an old history or an early task ignores it. */

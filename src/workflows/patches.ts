@@ -6,7 +6,7 @@
  *    Temporal's `deprecatePatch` in the same place.
  * 2. Once the last release that called `patched` for it is no longer supported either, delete that call and the entry.
  */
-import { patched as temporalPatched } from '@temporalio/workflow';
+import { deprecatePatch, patched as temporalPatched } from '@temporalio/workflow';
 
 interface Patch {
   /** The first release that has the new path. */
@@ -17,6 +17,10 @@ interface Patch {
 }
 
 export const PATCHES = {
+  'begun-after-0.2.0': {
+    since: '0.3.0',
+    reason: "The run has all of 0.2.0's patches, even in a task that a query runs early. See `early-task.ts`.",
+  },
   'cancel-at-once': {
     since: '0.2.0',
     reason: 'A cancellation schedules `deliverCancellation`, so that it need not wait for a heartbeat.',
@@ -70,6 +74,10 @@ export const PATCHES = {
     since: '0.2.0',
     reason: 'A summary that is due waits until the API has resumed a paused reply.',
   },
+  'small-tasks': {
+    since: '0.3.0',
+    reason: 'Commands that would make a task too large wait for a timer, and a rollover waits until the state fits.',
+  },
   'stop-stray-subagents': {
     since: '0.2.0',
     reason: 'A subagent of a run that was reset or timed out is signalled to stop.',
@@ -91,9 +99,17 @@ export const PATCHES = {
 
 export type PatchName = keyof typeof PATCHES;
 
-/** Whether to take the new path. It is false only where a history from before the change is replayed. */
+/** At the start of a run. The marker is a deprecated one, so that a worker of 0.2.0 passes over it. */
+export function markRun(): void {
+  deprecatePatch('begun-after-0.2.0' satisfies PatchName);
+}
+
+/**
+ * Whether to take the new path. It is false where a history from before the change is replayed. For a patch after 0.2.0
+ * it can also be false in a task that a query runs early, so taking the old path once must lose nothing.
+ */
 export function patched(name: PatchName): boolean {
-  return temporalPatched(name);
+  return temporalPatched(name) || (PATCHES[name].since === '0.2.0' && temporalPatched('begun-after-0.2.0'));
 }
 
 /** Frozen: the aliases as 0.2.0 had them. They go when that release is no longer supported. */

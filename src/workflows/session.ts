@@ -7,12 +7,16 @@ import type { FailureCode, SessionState, StopFailure, TurnEnd } from '../contrac
 import type { Repair, UserItem } from '../contract/transcript.js';
 import { asSummary } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
+import { encodedBytes } from '../policy/text.js';
 import { HostLink } from './host.js';
 import { startJob } from './jobs.js';
 import { patched } from './patches.js';
 import { type ActivityName, failureText, keyFor, unlessCancelled } from './perform.js';
 import type { State } from './state.js';
 import { StatusView } from './visibility.js';
+
+/** Frozen. Temporal takes a payload of 2 MiB at most. */
+export const ROLLOVER_BYTES = 2_000_000;
 
 export class Session {
   readonly view: StatusView;
@@ -46,7 +50,12 @@ export class Session {
     if (this.cancelled || isTied) return false;
     const isLong = continueAsNewSuggested || historyLength >= this.state.settings.rolloverEvents;
     // The SDK cannot hand a cron schedule to the next run, so a rollover would end it.
-    return isLong && !(cronSchedule && patched('no-rollover-under-cron'));
+    return isLong && !(cronSchedule && patched('no-rollover-under-cron')) && this.fitsInRollover;
+  }
+
+  /** Only a turn's open calls and waiting messages make the state this large, so a rollover need only wait for them. */
+  get fitsInRollover(): boolean {
+    return encodedBytes(this.state) <= ROLLOVER_BYTES || !patched('small-tasks');
   }
 
   at(): Position {

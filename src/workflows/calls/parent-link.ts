@@ -5,8 +5,12 @@ import type { ApprovalAnswer } from '../../contract/input.js';
 import type { SubagentEnd } from '../../contract/parking.js';
 import type { PendingApproval, Totals, TurnEnd } from '../../contract/result.js';
 import type { PendingQuestion } from '../../contract/waiting.js';
+import { encodedBytes } from '../../policy/text.js';
 import type { Session } from '../session.js';
 import { onlyWaits, pendingApprovals, pendingQuestions } from '../state.js';
+
+/** Of approvals, and again of questions, in one signal. */
+const PENDING_BYTES = 400_000;
 
 /** A subagent's whole standing, so that hearing it twice does no harm. */
 export interface SubagentUpdate {
@@ -48,7 +52,7 @@ export async function updateParent(session: Session, end?: TurnEnd): Promise<voi
   if (JSON.stringify(update) === session.lastUpdate) return;
   session.lastUpdate = JSON.stringify(update);
   await getExternalWorkflowHandle(state.parent)
-    .signal(subagentUpdateSignal, update)
+    .signal(subagentUpdateSignal, fitted(update))
     .catch(() => session.endTurn({ outcome: 'interrupted', reason: 'The parent session has ended.' }));
 }
 
@@ -81,6 +85,18 @@ export async function keepCallerInformed(session: Session): Promise<void> {
       approvals: pendingApprovals(state),
       questions: pendingQuestions(state),
     };
-    session.inBackground(() => getExternalWorkflowHandle(caller).signal(sessionUpdateSignal, update));
+    session.inBackground(() => getExternalWorkflowHandle(caller).signal(sessionUpdateSignal, fitted(update)));
   }
+}
+
+/** Keeps the first requests that fit in a signal. The others follow as those are answered. */
+function fitted<T extends Pick<SubagentUpdate, 'approvals' | 'questions'>>(update: T): T {
+  const first = <Request>(requests: Request[] = []): Request[] => {
+    let bytes = 0;
+    return requests.filter((request, index) => {
+      bytes += encodedBytes(request);
+      return index === 0 || bytes <= PENDING_BYTES;
+    });
+  };
+  return { ...update, approvals: first(update.approvals), questions: first(update.questions) };
 }
