@@ -1,4 +1,8 @@
-/** What callers send to a session. All of it is plain JSON, so any Temporal client can. */
+/**
+ * What callers send to a session. All of it is plain JSON, so any Temporal client can.
+ *
+ * Frozen: the workflow parses its input and signals again at every replay, so a schema may only gain optional fields.
+ */
 import { z } from 'zod';
 import { PERMISSION_MODES, permissionRule } from './permissions.js';
 import { budget, tuning } from './settings.js';

@@ -29,6 +29,7 @@ const ladder = z
 
 export type Ladder = z.infer<typeof ladder>;
 
+/** Frozen, with `budget` and `ladder`, as part of a session's input. */
 export const tuning = {
   model: modelId.describe('The model that each turn starts with.'),
   fallbackModels: z

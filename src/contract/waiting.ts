@@ -23,7 +23,7 @@ export interface PendingQuestion {
 
 const reply = z.string().max(16_000).regex(/\S/, 'expected some text');
 
-/** A reply is an option's label or number, several of them with commas where `multiSelect` is set, or free text. */
+/** Frozen. A reply is an option's label or number, several of them with commas where `multiSelect` is set, or free text. */
 export const questionAnswer = z
   .strictObject({
     /** May be left out while only one call waits. */

@@ -1,4 +1,8 @@
-/** A session's inbox: each message once, which come next, and which of them are commands. */
+/**
+ * A session's inbox: each message once, which come next, and which of them are commands.
+ *
+ * Frozen: histories depend on what this file decides.
+ */
 import type { InboxMessage } from '../contract/activities.js';
 import { INLINE_TEXT_LIMIT } from '../contract/input.js';
 import { encodedBytes } from './text.js';

@@ -1,4 +1,8 @@
-/** Noticing that a turn goes round in circles: the same steps, with the same results, again and again. */
+/**
+ * Noticing that a turn goes round in circles: the same steps, with the same results, again and again.
+ *
+ * Frozen: histories depend on what this file decides.
+ */
 import type { LoopSettings } from '../contract/settings.js';
 
 /** Steps in the longest cycle that is looked for. */

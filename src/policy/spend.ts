@@ -1,4 +1,8 @@
-/** Adding up usage and cost, and holding them against a budget. */
+/**
+ * Adding up usage and cost, and holding them against a budget.
+ *
+ * Frozen: histories depend on what this file decides.
+ */
 import type { ModelFacts, Spend, Usage } from '../contract/models.js';
 import type { Totals } from '../contract/result.js';
 import type { Budget, Limits } from '../contract/settings.js';

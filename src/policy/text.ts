@@ -2,7 +2,7 @@
 
 const encoder = new TextEncoder();
 
-/** The size of a value as Temporal stores it. */
+/** Frozen. The size of a value as Temporal stores it. */
 export function encodedBytes(value: unknown): number {
   return encoder.encode(JSON.stringify(value)).length;
 }
@@ -26,7 +26,7 @@ export function clipToBytes(text: string, bytes: number): string {
   return kept;
 }
 
-/** The first `length` UTF-16 units, less half a character. */
+/** Frozen, since the ids of child workflows are cut with it. The first `length` UTF-16 units, less half a character. */
 export function startOf(text: string, length: number): string {
   return text
     .slice(0, length)

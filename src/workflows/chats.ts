@@ -32,7 +32,8 @@ import { asSummary } from '../policy/labels.js';
 
 /** Longer than any platform goes on redelivering. */
 const IDLE_TIMEOUT = '25 hours';
-const ROLLOVER_EVENTS = 500;
+/** Frozen. */
+export const ROLLOVER_EVENTS = 500;
 /** A channel that no process runs for this long counts as removed. Its bookmark goes with its workflow. */
 const ABANDONED_AFTER_MS = 30 * 86_400_000;
 

@@ -13,7 +13,7 @@ import { type WorkflowInterceptors, workflowInfo } from '@temporalio/workflow';
 import { answerSignal, approveSignal, sendSignal } from '../contract/handlers.js';
 import { patched } from './patches.js';
 
-/** Frozen. Above the number of any activity, since a history holds at most 51,200 events. */
+/** Histories record it. Above the number of any activity, since a history holds at most 51,200 events. */
 const FIRST_PROBE = 1_000_000;
 const MESSAGES = [sendSignal, approveSignal, answerSignal].map(({ name }) => name);
 

@@ -6,7 +6,6 @@ import type { ContextSize } from '../contract/outcomes.js';
 import type { Delegation, Resolution } from '../contract/parking.js';
 import type { PendingApproval, Recovery, Totals, TurnEnd } from '../contract/result.js';
 import type { Budget } from '../contract/settings.js';
-import { loopSettings, retrySettings } from '../contract/settings.js';
 import type { PendingQuestion, WorkingSet } from '../contract/waiting.js';
 import type { Baseline } from '../policy/context/budget.js';
 import { emptyWorkingSet } from '../policy/context/working-set.js';
@@ -146,10 +145,14 @@ export interface Assignment
   mayLoseHost?: true;
 }
 
+/** Frozen, unlike the config's defaults: the settings that a session of 0.1.0 goes on with. */
+export const ADDED_SETTINGS = { loops: { enabled: true, warnAtRound: 3, stopAtStep: 18 }, retry: { coolDownSeconds: 60 } };
+
 /** Fills in what a run of an earlier release did not hand over. */
 export function upgraded(state: State): State {
   const { settings, workingSet = emptyWorkingSet(), notes = [], longCacheCredit = 0 } = state;
-  const [loops, retry] = [loopSettings.parse(settings.loops ?? {}), retrySettings.parse(settings.retry)];
+  const loops = settings.loops ?? ADDED_SETTINGS.loops;
+  const retry = { ...ADDED_SETTINGS.retry, ...settings.retry };
   return { ...state, settings: { ...settings, loops, retry }, workingSet, notes, longCacheCredit };
 }
 

@@ -17,8 +17,8 @@ import { openStages, pendingApprovals, pendingQuestions, runningCommands, type S
 type Host = { hostQueue?: string; hostLostSeconds?: number };
 type Doing = Pick<SessionStatus, 'state' | 'detail'>;
 
-/** Search attributes cost a history event, so they tell only these from `running`. */
-const SEARCHED_STATES: readonly SessionState[] = [
+/** Frozen. Search attributes cost a history event, so they tell only these from `running`. */
+export const SEARCHED_STATES: readonly SessionState[] = [
   'awaiting_approval',
   'awaiting_answer',
   'awaiting_host',

@@ -1,4 +1,8 @@
-/** Which layer of context defence, if any, must act before the next request. */
+/**
+ * Which layer of context defence, if any, must act before the next request.
+ *
+ * Frozen: histories depend on what this file decides.
+ */
 import type { ContextSize } from '../../contract/outcomes.js';
 import type { ContextSettings } from '../../contract/settings.js';
 import { leastRoom, roomLeft } from '../recovery/output-budget.js';

@@ -1,4 +1,8 @@
-/** The working set, folded from effects. The transcript and the workflow both fold it, and so always agree. */
+/**
+ * The working set, folded from effects. The transcript and the workflow both fold it, and so always agree.
+ *
+ * Frozen: histories depend on what this file decides.
+ */
 import type { Effect, Todo, WorkingSet } from '../../contract/waiting.js';
 
 export function emptyWorkingSet(date?: string): WorkingSet {

@@ -1,6 +1,8 @@
 /**
  * Coming back from a downgrade. A model that was left over a passing error is tried again after a cool-down, with one
  * request. If that fails too, the session returns to the fallback and the cool-down doubles.
+ *
+ * Frozen: histories depend on what this file decides.
  */
 import type { FailureCode, Recovery } from '../../contract/result.js';
 import { type Attempt, type Decision, decide, modelOf, type Outcome, type RecoveryState } from './index.js';

@@ -3,6 +3,8 @@
  *
  * Every step that asks again uses up something finite (a rung, a remedy or a model), and only a reply that the
  * session can use gives anything back. So a step never loops.
+ *
+ * Frozen: histories depend on what this file decides.
  */
 import type { ModelChain } from '../../contract/activities.js';
 import type { ModelError } from '../../contract/outcomes.js';

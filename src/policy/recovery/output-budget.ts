@@ -1,4 +1,8 @@
-/** How many output tokens a request may ask for. */
+/**
+ * How many output tokens a request may ask for.
+ *
+ * Frozen: histories depend on what this file decides.
+ */
 import type { Ladder } from '../../contract/settings.js';
 
 interface OutputLimits {

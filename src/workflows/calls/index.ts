@@ -22,9 +22,8 @@ import { runTarget, schedule } from './scheduled.js';
 import { hasFreeSlot, startSubagent } from './subagents.js';
 import { beginWait, reasonToWake, wake } from './waits.js';
 
-const MOST_AT_ONCE = 10;
-/** The result of scheduled work may have 1 MB, and all that one workflow task sends must fit in 4. */
-const MOST_RESULTS_AT_ONCE = 3;
+/** Frozen. How many calls run together: fewer if they carry results of scheduled work, which may have 1 MB each. */
+export const AT_ONCE = { calls: 10, results: 3 };
 
 export async function workOnCalls(session: Session, turn: Turn, calls: Call[]): Promise<void> {
   const { state } = session;
@@ -36,7 +35,7 @@ export async function workOnCalls(session: Session, turn: Turn, calls: Call[]): 
   const startable = (): Call | undefined => (hasFreeSlot(state) ? inStage('queued')[0] : undefined);
   const [queued, due] = [startable(), inStage('due')];
   if (queued) return startSubagent(session, queued);
-  const most = due.some(({ returned }) => returned) ? MOST_RESULTS_AT_ONCE : MOST_AT_ONCE;
+  const most = due.some(({ returned }) => returned) ? AT_ONCE.results : AT_ONCE.calls;
   if (due.length > 0) return run(session, turn, calls, due.slice(0, most));
 
   session.show(...whatIsAwaited(group));
@@ -145,7 +144,7 @@ function visitLabel(label: string, { answer, reply, waking, subagent, returned }
 
 function labelsOf(calls: Call[]): string {
   return calls
-    .slice(0, MOST_AT_ONCE)
+    .slice(0, AT_ONCE.calls)
     .map(({ label }) => label)
     .join(', ');
 }
