@@ -17,6 +17,7 @@ import {
 } from '@temporalio/workflow';
 import type { TurnEnd, TurnResult } from '../contract/result.js';
 import { NO_TOTALS } from '../policy/spend.js';
+import { enforceTimeLimit, spentSoFar, stopClockWhileWaiting } from './budget.js';
 import { watchCommands } from './calls/background-commands.js';
 import { workOnCalls } from './calls/index.js';
 import { keepCallerInformed, updateParent } from './calls/parent-link.js';
@@ -27,7 +28,6 @@ import { markRun } from './patches.js';
 import { failureText } from './perform.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
-import { enforceTimeLimit, spentSoFar, stopClockWhileWaiting } from './turn/budget.js';
 import { beginTurn, closeTurn, waitForMessage } from './turn/index.js';
 import { takeStep } from './turn/model-step.js';
 
@@ -75,7 +75,8 @@ async function work(session: Session): Promise<void> {
     await updateParent(session);
     if (session.rolloverDue) {
       await session.awaitBackground();
-      if (!session.cancelled && session.fitsInRollover) await continueAsNew<typeof agentSession>({}, { state: session.state });
+      if (!session.cancelled && session.fitsInRollover)
+        await continueAsNew<typeof agentSession>({}, { state: session.state });
     }
     await advance(session);
   }

@@ -28,9 +28,9 @@ import {
 import { answerQuestion, checkAnswer } from './calls/questions.js';
 import { dismissSubagents, receiveMessage, receiveUpdate } from './calls/subagents.js';
 import { checkMessage } from './checks.js';
-import { checkMove } from './host.js';
 import { patched } from './patches.js';
 import { failureText } from './perform.js';
+import { checkMove } from './placement/host-link.js';
 import type { Session } from './session.js';
 import { assignToTurn } from './turn/delivery.js';
 import { showInbox } from './visibility.js';

@@ -1,16 +1,20 @@
-/** Notifications and post-turn work. Each is a child workflow that outlives its session, so a crash cannot lose it. */
+/** The short workflows beside a session. Each sees one activity through. */
 import { WorkflowExecutionAlreadyStartedError } from '@temporalio/common';
-import { startChild } from '@temporalio/workflow';
+import { ApplicationFailure, startChild, workflowInfo } from '@temporalio/workflow';
 import type { Job, ReportOf } from '../contract/activities.js';
+import type { FileRequest } from '../contract/files.js';
+import type { SessionInput } from '../contract/input.js';
+import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import { asSummary } from '../policy/labels.js';
 import { startOf } from '../policy/text.js';
-import { awaitHost } from './host.js';
-import { type Placement, perform, performUnlessAway } from './perform.js';
+import { perform } from './perform.js';
+import { awaitHost, type Placement, performUnlessAway } from './placement/index.js';
 
 interface JobOrder extends Job, Placement {
   session: string;
 }
 
+/** A notification or post-turn work. It is a child workflow that outlives its session, so a crash cannot lose it. */
 export async function backgroundJob(order: JobOrder): Promise<void> {
   const { jobs = [] } = await runJob(order);
   // Whoever waits for this job thereby waits for those that follow from it.
@@ -24,8 +28,7 @@ async function runJob(order: JobOrder): Promise<ReportOf<'runJob'>> {
     const report = await performUnlessAway('runJob', { session, key }, label, order);
     if (report) return report;
   } while (await awaitHost(order, () => false, hostLostSeconds));
-  const anywhere = { ...order, hostQueue: undefined };
-  return perform('runJob', { session, key, withoutHost: true }, `${label}, without the host`, anywhere);
+  return perform('runJob', { session, key, withoutHost: true }, `${label}, without the host`, order.heartbeatSeconds);
 }
 
 export async function startJob(order: JobOrder): Promise<{ workflowId: string; finished?(): Promise<void> }> {
@@ -43,4 +46,22 @@ export async function startJob(order: JobOrder): Promise<{ workflowId: string; f
     if (error instanceof WorkflowExecutionAlreadyStartedError) return { workflowId };
     throw error;
   }
+}
+
+/** Carries a client's request to the host that has a session's files. A person is waiting, so it does not wait for one. */
+export async function fileRequest(
+  session: string,
+  request: FileRequest,
+  hostQueue?: string,
+): Promise<ReportOf<'serveFiles'>> {
+  const placement = { heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS, hostQueue };
+  const report = await performUnlessAway('serveFiles', { session, request }, `${request.type} ${session}`, placement);
+  if (report) return report;
+  throw ApplicationFailure.nonRetryable(`the files are on ${hostQueue}, which is not taking work`, 'InvalidInput');
+}
+
+/** One firing of a schedule whose runs share a conversation: it sends the prompt to that session. */
+export async function scheduledMessage(session: string, { prompt = '', ...input }: SessionInput): Promise<void> {
+  const message = { id: workflowInfo().firstExecutionRunId, text: prompt, delivery: 'queue' as const };
+  await perform('sendMessage', { session, input, message }, prompt);
 }

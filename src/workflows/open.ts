@@ -19,11 +19,11 @@ import { mergeBudget } from '../policy/spend.js';
 import { clip } from '../policy/text.js';
 import { checkMessage, parsed } from './checks.js';
 import { onUpdateOrSignal } from './handlers.js';
-import { checkMove } from './host.js';
 import { startJob } from './jobs.js';
-import { type Opening, openOnHost, orderMove } from './open-on-host.js';
 import { modelIdIn020, patched } from './patches.js';
 import { failureText, keyFor, perform, unlessCancelled } from './perform.js';
+import { checkMove } from './placement/host-link.js';
+import { type Opening, openOnHost, orderMove } from './placement/opening.js';
 import { Session } from './session.js';
 import { type Assignment, type State, upgraded } from './state.js';
 import { newTurn } from './turn/index.js';
@@ -128,7 +128,7 @@ async function recordFailure(cause: Error, inbox: Inbox, prompt: unknown, assign
     parent: assignment?.parent,
   };
   const placement = { heartbeatSeconds: DEFAULT_HEARTBEAT_SECONDS };
-  const { failure, jobs = [] } = await perform('recordFailedOpen', request, 'Record the failure to open', placement);
+  const { failure, jobs = [] } = await perform('recordFailedOpen', request, 'Record the failure to open');
   const started = await Promise.all(jobs.map((job) => startJob({ ...job, ...placement, session })));
   const ended = { state: 'finished', detail: 'Could not open', queued: 0, lastFailure: failure } as const;
   setHandler(statusQuery, () => ({

@@ -1,4 +1,4 @@
-/** How the workflow calls its activities: on which queue, with what timeouts, and under what key. */
+/** How the workflow calls its activities: with what timeouts, under what key, and how it cancels them. */
 import {
   ActivityFailure,
   type ActivityOptions,
@@ -6,87 +6,28 @@ import {
   isCancellation,
   scheduleActivity,
   TemporalFailure,
-  TimeoutFailure,
   workflowInfo,
 } from '@temporalio/workflow';
 import type { ReportOf, RequestOf, SessionWork } from '../contract/activities.js';
+import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
 import { asSummary } from '../policy/labels.js';
 import { clip } from '../policy/text.js';
-import { cancellingAtOnce } from './cancellation.js';
+import { patched } from './patches.js';
 
 export type ActivityName = keyof SessionWork;
 
-/** These touch the workspace or run hooks. The rest need only the store, so any worker will do. */
-const ON_HOST: readonly ActivityName[] = [
-  'openSession',
-  'addMessages',
-  'runTool',
-  'abandonCalls',
-  'awaitCommand',
-  'summarise',
-  'dropOldest',
-  'reviewAnswer',
-  'startOver',
-  'listChanges',
-  'moveSession',
-  'runJob',
-  'serveFiles',
-];
-
-export interface Placement {
-  heartbeatSeconds: number;
-  hostQueue?: string;
-  mayLoseHost?: true;
-}
-
-/** Performs an activity, and waits for its host for as long as that is away. `label` is what the Temporal UI shows. */
-export async function perform<Name extends ActivityName>(
+/** Runs an activity on any worker, unless `more` names a queue. `label` is what the Temporal UI shows. */
+export function perform<Name extends ActivityName>(
   name: Name,
   request: RequestOf<Name>,
   label: string,
-  placement: Placement,
+  heartbeatSeconds = DEFAULT_HEARTBEAT_SECONDS,
+  more?: ActivityOptions,
 ): Promise<ReportOf<Name>> {
-  for (;;) {
-    const report = await performUnlessAway(name, request, label, placement);
-    if (report) return report;
-    await reachHost(placement);
-  }
+  return cancellingAtOnce(scheduleActivity(name, [request], { ...optionsFor(label, heartbeatSeconds), ...more }));
 }
 
-/** Undefined if the activity needs the host, and no worker there has taken it up in time. */
-export async function performUnlessAway<Name extends ActivityName>(
-  name: Name,
-  request: RequestOf<Name>,
-  label: string,
-  { heartbeatSeconds, hostQueue }: Placement,
-): Promise<ReportOf<Name> | undefined> {
-  const options = optionsFor(label, heartbeatSeconds);
-  const elsewhere = hostQueue !== undefined && hostQueue !== workflowInfo().taskQueue && ON_HOST.includes(name);
-  if (!elsewhere) return cancellingAtOnce(scheduleActivity(name, [request], options));
-  try {
-    return await cancellingAtOnce(
-      scheduleActivity(name, [request], {
-        ...options,
-        taskQueue: hostQueue,
-        scheduleToStartTimeout: options.heartbeatTimeout,
-      }),
-    );
-  } catch (error) {
-    const cause = error instanceof ActivityFailure && error.cause;
-    if (cause instanceof TimeoutFailure && cause.timeoutType === 'SCHEDULE_TO_START') return undefined;
-    throw error;
-  }
-}
-
-/** Returns once a worker polls the host's queue. */
-export async function reachHost({ heartbeatSeconds, hostQueue }: Placement): Promise<void> {
-  await scheduleActivity('reachHost', [{}], {
-    ...optionsFor(`Wait for ${hostQueue}`, heartbeatSeconds),
-    taskQueue: hostQueue,
-  });
-}
-
-function optionsFor(label: string, heartbeatSeconds: number): ActivityOptions {
+export function optionsFor(label: string, heartbeatSeconds: number): ActivityOptions {
   return {
     summary: asSummary(label),
     // A dead worker is noticed by its silence. Streams, commands and hooks each have a deadline of their own.
@@ -120,4 +61,28 @@ export async function unlessCancelled<T>(
 export function failureText(error: unknown): string {
   if (!(error instanceof TemporalFailure)) throw error;
   return clip((error.cause ?? error).message, 2000);
+}
+
+/** The scopes for which `deliverCancellation` has run. Workflows share this module, but never a scope. */
+const told = new WeakSet<CancellationScope>();
+
+/** Waits for an activity of the current scope. `activities/shared/heartbeats.ts` tells it at once of a cancellation. */
+async function cancellingAtOnce<T>(activity: Promise<T>): Promise<T> {
+  const scope = CancellationScope.current();
+  let isRunning = true;
+  if (scope.cancellable && !scope.consideredCancelled)
+    scope.cancelRequested.catch(() => isRunning && deliverCancellation(scope));
+  try {
+    return await activity;
+  } finally {
+    isRunning = false;
+  }
+}
+
+function deliverCancellation(scope: CancellationScope): void {
+  if (told.has(scope) || !patched('cancel-at-once')) return;
+  told.add(scope);
+  const options = { summary: 'Stop what is running', scheduleToCloseTimeout: 10_000, retry: { maximumAttempts: 1 } };
+  // Nothing waits for it, since heartbeats carry the cancellation too.
+  CancellationScope.nonCancellable(() => scheduleActivity('deliverCancellation', [{}], options)).catch(() => {});
 }

@@ -8,10 +8,10 @@ import type { Repair, UserItem } from '../contract/transcript.js';
 import { asSummary } from '../policy/labels.js';
 import { modelOf } from '../policy/recovery/index.js';
 import { encodedBytes } from '../policy/text.js';
-import { HostLink } from './host.js';
 import { startJob } from './jobs.js';
 import { patched } from './patches.js';
 import { type ActivityName, failureText, keyFor, unlessCancelled } from './perform.js';
+import { HostLink } from './placement/host-link.js';
 import type { State } from './state.js';
 import { StatusView } from './visibility.js';
 
@@ -20,7 +20,7 @@ export const ROLLOVER_BYTES = 2_000_000;
 
 export class Session {
   readonly view: StatusView;
-  readonly host = new HostLink(this);
+  readonly host: HostLink = new HostLink(this);
   /** How the last turn ended, whole. It can be too large to carry into the next run. */
   lastEnd?: TurnEnd;
   /** What a subagent last told its parent. */

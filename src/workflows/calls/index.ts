@@ -16,11 +16,10 @@ import type { Call, Turn } from '../state.js';
 import { answerApproval, askForApproval } from './approvals.js';
 import { watchCommands } from './background-commands.js';
 import { messageParent } from './parent-link.js';
-import { nextDeadline, park } from './parked.js';
+import { beginWait, nextDeadline, park, reasonToWake, wake } from './parked.js';
 import { answerQuestion, askQuestion } from './questions.js';
 import { runTarget, schedule } from './scheduled.js';
 import { hasFreeSlot, startSubagent } from './subagents.js';
-import { beginWait, reasonToWake, wake } from './waits.js';
 
 /** Frozen. How many calls run together: fewer if they carry results of scheduled work, which may have 1 MB each. */
 export const AT_ONCE = { calls: 10, results: 3 };
@@ -102,13 +101,31 @@ async function run(session: Session, turn: Turn, calls: Call[], batch: Call[]): 
 }
 
 function applyReport(session: Session, turn: Turn, call: Call, report: CallReport): void {
-  if (report.kind === 'result') applyResult(session, call, report);
-  if (report.kind === 'ask') askForApproval(session, call, report.approval);
-  if (report.kind === 'question') askQuestion(session, call, report.question);
-  if (report.kind === 'wait') beginWait(session, call, report);
-  if (report.kind === 'delegate') park(call, { name: 'queued', delegation: report.delegation });
-  if (report.kind === 'message') schedule(session, turn, call, () => messageParent(session, report));
-  if (report.kind === 'schedule') schedule(session, turn, call, () => runTarget(report, call.label));
+  switch (report.kind) {
+    case 'result':
+      applyResult(session, call, report);
+      break;
+    case 'ask':
+      askForApproval(session, call, report.approval);
+      break;
+    case 'question':
+      askQuestion(session, call, report.question);
+      break;
+    case 'wait':
+      beginWait(session, call, report);
+      break;
+    case 'delegate':
+      park(call, { name: 'queued', delegation: report.delegation });
+      break;
+    case 'message':
+      schedule(session, turn, call, () => messageParent(session, report));
+      break;
+    case 'schedule':
+      schedule(session, turn, call, () => runTarget(report, call.label));
+      break;
+    default:
+      report satisfies never;
+  }
 }
 
 function applyResult(session: Session, call: Call, { head, digest, tokens, effects }: ResultReport): void {

@@ -3,9 +3,13 @@
  * until something happens. A parked call is only state, so it holds no worker and outlives crashes and rollovers, and
  * an interrupt need only drop it.
  */
-import type { Resolution } from '../../contract/parking.js';
+import type { Parking, Resolution } from '../../contract/parking.js';
+import type { Waking } from '../../contract/waiting.js';
 import { creditAfterPause } from '../../policy/cache-lifetime.js';
-import type { Call, Parked, State } from '../state.js';
+import { nextDelivery } from '../../policy/inbox.js';
+import { durationLabel } from '../../policy/labels.js';
+import type { Session } from '../session.js';
+import { type Call, type Parked, runningCommands, type State } from '../state.js';
 
 export function park(call: Call, stage: Parked, timeoutSeconds?: number): void {
   const since = Date.now();
@@ -35,4 +39,23 @@ export function nextDeadline(calls: Call[]): number {
 
 function isParked(stage: Call['stage']): stage is Parked {
   return stage.name !== 'due' && stage.name !== 'done';
+}
+
+/** `Wait`: a call that is parked until its deadline, or until something happens that the model should hear of. */
+export function beginWait(session: Session, call: Call, { seconds, reason }: Parking & { kind: 'wait' }): void {
+  park(call, { name: 'waiting', reason }, seconds);
+  const event = { type: 'waiting' as const, until: Date.now() + seconds * 1000, reason };
+  session.inBackground(() => session.announce(`Wait for ${durationLabel(seconds * 1000)}`, [event]));
+}
+
+/** What should wake a wait early. It may have happened before the wait began, while the model was writing the call. */
+export function reasonToWake(state: State): Waking['cause'] | undefined {
+  const message = nextDelivery(state.inbox.waiting, true)?.messages[0];
+  if (message) return message.subagent ? 'subagent' : 'message';
+  return runningCommands(state).length < state.workingSet.commands.length ? 'command' : undefined;
+}
+
+export function wake(state: State, call: Call, cause: Waking['cause']): void {
+  if (call.stage.name !== 'waiting') return;
+  resume(state, call, { waking: { cause, since: call.stage.since ?? Date.now(), at: Date.now() } });
 }

@@ -1,21 +1,26 @@
 /** A parent's side of its subagents. They are abandoned children, so that they outlive its continue-as-new. */
-
-import { condition, getExternalWorkflowHandle, startChild, workflowInfo } from '@temporalio/workflow';
+import {
+  CancellationScope,
+  condition,
+  getExternalWorkflowHandle,
+  startChild,
+  uuid4,
+  workflowInfo,
+} from '@temporalio/workflow';
 import { interruptSignal, SESSION_WORKFLOW } from '../../contract/handlers.js';
 import type { SubagentEnd } from '../../contract/parking.js';
 import { hasRoomFor } from '../../policy/inbox.js';
 import { asSummary } from '../../policy/labels.js';
 import { addTotals, NO_TOTALS, remaining } from '../../policy/spend.js';
+import { enforceBudget, spentSoFar } from '../budget.js';
 import { patched } from '../patches.js';
-import { failureText } from '../perform.js';
+import { failureText, keyFor } from '../perform.js';
 import type { Session } from '../session.js';
 import type { Assignment, Call, State, Subagent } from '../state.js';
-import { enforceBudget, spentSoFar } from '../turn/budget.js';
 import { announceRequest, announceVerdict } from './approvals.js';
-import { type MessageToParent, pingSignal, type SubagentUpdate } from './parent-link.js';
+import { checkInSignal, type MessageToParent, pingSignal, type SubagentUpdate } from './parent-link.js';
 import { findParked, park, resume } from './parked.js';
 import { announceAnswered, announceQuestion } from './questions.js';
-import { tether } from './tether.js';
 
 const FIRST_PING_MS = 5000;
 const LONGEST_PING_MS = 3_600_000;
@@ -163,4 +168,40 @@ function announce(session: Session, { session: id, label }: Subagent, state: Sub
   session.inBackground(() =>
     session.announce(`Subagent ${state}: ${label}`, [{ type: 'subagent', session: id, label, state }]),
   );
+}
+
+/**
+ * How a subagent learns that its parent was terminated or timed out. It is an abandoned child, so that it outlives the
+ * parent's rollover, and Temporal tells it nothing. So the parent's run also starts a tether, which Temporal cancels
+ * however that run closes. The tether then has the subagent check in, and one whose parent is gone stops.
+ */
+export async function subagentTether(subagent: string): Promise<void> {
+  await CancellationScope.current().cancelRequested.catch(() => {});
+  // The subagent has usually ended by now.
+  await CancellationScope.nonCancellable(() => getExternalWorkflowHandle(subagent).signal(checkInSignal)).catch(
+    () => {},
+  );
+}
+
+function tether(session: Session, subagent: Subagent): void {
+  if (!patched('subagent-tether')) return;
+  session.inBackground(async () => {
+    const scope = new CancellationScope();
+    const child = await scope.run(() =>
+      startChild(subagentTether, {
+        workflowId: `${subagent.session}.${tetherKey()}`,
+        args: [subagent.session],
+        staticSummary: asSummary(`Stops "${subagent.label}" if its parent is ended from outside`),
+        parentClosePolicy: 'REQUEST_CANCEL',
+        cancellationType: 'TRY_CANCEL',
+      }),
+    );
+    child.result().catch(() => {});
+    void condition(() => !session.state.subagents.includes(subagent)).then(() => scope.cancel());
+  });
+}
+
+/** Each run needs its own. The run's id will not do: a reset changes it, and a replay must give a child the same id. */
+function tetherKey(): string {
+  return patched('tether-survives-reset') ? `tether-${uuid4().slice(-12)}` : keyFor('tether');
 }

@@ -26,6 +26,7 @@ export async function runCommand(session: Session, turn: Turn, command: Command)
   if (command.name === 'stop') return 'Stopped.';
   await startOver(session);
   if (command.name === 'new') return 'A new conversation has begun.';
+  command.name satisfies 'reset';
   state.granted = [];
   state.recovery = { ...state.recovery, rung: 0 };
   return 'A new conversation has begun, and earlier approvals are forgotten.';

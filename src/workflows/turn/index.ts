@@ -7,15 +7,15 @@ import type { Ending } from '../../contract/activities.js';
 import type { TurnEnd } from '../../contract/result.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { clip, oneLine } from '../../policy/text.js';
+import { spentSoFar } from '../budget.js';
 import { checkEarlierCommands } from '../calls/background-commands.js';
 import { dismissSubagents } from '../calls/subagents.js';
 import type { Session } from '../session.js';
 import { runningCommands, type Turn } from '../state.js';
-import { listChanges } from './accept-reply.js';
-import { spentSoFar } from './budget.js';
 import { runCommand, startOver } from './commands.js';
 import { needsIdleSummary, summariseWhileIdle } from './compaction.js';
 import { assignToTurn, deliver } from './delivery.js';
+import { listChanges } from './model-step.js';
 
 /** Characters of the last answer that a rollover carries, for `status`. */
 const CARRIED_TEXT = 8000;

@@ -1,28 +1,25 @@
 /** One pass toward the next reply: take up steering, check the limits, add notes, fit the context, ask, and apply the decision. */
-
-import type { ModelReport, NewHead, ReplyReport } from '../../contract/activities.js';
+import type { ModelReport, NewHead, ReplyReport, ReportOf } from '../../contract/activities.js';
 import type { EventBody } from '../../contract/events.js';
 import type { Recovery } from '../../contract/result.js';
 import type { Repair, UserItem } from '../../contract/transcript.js';
 import { isCompactable, planFit } from '../../policy/context/budget.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { recoveryLabel } from '../../policy/labels.js';
-import { continueAgainPrompt, noteFor, recoveryPrompt } from '../../policy/prompts.js';
+import { continueAgainPrompt, noteFor, recoveryPrompt, stopHookPrompt } from '../../policy/prompts.js';
 import { comeBack, decideWithCoolDown, isTrying } from '../../policy/recovery/come-back.js';
 import { hasFallback, mayNudge, type NextStep } from '../../policy/recovery/index.js';
 import { maxTokensFor } from '../../policy/recovery/output-budget.js';
 import { allowanceFor, ONE_TRY } from '../../policy/recovery/retry.js';
 import { addSpend } from '../../policy/spend.js';
 import { grouped } from '../../policy/text.js';
+import { enforceBudget } from '../budget.js';
 import { patched } from '../patches.js';
 import type { Session } from '../session.js';
 import type { Turn } from '../state.js';
-import { acceptReply } from './accept-reply.js';
-import { enforceBudget } from './budget.js';
 import { runCommand } from './commands.js';
 import { compact, compactToFit, recordRecovery } from './compaction.js';
-import { assignToTurn, deliver } from './delivery.js';
-import { takeDueNotes, tell } from './notes.js';
+import { assignToTurn, deliver, takeDueNotes, tell } from './delivery.js';
 
 export async function takeStep(session: Session, turn: Turn): Promise<void> {
   const { inbox, settings, size, floor: baseline } = session.state;
@@ -55,6 +52,7 @@ export async function takeStep(session: Session, turn: Turn): Promise<void> {
     return requestReply(session, turn, session.model.clearing && settings.context.clearing ? size.cleared : 0);
   if (fit.type === 'compact')
     return fit.how === 'summary' ? compact(session, turn, fit.how) : compactToFit(session, turn);
+  fit.type satisfies 'hopeless';
   session.fail(
     'context_overflow',
     `The system prompt and tools take ${grouped(size.fixed)} tokens, and the window of ${id} is ${grouped(window)}. Use fewer tools or a larger model.`,
@@ -151,6 +149,8 @@ async function apply(session: Session, turn: Turn, step: NextStep, reply: ReplyR
       if (reply) turn.parts = [...turn.parts, reply.head];
       session.fail(step.error, step.details, step.subtype);
       return announce(undefined);
+    default:
+      step satisfies never;
   }
 }
 
@@ -158,4 +158,65 @@ async function apply(session: Session, turn: Turn, step: NextStep, reply: ReplyR
 function countedTokens(report: Exclude<ModelReport, { kind: 'interrupted' }>): number | undefined {
   if (report.kind === 'reply') return report.promptTokens || undefined;
   return report.error.type === 'too_long' ? report.error.tokens : undefined;
+}
+
+/** What follows a reply that the session keeps: its calls, or the Stop hooks and the end of the turn. */
+async function acceptReply(session: Session, turn: Turn, reply: ReplyReport): Promise<void> {
+  const { state } = session;
+  session.moveTo(reply);
+  state.totals = { ...state.totals, steps: state.totals.steps + 1 };
+  turn.steps++;
+  turn.paused = reply.end === 'paused' || reply.serverBusy === true;
+  turn.midReply = turn.paused;
+  turn.calls = reply.calls?.map((call) => ({ ...call, stage: { name: 'due' } }));
+  // A pause in a continued answer does not lose its beginning.
+  const goesOn = reply.end === 'paused' && turn.parts.length > 0;
+  turn.parts = reply.end === 'answer' || goesOn ? [...turn.parts, reply.head] : [];
+  if (reply.end !== 'answer' || turn.ending) return;
+
+  if (reply.review && !(await passesStopHooks(session, turn))) return;
+  if (!(await isBackedByFiles(session, turn))) return;
+  if (reply.warning) await session.warn(reply.warning);
+  session.endTurn({ outcome: 'answered' });
+}
+
+/**
+ * The host may have been lost while the model was answering, and its last changes with it. So where a session moves by
+ * itself, the answer waits for the turn's last checkpoint, and after a move the model is asked again.
+ */
+async function isBackedByFiles(session: Session, turn: Turn): Promise<boolean> {
+  const { asksHostForChanges, hostLostSeconds } = session.state.settings;
+  if (asksHostForChanges && hostLostSeconds !== undefined && turn.steps > 1) {
+    turn.confirmed = await session.interruptible(() => listChanges(session));
+    if (!turn.confirmed) return false;
+  }
+  if (!session.host.hasUntoldMove) return true;
+  turn.confirmed = undefined;
+  turn.parts = [];
+  return false;
+}
+
+export function listChanges(session: Session): Promise<ReportOf<'listChanges'>> {
+  return session.perform('listChanges', { at: session.at() }, 'Record and list the changed files');
+}
+
+async function passesStopHooks(session: Session, turn: Turn): Promise<boolean> {
+  const { settings, turns } = session.state;
+  session.show('running_hooks', 'Stop hooks');
+  const request = { at: session.at(), parts: turn.parts, blockedBefore: turn.stopBlocks > 0 };
+  const verdict = await session.interruptible(() => session.perform('reviewAnswer', request, 'Stop hooks'));
+  if (!verdict) return false;
+  if (verdict.halt !== undefined) await session.warn(verdict.halt);
+  if (verdict.halt !== undefined || verdict.block === undefined) return true;
+
+  if (turn.stopBlocks >= settings.maxStopBlocks) {
+    await session.warn(
+      `Stop hooks rejected the answer ${turn.stopBlocks} times, which is maxStopBlocks, and were then overridden.`,
+    );
+    return true;
+  }
+  turn.stopBlocks++;
+  turn.parts = [];
+  await session.append(`A Stop hook says: ${verdict.block}`, noteFor('hook', turns, stopHookPrompt(verdict.block)));
+  return false;
 }

@@ -2,44 +2,15 @@
  * A session's tie to the host that has its files. While that host is away, work that needs it waits: until the host is
  * back, until another has taken the session, or until the turn is ending and can do without it.
  */
-import { ActivityFailure, ApplicationFailure, CancellationScope, condition } from '@temporalio/workflow';
-import type { MoveOrder, MoveReport, ReportOf, RequestOf } from '../contract/activities.js';
-import { type Moved, type MoveInput, moveInput } from '../contract/move.js';
-import { movedWarning } from '../policy/labels.js';
-import { invalid, parsed } from './checks.js';
-import { patched } from './patches.js';
-import { type ActivityName, failureText, type Placement, performUnlessAway, reachHost } from './perform.js';
-import type { Session } from './session.js';
-
-/** `true` if the host came back, and `false` if `isOver` came true or the time ran out first. */
-export async function awaitHost(placement: Placement, isOver: () => boolean, seconds = Infinity): Promise<boolean> {
-  if (!mayGiveUp(placement)) return reachHost(placement).then(() => true);
-  if (isOver() || seconds === 0) return false;
-  let isBack = false;
-  const scope = new CancellationScope();
-  scope
-    .run(() => reachHost(placement))
-    .then(
-      () => {
-        isBack = true;
-      },
-      () => {},
-    );
-  const done = (): boolean => isBack || isOver();
-  await (seconds === Infinity
-    ? condition(done)
-    : condition(done, seconds * 1000, { summary: 'How long to wait for the host' }));
-  scope.cancel();
-  return isBack;
-}
-
-/**
- * False only in a history from before hosts could be lost. `patched` alone is not enough: it can also say no in a new
- * history, if a query has the workflow replayed just then, and the session would wait for ever.
- */
-function mayGiveUp({ mayLoseHost }: Placement): boolean {
-  return mayLoseHost || patched('host-can-be-lost');
-}
+import { ActivityFailure, ApplicationFailure, CancellationScope } from '@temporalio/workflow';
+import type { MoveOrder, MoveReport, Position, ReportOf, RequestOf } from '../../contract/activities.js';
+import { type Moved, type MoveInput, moveInput } from '../../contract/move.js';
+import { movedWarning } from '../../policy/labels.js';
+import { invalid, parsed } from '../checks.js';
+import { type ActivityName, failureText } from '../perform.js';
+import type { State } from '../state.js';
+import type { StatusView } from '../visibility.js';
+import { awaitHost, mayGiveUp, type Placement, performUnlessAway } from './index.js';
 
 /** Refuses an operator's order unless the session waits for its host. */
 export function checkMove(given: unknown, hostIsAway: boolean | undefined): void {
@@ -48,6 +19,17 @@ export function checkMove(given: unknown, hostIsAway: boolean | undefined): void
 }
 
 export const HOST_IS_BACK = 'The session was not moved, since its host is back.';
+
+/** What the link needs of its session. */
+interface Session {
+  state: State;
+  view: StatusView;
+  cancelled: boolean;
+  perform: HostLink['perform'];
+  at(): Position;
+  warn(message: string): Promise<void>;
+  inBackground(work: () => Promise<unknown>): void;
+}
 
 export class HostLink {
   /** How many pieces of work wait for the host. */
@@ -136,7 +118,7 @@ export class HostLink {
     }
   }
 
-  /** The host has turned work away, and knows where the session went. If that fails, it would only do so again. */
+  /** Asks the old host, which has refused an activity, where the session moved to. Without an answer a retry is futile. */
   async #follow(from: string): Promise<void> {
     const failure = await this.#move(from, {}, 'Follow the move', this.session.state.hostQueue);
     if (failure) throw ApplicationFailure.nonRetryable(failure);

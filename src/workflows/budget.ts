@@ -1,10 +1,10 @@
 /** Holding a session to its limits on cost, tokens, steps and time. */
 import { condition } from '@temporalio/workflow';
-import type { Totals } from '../../contract/result.js';
-import type { Budget } from '../../contract/settings.js';
-import { addTotals, reachedLimit } from '../../policy/spend.js';
-import type { Session } from '../session.js';
-import { onlyWaits, type State } from '../state.js';
+import type { Totals } from '../contract/result.js';
+import type { Budget } from '../contract/settings.js';
+import { addTotals, reachedLimit } from '../policy/spend.js';
+import type { Session } from './session.js';
+import { onlyWaits, type State } from './state.js';
 
 export function spentSoFar({ totals, billed, turn }: State): Record<keyof Budget, Totals> {
   const seconds = turn ? ((turn.clockStoppedAt ?? Date.now()) - turn.startedAt) / 1000 : 0;

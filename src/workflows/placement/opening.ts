@@ -1,13 +1,14 @@
-/** Opening a session whose files are on one host, which may be away. `host.ts` does the same for an open session. */
-import type { OpenRequest, ReportOf, WaitingTerms } from '../contract/activities.js';
-import type { Moved, MoveInput } from '../contract/move.js';
-import { DEFAULT_HEARTBEAT_SECONDS } from '../contract/settings.js';
-import type { Inbox } from '../policy/inbox.js';
-import { mergeBudget } from '../policy/spend.js';
-import { invalid } from './checks.js';
-import { awaitHost, HOST_IS_BACK } from './host.js';
-import { failureText, perform, performUnlessAway } from './perform.js';
-import { showAwaitingHost } from './visibility.js';
+/** Opening a session whose files are on one host, which may be away. `host-link.ts` does the same for an open session. */
+import type { OpenRequest, ReportOf, WaitingTerms } from '../../contract/activities.js';
+import type { Moved, MoveInput } from '../../contract/move.js';
+import { DEFAULT_HEARTBEAT_SECONDS } from '../../contract/settings.js';
+import type { Inbox } from '../../policy/inbox.js';
+import { mergeBudget } from '../../policy/spend.js';
+import { invalid } from '../checks.js';
+import { failureText, perform } from '../perform.js';
+import { showAwaitingHost } from '../visibility.js';
+import { HOST_IS_BACK } from './host-link.js';
+import { awaitHost, performUnlessAway } from './index.js';
 
 const LABEL = 'Open the session';
 
@@ -37,7 +38,7 @@ export async function openOnHost(request: OpenRequest, opening: Opening): Promis
   const { heartbeatSeconds = DEFAULT_HEARTBEAT_SECONDS, mayLoseHost, hostQueue: lost } = opening;
   const placement = { heartbeatSeconds, mayLoseHost, hostQueue: lost };
   const openAnywhere = (changes: Partial<OpenRequest>, label: string): Promise<ReportOf<'openSession'>> =>
-    perform('openSession', { ...request, ...changes }, label, { ...placement, hostQueue: undefined });
+    perform('openSession', { ...request, ...changes }, label, heartbeatSeconds);
   const began = Date.now();
   for (;;) {
     const report = await performUnlessAway('openSession', request, LABEL, placement);
