@@ -1,12 +1,6 @@
 /** Reading what a person replied to a question. */
 import type { Question, QuestionAnswer } from '../contract/waiting.js';
 
-/** Why the answer cannot be for these questions, if it cannot. */
-export function answerProblem(questions: Question[], { answers }: QuestionAnswer): string | undefined {
-  if (!answers || answers.length === questions.length) return undefined;
-  return `answers: expected ${questions.length}, one for each question, and got ${answers.length}.`;
-}
-
 /** For the model. An option is named by its label, however the person gave it, unless the answer is `literal`. */
 export function answerText(questions: Question[], { text = '', answers, literal }: QuestionAnswer): string {
   if (!answers && questions.length > 1) return `The user answered all the questions at once: ${text}`;

@@ -2,12 +2,12 @@
  * What Perdure tells the model of things that happened meanwhile. A note is added at the end of the conversation, since
  * the prompt cache and thinking signatures depend on all the rest.
  */
-import type { BackgroundCommand, Effect, WorkingSet } from '../contract/waiting.js';
-import { openItems, spelledDay } from './context/working-set.js';
+import type { BackgroundCommand, Effect, Todo, WorkingSet } from '../contract/waiting.js';
 import type { LoopVerdict } from './loops.js';
 
 export interface Note {
   text: string;
+  /** Frozen, unlike the text: the workflow acts on it. */
   effect?: Effect;
   /** It says that the files were moved. No answer stands before the model has read it, and it outlives the workflow. */
   ofMove?: true;
@@ -61,4 +61,14 @@ export function reminderText(
     ...skills.map(({ name, text }) => `You have loaded the skill ${name}. ${text ?? 'Load it again to see it.'}`),
   ];
   return sections.length > 0 ? sections.join('\n\n') : undefined;
+}
+
+export function openItems(plan: readonly Todo[]): Todo[] {
+  return plan.filter(({ status }) => status !== 'completed');
+}
+
+/** `Monday, 2026-12-21 (UTC)`. */
+export function spelledDay(day: string): string {
+  const weekday = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturday'.split(' ')[new Date(day).getUTCDay()];
+  return `${weekday}, ${day} (UTC)`;
 }

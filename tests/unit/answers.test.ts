@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { answerProblem, answerText } from '../../src/policy/answers.js';
+import { answerText } from '../../src/policy/answers.js';
+import { checkAnswer } from '../../src/workflows/calls/questions.js';
 
 const asking = (labels, more = {}) => ({ question: 'Which?', options: labels.map((label) => ({ label })), ...more });
 const ONE = asking(['North', 'South']);
@@ -29,9 +30,12 @@ test('several questions take one reply each, or one text for all', () => {
     'The user answered:\nWhich?\n→ North\nWhich?\n→ South, West',
   );
   expect(answerText([ONE, MANY], { text: '1' })).toBe('The user answered all the questions at once: 1');
-  expect(
-    [{ text: '1' }, { answers: ['1', '2'] }, { answers: ['1'] }].map((a) => answerProblem([ONE, MANY], a)),
-  ).toEqual([undefined, undefined, 'answers: expected 2, one for each question, and got 1.']);
+
+  const state: any = { subagents: [{ questions: [{ id: 'q', questions: [ONE, MANY] }] }] };
+  for (const answer of [{ text: '1' }, { answers: ['1', '2'] }]) checkAnswer(state, answer);
+  expect(() => checkAnswer(state, { answers: ['1'] })).toThrow(
+    'answers: expected 2, one for each question, and got 1.',
+  );
 });
 
 test("any reply reaches the model as options' labels, or else as it was typed", () => {

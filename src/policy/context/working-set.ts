@@ -3,7 +3,7 @@
  *
  * Frozen: histories depend on what this file decides.
  */
-import type { Effect, Todo, WorkingSet } from '../../contract/waiting.js';
+import type { Effect, WorkingSet } from '../../contract/waiting.js';
 
 export function emptyWorkingSet(date?: string): WorkingSet {
   return { plan: [], skills: [], commands: [], instructions: [], date };
@@ -30,17 +30,7 @@ function withEffect(set: WorkingSet, effect: Effect): WorkingSet {
   }
 }
 
-export function openItems(plan: readonly Todo[]): Todo[] {
-  return plan.filter(({ status }) => status !== 'completed');
-}
-
 /** The day of a time in milliseconds. It is in UTC, since a session's workers may be in any zone. */
 export function dayOf(time: number): string {
   return new Date(time).toISOString().slice(0, 10);
-}
-
-/** `Monday, 2026-12-21 (UTC)`. */
-export function spelledDay(day: string): string {
-  const weekday = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturday'.split(' ')[new Date(day).getUTCDay()];
-  return `${weekday}, ${day} (UTC)`;
 }

@@ -2,7 +2,6 @@
 import { getExternalWorkflowHandle } from '@temporalio/workflow';
 import { answerSignal } from '../../contract/handlers.js';
 import { type PendingQuestion, type QuestionAnswer, questionAnswer } from '../../contract/waiting.js';
-import { answerProblem } from '../../policy/answers.js';
 import { invalid, parsed } from '../checks.js';
 import type { Session } from '../session.js';
 import { type Call, pendingQuestions, type State } from '../state.js';
@@ -32,8 +31,9 @@ export function checkAnswer(state: State, given: unknown): void {
   const [question, other] = pending.filter(({ id }) => id === (answer.id ?? id));
   if (pending.length === 0) throw invalid('No question is pending.');
   if (!question || other) throw invalid(`id: expected one of ${pending.map(({ id }) => id).join(', ')}.`);
-  const problem = answerProblem(question.questions, answer);
-  if (problem) throw invalid(problem);
+  const expected = question.questions.length;
+  if (answer.answers && answer.answers.length !== expected)
+    throw invalid(`answers: expected ${expected}, one for each question, and got ${answer.answers.length}.`);
 }
 
 /** An answer with no text and no answers says that nobody gave one in time. */
