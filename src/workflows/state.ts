@@ -146,7 +146,10 @@ export interface Assignment
 }
 
 /** Frozen, unlike the config's defaults: the settings that a session of 0.1.0 goes on with. */
-export const ADDED_SETTINGS = { loops: { enabled: true, warnAtRound: 3, stopAtStep: 18 }, retry: { coolDownSeconds: 60 } };
+export const ADDED_SETTINGS = {
+  loops: { enabled: true, warnAtRound: 3, stopAtStep: 18 },
+  retry: { coolDownSeconds: 60 },
+};
 
 /** Fills in what a run of an earlier release did not hand over. */
 export function upgraded(state: State): State {

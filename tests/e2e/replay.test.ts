@@ -1,25 +1,23 @@
 // The fixtures stand for workflows that users have running. Add one with VITEST_RECORD=PATCH, and never replace one.
-import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { RELEASES } from '../parts/release-fixtures.js';
 import { agent, labelsIn } from '../support/agent.js';
 import { ATTENDED, ask, isSubagent, WEEK, wait } from '../support/long-jobs.js';
-import { FIXTURES } from '../support/recorded-histories.js';
+import { FIXTURES, recordedIn } from '../support/recorded-histories.js';
 import { replayFailures } from '../support/replay.js';
 import { bash, call, GATE, isSummaryRequest, prose, SONNET, steps } from '../support/scripts.js';
 
 test('the recorded histories replay on this build, and one that was tampered with does not', async () => {
-  const texts = readdirSync(FIXTURES).map((name) => readFileSync(`${FIXTURES}/${name}`, 'utf8'));
-  const histories = texts.flatMap((text) => JSON.parse(text));
+  const histories = recordedIn(FIXTURES);
   expect(histories.length).toBeGreaterThan(3);
   expect(await replayFailures(histories)).toEqual([]);
 
-  const [tampered] = JSON.parse(texts[0].replace('"callModel"', '"summarise"'));
+  const tampered = JSON.parse(JSON.stringify(histories[0]).replace('"callModel"', '"summarise"'));
   expect(await replayFailures([tampered])).toEqual([expect.stringMatching(/nondeterminism/i)]);
 });
 
-test.for(RELEASES)('the workflows that were running on $version replay on this build', async ({ path, json }) => {
-  const histories = readdirSync(path('histories')).flatMap((name) => json(`histories/${name}`));
+test.for(RELEASES)('the workflows that were running on $version replay on this build', async ({ path }) => {
+  const histories = recordedIn(path('histories'));
   expect(histories.map(({ workflowId }) => workflowId)).toEqual(
     expect.arrayContaining([
       'in-a-stream',

@@ -1,11 +1,20 @@
 /** The histories that stand for the workflows that users have running, and how one is added for a new patch. */
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { fileURLToPath } from 'node:url';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { Client, Connection } from '@temporalio/client';
 import { historyToJSON } from '@temporalio/common/proto-utils';
-import { connectClient } from '../../src/worker/locate.js';
 
 export const FIXTURES = fileURLToPath(new URL('../fixtures/histories', import.meta.url));
+
+/** Every run in a folder of histories. */
+export function recordedIn(folder: string) {
+  return readdirSync(folder).flatMap((name) => {
+    const bytes = readFileSync(`${folder}/${name}`);
+    return JSON.parse((name.endsWith('.gz') ? gunzipSync(bytes) : bytes).toString());
+  });
+}
 
 /** The names of the patches whose markers a history holds. */
 export function patchesIn({ events }): string[] {
@@ -15,9 +24,15 @@ export function patchesIn({ events }): string[] {
   });
 }
 
+/** A page of history can be larger than the 4 MiB that a client takes by default. */
+export async function connectForHistories(address: string): Promise<Client> {
+  const channelArgs = { 'grpc.max_receive_message_length': -1 };
+  return new Client({ connection: await Connection.connect({ address, channelArgs }) });
+}
+
 /** For each patch, keeps the shortest history on the server that has its marker. */
 export async function recordPatches(address: string, patches: string[]): Promise<void> {
-  const temporal = await connectClient({ address, namespace: 'default' });
+  const temporal = await connectForHistories(address);
   const runs = [];
   for await (const run of temporal.workflow.list().intoHistories()) runs.push(run);
   await temporal.connection.close();
@@ -26,10 +41,8 @@ export async function recordPatches(address: string, patches: string[]): Promise
     const run = runs.find(({ history }) => patchesIn(history).includes(patch));
     if (!run) throw new Error(`No workflow of these tests took the patch ${patch}, so no history was recorded.`);
     const text = JSON.stringify([{ workflowId: run.workflowId, history: JSON.parse(historyToJSON(run.history)) }]);
-    writeFileSync(
-      `${FIXTURES}/${patch}.json`,
-      `${text.replaceAll(`@${hostname()}`, '@host').replaceAll(process.cwd(), '')}\n`,
-      { flag: 'wx' },
-    );
+    const file = `${text.replaceAll(`@${hostname()}`, '@host')}\n`;
+    if (file.length < 500_000) writeFileSync(`${FIXTURES}/${patch}.json`, file, { flag: 'wx' });
+    else writeFileSync(`${FIXTURES}/${patch}.json.gz`, gzipSync(file), { flag: 'wx' });
   }
 }

@@ -53,7 +53,10 @@ async function startWorker(taskQueue: string): Promise<() => Promise<void>> {
   const worker = await workerOn(taskQueue, { stickyQueueScheduleToStartTimeout: 1000 });
   const stopping = latch();
   const stopped = worker.runUntil(stopping.opened);
-  const stop = () => (stopping.open(), stopped);
+  const stop = () => {
+    stopping.open();
+    return stopped;
+  };
   onTestFinished(stop);
   return stop;
 }
