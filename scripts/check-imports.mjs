@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 const ROWS = [
   ['cli'],
   ['http', 'channels'],
-  ['worker', 'client'],
+  ['worker', 'service'],
   ['workflows', 'activities'],
   ['model', 'tools', 'hooks', 'checkpoints'],
   ['store', 'config'],
@@ -27,6 +27,13 @@ const EXACTLY = {
   console: ['policy', 'contract'],
   cli: [...ROWS.flat(), 'testing'],
 };
+
+/** The front ends reach sessions only through the service's class. Its other files here hold no operation. */
+const FRONT_ENDS = ['cli', 'http', 'channels'];
+const BENEATH_SERVICE =
+  /^(store|tools|checkpoints|workspace|hooks|model|activities|workflows)\/|^host\/pollers|^service\/(?!(index|errors|caller|outgoing)\.js)/;
+/** `doctor` checks the parts themselves, and a channel runs workflows of its own. */
+const NOT_SESSION_OPERATIONS = ['cli/commands/doctor.ts', 'channels/platforms.ts', 'channels/inbound/listen.ts'];
 
 /** These run in Temporal's sandbox, or may be imported from there, so they can do no I/O. */
 const PURE = ['workflows', 'parent', 'policy', 'contract'];
@@ -51,6 +58,9 @@ function patchProblem(file, target, statement) {
 
 function problemWith(file, target) {
   const from = folderOf(file);
+  const isBeneath = target === '@temporalio/client' || BENEATH_SERVICE.test(join(dirname(file), target));
+  if (isBeneath && FRONT_ENDS.includes(from) && !NOT_SESSION_OPERATIONS.includes(file))
+    return `${from} may reach sessions only through service/index.ts`;
   if (!target.startsWith('.')) return PURE.includes(from) && IMPURE.test(target) && `${from} may do no I/O`;
   const row = ROWS.findIndex((folders) => folders.includes(from));
   if (row < 0 && !EXACTLY[from]) return `${from} is in no row of scripts/check-imports.mjs`;

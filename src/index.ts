@@ -3,27 +3,28 @@ import type { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
 import type { NativeConnection } from '@temporalio/worker';
 import type { z } from 'zod';
-import { PerdureClient } from './client/client.js';
+import { PerdureClient } from './client.js';
 import { loadConfig } from './config/index.js';
 import type { ConfigInput } from './config/schema.js';
 import { DEFAULT_TASK_QUEUE } from './contract/handlers.js';
 import type { FunctionHook } from './contract/hooks.js';
 import type { Environment } from './host/secrets.js';
 import type { ModelClient } from './model/client.js';
-import { openStore } from './store/open-store.js';
+import { Service } from './service/index.js';
 import type { ToolDefinition } from './tools/custom/define-tool.js';
 import { connectClient, locateTemporal } from './worker/locate.js';
 import type { TemporalWorkerOptions } from './worker/pollers.js';
 import type { PerdureWorker } from './worker/worker.js';
 
 export { type ChannelAdapter, ChannelError } from './channels/adapter.js';
-export type { PerdureClient, Receipt } from './client/client.js';
-export { StopFailureError } from './client/errors.js';
+export type { PerdureClient } from './client.js';
 export type { SessionEvent } from './contract/events.js';
 export type { Diff, Undone } from './contract/files.js';
 export type { SessionInput } from './contract/input.js';
 export type { Moved } from './contract/move.js';
 export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
+export { StopFailureError } from './service/errors.js';
+export type { Receipt } from './service/index.js';
 export { defineTool } from './tools/custom/define-tool.js';
 export { activityTool, workflowTool } from './tools/temporal/define.js';
 export { PerdurePlugin, type PluginOptions } from './worker/plugin/index.js';
@@ -84,7 +85,7 @@ const say = (message: string): void => console.error(message);
 export async function connect(given: AnyCopy<ConnectOptions> = {}): Promise<PerdureClient> {
   const options = given as ConnectOptions;
   const { env = process.env, taskQueue = DEFAULT_TASK_QUEUE } = options;
-  const { home, config } = await loadConfig({
+  const loaded = await loadConfig({
     env,
     cwd: process.cwd(),
     file: options.configFile,
@@ -93,8 +94,9 @@ export async function connect(given: AnyCopy<ConnectOptions> = {}): Promise<Perd
     runs: [],
   });
   const temporal = options.temporal ?? (await connectClient(await locateTemporal(env, say)));
-  const store = await openStore({ home, namespace: temporal.options.namespace, url: config.storeUrl });
-  return new PerdureClient(temporal, { home, config, env, store, taskQueue, ownsConnection: !options.temporal });
+  const { namespace } = temporal.options;
+  const service = await Service.open({ loaded, env, namespace, taskQueue, connect: async () => temporal });
+  return new PerdureClient(temporal, { service, ownsConnection: !options.temporal });
 }
 
 /** It changes nothing process-wide: Temporal's runtime, with its log and its shutdown signals, stays the program's. */

@@ -6,11 +6,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NativeConnection, Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
-import type { FrontDoorClient } from '../client/front-door.js';
 import type { LoadedConfig } from '../config/loaded.js';
 import { type Environment, redactor } from '../host/secrets.js';
 import { channelQueue } from '../policy/chat-names.js';
 import { messageOf } from '../policy/text.js';
+import type { Service } from '../service/index.js';
 import { loadDataConverter } from '../worker/data-converter.js';
 import { connectClient, type TemporalTarget } from '../worker/locate.js';
 import { logTemporalTo } from '../worker/logger.js';
@@ -30,7 +30,7 @@ interface ChannelsPlan {
   env: Environment;
   target: TemporalTarget;
   taskQueue: string;
-  sessions: FrontDoorClient;
+  sessions: Service;
   log: Logger;
 }
 

@@ -2,9 +2,9 @@
 import { pathToFileURL } from 'node:url';
 import type { Client } from '@temporalio/client';
 import type { Logger } from 'pino';
-import type { FrontDoorClient } from '../client/front-door.js';
 import type { ChannelsSettings, CustomChannelSettings } from '../config/channels.js';
 import { ConfigError } from '../config/loaded.js';
+import type { Service } from '../service/index.js';
 import type { ChannelAdapter, CreateAdapter } from './adapter.js';
 
 type BuiltIn = Required<Omit<ChannelsSettings, 'custom'>>;
@@ -65,7 +65,7 @@ async function loadCustom({ module }: CustomChannelSettings): ReturnType<Platfor
 /** One running channel, as its activities see it. */
 export interface Channel extends Omit<ConfiguredChannel, 'open'> {
   adapter: ChannelAdapter;
-  sessions: FrontDoorClient;
+  sessions: Service;
   temporal: Client;
   /** Where the workflows of sessions and relays run. */
   taskQueue: string;

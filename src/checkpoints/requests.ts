@@ -96,14 +96,14 @@ export async function serveFileRequest(
     return { ...changes, patch: (await checkpoints.patch(session, request.range)).patch };
   }
   if (!spec.checkpoints) throw new CheckpointError('the session has another workspace now, or its checkpoints are off');
-  if (record.turns !== request.turns) throw new CheckpointError('another turn has begun');
+  if (!request.dryRun && record.turns !== request.turns) throw new CheckpointError('another turn has begun');
   const lastStep = record.totals.steps;
   // A workflow that was terminated in mid-turn took no last checkpoint.
   const cutOff = { turn: record.turns, step: lastStep, reason: `turn ${record.turns} was cut off` };
   if (record.state === 'running' && (await readGaps(store, session)).at(-1)?.reason !== cutOff.reason)
     await noteGap(store, session, { ...cutOff, missing: 'step' });
   const undone = await checkpoints.undo(scopeOf(session, spec), { ...request, lastStep });
-  const note = undoNote(undone);
+  const note = !request.dryRun && undoNote(undone);
   if (note) await leaveNote(store, session, lastStep, { key: request.key, text: note });
   return undone;
 }

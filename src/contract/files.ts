@@ -1,12 +1,9 @@
 /** What a session changed in its workspace. Paths are relative to it; one that is not UTF-8 is quoted as git quotes it. */
+import type { z } from 'zod';
+import type { undoOptions } from './operations.js';
+import type * as reports from './reports.js';
 
-export interface Changes {
-  files: ChangedFile[];
-  added: number;
-  removed: number;
-  /** Says what the list lacks, and where it holds a person's changes too. */
-  warnings: string[];
-}
+export type Changes = Omit<z.infer<typeof reports.changes>, 'patch'>;
 
 /** Steps from `from` to `to`, both included. An undo counts as lying between two steps. */
 export interface StepRange {
@@ -21,28 +18,14 @@ export interface DiffOptions extends StepRange {
   patch?: boolean;
 }
 
-export interface ChangedFile {
-  path: string;
-  status: 'added' | 'modified' | 'deleted';
-  /** Lines. Both are 0 for a binary file. */
-  added: number;
-  removed: number;
-  binary: boolean;
-}
+export type ChangedFile = z.infer<typeof reports.changedFile>;
 
 export interface Diff extends Changes {
   /** For `git apply`. Bytes, since a text file may be in any encoding. */
   patch: Uint8Array;
 }
 
-export interface UndoOptions {
-  /** Takes back all that came after this step. By default it is the last turn, or undo, that changed a file. */
-  to?: number;
-  /** Also restores files that somebody has changed since. */
-  force?: boolean;
-  /** Names this request. A repeat with the same key changes nothing more, and gives the same answer. */
-  key?: string;
-}
+export type UndoOptions = z.infer<typeof undoOptions>;
 
 export type UndoRequest = UndoOptions & { key: string };
 

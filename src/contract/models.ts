@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type * as reports from './reports.js';
 
 export const EFFORTS = ['low', 'medium', 'high', 'xhigh', 'max'] as const;
 export type Effort = (typeof EFFORTS)[number];
@@ -29,15 +30,7 @@ export const modelFacts = z.strictObject({
 
 export type ModelFacts = z.infer<typeof modelFacts>;
 
-export interface Usage {
-  /** Input that was neither read from the cache nor written to it. */
-  inputTokens: number;
-  outputTokens: number;
-  cacheReadTokens: number;
-  cacheWriteTokens: number;
-  /** Set if some requests went to a model with no known price. `costUsd` leaves their tokens out. */
-  unpricedRequests?: number;
-}
+export type Usage = z.infer<typeof reports.usage>;
 
 export interface Spend {
   usage: Usage;

@@ -1,8 +1,10 @@
 /** The whole application. A request meets these in the order in which they are written. */
+
 import { serveStatic } from '@hono/node-server/serve-static';
 import { OpenAPIHono } from '@hono/zod-openapi';
+import { invalidInput } from '../service/errors.js';
 import type { App, Env, Services } from './context.js';
-import { ApiError, asApiError, invalidRequest } from './errors.js';
+import { ApiError, asApiError } from './errors.js';
 import { readBody } from './guards/body.js';
 import { ownSiteOnly, securityHeaders } from './guards/browsers.js';
 import { atMostAtOnce, limitAnswers } from './guards/memory.js';
@@ -12,6 +14,7 @@ import { logRequests } from './request-log.js';
 import { addEventRoutes } from './routes/events.js';
 import { addFileRoutes } from './routes/files.js';
 import { addMessageRoutes } from './routes/messages.js';
+import { addScheduleRoutes } from './routes/schedules.js';
 import { addServiceRoutes } from './routes/service.js';
 import { addSessionRoutes } from './routes/sessions.js';
 import { addSteeringRoutes } from './routes/steering.js';
@@ -21,7 +24,7 @@ export function createApp(services: Services): App {
   const { settings, consoleFolder } = services;
   const app = new OpenAPIHono<Env>({
     defaultHook: (parsed) => {
-      if (!parsed.success) throw invalidRequest(parsed.error);
+      if (!parsed.success) throw invalidInput(parsed.error);
     },
   });
 
@@ -36,8 +39,9 @@ export function createApp(services: Services): App {
   addEventRoutes(app, services);
   addSessionRoutes(app, services);
   addTranscriptRoutes(app, services);
-  addFileRoutes(app, services);
+  addFileRoutes(app);
   addSteeringRoutes(app, services);
+  addScheduleRoutes(app, services);
   addServiceRoutes(app, services);
   if (consoleFolder !== undefined) app.get('*', serveStatic({ root: consoleFolder }));
 

@@ -2,8 +2,8 @@
 import type { HttpBindings } from '@hono/node-server';
 import type { OpenAPIHono } from '@hono/zod-openapi';
 import type { Logger } from 'pino';
-import type { FrontDoorClient } from '../client/front-door.js';
 import type { Role, ServeSettings } from '../config/serve.js';
+import type { Service } from '../service/index.js';
 import type { MemoryBudget } from './guards/memory.js';
 
 /** Whose token a request carries. */
@@ -14,13 +14,13 @@ export interface Caller {
 
 export interface Env {
   Bindings: HttpBindings;
-  Variables: { caller: Caller };
+  Variables: { caller: Caller /** As this request's caller may use it. */; service: Service };
 }
 
 export type App = OpenAPIHono<Env>;
 
 export interface Services {
-  client: FrontDoorClient;
+  service: Service;
   settings: ServeSettings;
   log: Logger;
   tokens: {

@@ -1,10 +1,9 @@
-/** The one shape of an error, and how each failure of the client takes it. */
+/** The one shape of an error, and how each failure of the service takes it. */
+
 import type { Context } from 'hono';
 import { HTTPException } from 'hono/http-exception';
 import { z } from 'zod';
-import { UnavailableError } from '../client/availability.js';
-import { type Refusal, refusalOf } from '../client/refusals.js';
-import { describeIssues } from '../contract/input.js';
+import { type ErrorCode, isRefusal } from '../service/errors.js';
 
 const STATUSES = {
   invalid_request: 400,
@@ -23,7 +22,7 @@ const STATUSES = {
   no_worker: 503,
   no_temporal: 503,
   no_store: 503,
-} as const satisfies Record<Refusal['code'], number> & Record<string, number>;
+} as const satisfies Record<ErrorCode, number> & Record<string, number>;
 
 type Code = keyof typeof STATUSES;
 
@@ -55,12 +54,6 @@ export class ApiError extends Error {
   }
 }
 
-export function invalidRequest(error: z.ZodError): ApiError {
-  const [issue] = error.issues;
-  const path = [...(issue?.path ?? []), ...(issue?.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [])];
-  return new ApiError('invalid_request', describeIssues(error), { field: path.join('.') || undefined });
-}
-
 /** For a request whose URL or `Host` is malformed, and which therefore never reaches the application. */
 export function unreadableRequest(): Response {
   const error = { code: 'invalid_request', message: 'The URL or the Host header is malformed.' } as const;
@@ -69,12 +62,10 @@ export function unreadableRequest(): Response {
 
 export function asApiError(error: unknown): ApiError {
   if (error instanceof ApiError) return error;
-  if (error instanceof UnavailableError) return new ApiError(`no_${error.missing}`, error.message);
   if (error instanceof HTTPException && error.status < 500) {
     return new ApiError(error.status === 415 ? 'unsupported_media_type' : 'invalid_request', error.message);
   }
-  const refusal = refusalOf(error);
-  if (refusal) return new ApiError(refusal.code, refusal.message, { field: refusal.field });
+  if (isRefusal(error)) return new ApiError(error.code, error.message, { field: error.field });
   // The cause may name the server's paths and hosts, so it goes only to the log.
   return new ApiError('internal', "Something went wrong. The server's log says what.");
 }

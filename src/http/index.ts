@@ -1,5 +1,5 @@
 /**
- * The HTTP API, and the console's files. It keeps no state and reaches sessions only through the client.
+ * The HTTP API, and the console's files. It keeps no state and reaches sessions only through the service.
  * Begin with `app.ts`, which shows the order in which a request passes `guards` and reaches `routes`.
  */
 import { once } from 'node:events';
@@ -7,11 +7,11 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import type { Logger } from 'pino';
-import type { FrontDoorClient } from '../client/front-door.js';
 import { ConfigError } from '../config/loaded.js';
 import { parseAddress, type ServeSettings, SHORTEST_TOKEN, TOKEN_TEXT } from '../config/serve.js';
 import { errorCode } from '../host/atomic-file.js';
 import { messageOf } from '../policy/text.js';
+import type { Service } from '../service/index.js';
 import { createApp } from './app.js';
 import { unreadableRequest } from './errors.js';
 import { MemoryBudget } from './guards/memory.js';
@@ -23,7 +23,7 @@ const IDLE_CONNECTION_MS = 75_000;
 const DRAIN_MS = 5000;
 
 export interface ServerOptions {
-  client: FrontDoorClient;
+  service: Service;
   settings: ServeSettings;
   log: Logger;
   /** The value of `PERDURE_API_TOKEN`. It gets the name `api` and may do everything. */

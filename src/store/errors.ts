@@ -1,6 +1,7 @@
 /** The store failed, not the work. An activity lets it through, so that Temporal tries again. */
 export class StoreError extends Error {
   override name = 'StoreError';
+  readonly code?: 'no_store';
 
   constructor(
     message: string,
@@ -9,6 +10,7 @@ export class StoreError extends Error {
     options?: ErrorOptions,
   ) {
     super(message, options);
+    if (!permanent) this.code = 'no_store';
   }
 }
 

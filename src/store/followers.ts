@@ -6,7 +6,10 @@ import type { Watch } from './notices.js';
 /** Catches what a watch misses: network file systems, exhausted inotify limits, connection poolers. */
 const POLL_MS = 1000;
 
-export class CursorError extends RangeError {}
+export class CursorError extends RangeError {
+  readonly code = 'invalid_request';
+  readonly field = 'cursor';
+}
 
 export function malformedCursor(cursor: string): CursorError {
   return new CursorError(

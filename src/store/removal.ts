@@ -24,6 +24,7 @@ interface Pruned {
 
 export class SessionNeededError extends Error {
   override name = 'SessionNeededError';
+  readonly code = 'conflict';
 
   constructor(
     id: string,

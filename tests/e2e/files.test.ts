@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { FrontDoorClient } from '../../src/client/front-door.js';
 import { loadConfig } from '../../src/config/index.js';
 import { connect } from '../../src/index.js';
+import { Service } from '../../src/service/index.js';
 import { openStore } from '../../src/store/open-store.js';
 import { agent } from '../support/agent.js';
 import { cli, inRepository } from '../support/cli.js';
@@ -173,10 +173,18 @@ test('a client without the checkpoints asks a worker, and a worker removes those
   await a.run();
   const store = await openStore({ home, namespace: 'default' });
   const loaded = await loadConfig({ env: { ...env, MY_TOKEN: secret }, cwd: home, file: false });
-  const door = new FrontDoorClient({ client: a.client, store, taskQueue, loaded });
+  const door = await Service.open({
+    loaded,
+    env,
+    namespace: 'default',
+    taskQueue,
+    connect: async () => a.client.temporal,
+  });
 
   expect(Buffer.from((await a.client.diff(id)).patch).toString()).toContain('+hunter2-0123456789\n');
-  expect((await door.diff(id)).patch).toMatch(/^Binary files differ\ndiff --git .*@@\n(\+\[redacted\]\n){2}$/ms);
+  expect((await door.readableDiff(id)).patch).toMatch(
+    /^Binary files differ\ndiff --git .*@@\n(\+\[redacted\]\n){2}$/ms,
+  );
   expect((await a.client.undo(id)).removed).toEqual(['bin', 'copy.txt']);
 
   await door.delete(id, {});

@@ -2,8 +2,8 @@ import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { expect, onTestFinished, test } from 'vitest';
 import { serveSettings } from '../../src/config/serve.js';
-import { connect } from '../../src/index.js';
 import { NO_TOTALS } from '../../src/policy/spend.js';
+import { Service } from '../../src/service/index.js';
 import { eventsIn, newSession, refusal, serve, sharedBackEnd, TOKENS } from '../support/http.js';
 import { scratch } from '../support/scratch.js';
 import { entry, record, warnings } from '../support/store-samples.js';
@@ -39,6 +39,14 @@ test('every route under /v1 needs a token, and the role that the description giv
     forkSession: 'send approve',
     answerApproval: 'approve',
     deleteSession: 'approve',
+    undoChanges: 'approve',
+    moveSession: 'approve',
+    killCommands: 'approve',
+    listSchedules: 'approve',
+    createSchedule: 'approve',
+    pauseSchedule: 'approve',
+    resumeSchedule: 'approve',
+    deleteSchedule: 'approve',
   });
   expect((await api.get('/healthz', { token: '' })).status).toBe(200);
 });
@@ -164,14 +172,13 @@ test("a slow reader's backlog stays in the store, and it misses nothing", async 
   const COUNT = 1000;
   for (let n = 0; n < COUNT; n++) await backEnd.store.publish(id, warnings(`${n} ${'x'.repeat(50_000)}`));
   let taken = 0;
-  async function* readFeed(...args) {
-    for await (const event of backEnd.store.readFeed(...args)) {
+  async function* feed(...args) {
+    for await (const event of await backEnd.service.feed(...args)) {
       taken++;
       yield event;
     }
   }
-  const store = { readFeed, getSession: (session) => backEnd.store.getSession(session) };
-  const api = await serve({ ...backEnd, store });
+  const api = await serve({ service: { as: () => ({ feed }) } });
 
   const stalled = await api.open('GET', `${path}/events?follow=false`);
   // In the time that a quick reader takes for all of it, the stalled one gets only what the sockets hold.
@@ -200,10 +207,14 @@ test('with no worker it says so, and starts nothing', async () => {
 test('with no Temporal it says so, and still serves what is stored', async () => {
   // Port 0 can never be listened on.
   const connection = Connection.lazy({ address: '127.0.0.1:0' });
-  const client = await connect({ env: backEnd.env, configFile: false, temporal: new Client({ connection }) });
+  const service = await Service.open({
+    ...backEnd,
+    namespace: 'default',
+    connect: async () => new Client({ connection }),
+  });
   // The connection stays open: the SDK throws from a timer if it is closed between two of its retries.
-  onTestFinished(() => client.close());
-  const [api, { id, path }] = [await serve({ ...backEnd, client }), await storedSession()];
+  onTestFinished(() => service.close());
+  const [api, { id, path }] = [await serve({ service }), await storedSession()];
   const [list, ...answers] = await Promise.all([
     api.get(`/v1/sessions?search=${id}`),
     api.post(`${path}/messages`, { text: 'Hello.' }),

@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { createSchedule } from '../../src/client/schedules.js';
 import { openStore } from '../../src/store/open-store.js';
 import { agent } from '../support/agent.js';
 import { bash, uniqueId } from '../support/scripts.js';
@@ -33,12 +32,11 @@ test('a schema that is nested too deeply fails the workflow at once, from any Te
 });
 
 test('a new schedule warns of runs that will not happen', async () => {
-  const { client, taskQueue } = await agent({});
+  const { client } = await agent({});
   async function warningsFor(when: string, timezone?: string): Promise<string> {
     const id = uniqueId();
-    const plan = { id, taskQueue, input: { prompt: 'Go.' }, when, spec: { cronExpressions: [when], timezone } };
-    const warnings = await createSchedule(client.temporal, plan);
-    await client.temporal.schedule.getHandle(id).delete();
+    const { warnings } = await client.createSchedule(id, { input: { prompt: 'Go.' }, cron: when, timeZone: timezone });
+    await client.changeSchedule(id, 'delete');
     return warnings.join('\n');
   }
   expect(await warningsFor('30 2 * * *', 'Europe/Oslo')).toContain('skip 02:30');

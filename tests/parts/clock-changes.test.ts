@@ -1,6 +1,6 @@
 import type { CalendarSpecDescription, Range } from '@temporalio/client';
 import { expect, test } from 'vitest';
-import { clockChangeWarnings } from '../../src/client/clock-changes.js';
+import { clockChangeWarnings } from '../../src/service/clock-changes.js';
 
 const NOW = Date.parse('2024-01-01T00:00:17Z');
 const span = <Unit>(start: Unit, end = start): Range<Unit>[] => [{ start, end, step: 1 }];

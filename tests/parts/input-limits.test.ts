@@ -3,9 +3,9 @@ import { Readable } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { readSchema } from '../../src/cli/input/schema-file.js';
 import { linesOf, readText } from '../../src/cli/input/standard-input.js';
-import { checkedInput, prepareMessage } from '../../src/client/outgoing.js';
 import { readConfigFile } from '../../src/config/file/index.js';
 import { expandReferences } from '../../src/config/file/references.js';
+import { checkedInput, prepareMessage } from '../../src/service/outgoing.js';
 import type { Store } from '../../src/store/store.js';
 import { scratch } from '../support/scratch.js';
 

@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import pg from 'pg';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Feed } from '../../src/activities/shared/feed.js';
-import { sessionPage } from '../../src/client/pages/sessions.js';
+import { sessionPage } from '../../src/service/pages/sessions.js';
 import { sharedPostgres } from '../support/databases.js';
 import { relayTo } from '../support/relay.js';
 import { entry, follow, messagesIn, openForTest, record, warnings } from '../support/store-samples.js';

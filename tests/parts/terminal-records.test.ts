@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { History } from '../../src/cli/terminal/editor/history.js';
-import { readPendingCall } from '../../src/client/pending-call.js';
+import { readPendingCall } from '../../src/service/transcripts.js';
 import { openStore } from '../../src/store/open-store.js';
 import { scratch } from '../support/scratch.js';
 

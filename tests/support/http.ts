@@ -1,11 +1,11 @@
 import { request } from 'node:http';
 import pino from 'pino';
 import { afterAll, beforeAll, expect, inject, onTestFinished, vi } from 'vitest';
-import { FrontDoorClient } from '../../src/client/front-door.js';
 import { loadConfig } from '../../src/config/index.js';
 import { serveSettings } from '../../src/config/serve.js';
 import { startServer } from '../../src/http/index.js';
 import { connect, createWorker } from '../../src/index.js';
+import { Service } from '../../src/service/index.js';
 import { openStore } from '../../src/store/open-store.js';
 import { startScriptedEndpoint } from '../../src/testing/index.js';
 import { scratch } from './scratch.js';
@@ -38,8 +38,14 @@ export function sharedBackEnd(script?) {
     const client = await connect(common);
     const store = await openStore({ home, namespace: 'default' });
     const loaded = await loadConfig({ env, cwd: workspace, file: false });
-    Object.assign(shared, { client, store, loaded, endpoint, workspace, ...common });
-    endings.push(() => Promise.all([client.close(), store.close(), endpoint.close()]));
+    const service = await Service.open({
+      ...common,
+      loaded,
+      namespace: 'default',
+      connect: async () => client.temporal,
+    });
+    Object.assign(shared, { client, service, store, loaded, endpoint, workspace, ...common });
+    endings.push(() => Promise.all([client.close(), store.close(), service.close(), endpoint.close()]));
     if (!script) return;
 
     const permissions = { defaultMode: 'bypassPermissions' };
@@ -50,7 +56,7 @@ export function sharedBackEnd(script?) {
       worker.shutdown();
       return running;
     });
-    await vi.waitFor(() => new FrontDoorClient(shared).checkReady(), PATIENTLY);
+    await vi.waitFor(() => service.checkReady(), PATIENTLY);
   });
   afterAll(async () => {
     for (const end of endings) await end();
@@ -63,7 +69,7 @@ export function sharedBackEnd(script?) {
 export async function serve(backEnd, settings = {}, options = {}) {
   const logged: string[] = [];
   const server = await startServer({
-    client: new FrontDoorClient(backEnd),
+    service: backEnd.service,
     settings: serveSettings.parse({ address: '127.0.0.1:0', tokens: TOKENS, ...settings }),
     log: pino({ level: 'debug' }, { write: (line) => logged.push(line) }),
     ...options,

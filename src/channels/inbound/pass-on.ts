@@ -1,12 +1,12 @@
 /** Giving a session what came from its chat. All of it is safe to repeat. */
 
-import { InputError } from '../../client/errors.js';
 import type { Arrival, Post, Route, ScheduledPrompt, Waiting } from '../../contract/relay.js';
 import type { SessionStatus } from '../../contract/result.js';
 import { parseCommand } from '../../policy/inbox.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { costText } from '../../policy/spend.js';
 import { grouped, oneLine } from '../../policy/text.js';
+import { InputError } from '../../service/errors.js';
 import type { ChatMessage, Click, Sender } from '../adapter.js';
 import { choiceOf } from '../buttons.js';
 import { digest, postsOf } from '../outbound/post.js';
@@ -86,7 +86,7 @@ async function send(channel: Channel, { session }: Route, message: ChatMessage):
       attachments,
       sender: senderName(channel, sender),
     },
-    { workspace: channel.workspace },
+    { input: { workspace: channel.workspace } },
   );
   return undefined;
 }
@@ -108,7 +108,7 @@ async function sendScheduled(
     text: COMMAND.test(text) ? text : `${text}\n${note}`,
     delivery: 'queue' as const,
   };
-  await channel.sessions.send(session, message, { workspace: channel.workspace, ...input });
+  await channel.sessions.send(session, message, { input: { workspace: channel.workspace, ...input } });
   return undefined;
 }
 

@@ -1,11 +1,11 @@
 /** From something to say to the posts that carry it, and from those to the platform. */
 import { createHash } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
-import { InputError } from '../../client/errors.js';
 import type { Attachment } from '../../contract/input.js';
 import type { ChannelActivities, Edit, Post, Route } from '../../contract/relay.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { messageOf, oneLine } from '../../policy/text.js';
+import { InputError } from '../../service/errors.js';
 import type { Button } from '../adapter.js';
 import type { Channel } from '../platforms.js';
 import { splitMarkdown } from '../split.js';

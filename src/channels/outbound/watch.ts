@@ -3,13 +3,13 @@
  * that dies is simply made again from the same cursor.
  */
 import { text as readText } from 'node:stream/consumers';
-import { InputError } from '../../client/errors.js';
 import type { SessionEvent } from '../../contract/events.js';
 import { type Post, REST_MS, type Reading, type Route, type WatchReport } from '../../contract/relay.js';
 import { failedToOpen, type TurnEnd } from '../../contract/result.js';
 import { withAnySignal } from '../../host/signals.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { EMPTY_VIEW, fold, type Item, settles } from '../../policy/view.js';
+import { InputError } from '../../service/errors.js';
 import { buttonsFor } from '../buttons.js';
 import type { Channel } from '../platforms.js';
 import { postsOf, type Saying } from './post.js';
@@ -83,7 +83,7 @@ export async function rest(
   return withAnySignal([signal, over.signal], async (follow) => {
     const closing = sessions.untilClosed(session, follow);
     const nextEvent = async (): Promise<unknown> => {
-      const events = await sessions.events(session, { cursor, follow, patient: true }).catch(unlessGone);
+      const events = await sessions.feed(session, { cursor, follow, patient: true }).catch(unlessGone);
       for await (const event of events ?? []) return event;
       return closing;
     };
@@ -116,7 +116,7 @@ async function read(
   const posts: Post[] = [];
   let view = EMPTY_VIEW;
   const events = await channel.sessions
-    .events(session, { cursor: reading.cursor, follow, patient: true })
+    .feed(session, { cursor: reading.cursor, follow, patient: true })
     .catch(unlessGone);
   mayRest(true);
   if (!events && !follow.aborted) await new Promise((over) => follow.addEventListener('abort', over));

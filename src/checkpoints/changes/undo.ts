@@ -52,7 +52,11 @@ export async function undo(
   const now = await takeSnapshot(repository, source, latest, { thorough: true });
   const isRepeat = latest.cause.kind === 'undoing' && latest.cause.goal.from === goal.from;
   const position = { turn: latest.turn, step: Math.max(latest.step, request.lastStep ?? 0) };
-  const saved = isRepeat ? latest : await append(repository, latest, now, position, { kind: 'undoing', goal });
+  const { dryRun = false, force = false } = request;
+  const undoing = isRepeat
+    ? latest
+    : !dryRun && (await append(repository, latest, now, position, { kind: 'undoing', goal }));
+  const saved = undoing || now;
 
   const work = await sessionWork(git, history, ({ number }) => number >= goal.from);
   // What release 0.2.0 stored may hold other sessions' workspaces, and tells of a loss only by its lists.
@@ -66,9 +70,9 @@ export async function undo(
   }
 
   const kept = await lastCopies(git, workspace, work);
-  const { skipped, ...checkout } = await plan(git, work, kept, { saved, now }, request.force === true);
-  const folders = restoreFolders(workspace, work, saved, skipped, request.force === true);
-  const obstructed = await checkOut(git, workspace, checkout);
+  const { skipped, ...checkout } = await plan(git, work, kept, { saved, now }, force);
+  const folders = restoreFolders(workspace, work, saved, skipped, request);
+  const obstructed = dryRun ? new Set<BytePath>() : await checkOut(git, workspace, checkout);
   for (const path of obstructed) skipped.set(path, 'obstructed');
   for (const path of work.unrecorded) {
     if (![...parentsOf(path), path].some((one) => skipped.has(one))) skipped.set(path, 'unrecorded');
@@ -90,9 +94,10 @@ export async function undo(
     skipped: [...skipped].map(([path, reason]) => ({ path: displayPath(path), reason })),
     ...(warnings.length > 0 && { warnings }),
   };
+  if (dryRun || !undoing) return outcome;
   const result = await takeSnapshot(repository, source, now, { thorough: true, including: written });
   const touched = [...restored, ...removed];
-  await append(repository, saved, result, saved, { kind: 'undone', goal, key: request.key, touched, outcome });
+  await append(repository, undoing, result, undoing, { kind: 'undone', goal, key: request.key, touched, outcome });
   return outcome;
 }
 
@@ -205,13 +210,19 @@ async function plan(
 }
 
 /** Takes back the session's changes to the permissions of folders that are still there, and returns those folders. */
-function restoreFolders(workspace: string, work: Work, saved: Snapshot, skipped: Skipped, force: boolean): BytePath[] {
+function restoreFolders(
+  workspace: string,
+  work: Work,
+  saved: Snapshot,
+  skipped: Skipped,
+  { force, dryRun }: UndoRequest,
+): BytePath[] {
   const found = new Map(saved.details.folders);
   const restored: BytePath[] = [];
   for (const [path, { first, last }] of work.folders) {
     if (last === undefined || !found.has(path) || found.get(path) === first) continue;
     if (found.get(path) !== last && !force) skipped.set(`${path}/`, 'changed');
-    else if (setPermissions(workspace, path, first)) restored.push(`${path}/`);
+    else if (dryRun || setPermissions(workspace, path, first)) restored.push(`${path}/`);
     else skipped.set(`${path}/`, 'obstructed');
   }
   return restored;

@@ -13,14 +13,14 @@ import { reachRunning } from './shared/target.js';
 export async function answer(id: string, replies: string[], flags: ConfigFlags & { call?: string }): Promise<void> {
   const { service, sessionId, taskQueue } = await reachRunning(id, flags);
   await requireWorker(service, taskQueue, sessionId);
-  const { pendingQuestions: pending = [] } = await service.client.status(sessionId);
+  const { pendingQuestions: pending = [] } = await service.status(sessionId);
   if (pending.length === 0) throw new UsageError(`Session ${sessionId} is not waiting for an answer.`);
   if (replies.length === 0) {
     const calls = flags.call === undefined ? pending : [chosenCall(pending, flags.call)];
     const described = calls.map((call) => describeCall(sessionId, call, pending.length > 1));
     return void process.stdout.write(`${described.join('\n\n')}\n`);
   }
-  await service.client.answer(sessionId, {
+  await service.answer(sessionId, {
     ...answerTo(chosenCall(pending, flags.call), replies),
     sender: localSender(),
   });

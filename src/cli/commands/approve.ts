@@ -27,13 +27,13 @@ async function decide(
 ): Promise<void> {
   const { service, sessionId, taskQueue } = await reachRunning(id, flags);
   await requireWorker(service, taskQueue, sessionId);
-  const { pendingApprovals: pending } = await service.client.status(sessionId);
+  const { pendingApprovals: pending } = await service.status(sessionId);
   const [approval, ...others] = pending.filter((candidate) => call === undefined || candidate.id === call);
   if (pending.length === 0) throw new UsageError(`Session ${sessionId} is not waiting for an approval.`);
   if (!approval || others.length > 0) {
     const lines = pending.map((candidate) => `\n  ${candidate.id}  ${candidate.label}`).join('');
     throw new UsageError(`Name one of the calls that wait, after the session's id:${lines}`);
   }
-  await service.client.approve(sessionId, { id: approval.id, ...verdict, sender: localSender() });
+  await service.approve(sessionId, { id: approval.id, ...verdict, sender: localSender() });
   say(`${verdict.allow ? 'Approved' : 'Denied'}: ${approval.label}`);
 }

@@ -2,8 +2,8 @@ import type { SessionFlags } from '../flags.js';
 import { ChatInput } from '../live/chat-input.js';
 import { Conversation } from '../live/conversation.js';
 import { recap } from '../live/reports.js';
+import { sessionLine } from '../local.js';
 import { prepare } from '../runner/index.js';
-import { sessionLine } from '../service.js';
 import { Screen } from '../terminal/index.js';
 import { dim, printable, quoted } from '../terminal/style.js';
 
@@ -11,7 +11,7 @@ export async function chat(flags: SessionFlags): Promise<number> {
   const { sessionId, runner, input } = await prepare(flags, 'take over');
   const screen = new Screen();
   const conversation = new Conversation(screen, sessionId, runner, input);
-  screen.write(printable(sessionLine(runner.service, sessionId)));
+  screen.write(printable(await sessionLine(sessionId)));
   const talk = async (): Promise<void> => {
     screen.write(await recap(runner.service, sessionId, screen.width));
     await conversation.join();

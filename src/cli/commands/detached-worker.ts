@@ -1,12 +1,11 @@
 /** The process that `--detach` leaves behind. `runner/detached.ts` starts it. */
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { completionOf } from '../../client/completion.js';
 import { messageOf } from '../../policy/text.js';
+import type { Service } from '../../service/index.js';
 import { UsageError } from '../exit.js';
 import type { Assignment, Readiness } from '../runner/detached.js';
 import { startOwnWorker } from '../runner/index.js';
-import { runningWorkflowOf, type Service } from '../service.js';
 
 const RETRY_MS = 1000;
 
@@ -33,6 +32,6 @@ function report(readiness: Readiness): Promise<unknown> {
 /** Nobody is there to start this worker again, so it leaves only on Temporal's word, however long an outage lasts. */
 async function untilClosed(service: Service, session: string): Promise<void> {
   const { signal } = new AbortController();
-  const mayBeOpen = (): Promise<boolean> => runningWorkflowOf(service, session).then(Boolean, () => true);
-  while (await mayBeOpen()) await completionOf(service.client.temporal, session, signal).catch(() => sleep(RETRY_MS));
+  const mayBeOpen = (): Promise<boolean> => service.runningOn(session).then(Boolean, () => true);
+  while (await mayBeOpen()) await service.untilClosed(session, signal).catch(() => sleep(RETRY_MS));
 }

@@ -1,21 +1,19 @@
-import { diffOf } from '../../client/files.js';
 import type { StepRange } from '../../contract/files.js';
 import { readablePatch } from '../../policy/patches.js';
 import { UsageError } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
-import { openLocal } from '../local.js';
+import { openService } from '../local.js';
 import { changesLine, drawPatch, statLines } from '../terminal/changes.js';
 import { print, say, warn } from '../terminal/print.js';
-import { fileAccess } from './shared/file-access.js';
 import { storedSession } from './shared/target.js';
 
 /** A file or a pipe gets the patch's exact bytes. */
 export async function diff(id: string | undefined, flags: ConfigFlags & StepRange & { stat?: boolean }): Promise<void> {
   const { from, to } = flags;
   if (from !== undefined && to !== undefined && from > to) throw new UsageError(`--from ${from} is after --to ${to}.`);
-  const local = await openLocal(flags);
-  const session = await storedSession(local.store, id);
-  const { patch, files, warnings, ...lines } = await diffOf(fileAccess(local), session.id, { from, to });
+  const service = await openService(flags);
+  const session = await storedSession(service, id);
+  const { patch, files, warnings, ...lines } = await service.diff(session.id, { from, to });
 
   if (files.length === 0) say('No changes to show.');
   else if (flags.stat) print([...statLines(files), changesLine({ ...lines, count: files.length })].join('\n'));

@@ -30,7 +30,7 @@ import { installedBinary } from '../../worker/temporal-server/binary.js';
 import { databaseVersion, runningServer } from '../../worker/temporal-server/server.js';
 import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
-import { loadSettings, openLocal } from '../local.js';
+import { loadSettings, openService } from '../local.js';
 import { prose, say } from '../terminal/print.js';
 import { green, printable, red, yellow } from '../terminal/style.js';
 
@@ -138,7 +138,7 @@ async function temporal({ home }: LoadedConfig): Promise<Finding[]> {
 }
 
 async function store(loaded: LoadedConfig): Promise<Finding[]> {
-  await (await openLocal({}, loaded)).store.getSession('doctor');
+  await (await openService({}, loaded)).record('doctor');
   return [['ok', 'Store', loaded.config.storeUrl ? setting(loaded, 'storeUrl') : `files under ${loaded.home}`]];
 }
 

@@ -1,4 +1,3 @@
-import { hasWorker } from '../../host/pollers.js';
 import type { ConfigFlags } from '../flags.js';
 import { noWorker } from '../runner/pollers.js';
 import { say } from '../terminal/print.js';
@@ -6,7 +5,7 @@ import { reachRunning } from './shared/target.js';
 
 export async function interrupt(id: string, flags: ConfigFlags): Promise<void> {
   const { service, sessionId, taskQueue } = await reachRunning(id, flags);
-  await service.client.interrupt(sessionId);
-  if (await hasWorker(service.client.temporal, taskQueue)) say(`Interrupted ${sessionId}.`);
+  await service.interrupt(sessionId);
+  if (await service.hasWorker(taskQueue)) say(`Interrupted ${sessionId}.`);
   else say(`The interrupt is stored, and takes effect with a worker. ${noWorker(taskQueue, sessionId)}`);
 }

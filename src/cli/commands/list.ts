@@ -4,7 +4,7 @@ import type { SessionSummary } from '../../contract/pages.js';
 import { costText } from '../../policy/spend.js';
 import { oneLine } from '../../policy/text.js';
 import type { ConfigFlags } from '../flags.js';
-import { openLocal } from '../local.js';
+import { openService } from '../local.js';
 import { printJson, printTable, say } from '../terminal/print.js';
 import { plural } from '../terminal/style.js';
 import { adviceFor, allSummaries } from './shared/states.js';
@@ -20,7 +20,7 @@ interface ListFlags extends ConfigFlags {
 }
 
 export async function list(flags: ListFlags): Promise<void> {
-  const sessions = await allSummaries(await openLocal(flags));
+  const sessions = await allSummaries(await openService(flags));
   const { shown, older } = select(sessions, flags, process.stdout.isTTY === true);
   if (flags.json) return printJson(shown);
   if (sessions.length === 0) return say('There are no sessions yet. Start one with: perdure run "…"');

@@ -1,15 +1,13 @@
 import { resolve } from 'node:path';
-import { noSuchSession } from '../../client/errors.js';
 import { perdureHome } from '../../config/home.js';
-import { finishSignal } from '../../contract/handlers.js';
+import { noSuchSession } from '../../service/errors.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
-import { endOf, follow } from '../live/index.js';
-import { loadSettings, openLocal } from '../local.js';
+import { follow } from '../live/index.js';
+import { loadSettings, openService, sessionLine } from '../local.js';
 import { startOwnWorker } from '../runner/index.js';
 import { isPrivateQueue, readRun, refuseIfAlive } from '../runner/run-record.js';
 import { sharedRunner } from '../runner/runner.js';
-import { runningWorkflowOf, sessionLine, withTemporal } from '../service.js';
 import { printOutcome } from '../terminal/outcome.js';
 import { say } from '../terminal/print.js';
 import { Screen } from '../terminal/screen.js';
@@ -31,40 +29,37 @@ export async function resume(id: string | undefined, given: SessionFlags): Promi
     detach: given.detach,
     ...(given.config && { config: resolve(given.config) }),
   };
-  const service = await withTemporal(
-    await openLocal(flags, await loadSettings(flags, { bare: true, runs: [], ...(record && { cwd: record.cwd }) })),
+  const service = await openService(
+    flags,
+    await loadSettings(flags, { bare: true, runs: [], ...(record && { cwd: record.cwd }) }),
   );
-  const workflow = await runningWorkflowOf(service, sessionId);
-  if (!workflow && !(await service.store.getSession(sessionId))) throw noSuchSession(sessionId);
-  const receipt = { sessionId, cursor: await service.store.feedEnd(sessionId) };
+  const queue = await service.runningOn(sessionId);
+  if (!queue && !(await service.record(sessionId))) throw noSuchSession(sessionId);
+  const receipt = { sessionId, cursor: await service.endOfEvents(sessionId) };
 
-  if (workflow && !isPrivateQueue(workflow.taskQueue)) {
-    const runner = await sharedRunner(sessionId, workflow.taskQueue, flags, service);
-    if (given.detach) return printDetached(service, sessionId, flags);
+  if (queue && !isPrivateQueue(queue)) {
+    const runner = await sharedRunner(sessionId, queue, flags, service);
+    if (given.detach) return printDetached(sessionId, flags);
     if (given.taskQueue !== undefined) return follow(service, receipt, { ...flags, midway: true }, runner);
     throw new UsageError(
-      `Session ${sessionId} is running on the workers of ${workflow.taskQueue}. Follow it with \`perdure watch ${quoted(sessionId)}\`.`,
+      `Session ${sessionId} is running on the workers of ${queue}. Follow it with \`perdure watch ${quoted(sessionId)}\`.`,
     );
   }
-  if (workflow && (!record || given.taskQueue !== undefined)) {
+  if (queue && (!record || given.taskQueue !== undefined)) {
     const problem = record
       ? 'has a queue of its own. Leave --task-queue out'
       : 'was started with another PERDURE_HOME. Resume it there';
     throw new UsageError(`Session ${sessionId} ${problem}.`);
   }
   // A finished session may still owe notifications, if its worker died before they were delivered.
-  if (!record || !(workflow || record.worker))
-    return printOutcome(new Screen(), sessionId, await endOf(service, sessionId), flags);
+  if (!record || !(queue || record.worker))
+    return printOutcome(new Screen(), sessionId, await service.turnEnd({ sessionId }), flags);
 
   const runner = await startOwnWorker(sessionId, { cwd: record.cwd, root: record.root, flags }, 'take over');
   // A chat would otherwise wait for its next message.
-  if (workflow)
-    await service.client.temporal.workflow
-      .getHandle(sessionId)
-      .signal(finishSignal)
-      .catch(() => {});
-  if (given.detach) return printDetached(service, sessionId, flags);
+  if (queue) await service.finish(sessionId).catch(() => {});
+  if (given.detach) return printDetached(sessionId, flags);
   const following = follow(runner.service, receipt, { ...flags, midway: true }, runner);
-  say(sessionLine(service, sessionId));
+  say(await sessionLine(sessionId));
   return following;
 }

@@ -2,6 +2,7 @@ import type { SessionInput } from '../../contract/input.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
 import { promptFrom } from '../input/standard-input.js';
+import { sessionLine } from '../local.js';
 import { prepare } from '../runner/index.js';
 import { say } from '../terminal/print.js';
 import { quoted } from '../terminal/style.js';
@@ -17,12 +18,12 @@ export function generate(prompt: string | undefined, flags: SessionFlags): Promi
 async function start(argument: string | undefined, flags: SessionFlags, more: SessionInput): Promise<number> {
   const prompt = await promptFrom(argument);
   const { sessionId, runner, input } = await prepare(flags, 'refuse');
-  const [{ follow }, { sessionLine }] = await Promise.all([import('../live/index.js'), import('../service.js')]);
+  const { follow } = await import('../live/index.js');
   const { service, taskQueue } = runner;
-  const { cursor } = await service.client
+  const { cursor } = await service
     .start({ ...input, ...more, prompt }, { sessionId, taskQueue, attachments: flags.attach })
     .catch((error) => {
-      if (error.name !== 'WorkflowExecutionAlreadyStartedError') throw error;
+      if (error.code !== 'conflict') throw error;
       throw new UsageError(
         `Session ${sessionId} is running. Add to it with \`perdure send ${quoted(sessionId)} TEXT\`.`,
       );
@@ -30,10 +31,10 @@ async function start(argument: string | undefined, flags: SessionFlags, more: Se
   if (flags.detach) {
     const { printDetached, untilUnderWay } = await import('./shared/detach.js');
     await untilUnderWay(runner, { sessionId, cursor });
-    return printDetached(service, sessionId, flags);
+    return printDetached(sessionId, flags);
   }
   const following = follow(service, { sessionId, cursor }, flags, runner);
   // By now Ctrl-C is handled.
-  say(sessionLine(service, sessionId));
+  say(await sessionLine(sessionId));
   return following;
 }

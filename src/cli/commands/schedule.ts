@@ -1,14 +1,12 @@
-import type { Client, ScheduleSpec } from '@temporalio/client';
-import { changeSchedule, createSchedule, listSchedules } from '../../client/schedules.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
-import { hasWorker } from '../../host/pollers.js';
+import type { ScheduleChange } from '../../contract/operations.js';
 import { channelQueue, chatOfSession, noChannel } from '../../policy/chat-names.js';
 import { oneLine } from '../../policy/text.js';
-import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { UsageError } from '../exit.js';
-import { duration, type SessionFlags } from '../flags.js';
+import type { SessionFlags } from '../flags.js';
 import { inputFrom } from '../input/index.js';
 import { promptFrom } from '../input/standard-input.js';
+import { openService } from '../local.js';
 import { noWorker } from '../runner/pollers.js';
 import { printJson, printTable, say, warn } from '../terminal/print.js';
 
@@ -19,21 +17,22 @@ interface ScheduleFlags extends SessionFlags {
 }
 
 export async function create(id: string, argument: string | undefined, flags: ScheduleFlags): Promise<void> {
-  const timetable = timetableOf(flags);
-  const { taskQueue = DEFAULT_TASK_QUEUE, session } = flags;
+  const { taskQueue = DEFAULT_TASK_QUEUE, session, cron, every, timeZone } = flags;
+  if (cron === undefined && every === undefined)
+    throw new UsageError('Say when, with --cron "0 7 * * *" or --every 30m.');
   // A chat keeps its workspace, wherever the schedule is created.
   const channel = session === undefined ? undefined : chatOfSession(session)?.channel;
   const input = { ...(await inputFrom(flags, 'shared', channel === undefined)), prompt: await promptFrom(argument) };
-  const temporal = await connect();
-  const warnings = await createSchedule(temporal, { id, taskQueue, input, session, ...timetable });
-  say(`Created the schedule ${id}: ${timetable.when}.`);
+  const service = await openService(flags);
+  const { when, next, warnings } = await service.createSchedule(id, { input, session, cron, every, timeZone });
+  say(`Created the schedule ${id}: ${when}.${next ? ` It first runs at ${next}.` : ''}`);
   for (const warning of warnings) warn(warning);
-  if (!(await hasWorker(temporal, taskQueue))) warn(noWorker(taskQueue, id));
-  if (channel && !(await hasWorker(temporal, channelQueue(taskQueue, channel)))) warn(noChannel(taskQueue, channel));
+  if (!(await service.hasWorker(taskQueue))) warn(noWorker(taskQueue, id));
+  if (channel && !(await service.hasWorker(channelQueue(taskQueue, channel)))) warn(noChannel(taskQueue, channel));
 }
 
 export async function list({ json }: { json?: boolean }): Promise<void> {
-  const schedules = await listSchedules(await connect());
+  const schedules = await (await openService({})).listSchedules();
   if (json) return printJson(schedules);
   if (schedules.length === 0) return say('There are no schedules. See: perdure schedule create --help');
   printTable(
@@ -41,31 +40,19 @@ export async function list({ json }: { json?: boolean }): Promise<void> {
     schedules.map(({ id, when, paused, next, prompt }) => [
       id,
       when,
-      paused ? 'paused' : (next?.toISOString() ?? ''),
+      paused ? 'paused' : (next ?? ''),
       oneLine(prompt, 60),
     ]),
   );
 }
 
 export const pause = change('pause', 'Paused');
-export const unpause = change('unpause', 'Resumed');
+export const unpause = change('resume', 'Resumed');
 export const remove = change('delete', 'Deleted');
 
-function change(action: Parameters<typeof changeSchedule>[2], done: string): (id: string) => Promise<void> {
+function change(action: ScheduleChange, done: string): (id: string) => Promise<void> {
   return async (id) => {
-    await changeSchedule(await connect(), id, action);
+    await (await openService({})).changeSchedule(id, action);
     say(`${done} the schedule ${id}.`);
   };
-}
-
-function timetableOf({ cron, every, timeZone }: ScheduleFlags): { spec: ScheduleSpec; when: string } {
-  if (cron !== undefined)
-    return { spec: { cronExpressions: [cron], timezone: timeZone }, when: `${cron} (${timeZone ?? 'UTC'})` };
-  if (every === undefined) throw new UsageError('Say when, with --cron "0 7 * * *" or --every 30m.');
-  if (timeZone !== undefined) warn('--time-zone has no effect with --every. Use --cron for a time of day.');
-  return { spec: { intervals: [{ every: duration(every) }] }, when: `every ${every}` };
-}
-
-async function connect(): Promise<Client> {
-  return connectClient(await locateTemporal(process.env, say));
 }

@@ -1,12 +1,10 @@
-import { undoChanges } from '../../client/files.js';
 import type { SkippedFile, Undone } from '../../contract/files.js';
 import { EXIT } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
-import { openLocal } from '../local.js';
+import { openService } from '../local.js';
 import { pathLabel } from '../terminal/changes.js';
 import { print, say, warn } from '../terminal/print.js';
 import { plural, quoted } from '../terminal/style.js';
-import { fileAccess } from './shared/file-access.js';
 import { storedSession } from './shared/target.js';
 
 const REASONS: Record<SkippedFile['reason'], string> = {
@@ -17,12 +15,12 @@ const REASONS: Record<SkippedFile['reason'], string> = {
 
 export async function undo(
   session: string | undefined,
-  flags: ConfigFlags & { to?: number; force?: boolean },
+  flags: ConfigFlags & { to?: number; force?: boolean; dryRun?: boolean },
 ): Promise<number> {
-  const { to, force } = flags;
-  const local = await openLocal(flags);
-  const { id } = await storedSession(local.store, session);
-  const { target, restored, removed, skipped, warnings = [] } = await undoChanges(fileAccess(local), id, { to, force });
+  const { to, force, dryRun } = flags;
+  const service = await openService(flags);
+  const { id } = await storedSession(service, session);
+  const { target, restored, removed, skipped, warnings = [] } = await service.undo(id, { to, force, dryRun });
 
   for (const path of restored) print(`restored  ${pathLabel(path)}`);
   for (const path of removed) print(`removed   ${pathLabel(path)}`);
@@ -31,7 +29,8 @@ export async function undo(
 
   const command = `perdure undo ${quoted(id)}`;
   const count = restored.length + removed.length;
-  if (count > 0) say(`Undid ${nameOf(target)} in ${plural(count, 'file')}.\nTo take that back: ${command}`);
+  if (dryRun) say('This was a dry run, so nothing has changed.');
+  else if (count > 0) say(`Undid ${nameOf(target)} in ${plural(count, 'file')}.\nTo take that back: ${command}`);
   else say(skipped.length > 0 ? 'Nothing was undone.' : 'There is nothing to undo.');
   if (skipped.some(({ reason }) => reason === 'changed'))
     say(`To overwrite the others' changes too: ${command}${to === undefined ? '' : ` --to ${to}`} --force`);

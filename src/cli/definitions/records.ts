@@ -56,6 +56,7 @@ export const RECORDS: Definition[] = [
       CONFIG,
       flag('--to <step>', 'take back all after this step; 0 is everything').argParser(stepNumber),
       flag('--force', 'also restore files that somebody else has changed'),
+      flag('--dry-run', 'only say what would change'),
     ],
     load: async () => (await import('../commands/undo.js')).undo,
   },

@@ -1,8 +1,8 @@
 /** From the command line to a session's input. Prompts come through `standard-input.ts`. */
 import { resolve } from 'node:path';
-import { checkedInput } from '../../client/outgoing.js';
 import type { ConfigInput } from '../../config/schema.js';
 import type { SessionInput } from '../../contract/input.js';
+import { checkedInput } from '../../service/outgoing.js';
 import { UsageError } from '../exit.js';
 import type { ModelFlags, PermissionFlags, SessionFlags } from '../flags.js';
 import { readSchema } from './schema-file.js';

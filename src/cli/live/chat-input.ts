@@ -1,9 +1,8 @@
 /** Where the messages of `chat` come from, a keyboard or a pipe, and what is done with each. */
 import type { SessionInput } from '../../contract/input.js';
 import { messageOf } from '../../policy/text.js';
-import { listSlashCommands } from '../../tools/workspace/commands.js';
+import type { Service } from '../../service/index.js';
 import { linesOf } from '../input/standard-input.js';
-import type { Service } from '../service.js';
 import { History } from '../terminal/editor/history.js';
 import { hangup } from '../terminal/hangup.js';
 import { Editor, type Screen } from '../terminal/index.js';
@@ -87,8 +86,8 @@ export class ChatInput {
   async #findProjectWords(): Promise<void> {
     const { service, sessionId, input } = this.session;
     try {
-      const workspace = input.workspace ?? (await service.store.getSession(sessionId))?.workspace;
-      if (workspace !== undefined) this.#projectWords = await listSlashCommands(workspace, service.loaded.home);
+      const workspace = input.workspace ?? (await service.record(sessionId))?.workspace;
+      if (workspace !== undefined) this.#projectWords = await service.slashCommands(workspace);
     } catch (error) {
       this.screen.write(warning(error));
     }

@@ -1,18 +1,16 @@
 /** The session behind `chat`: it sends messages in order, and shows each turn as it goes. */
 import { randomUUID } from 'node:crypto';
-import { finishSignal } from '../../contract/handlers.js';
 import type { SessionInput } from '../../contract/input.js';
 import { failedToOpen } from '../../contract/result.js';
 import { messageOf } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { Runner } from '../runner/runner.js';
-import { runningWorkflowOf } from '../service.js';
 import { carryOnAfterHangup } from '../terminal/hangup.js';
 import type { Screen } from '../terminal/index.js';
 import { printOutcome } from '../terminal/outcome.js';
 import { dim, printable, red } from '../terminal/style.js';
 import { Display } from './display.js';
-import { CtrlC, endOf } from './index.js';
+import { CtrlC } from './index.js';
 
 /** After this long without a message the workflow completes. The next message starts another. */
 const IDLE_SECONDS = 3600;
@@ -62,8 +60,8 @@ export class Conversation {
   /** Takes up a workflow that is already running, if there is one. */
   async join(): Promise<void> {
     const { service } = this.runner;
-    this.#cursor = await service.store.feedEnd(this.sessionId);
-    if (!(await runningWorkflowOf(service, this.sessionId))) return;
+    this.#cursor = await service.endOfEvents(this.sessionId);
+    if (!(await service.runningOn(this.sessionId))) return;
     this.#listen();
     void this.#display.catchUp();
   }
@@ -75,7 +73,7 @@ export class Conversation {
     // A later workflow must not undo a `/model`.
     const input = { ...(this.hasBegun ? {} : this.input), mode: 'agent' as const, idleTimeout: IDLE_SECONDS };
     this.#sending = this.#sending
-      .then(() => service.client.send(this.sessionId, { id, text }, { input, taskQueue }))
+      .then(() => service.send(this.sessionId, { id, text }, { input, taskQueue }))
       .then(
         () => this.#listen(),
         (error) => {
@@ -95,8 +93,7 @@ export class Conversation {
   async leave(): Promise<void> {
     await this.#sending;
     if (this.#isBusy && this.screen.canAsk) this.screen.say(dim('Leaving when this turn ends. Ctrl-C interrupts it.'));
-    const handle = this.runner.service.client.temporal.workflow.getHandle(this.sessionId);
-    if (this.hasBegun) await handle.signal(finishSignal).catch(() => {});
+    if (this.hasBegun) await this.runner.service.finish(this.sessionId).catch(() => {});
     await this.#listening;
     await this.runner.finish();
   }
@@ -110,12 +107,12 @@ export class Conversation {
   async #showEvents(): Promise<void> {
     const { service } = this.runner;
     const { sessionId } = this;
-    for await (const event of service.client.events(sessionId, { cursor: this.#cursor })) {
+    for await (const event of service.events(sessionId, { cursor: this.#cursor })) {
       await this.#display.show(event);
       if (event.type === 'request') this.#midTurn = true;
       if (event.type === 'turn_end' && !failedToOpen(event.end)) {
         const receipt = { sessionId, messageId: event.messageIds[0], cursor: this.#cursor };
-        const end = event.end.truncated ? await endOf(service, receipt) : event.end;
+        const end = event.end.truncated ? await service.turnEnd(receipt) : event.end;
         this.#display.answerShown();
         this.exitCode = printOutcome(this.screen, sessionId, end, {});
         this.#midTurn = false;
@@ -125,7 +122,7 @@ export class Conversation {
       this.#cursor = event.cursor;
     }
     // Throws if the workflow failed before it could take a turn, as it does at a bad workspace.
-    if (this.#unanswered.size > 0) await endOf(service, sessionId);
+    if (this.#unanswered.size > 0) await service.turnEnd({ sessionId });
   }
 
   #answered(id: string): void {

@@ -2,7 +2,7 @@
 import type { EventBody } from '../../contract/events.js';
 import type { TurnEnd } from '../../contract/result.js';
 import { EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../policy/view.js';
-import type { Service } from '../service.js';
+import type { Service } from '../../service/index.js';
 import { drawItem, drawLive, logItem, type Screen } from '../terminal/index.js';
 import { Prompts } from './prompts.js';
 import { textBeforeEdit } from './review.js';
@@ -46,7 +46,7 @@ export class Display {
 
   /** Shows what a session that was already under way is waiting for. */
   async catchUp(): Promise<void> {
-    const status = await this.service.client.status(this.sessionId).catch(() => undefined);
+    const status = await this.service.status(this.sessionId).catch(() => undefined);
     for (const event of status ? eventsBehind(status) : []) await this.show(event);
   }
 

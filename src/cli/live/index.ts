@@ -3,16 +3,15 @@
  * one turn. `conversation.ts` does the same for the many turns of `chat`. Both hand the events to a `Display`, which
  * leaves what waits for a person to `prompts.ts`.
  */
-import type { Receipt } from '../../client/client.js';
-import { InputError, StopFailureError } from '../../client/errors.js';
+
 import type { SessionEvent } from '../../contract/events.js';
-import type { TurnEnd } from '../../contract/result.js';
 import { messageOf } from '../../policy/text.js';
+import { InputError } from '../../service/errors.js';
+import type { Receipt, Service } from '../../service/index.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';
-import { hasWorker, noWorker } from '../runner/pollers.js';
+import { noWorker } from '../runner/pollers.js';
 import type { Runner } from '../runner/runner.js';
-import { runningWorkflowOf, type Service } from '../service.js';
 import { carryOnAfterHangup, hangup } from '../terminal/hangup.js';
 import { Screen } from '../terminal/index.js';
 import { goOnHint, printOutcome } from '../terminal/outcome.js';
@@ -31,7 +30,6 @@ export interface Following extends OutputFlags {
 
 /** With a `messageId` it stays for that message's turn, and without one until the workflow closes. Returns the exit code. */
 export async function follow(service: Service, receipt: Receipt, options: Following, runner?: Runner): Promise<number> {
-  const { client } = service;
   const { sessionId, messageId, cursor } = receipt;
   const { passive, midway, outputFormat, includePartialMessages } = options;
   const screen = new Screen();
@@ -50,12 +48,12 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
   };
   const stay = async (): Promise<number> => {
     let last = cursor;
-    for await (const event of client.events(sessionId, { cursor })) {
+    for await (const event of service.events(sessionId, { cursor })) {
       await show(event);
       last = event.cursor;
       if (event.type === 'turn_end' && messageId !== undefined && event.messageIds.includes(messageId)) break;
     }
-    const end = await endOf(service, messageId === undefined ? sessionId : receipt).catch(async (error) => {
+    const end = await service.turnEnd(messageId === undefined ? { sessionId } : receipt).catch(async (error) => {
       // A session that could not open has its StopFailure hooks to deliver.
       if (error instanceof InputError) await runner?.finish();
       throw error;
@@ -73,8 +71,7 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
     await runner?.finish();
     // Post-turn work and notifications speak after the answer, which stays the last line of standard output.
     const after = new Display(screen, service, sessionId, {});
-    for await (const event of runner ? service.store.readFeed(sessionId, { cursor: last }) : [])
-      await after.show(event);
+    for await (const event of runner ? await service.feed(sessionId, { cursor: last }) : []) await after.show(event);
     return code;
   };
   try {
@@ -85,18 +82,11 @@ export async function follow(service: Service, receipt: Receipt, options: Follow
   }
 }
 
-export async function endOf({ client }: Service, of: string | Receipt): Promise<TurnEnd> {
-  return client.result(of).catch((error) => {
-    if (error instanceof StopFailureError) return error.turn;
-    throw error;
-  });
-}
-
 /** The first interrupts the turn, and the second leaves. So do SIGTERM and lost output: the session is safe in Temporal. */
 export class CtrlC {
   #leaves = false;
 
-  constructor(screen: Screen, { client }: Service, sessionId: string, whenIdle?: () => boolean) {
+  constructor(screen: Screen, service: Service, sessionId: string, whenIdle?: () => boolean) {
     const leave = (code: number): void => {
       screen.close();
       screen.write(printable(`Left the session as it is. To take it up again: perdure resume ${quoted(sessionId)}`));
@@ -110,7 +100,7 @@ export class CtrlC {
       if (this.#leaves) leave(EXIT.interrupted);
       this.#leaves = true;
       screen.write(yellow('Interrupting. Press Ctrl-C again to leave.'));
-      client.interrupt(sessionId).catch((error) => screen.write(printable(messageOf(error))));
+      service.interrupt(sessionId).catch((error) => screen.write(printable(messageOf(error))));
     });
   }
 
@@ -123,14 +113,7 @@ export class CtrlC {
 function noticeAbsence(screen: Screen, service: Service, sessionId: string): NodeJS.Timeout {
   let told: string | undefined;
   const check = async (): Promise<void> => {
-    const workflow = await runningWorkflowOf(service, sessionId);
-    if (!workflow) return;
-    const pending = (workflow.raw.pendingActivities ?? []).flatMap(
-      ({ activityOptions }) => activityOptions?.taskQueue?.name ?? [],
-    );
-    let absent: string | undefined;
-    for (const queue of new Set([...pending, workflow.taskQueue]))
-      if (!(await hasWorker(service.client.temporal, queue))) absent = queue;
+    const absent = await service.unservedQueue(sessionId);
     if (absent && absent !== told) screen.write(`${yellow('Waiting:')} ${printable(noWorker(absent, sessionId))}`);
     told = absent;
   };

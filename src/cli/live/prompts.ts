@@ -2,8 +2,8 @@
 import type { PendingQuestion } from '../../contract/waiting.js';
 import { messageOf } from '../../policy/text.js';
 import type { Prompt } from '../../policy/view.js';
+import type { Service } from '../../service/index.js';
 import { localSender } from '../sender.js';
-import type { Service } from '../service.js';
 import { drawApproval, drawQuestion, drawRemark, type Review } from '../terminal/draw/prompts.js';
 import { Editor, type Screen } from '../terminal/index.js';
 import { printable, quoted, yellow } from '../terminal/style.js';
@@ -84,7 +84,7 @@ export class Prompts {
       if (view) screen.write(drawApproval(review, screen.width).rows);
       else if (!yes && !always && !no) screen.say('Answer y, a or n.');
       else
-        return this.service.client.approve(this.sessionId, {
+        return this.service.approve(this.sessionId, {
           id,
           allow: !no,
           always: Boolean(always),
@@ -102,7 +102,7 @@ export class Prompts {
       const choice = question.multiSelect ? 'Numbers with commas between them' : 'A number';
       answers.push(await this.#read('Answer: ', question.options.length > 0 ? `${choice}, or your own words` : ''));
     }
-    await this.service.client.answer(this.sessionId, { id, answers, sender: localSender() });
+    await this.service.answer(this.sessionId, { id, answers, sender: localSender() });
   }
 
   #read(label: string, hint: string): Promise<string> {

@@ -6,7 +6,7 @@ import { readablePatch } from '../../policy/patches.js';
 import { costText, promptTokens } from '../../policy/spend.js';
 import { clip, grouped } from '../../policy/text.js';
 import type { Item } from '../../policy/view.js';
-import { runningWorkflowOf, type Service } from '../service.js';
+import type { Service } from '../../service/index.js';
 import { changesLine, drawPatch, undoneLines } from '../terminal/changes.js';
 import { drawItem, drawPlan, logItem } from '../terminal/index.js';
 import { runningLines } from '../terminal/outcome.js';
@@ -36,7 +36,7 @@ export function helpReport(project: SlashWord[], width: number): string[] {
 }
 
 export async function costReport(service: Service, sessionId: string, width: number): Promise<string[]> {
-  const known = (await liveStatus(service, sessionId)) ?? (await service.store.getSession(sessionId));
+  const known = (await liveStatus(service, sessionId)) ?? (await service.record(sessionId));
   if (!known) return [`Nothing is spent yet: ${costText({ costUsd: 0 })}.`];
   const { steps, usage } = known.totals;
   return definitions(
@@ -55,7 +55,7 @@ export async function statusReport(
   planned: { model?: string; workspace?: string },
   width: number,
 ): Promise<string[]> {
-  const [status, record] = await Promise.all([liveStatus(service, sessionId), service.store.getSession(sessionId)]);
+  const [status, record] = await Promise.all([liveStatus(service, sessionId), service.record(sessionId)]);
   const { context, plan = [], queued = 0 } = status ?? {};
   const facts = {
     Session: sessionId,
@@ -73,9 +73,9 @@ export async function statusReport(
   ];
 }
 
-export async function diffReport({ client, store }: Service, sessionId: string): Promise<string[]> {
-  if (!(await store.getSession(sessionId))) return ['No changes to show.'];
-  const { patch, files, warnings, ...lines } = await client.diff(sessionId);
+export async function diffReport(service: Service, sessionId: string): Promise<string[]> {
+  if (!(await service.record(sessionId))) return ['No changes to show.'];
+  const { patch, files, warnings, ...lines } = await service.diff(sessionId);
   const shown =
     files.length === 0
       ? ['No changes to show.']
@@ -83,9 +83,9 @@ export async function diffReport({ client, store }: Service, sessionId: string):
   return [...shown, ...warnings.map((warning) => `${yellow('Warning:')} ${printable(warning)}`)];
 }
 
-export async function undoReport({ client, store }: Service, sessionId: string): Promise<string[]> {
-  if (!(await store.getSession(sessionId))) return ['There is nothing to undo.'];
-  const undone: Undone & { warnings?: string[] } = await client.undo(sessionId);
+export async function undoReport(service: Service, sessionId: string): Promise<string[]> {
+  if (!(await service.record(sessionId))) return ['There is nothing to undo.'];
+  const undone: Undone & { warnings?: string[] } = await service.undo(sessionId);
   const { files, remarks } = undoneLines(undone, {
     again: '/undo',
     force: `perdure undo ${quoted(sessionId)} --force`,
@@ -95,9 +95,9 @@ export async function undoReport({ client, store }: Service, sessionId: string):
 }
 
 /** The messages and answers of the last turns, so that a chat which is taken up again begins where it left off. */
-export async function recap({ client, store }: Service, sessionId: string, width: number): Promise<string[]> {
-  if (!(await store.getSession(sessionId))) return [];
-  const entries = await client.transcript(sessionId);
+export async function recap(service: Service, sessionId: string, width: number): Promise<string[]> {
+  if (!(await service.record(sessionId))) return [];
+  const entries = await service.transcript(sessionId);
   const turns: Item[][] = [[]];
   for (const entry of entries.slice(entries.findLastIndex(({ kind }) => kind === 'start') + 1)) {
     if (entry.kind === 'user' && entry.origin === 'person') {
@@ -121,7 +121,7 @@ export async function recap({ client, store }: Service, sessionId: string, width
 }
 
 async function liveStatus(service: Service, sessionId: string): Promise<SessionStatus | undefined> {
-  return (await runningWorkflowOf(service, sessionId)) && service.client.status(sessionId);
+  return (await service.runningOn(sessionId)) === undefined ? undefined : service.status(sessionId);
 }
 
 /** Two columns, or in a narrow window each meaning beneath its term. */

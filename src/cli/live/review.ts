@@ -1,45 +1,49 @@
 /** Gathers what a person needs to judge a call: all of its input, and the file that it would change. */
+
 import { readFile, stat } from 'node:fs/promises';
-import { readPendingCall } from '../../client/pending-call.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { PendingApproval } from '../../contract/result.js';
 import { resolveToolPath } from '../../host/paths.js';
 import { redactor } from '../../host/secrets.js';
 import { decodeText } from '../../host/text-encoding.js';
-import type { Local } from '../local.js';
+import type { Service } from '../../service/index.js';
 import type { Review } from '../terminal/draw/prompts.js';
 
 const LARGEST_COMPARED = 2_000_000;
 
 /** Never fails: what cannot be read is left out. `readsFiles` needs the workspace to be on this machine. */
 export async function reviewOf(
-  local: Local,
+  service: Service,
   sessionId: string,
   approval: PendingApproval,
   readsFiles: boolean,
 ): Promise<Review> {
-  const call = await readPendingCall(local.store, approval, local.loaded.secrets).catch(() => undefined);
+  const call = await service.callOf(approval).catch(() => undefined);
   const path = readsFiles && (call?.tool === 'Write' || call?.tool === 'Edit') && call.input.file_path;
   const existing =
-    typeof path === 'string' ? await textAt(local, approval.session, path).catch(() => undefined) : undefined;
+    typeof path === 'string' ? await textAt(service, approval.session, path).catch(() => undefined) : undefined;
   return { approval, bySubagent: approval.session !== sessionId, call, existing };
 }
 
 /** What the file held before an `Edit` that has just run, if the new text shows where that was. Never fails. */
-export async function textBeforeEdit(local: Local, session: string, input: JsonObject): Promise<string | undefined> {
+export async function textBeforeEdit(
+  service: Service,
+  session: string,
+  input: JsonObject,
+): Promise<string | undefined> {
   const { file_path: path, old_string: before, new_string: after } = input;
   if (typeof path !== 'string' || typeof before !== 'string' || typeof after !== 'string' || after === '')
     return undefined;
-  const around = (await textAt(local, session, path).catch(() => undefined))?.split(after);
+  const around = (await textAt(service, session, path).catch(() => undefined))?.split(after);
   return around?.length === 2 ? around.join(before) : undefined;
 }
 
-async function textAt({ store, loaded }: Local, session: string, path: string): Promise<string | undefined> {
-  const workspace = (await store.getSession(session))?.workspace;
+async function textAt(service: Service, session: string, path: string): Promise<string | undefined> {
+  const workspace = (await service.record(session))?.workspace;
   if (workspace === undefined) return undefined;
   const file = resolveToolPath(workspace, path);
   const stats = await stat(file);
   if (!stats.isFile() || stats.size > LARGEST_COMPARED) return undefined;
   const text = decodeText(await readFile(file))?.text;
-  return text && redactor(loaded.secrets)(text);
+  return text && redactor(service.loaded.secrets)(text);
 }

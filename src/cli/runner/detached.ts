@@ -2,15 +2,13 @@
  * A session's own worker, in a process that outlives the command and its terminal. The command remains the client: it
  * starts the workflow, and so reports every mistake itself. The worker's side is `commands/detached-worker.ts`.
  */
+
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { locateTemporal } from '../../worker/locate.js';
-import type { Local } from '../local.js';
-import { withTemporal } from '../service.js';
-import { say } from '../terminal/print.js';
+import type { Service } from '../../service/index.js';
 import { requireWorker } from './pollers.js';
 import { type IfUnfinished, privateQueue, type RunPlan, workerLog } from './run-record.js';
 import type { Runner } from './runner.js';
@@ -32,19 +30,17 @@ export interface Readiness {
 export async function detachedRunner(
   session: string,
   assignment: Assignment,
-  local: Local,
+  service: Service,
   env: NodeJS.ProcessEnv,
 ): Promise<Runner> {
-  // The server is started from here, where news of a download reaches the person.
-  await locateTemporal(process.env, say);
-  const log = workerLog(local.loaded.home, session);
+  const log = workerLog(service.loaded.home, session);
   const worker = startProcess(session, log, env);
   const broken = once(worker, 'close').then(([code, signal]): never => {
     throw new Error(`The session's worker ended early (${signal ?? `exit code ${code}`}). See ${log}.`);
   });
   // If this is lost, the worker has ended, and `broken` says so.
   worker.send(assignment, () => {});
-  const [service] = await Promise.all([withTemporal(local), Promise.race([untilReady(worker), broken])]);
+  await Promise.all([service.connect(), Promise.race([untilReady(worker), broken])]);
   const taskQueue = privateQueue(session);
   await requireWorker(service, taskQueue, session);
   return { service, taskQueue, own: false, broken, finish: async () => {} };

@@ -2,18 +2,18 @@
  * Getting a session a worker: one in this process, one in a process that outlives this one, or those of a shared queue.
  * Begin with `prepare`. Mistakes are found before a server is started or Temporal's code is loaded.
  */
+
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { latestConversation } from '../../client/lookup.js';
-import { checkSessionId, newSessionId } from '../../client/outgoing.js';
+import type { LoadedConfig } from '../../config/loaded.js';
 import { requireApiKey } from '../../config/secrets/index.js';
 import type { SessionInput } from '../../contract/input.js';
-import { locateTemporal } from '../../worker/locate.js';
+import { checkSessionId, newSessionId } from '../../service/outgoing.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
 import { inputFrom, permissionConfig } from '../input/index.js';
-import { type Local, loadSettings, openLocal } from '../local.js';
-import { say, warn } from '../terminal/print.js';
+import { loadSettings, openService, temporalTarget } from '../local.js';
+import { warn } from '../terminal/print.js';
 import type { IfUnfinished, RunPlan } from './run-record.js';
 import type { Runner } from './runner.js';
 
@@ -33,25 +33,29 @@ export async function prepare(
     ? startOwnWorker(sessionId, await planFor(sessionId, flags), unfinished)
     : (await import('./runner.js')).sharedRunner(sessionId, taskQueue, flags));
   // A session that exists keeps its workspace unless one is named.
-  if (flags.workspace === undefined && (await runner.service.store.getSession(sessionId))) delete input.workspace;
+  if (flags.workspace === undefined && (await runner.service.record(sessionId))) delete input.workspace;
   return { sessionId, runner, input };
 }
 
 export async function startOwnWorker(session: string, plan: RunPlan, unfinished: IfUnfinished): Promise<Runner> {
-  const local = await workerSettings(plan);
-  if (plan.flags.detach)
-    return (await import('./detached.js')).detachedRunner(session, { plan, unfinished }, local, ENV_AT_START);
-  // Starting the server and loading the worker's code take about a second each.
-  await locateTemporal(process.env, say, () => void import('../../worker/worker.js').catch(() => {}));
-  return (await import('./runner.js')).ownRunner(session, plan, local, unfinished);
+  const loaded = await workerSettings(plan);
+  const { detach } = plan.flags;
+  // Starting the server and loading the code take about a second each. News of a download reaches the person from here.
+  await temporalTarget(
+    () => void (detach ? import('../../service/index.js') : import('../../worker/worker.js')).catch(() => {}),
+  );
+  const service = await openService(plan.flags, loaded);
+  return detach
+    ? (await import('./detached.js')).detachedRunner(session, { plan, unfinished }, service, ENV_AT_START)
+    : (await import('./runner.js')).ownRunner(session, plan, service, unfinished);
 }
 
 async function withLatestConversation(flags: SessionFlags): Promise<SessionFlags> {
-  const { store } = await openLocal(flags);
-  return { ...flags, session: (await latestConversation(store, flags.workspace ?? '.')).id };
+  const service = await openService(flags);
+  return { ...flags, session: (await service.latest('conversation', flags.workspace ?? '.')).id };
 }
 
-async function workerSettings({ cwd, root, flags }: RunPlan): Promise<Local> {
+async function workerSettings({ cwd, root, flags }: RunPlan): Promise<LoadedConfig> {
   const config = { permissions: permissionConfig(flags), worker: { roots: [root] } };
   const loaded = await loadSettings(flags, {
     cwd,
@@ -62,13 +66,13 @@ async function workerSettings({ cwd, root, flags }: RunPlan): Promise<Local> {
   });
   for (const warning of loaded.warnings) warn(warning);
   requireApiKey(loaded.config.endpoint);
-  return openLocal(flags, loaded);
+  return loaded;
 }
 
 async function planFor(session: string, flags: SessionFlags): Promise<RunPlan> {
   const cwd = process.cwd();
   const known = flags.session && !flags.workspace && !flags.freshWorkspace;
-  const stored = known ? await (await openLocal(flags)).store.getSession(session) : undefined;
+  const stored = known ? await (await openService(flags)).record(session) : undefined;
   const root = resolve(flags.workspace ?? stored?.workspace ?? cwd);
   const found = await stat(root).catch(() => undefined);
   if (!found?.isDirectory())

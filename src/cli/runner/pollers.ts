@@ -1,18 +1,15 @@
 /** Whether a queue has a worker, so that no command waits for one that is not there. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
-import { hasWorker } from '../../host/pollers.js';
-import type { Service } from '../service.js';
+import type { Service } from '../../service/index.js';
 import { quoted } from '../terminal/style.js';
 import { isPrivateQueue } from './run-record.js';
-
-export { hasWorker };
 
 /** For a worker that was started a moment ago. */
 const GRACE_MS = 4000;
 
-export async function requireWorker({ client }: Service, queue: string, session: string): Promise<void> {
-  for (const deadline = Date.now() + GRACE_MS; !(await hasWorker(client.temporal, queue)); await sleep(100)) {
+export async function requireWorker(service: Service, queue: string, session: string): Promise<void> {
+  for (const deadline = Date.now() + GRACE_MS; !(await service.hasWorker(queue)); await sleep(100)) {
     if (Date.now() > deadline) throw new Error(noWorker(queue, session));
   }
 }

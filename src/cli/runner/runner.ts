@@ -1,11 +1,10 @@
 /** The worker or workers that run a command's session, and the clean-up when it is over. */
-import { throughOutages } from '../../client/completion.js';
-import { takeOver } from '../../client/take-over.js';
+
+import type { Service } from '../../service/index.js';
 import { keepServerUp } from '../../worker/keep-server.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
-import type { Local } from '../local.js';
-import { openService, runningWorkflowOf, type Service, withTemporal } from '../service.js';
+import { openService, temporalTarget } from '../local.js';
 import { say } from '../terminal/print.js';
 import { quoted } from '../terminal/style.js';
 import { requireWorker } from './pollers.js';
@@ -39,25 +38,24 @@ export async function sharedRunner(
 ): Promise<Runner> {
   const service = opened ?? (await openService(flags));
   await requireWorker(service, taskQueue, session);
-  return { service, taskQueue, own: false, broken: new Promise(() => {}), finish: () => drain(service, session) };
+  return { service, taskQueue, own: false, broken: new Promise(() => {}), finish: () => service.untilJobsEnd(session) };
 }
 
 export async function ownRunner(
   session: string,
   plan: RunPlan,
-  local: Local,
+  service: Service,
   unfinished: IfUnfinished,
 ): Promise<Runner> {
-  const { loaded } = local;
-  const [service, { buildWorker }] = await Promise.all([withTemporal(local), import('../../worker/worker.js')]);
+  const { loaded } = service;
+  const [target, { buildWorker }] = await Promise.all([temporalTarget(), import('../../worker/worker.js')]);
   const taskQueue = privateQueue(session);
   await refuseOthers(service, session, unfinished);
   const earlier = await lockRun(loaded.home, session, plan);
-  const { target, client } = service;
   const logFile = workerLog(loaded.home, session);
   const [worker] = await Promise.all([
     buildWorker({ loaded, env: process.env, taskQueue, connection: target, logFile, alone: true }),
-    earlier?.worker && takeOver(client.temporal, taskQueue, session),
+    earlier?.worker && service.takeOver(taskQueue, session),
   ]);
 
   const finished = new AbortController();
@@ -69,7 +67,7 @@ export async function ownRunner(
 
   const { hooks, postTurn, mcpServers } = loaded.config;
   const finish = async (): Promise<void> => {
-    if (Object.keys(hooks).length > 0 || postTurn.suggest || postTurn.memory) await drain(service, session);
+    if (Object.keys(hooks).length > 0 || postTurn.suggest || postTurn.memory) await service.untilJobsEnd(session);
     await finishRun(loaded.home, session, plan);
     finished.abort();
     worker.shutdown();
@@ -80,23 +78,15 @@ export async function ownRunner(
 }
 
 async function refuseOthers(service: Service, session: string, unfinished: IfUnfinished): Promise<void> {
-  const workflow = await runningWorkflowOf(service, session);
-  if (!workflow) return;
+  const queue = await service.runningOn(session);
+  if (!queue) return;
   const id = quoted(session);
-  if (workflow.taskQueue !== privateQueue(session)) {
+  if (queue !== privateQueue(session)) {
     throw new UsageError(
-      `Session ${session} is running on the queue ${workflow.taskQueue}. Use \`perdure send ${id} TEXT\` or \`perdure watch ${id}\`.`,
+      `Session ${session} is running on the queue ${queue}. Use \`perdure send ${id} TEXT\` or \`perdure watch ${id}\`.`,
     );
   }
   if (unfinished === 'take over') return;
   refuseIfAlive(session, await readRun(service.loaded.home, session));
   throw new UsageError(`Session ${session} is unfinished. Carry on with \`perdure resume ${id}\` first.`);
-}
-
-async function drain({ client }: Service, session: string): Promise<void> {
-  const { temporal } = client;
-  const patiently = <T>(call: () => Promise<T>): Promise<T> =>
-    throughOutages(temporal, new AbortController().signal, call);
-  const { jobs } = await patiently(() => client.status(session)).catch(() => ({ jobs: [] }));
-  await Promise.allSettled(jobs.map((job) => patiently(() => temporal.workflow.getHandle(job).result())));
 }

@@ -1,7 +1,7 @@
-/** Who is calling, and what they may do. There are no cookies, so a browser never sends a token by itself. */
+/** Who is calling. There are no cookies, so a browser never sends a token by itself. */
 import { createHash, randomBytes } from 'node:crypto';
 import type { MiddlewareHandler } from 'hono';
-import { ROLES, type Role, type ServeSettings } from '../../config/serve.js';
+import type { ServeSettings } from '../../config/serve.js';
 import { redactDeep, redactor } from '../../host/secrets.js';
 import type { Caller, Env, Services } from '../context.js';
 import { ApiError } from '../errors.js';
@@ -38,7 +38,7 @@ export class Tokens {
   }
 }
 
-export function authenticate({ tokens }: Services): MiddlewareHandler<Env> {
+export function authenticate({ tokens, service }: Services): MiddlewareHandler<Env> {
   return (c, next) => {
     const token = /^Bearer +(\S+)$/i.exec(c.req.header('Authorization') ?? '')?.[1];
     const caller = token && tokens.callerWith(token);
@@ -49,15 +49,8 @@ export function authenticate({ tokens }: Services): MiddlewareHandler<Env> {
       throw new ApiError('unauthorized', message, { field: 'Authorization' });
     }
     c.set('caller', caller);
+    c.set('service', service.as({ ...caller, failFast: true }));
     return next();
-  };
-}
-
-export function requireRole(needed: Role): MiddlewareHandler<Env> {
-  return (c, next) => {
-    const { name, role } = c.var.caller;
-    if (ROLES.indexOf(role) >= ROLES.indexOf(needed)) return next();
-    throw new ApiError('forbidden', `This needs the role ${needed}, and the token of ${name} has the role ${role}.`);
   };
 }
 

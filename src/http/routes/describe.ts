@@ -1,10 +1,10 @@
 /** The pieces from which routes are described, so that what is enforced and what is documented cannot differ. */
+
 import type { MiddlewareHandler } from 'hono';
 import type { z } from 'zod';
-import type { Role } from '../../config/serve.js';
+import { authorise, type Operation, ROLE_NEEDED } from '../../service/caller.js';
 import type { Env } from '../context.js';
 import { errorBody } from '../errors.js';
-import { requireRole } from '../guards/tokens.js';
 
 interface Json<Schema> {
   description: string;
@@ -17,8 +17,16 @@ interface Access {
   middleware: MiddlewareHandler<Env>;
 }
 
-export function needs(role: Role): Access {
-  return { description: `Needs the role \`${role}\`.`, security: [{ token: [] }], middleware: requireRole(role) };
+/** The service checks the role too. Here it is checked before the input, so that a caller learns of that first. */
+export function needs(operation: Operation): Access {
+  return {
+    description: `Needs the role \`${ROLE_NEEDED[operation]}\`.`,
+    security: [{ token: [] }],
+    middleware: (c, next) => {
+      authorise(c.var.caller, operation);
+      return next();
+    },
+  };
 }
 
 export function json<Schema extends z.ZodType>(schema: Schema, description: string): Json<Schema> {

@@ -34,16 +34,13 @@ const events = createRoute({
   },
 });
 
-export function addEventRoutes(
-  app: App,
-  { client, streams, memory, log, keepAliveMs = KEEP_ALIVE_MS }: Services,
-): void {
+export function addEventRoutes(app: App, { streams, memory, log, keepAliveMs = KEEP_ALIVE_MS }: Services): void {
   app.openapi(events, async (c) => {
     const { id } = c.req.valid('param');
     const query = c.req.valid('query');
     const cursor = c.req.valid('header')['last-event-id'] || query.cursor;
     const closed = streams.hold(c.env.outgoing);
-    const source = await client.events(id, { cursor, follow: query.follow === 'true' ? closed : undefined });
+    const source = await c.var.service.feed(id, { cursor, follow: query.follow === 'true' ? closed : undefined });
     const frames = framesOf(source, closed, (bytes) => memory.take(c.var.caller, bytes));
     const body = eventStream(frames, closed, keepAliveMs, (error) => {
       log.warn({ session: id }, `An event stream broke off: ${messageOf(error)}`);

@@ -1,10 +1,11 @@
-/** What a session changed in its workspace. */
+/** What a session changed in its workspace, and taking that back. */
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
-import type { App, Services } from '../context.js';
+import { undoOptions } from '../../contract/operations.js';
+import { changes, undone } from '../../contract/reports.js';
+import type { App } from '../context.js';
 import { flag, sessionParams } from '../schemas/requests.js';
-import { changes } from '../schemas/results.js';
-import { ERRORS, json, needs } from './describe.js';
+import { ERRORS, json, jsonBody, needs } from './describe.js';
 
 const step = z.coerce.number().int().min(0).optional();
 
@@ -26,10 +27,25 @@ const diff = createRoute({
   responses: { 200: json(changes, 'The changes.'), ...ERRORS },
 });
 
-export function addFileRoutes(app: App, { client }: Services): void {
+const undo = createRoute({
+  method: 'post',
+  path: '/v1/sessions/{id}/undo',
+  operationId: 'undoChanges',
+  summary: "Take back a session's last changes to files",
+  ...needs('undo'),
+  request: { params: sessionParams, body: jsonBody(undoOptions) },
+  responses: { 200: json(undone, 'All came back, unless `skipped` names files.'), ...ERRORS },
+});
+
+export function addFileRoutes(app: App): void {
+  app.openapi(undo, async (c) => c.json(await c.var.service.undo(c.req.valid('param').id, c.req.valid('json')), 200));
+
   app.openapi(diff, async (c) => {
     const { patch: wanted, ...range } = c.req.valid('query');
-    const { patch, ...list } = await client.diff(c.req.valid('param').id, { ...range, patch: wanted === 'true' });
+    const { patch, ...list } = await c.var.service.readableDiff(c.req.valid('param').id, {
+      ...range,
+      patch: wanted === 'true',
+    });
     return c.json(wanted === 'true' ? { ...list, patch } : list, 200);
   });
 }

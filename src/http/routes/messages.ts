@@ -2,11 +2,11 @@
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import { depthProblem } from '../../contract/input.js';
+import { receipt, turnEnd, waitingMessage } from '../../contract/reports.js';
 import { withAnySignal } from '../../host/signals.js';
 import type { App, Services } from '../context.js';
 import { ApiError } from '../errors.js';
 import { messageBody, sessionParams } from '../schemas/requests.js';
-import { receipt, turnEnd, waitingMessage } from '../schemas/results.js';
 import { ERRORS, json, jsonBody, needs } from './describe.js';
 
 const send = createRoute({
@@ -49,7 +49,7 @@ const inbox = createRoute({
   responses: { 200: json(z.object({ messages: z.array(waitingMessage) }), 'Oldest first.'), ...ERRORS },
 });
 
-export function addMessageRoutes(app: App, { client, tokens, streams }: Services): void {
+export function addMessageRoutes(app: App, { tokens, streams }: Services): void {
   app.openapi(send, async (c) => {
     const { attachments = [], ...body } = c.req.valid('json');
     const tooDeep = depthProblem(body);
@@ -64,17 +64,20 @@ export function addMessageRoutes(app: App, { client, tokens, streams }: Services
     for (const name of [id, body.id ?? '']) tokens.refuseIn(name, 'id');
     const text = message.text ?? files.map(({ name }) => name).join(', ');
     const sender = c.var.caller.name;
-    return c.json(await client.send(id, { ...message, text, attachments: files, sender }, input), 200);
+    return c.json(await c.var.service.send(id, { ...message, text, attachments: files, sender }, { input }), 200);
   });
 
-  app.openapi(inbox, async (c) => c.json({ messages: await client.inbox(c.req.valid('param').id) }, 200));
+  app.openapi(inbox, async (c) => c.json({ messages: await c.var.service.inbox(c.req.valid('param').id) }, 200));
 
   app.openapi(result, async (c) => {
     const { id: sessionId, messageId } = c.req.valid('param');
     const { cursor, wait } = c.req.valid('query');
     const limits = [streams.hold(c.env.outgoing), ...(wait ? [AbortSignal.timeout(Math.round(wait * 1000))] : [])];
     try {
-      return c.json(await withAnySignal(limits, (over) => client.turnEnd({ sessionId, messageId, cursor }, over)), 200);
+      return c.json(
+        await withAnySignal(limits, (over) => c.var.service.turnEnd({ sessionId, messageId, cursor }, over)),
+        200,
+      );
     } catch (error) {
       if (!limits.some(({ aborted }) => aborted)) throw error;
       return c.json({ outcome: 'pending' as const }, 202);

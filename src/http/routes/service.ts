@@ -34,13 +34,13 @@ const caller = createRoute({
   responses: { 200: json(z.object({ name: z.string(), role: z.enum(ROLES) }), 'The caller.'), ...ERRORS },
 });
 
-export function addServiceRoutes(app: App, { client }: Services): void {
+export function addServiceRoutes(app: App, { service }: Services): void {
   app.openapi(health, (c) => c.json({ ok: true as const }, 200));
 
   // Anyone may ask, so those who ask together share one question to Temporal.
   let checking: Promise<void> | undefined;
   app.openapi(readiness, async (c) => {
-    checking ??= client.checkReady().finally(() => {
+    checking ??= service.checkReady().finally(() => {
       checking = undefined;
     });
     await checking;

@@ -2,9 +2,9 @@
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import type { SessionSummary } from '../../contract/pages.js';
+import { listedState, sessionPage, status, summary } from '../../contract/reports.js';
 import type { App, Services } from '../context.js';
 import { flag, forkBody, pageQuery, sessionParams } from '../schemas/requests.js';
-import { listedState, sessionPage, status, summary } from '../schemas/results.js';
 import { ERRORS, json, jsonBody, needs } from './describe.js';
 
 /** A query has a list only where a parameter is repeated. */
@@ -56,7 +56,7 @@ const fork = createRoute({
   path: '/v1/sessions/{id}/forks',
   operationId: 'forkSession',
   summary: 'Make a session that goes on from a step of this one',
-  ...needs('send'),
+  ...needs('fork'),
   request: { params: sessionParams, body: jsonBody(forkBody) },
   responses: { 201: json(z.object({ sessionId: z.string() }), 'The fork waits for a message.'), ...ERRORS },
 });
@@ -66,16 +66,19 @@ const remove = createRoute({
   path: '/v1/sessions/{id}',
   operationId: 'deleteSession',
   summary: "Delete a session, and its subagents' sessions",
-  ...needs('approve'),
+  ...needs('delete'),
   request: {
     params: sessionParams,
-    query: z.strictObject({ force: flag.default('false').describe('Even if it runs.') }),
+    query: z.strictObject({
+      force: flag.default('false').describe('Even if it runs.'),
+      removeWorkspace: flag.default('false').describe('Also a workspace that Perdure made for it.'),
+    }),
   },
   responses: { 200: json(z.object({ removed: z.array(z.string()) }), 'The sessions that are gone.'), ...ERRORS },
 });
 
-export function addSessionRoutes(app: App, { client, tokens, temporalUiUrl }: Services): void {
-  const workflows = temporalUiUrl && `${temporalUiUrl}/namespaces/${encodeURIComponent(client.namespace)}/workflows`;
+export function addSessionRoutes(app: App, { service, tokens, temporalUiUrl }: Services): void {
+  const workflows = temporalUiUrl && `${temporalUiUrl}/namespaces/${encodeURIComponent(service.namespace)}/workflows`;
   const linked = (session: SessionSummary): z.infer<typeof summary> => ({
     ...session,
     temporalUrl: workflows && `${workflows}/${encodeURIComponent(session.id)}`,
@@ -84,22 +87,24 @@ export function addSessionRoutes(app: App, { client, tokens, temporalUiUrl }: Se
   app.openapi(list, async (c) => {
     const { state, subagents, needsPerson, ...query } = c.req.valid('query');
     const flags = { subagents: subagents === 'true', needsPerson: needsPerson && needsPerson === 'true' };
-    const page = await client.list({ ...query, ...flags, states: state });
+    const page = await c.var.service.listPage({ ...query, ...flags, states: state });
     return c.json({ ...page, sessions: page.sessions.map(linked) }, 200);
   });
 
-  app.openapi(getStatus, async (c) => c.json(await client.status(c.req.valid('param').id), 200));
+  app.openapi(getStatus, async (c) => c.json(await c.var.service.status(c.req.valid('param').id), 200));
 
-  app.openapi(getSummary, async (c) => c.json(linked(await client.summary(c.req.valid('param').id)), 200));
+  app.openapi(getSummary, async (c) => c.json(linked(await c.var.service.summary(c.req.valid('param').id)), 200));
 
   app.openapi(fork, async (c) => {
     const options = c.req.valid('json');
     tokens.refuseIn(options.sessionId ?? '', 'sessionId');
-    return c.json({ sessionId: await client.fork(c.req.valid('param').id, options) }, 201);
+    return c.json({ sessionId: await c.var.service.fork(c.req.valid('param').id, options) }, 201);
   });
 
   app.openapi(remove, async (c) => {
-    const force = c.req.valid('query').force === 'true';
-    return c.json({ removed: await client.delete(c.req.valid('param').id, { force }) }, 200);
+    const { force, removeWorkspace } = c.req.valid('query');
+    const options = { force: force === 'true', removeWorkspace: removeWorkspace === 'true' };
+    const { removed } = await c.var.service.delete(c.req.valid('param').id, options);
+    return c.json({ removed }, 200);
   });
 }

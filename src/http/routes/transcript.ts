@@ -2,9 +2,10 @@
 import { Readable } from 'node:stream';
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
+import { stepPage } from '../../contract/reports.js';
 import { todo } from '../../contract/waiting.js';
 import type { App, Services } from '../context.js';
-import { entry, stepPage, transcriptPage } from '../schemas/history.js';
+import { entry, transcriptPage } from '../schemas/history.js';
 import { pageQuery, sessionParams } from '../schemas/requests.js';
 import { ERRORS, json, needs } from './describe.js';
 
@@ -67,24 +68,26 @@ const data = createRoute({
   },
 });
 
-export function addTranscriptRoutes(app: App, { client, memory }: Services): void {
+export function addTranscriptRoutes(app: App, { memory }: Services): void {
   app.openapi(transcript, async (c) =>
-    c.json(await client.transcript(c.req.valid('param').id, c.req.valid('query')), 200),
+    c.json(await c.var.service.transcriptPage(c.req.valid('param').id, c.req.valid('query')), 200),
   );
 
   app.openapi(wholeEntry, async (c) => {
     const { id, entryId } = c.req.valid('param');
-    return c.json(await client.entry(id, entryId), 200);
+    return c.json(await c.var.service.entry(id, entryId), 200);
   });
 
-  app.openapi(steps, async (c) => c.json(await client.steps(c.req.valid('param').id, c.req.valid('query')), 200));
+  app.openapi(steps, async (c) =>
+    c.json(await c.var.service.steps(c.req.valid('param').id, c.req.valid('query')), 200),
+  );
 
-  app.openapi(plan, async (c) => c.json({ todos: await client.plan(c.req.valid('param').id) }, 200));
+  app.openapi(plan, async (c) => c.json({ todos: await c.var.service.plan(c.req.valid('param').id) }, 200));
 
   app.openapi(data, async (c) => {
     const { id, ref } = c.req.valid('param');
     memory.holdForResponse(c, DOWNLOAD_BYTES);
-    const chunks = Readable.from(await client.data(id, ref), { highWaterMark: 1 });
+    const chunks = Readable.from(await c.var.service.data(id, ref), { highWaterMark: 1 });
     // A file stays open until it is read to its end, which a reader who leaves never does.
     c.env.outgoing.once('close', () => chunks.destroy());
     // Whatever a tool wrote, a browser must never take it for a page of this origin.

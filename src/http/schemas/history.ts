@@ -1,6 +1,6 @@
-/** Events, entries and steps, for `/openapi.json`. Only the fields that all kinds share are spelled out. */
+/** Events and entries, for `/openapi.json`. Only the fields that all kinds share are spelled out. */
 import { z } from 'zod';
-import { next, recovery, time } from './results.js';
+import { next, time } from '../../contract/reports.js';
 
 export const event = z
   .object({
@@ -31,19 +31,3 @@ export const transcriptPage = z
     next,
   })
   .meta({ id: 'TranscriptPage' });
-
-const step = z
-  .object({
-    step: z.int(),
-    at: time,
-    model: z.string(),
-    contextTokens: z.int(),
-    outputTokens: z.int(),
-    costUsd: z.number().describe('Of this reply, and of a compaction that it needed.'),
-    unpricedRequests: z.int().optional().describe('Set if the model has no known price.'),
-    compacted: z.boolean().optional(),
-    recoveries: z.array(recovery).describe('What the session did on its way to this reply.'),
-  })
-  .meta({ id: 'Step' });
-
-export const stepPage = z.object({ steps: z.array(step).describe('Oldest first.'), next }).meta({ id: 'StepPage' });

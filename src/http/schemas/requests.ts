@@ -1,6 +1,8 @@
 /** What callers send. The bodies are the contract's own schemas, less `sender`, which is always the token's name. */
+
 import { z } from 'zod';
 import { approvalAnswer, MOST_ATTACHMENTS, messageInput, sessionInput } from '../../contract/input.js';
+import { forkOptions } from '../../contract/operations.js';
 import { questionAnswer } from '../../contract/waiting.js';
 
 export const sessionParams = z.object({
@@ -43,10 +45,4 @@ export const approvalBody = approvalAnswer.omit({ id: true, sender: true }).meta
 const { sender: _, ...answerFields } = questionAnswer.shape;
 export const answerBody = z.strictObject(answerFields).meta({ id: 'Answer' });
 
-export const forkBody = z
-  .strictObject({
-    step: z.int().positive().optional().describe('Default: the latest finished step.'),
-    files: z.boolean().optional().describe('Gives the fork a workspace of its own, as it was after that step.'),
-    sessionId: z.string().optional().describe('Default: a new id.'),
-  })
-  .meta({ id: 'Fork' });
+export const forkBody = forkOptions.meta({ id: 'Fork' });

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { newSessionId } from '../../../client/outgoing.js';
+import { newSessionId } from '../../../service/outgoing.js';
 import { type Reply, type ScriptedRequest, startScriptedEndpoint } from '../../../testing/index.js';
 import { EXIT } from '../../exit.js';
 import { plural } from '../../terminal/style.js';

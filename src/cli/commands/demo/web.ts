@@ -5,7 +5,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { newSessionId } from '../../../client/outgoing.js';
+import { newSessionId } from '../../../service/outgoing.js';
 import { startScriptedEndpoint } from '../../../testing/index.js';
 import { findTemporalBinary } from '../../../worker/temporal-server/binary.js';
 import { ensureServer, stopServer } from '../../../worker/temporal-server/server.js';

@@ -1,11 +1,11 @@
 /** How a command with `--detach` takes its leave. */
-import type { Receipt } from '../../../client/client.js';
-import { completionOf } from '../../../client/completion.js';
+
 import { failedToOpen } from '../../../contract/result.js';
+import type { Receipt } from '../../../service/index.js';
 import { EXIT } from '../../exit.js';
 import type { OutputFlags } from '../../flags.js';
+import { sessionLine } from '../../local.js';
 import type { Runner } from '../../runner/runner.js';
-import { type Service, sessionLine } from '../../service.js';
 import { print, say, warn } from '../../terminal/print.js';
 import { printableJson, quoted } from '../../terminal/style.js';
 
@@ -16,23 +16,24 @@ const OPENING_MS = 30_000;
  * Waits for the first request to the model. By then the worker has accepted the session's input, or this throws its
  * refusal, and other commands can find the session.
  */
-export async function untilUnderWay({ service: { client }, broken }: Runner, receipt: Receipt): Promise<void> {
+export async function untilUnderWay({ service, broken }: Runner, receipt: Receipt): Promise<void> {
   const { sessionId, cursor } = receipt;
   const signal = AbortSignal.timeout(OPENING_MS);
   const opening = async (): Promise<void> => {
-    for await (const event of client.events(sessionId, { cursor, signal })) {
+    for await (const event of service.events(sessionId, { cursor, signal })) {
       if (event.type === 'warning') warn(event.message);
       if (event.type === 'request' || (event.type === 'turn_end' && !failedToOpen(event.end))) return;
     }
     if (signal.aborted) warn('The session is still starting.');
-    else await completionOf(client.temporal, sessionId, signal);
+    // It throws if the workflow failed before its first request.
+    else await service.turnEnd({ sessionId }, signal);
   };
   await Promise.race([opening(), broken]);
 }
 
 /** Returns the exit code. */
-export function printDetached(service: Service, sessionId: string, { outputFormat = 'text' }: OutputFlags): number {
-  say(sessionLine(service, sessionId));
+export async function printDetached(sessionId: string, { outputFormat = 'text' }: OutputFlags): Promise<number> {
+  say(await sessionLine(sessionId));
   say(`It goes on in the background. To follow it: perdure watch ${quoted(sessionId)}`);
   print(outputFormat === 'text' ? sessionId : printableJson({ type: 'detached', sessionId }));
   return EXIT.ok;

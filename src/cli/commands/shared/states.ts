@@ -1,27 +1,25 @@
 /** The states that `list` and `show` report. Both work without Temporal, and neither starts the embedded server. */
-import type { Client } from '@temporalio/client';
-import { describeSession, listSessions, storedSummary } from '../../../client/listing.js';
+
 import { credentialProblem, temporalSettings } from '../../../config/temporal.js';
 import type { SessionSummary } from '../../../contract/pages.js';
-import type { SessionRecord } from '../../../contract/transcript.js';
 import { isRunning } from '../../../host/processes.js';
+import type { Service } from '../../../service/index.js';
 import { runningServer } from '../../../worker/temporal-server/server.js';
-import type { Local } from '../../local.js';
 import { workerCommand } from '../../runner/pollers.js';
 import { privateQueue, readRun } from '../../runner/run-record.js';
-import { withTemporal } from '../../service.js';
 import { warn } from '../../terminal/print.js';
 import { quoted } from '../../terminal/style.js';
 
-export async function allSummaries(local: Local): Promise<SessionSummary[]> {
-  const temporal = await temporalIfUp(local);
-  const summaries = await listSessions(local.store, temporal);
-  return temporal ? summaries : Promise.all(summaries.map((summary) => withoutTemporal(local, summary)));
+export async function allSummaries(service: Service): Promise<SessionSummary[]> {
+  const live = await isTemporalUp(service);
+  const summaries = await service.list({ live });
+  return live ? summaries : Promise.all(summaries.map((summary) => withoutTemporal(service, summary)));
 }
 
-export async function summaryOf(local: Local, record: SessionRecord): Promise<SessionSummary> {
-  const temporal = await temporalIfUp(local);
-  return temporal ? describeSession(record, temporal) : withoutTemporal(local, storedSummary(record));
+export async function summaryOf(service: Service, id: string): Promise<SessionSummary> {
+  const live = await isTemporalUp(service);
+  const summary = await service.summary(id, { live });
+  return live ? summary : withoutTemporal(service, summary);
 }
 
 /** What a person must do before the session can go on, if anything. Nothing can be answered without a worker. */
@@ -36,19 +34,20 @@ export function adviceFor({ id, parent, state, unservedQueue }: SessionSummary):
   return undefined;
 }
 
-async function temporalIfUp(local: Local): Promise<Client | undefined> {
+async function isTemporalUp(service: Service): Promise<boolean> {
   const { address } = await temporalSettings(process.env);
-  if (!address && !(await runningServer(local.loaded.home))) return undefined;
+  if (!address && !(await runningServer(service.loaded.home))) return false;
   try {
-    return (await withTemporal(local)).client.temporal;
+    await service.connect();
+    return true;
   } catch (error) {
     warn(credentialProblem(error) ?? 'Temporal does not answer, so states may be out of date.');
-    return undefined;
+    return false;
   }
 }
 
 /** With no server to poll, only a live process of the session's own counts as a worker. */
-async function withoutTemporal({ loaded }: Local, summary: SessionSummary): Promise<SessionSummary> {
+async function withoutTemporal({ loaded }: Service, summary: SessionSummary): Promise<SessionSummary> {
   if (summary.state !== 'running') return summary;
   const root = summary.parent ?? summary.id;
   const worker = (await readRun(loaded.home, root))?.worker;

@@ -1,14 +1,23 @@
-/** What a session reports, for `/openapi.json`. The compiler holds each route's answer against its schema here. */
+/**
+ * The shapes of what a session reports. The contract's types and `/openapi.json` both derive from them. Nothing is parsed
+ * with them, so only the HTTP API loads this file.
+ */
 import { z } from 'zod';
-import { LISTED_STATES } from '../../contract/listed-states.js';
-import { question, todo } from '../../contract/waiting.js';
+import { LISTED_STATES } from './listed-states.js';
+import type { FailureCode, Recovery, SessionState } from './result.js';
+import { question, todo } from './waiting.js';
+
+/** A closed union in TypeScript. To a generated client it is any string, so that a later release can add to it. */
+function oneOf<Name extends string>(description: string): z.ZodType<Name> {
+  return z.string().describe(description) as z.ZodType as z.ZodType<Name>;
+}
 
 export const time = z.number().describe('Milliseconds since 1970.');
 export const next = z.string().optional().describe('Pass it as `page`. The last page has none.');
 
-const usage = z
+export const usage = z
   .object({
-    inputTokens: z.int(),
+    inputTokens: z.int().describe('Input that was neither read from the cache nor written to it.'),
     outputTokens: z.int(),
     cacheReadTokens: z.int(),
     cacheWriteTokens: z.int(),
@@ -19,16 +28,20 @@ const usage = z
   })
   .meta({ id: 'Usage' });
 
-const totals = z.object({ usage, costUsd: z.number(), steps: z.int(), seconds: z.number() }).meta({ id: 'Totals' });
+export const totals = z
+  .object({ usage, costUsd: z.number(), steps: z.int(), seconds: z.number() })
+  .meta({ id: 'Totals' });
 
 export const recovery = z
   .object({ type: z.string().describe('Such as `escalate`, `continue`, `downgrade` or `compact`.') })
-  .meta({ id: 'Recovery', additionalProperties: true });
+  .meta({ id: 'Recovery', additionalProperties: true }) as z.ZodType as z.ZodType<Recovery>;
 
-const stopFailure = z
+export const stopFailure = z
   .object({
-    error: z.string().describe('Such as `rate_limit`, `refusal`, `max_steps` or `budget_exceeded`.'),
-    error_subtype: z.string().optional().describe('`output_schema` or `not_opened`.'),
+    error: oneOf<FailureCode>('Such as `rate_limit`, `refusal`, `max_steps` or `budget_exceeded`.'),
+    error_subtype: oneOf<'output_schema' | 'not_opened'>(
+      "`output_schema`: the model's answer stayed off the schema. `not_opened`: the session could not open.",
+    ).optional(),
     error_details: z.string(),
     last_assistant_message: z.string(),
   })
@@ -36,7 +49,7 @@ const stopFailure = z
 
 const command = z.object({ id: z.string(), subject: z.string() });
 
-const changedFile = z
+export const changedFile = z
   .object({
     path: z.string().describe('Relative to the workspace.'),
     status: z.enum(['added', 'modified', 'deleted']),
@@ -55,6 +68,16 @@ export const changes = z
     patch: z.string().optional().describe("In git's format, with secrets masked and no binary content."),
   })
   .meta({ id: 'Changes' });
+
+export const undone = z
+  .object({
+    target: z.object({ kind: z.string(), turn: z.int().optional(), after: z.int().optional() }),
+    restored: z.array(z.string()),
+    removed: z.array(z.string()),
+    skipped: z.array(z.object({ path: z.string(), reason: z.string() })),
+    warnings: z.array(z.string()).optional(),
+  })
+  .meta({ id: 'Undone' });
 
 export const receipt = z
   .object({
@@ -75,25 +98,38 @@ export const waitingMessage = z
   })
   .meta({ id: 'WaitingMessage' });
 
+export const source = z
+  .object({
+    url: z.string(),
+    title: z.string(),
+    citedText: z.string().describe('The start of the first passage cited.'),
+  })
+  .partial();
+
 export const turnEnd = z
   .object({
     outcome: z.enum(['answered', 'interrupted', 'failed']),
-    text: z.string(),
+    text: z.string().describe('Where it is `truncated`, only its first 1 MB, and `textRef` names the whole.'),
+    truncated: z.literal(true).optional(),
+    textRef: z.string().optional(),
     failure: stopFailure.optional().describe('Set where the outcome is `failed`.'),
     output: z.unknown().optional().describe('The validated answer, where the session has an `outputSchema`.'),
-    sources: z.array(z.object({ url: z.string(), title: z.string(), citedText: z.string() }).partial()).optional(),
-    model: z.string(),
+    sources: z
+      .array(source)
+      .optional()
+      .describe("What the turn's replies cite, the answer's own first. At most 50, in 32 KB."),
+    model: z.string().describe('The model that spoke last.'),
     usage,
-    costUsd: z.number(),
+    costUsd: z.number().describe('It and `usage` count abandoned attempts, summaries and subagents.'),
     steps: z.int(),
-    recoveries: z.array(recovery),
+    recoveries: z.array(recovery).describe('The last 100.'),
     warnings: z.array(z.string()).optional(),
     runningCommands: z.array(command).optional(),
     changes: fileList.extend({ count: z.int() }).optional().describe('`files` holds the first 200 of `count`.'),
   })
   .meta({ id: 'Result' });
 
-const pendingApproval = z
+export const pendingApproval = z
   .object({
     id: z.string(),
     session: z.string().describe('The session whose call waits: this one or a subagent.'),
@@ -119,9 +155,9 @@ const pendingQuestion = z
 
 export const status = z
   .object({
-    state: z
-      .string()
-      .describe('Such as `calling_model`, `awaiting_approval`, `awaiting_answer`, `idle` or `finished`.'),
+    state: oneOf<SessionState>(
+      'Such as `calling_model`, `awaiting_approval`, `awaiting_answer`, `idle` or `finished`.',
+    ),
     detail: z.string().describe('What the session is doing or waiting for, in a line.'),
     model: z.string().optional(),
     turns: z.int(),
@@ -134,7 +170,7 @@ export const status = z
     plan: z.array(todo).optional(),
     runningCommands: z.array(command).optional(),
     subagents: z.array(z.object({ session: z.string(), label: z.string(), background: z.boolean() })),
-    jobs: z.array(z.string()),
+    jobs: z.array(z.string()).describe('Workflow ids of the latest notifications and post-turn work.'),
     lastResult: turnEnd.optional(),
     lastFailure: stopFailure.optional(),
   })
@@ -168,3 +204,21 @@ export const sessionPage = z
     next,
   })
   .meta({ id: 'SessionPage' });
+
+export const step = z
+  .object({
+    step: z.int(),
+    at: time,
+    model: z.string(),
+    contextTokens: z.int().describe('The size of the request, or 0 if it is not known.'),
+    outputTokens: z.int(),
+    costUsd: z
+      .number()
+      .describe('Of this reply, and of a compaction that it needed. Abandoned attempts and subagents are not in it.'),
+    unpricedRequests: z.int().optional().describe('Set if the model has no known price.'),
+    compacted: z.boolean().optional().describe('The context was compacted just before.'),
+    recoveries: z.array(recovery).describe('What the session did on its way to this reply.'),
+  })
+  .meta({ id: 'Step' });
+
+export const stepPage = z.object({ steps: z.array(step).describe('Oldest first.'), next }).meta({ id: 'StepPage' });

@@ -7,7 +7,6 @@ import type { z } from 'zod';
 import {
   type Attachment,
   depthProblem,
-  describeIssues,
   INLINE_TEXT_LIMIT,
   MESSAGE_LIMIT,
   type MessageInput,
@@ -19,7 +18,7 @@ import {
 import { clip, encodedBytes, grouped, messageOf } from '../policy/text.js';
 import { putText } from '../store/blobs.js';
 import type { Store } from '../store/store.js';
-import { InputError } from './errors.js';
+import { InputError, invalidField, invalidInput } from './errors.js';
 
 /** A path, or content with a name. */
 export type FileInput = string | { name: string; data: Uint8Array };
@@ -39,7 +38,7 @@ export function travelsInline(text: string): boolean {
 
 export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
   const { data, error } = schema.safeParse(value);
-  if (error) throw new InputError(describeIssues(error));
+  if (error) throw invalidInput(error);
   return data;
 }
 
@@ -47,12 +46,13 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
 export function checkedInput(given: unknown, prompt: 'by reference' | 'inline' = 'by reference'): SessionInput {
   const input = checked(sessionInput, given);
   const tooDeep = depthProblem(input);
-  if (tooDeep) throw new InputError(tooDeep);
+  if (tooDeep) throw new InputError(tooDeep, { field: 'outputSchema' });
   const carried = prompt === 'inline' ? input : { ...input, prompt: undefined };
   if (encodedBytes(carried) <= INLINE_TEXT_LIMIT) return input;
   const [largest] = Object.entries(carried).sort(([, a], [, b]) => encodedBytes(b ?? 0) - encodedBytes(a ?? 0));
-  throw new InputError(
-    `${largest?.[0]}: too large. A session's input is limited to ${grouped(INLINE_TEXT_LIMIT)} bytes.`,
+  throw invalidField(
+    largest?.[0] ?? 'input',
+    `too large. A session's input is limited to ${grouped(INLINE_TEXT_LIMIT)} bytes.`,
   );
 }
 
@@ -72,10 +72,10 @@ export async function prepareMessage(
 ): Promise<MessageInput> {
   const message = checked(messageInput, { id, ...rest });
   if (Buffer.byteLength(message.text) > MESSAGE_LIMIT) {
-    throw new InputError(`text: too large. A message is limited to ${grouped(MESSAGE_LIMIT)} bytes.`);
+    throw invalidField('text', `too large. A message is limited to ${grouped(MESSAGE_LIMIT)} bytes.`);
   }
   if (attachments.length > MOST_ATTACHMENTS) {
-    throw new InputError(`attachments: too many. A message is limited to ${MOST_ATTACHMENTS}.`);
+    throw invalidField('attachments', `too many. A message is limited to ${MOST_ATTACHMENTS}.`);
   }
   const stored: Attachment[] = [];
   for (const file of attachments) stored.push(await putFile(store, session, file));
@@ -91,6 +91,6 @@ export async function prepareMessage(
 async function putFile(store: Store, session: string, file: FileInput): Promise<Attachment> {
   if (typeof file !== 'string') return { name: file.name, ref: (await store.putBlob(session, file.data)).ref };
   const problem = await stat(file).then((found) => !found.isFile() && 'it is not a file', messageOf);
-  if (problem) throw new InputError(`Cannot attach ${file}: ${problem}.`);
+  if (problem) throw new InputError(`Cannot attach ${file}: ${problem}.`, { field: 'attachments' });
   return { name: basename(file), ref: (await store.putBlob(session, createReadStream(file))).ref };
 }

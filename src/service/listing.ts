@@ -1,12 +1,13 @@
 /** What state sessions are in. The store knows how each turn ended, and Temporal what an open workflow is doing. */
 
-import { type Client, type WorkflowExecutionInfo, WorkflowNotFoundError } from '@temporalio/client';
+import type { Client, WorkflowExecutionInfo } from '@temporalio/client';
 import { SESSION_WORKFLOW, searchKeys } from '../contract/handlers.js';
 import type { ListedState } from '../contract/listed-states.js';
 import type { SessionSummary } from '../contract/pages.js';
 import type { SessionRecord } from '../contract/transcript.js';
 import { hasWorker } from '../host/pollers.js';
 import type { Store } from '../store/store.js';
+import { describeWorkflow } from './availability.js';
 
 interface OpenWorkflow {
   taskQueue: string;
@@ -86,13 +87,8 @@ export async function openWorkflows(temporal: Client): Promise<Map<string, OpenW
 }
 
 async function openWorkflow(temporal: Client, id: string): Promise<OpenWorkflow | undefined> {
-  try {
-    const info = await temporal.workflow.getHandle(id).describe();
-    return info.status.name === 'RUNNING' ? asOpenWorkflow(info) : undefined;
-  } catch (error) {
-    if (error instanceof WorkflowNotFoundError) return undefined;
-    throw error;
-  }
+  const info = await describeWorkflow(temporal, id);
+  return info?.status.name === 'RUNNING' ? asOpenWorkflow(info) : undefined;
 }
 
 function asOpenWorkflow({ taskQueue, typedSearchAttributes }: Omit<WorkflowExecutionInfo, 'raw'>): OpenWorkflow {

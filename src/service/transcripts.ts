@@ -1,9 +1,14 @@
-/** What can be done with the store alone: reading a transcript or its data, and forking it. */
+/** What can be done with the store alone: reading a transcript, its data or a call that waits, and forking. */
+
+import type { JsonObject } from '../contract/blocks.js';
 import { dataRef } from '../contract/input.js';
+import type { PendingCall } from '../contract/pages.js';
+import type { PendingApproval, SessionStatus } from '../contract/result.js';
 import type { Entry, SessionRecord, SessionSpec } from '../contract/transcript.js';
+import { redactDeep, redactor } from '../host/secrets.js';
 import { callsOf } from '../policy/context/conversation.js';
 import { NO_TOTALS } from '../policy/spend.js';
-import { lineage } from '../store/conversations.js';
+import { lastTurnEnd, lineage } from '../store/conversations.js';
 import type { Store } from '../store/store.js';
 import { InputError, noSuchSession } from './errors.js';
 
@@ -24,7 +29,7 @@ export async function transcriptOf(store: Store, { id, head }: SessionRecord): P
 
 export async function dataOf(store: Store, session: string, ref: string): Promise<AsyncIterable<Uint8Array>> {
   const chunks = dataRef.safeParse(ref).success && (await store.getBlob(session, ref));
-  if (!chunks) throw new InputError(`Session ${session} has no data ${JSON.stringify(ref)}.`);
+  if (!chunks) throw new InputError(`Session ${session} has no data ${JSON.stringify(ref)}.`, { code: 'not_found' });
   return chunks;
 }
 
@@ -44,11 +49,14 @@ export async function forkSession(
   files?: ForkFiles,
 ): Promise<void> {
   const record = await recordOf(store, source);
-  if (await store.getSession(id)) throw new InputError(`There is already a session ${JSON.stringify(id)}.`);
+  if (await store.getSession(id))
+    throw new InputError(`There is already a session ${JSON.stringify(id)}.`, { code: 'conflict' });
   const shared = upTo(await transcriptOf(store, record), step);
   const last = shared.at(-1);
   if (!last)
-    throw new InputError(`Session ${source} has no finished step ${step}. \`perdure show ${source}\` numbers them.`);
+    throw new InputError(`Session ${source} has no finished step ${step}. \`perdure show ${source}\` numbers them.`, {
+      field: 'step',
+    });
 
   // In a fork of a fork, the step may be an ancestor's, and then so are its checkpoints.
   const { step: steps = 0, owner = source } = shared.findLast((entry) => entry.kind === 'reply') ?? {};
@@ -84,4 +92,40 @@ function upTo<T extends Entry>(entries: T[], step: number | undefined): T[] {
   let end = settled.findLastIndex((entry) => entry.kind === 'reply' && entry.step === step) + 1;
   while (end > 0 && (settled[end]?.kind === 'result' || settled[end]?.kind === 'turn_end')) end++;
   return settled.slice(0, end);
+}
+
+/** The status of a session that has no workflow to ask: a new fork, or one that was terminated or is past retention. */
+export async function storedStatus(store: Store, id: string): Promise<SessionStatus> {
+  const { state, head, model, turns, totals } = await recordOf(store, id);
+  const last = state === 'running' ? undefined : await lastTurnEnd(store, id, head);
+  return {
+    state: 'finished',
+    detail: state === 'running' ? 'Stopped in the middle of a turn' : state === 'new' ? 'Not begun' : 'Finished',
+    model,
+    turns,
+    totals,
+    queued: 0,
+    pendingApprovals: [],
+    subagents: [],
+    jobs: [],
+    ...(last?.outcome === 'failed' ? { lastFailure: last.failure } : { lastResult: last }),
+  };
+}
+
+/** The whole of a call that waits, of which its approval has only 4 KB. Undefined if the store does not hold it. A mask that is already in the stored input stays as it is. */
+export async function readPendingCall(
+  store: Store,
+  { id, session }: Pick<PendingApproval, 'id' | 'session'>,
+  secrets: string[],
+): Promise<PendingCall | undefined> {
+  const [, replyId, index] = /^(.+)\.(\d+)$/s.exec(id) ?? [];
+  if (replyId === undefined) return undefined;
+  const [reply, amendments] = await Promise.all([
+    store.getEntry(session, replyId),
+    store.getValue<{ input?: JsonObject }>(session, `${id}.ask`),
+  ]);
+  const call = reply?.kind === 'reply' ? callsOf(reply)[Number(index)] : undefined;
+  if (!call) return undefined;
+  const input = redactDeep(amendments?.input ?? call.input, redactor(secrets));
+  return { tool: call.name, input, rewritten: amendments?.input !== undefined };
 }

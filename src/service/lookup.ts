@@ -55,5 +55,7 @@ async function sessionsIn(store: Store, folder: string): Promise<SessionRecord[]
 }
 
 function noneIn(folder: string, what: string): InputError {
-  return new InputError(`There is no ${what} in ${resolve(folder)}. \`perdure list\` shows those of every folder.`);
+  return new InputError(`There is no ${what} in ${resolve(folder)}. \`perdure list\` shows those of every folder.`, {
+    code: 'not_found',
+  });
 }

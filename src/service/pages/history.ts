@@ -8,7 +8,7 @@ import type { EventBody, SessionEvent } from '../../contract/events.js';
 import type { HistoryPage, OwnedEntry } from '../../contract/pages.js';
 import { lineage } from '../../store/conversations.js';
 import type { Store } from '../../store/store.js';
-import { InputError } from '../errors.js';
+import { invalidField } from '../errors.js';
 import { recordOf } from '../transcripts.js';
 import { pageToken, placeIn } from './token.js';
 
@@ -52,7 +52,7 @@ export async function walkBack(
 async function checkedPlace(store: Store, page: string): Promise<Place> {
   const from = placeIn(page, place);
   if (await store.getEntry(from.owner, from.entry)) return from;
-  throw new InputError('page: that part of the transcript is gone.');
+  throw invalidField('page', 'that part of the transcript is gone.');
 }
 
 /** The record's head runs behind the feed by the step that is under way, so the feed's end would leave a gap. */

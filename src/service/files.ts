@@ -2,6 +2,7 @@
  * A session's files: what it changed, taking that back, and a copy for a fork. Where this machine has the checkpoints,
  * the client does the work itself and needs no worker. Otherwise it asks the session's host.
  */
+
 import { randomUUID } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -11,6 +12,7 @@ import type { Installation } from '../checkpoints/requests.js';
 import type { ReportOf } from '../contract/activities.js';
 import type { Diff, DiffOptions, FileAnswers, FileRequest, Undone, UndoOptions } from '../contract/files.js';
 import { DEFAULT_TASK_QUEUE, statusQuery } from '../contract/handlers.js';
+import { type Killed, undoOptions } from '../contract/operations.js';
 import type { SessionRecord } from '../contract/transcript.js';
 import { askWorker, isServed, requireWorker, runningOn } from './availability.js';
 import { InputError } from './errors.js';
@@ -30,28 +32,44 @@ const step = z.int().min(0).optional();
 const diffOptions = z
   .strictObject({ from: step, to: step, path: z.string().optional(), patch: z.boolean().optional() })
   .refine(({ from = 0, to = Infinity }) => from <= to, { path: ['from'], message: 'must not be after `to`' });
-const undoOptions = z.strictObject({
-  to: step,
-  force: z.boolean().optional(),
-  key: z.string().min(1).max(200).optional(),
-});
 
 export async function diffOf(access: FileAccess, id: string, options: DiffOptions): Promise<Diff> {
   const request = { type: 'diff', range: checked(diffOptions, options) } as const;
   const record = await recordOf(access.store, id);
-  checkStep(record, options.from);
+  checkStep(record, 'from', options.from);
   return carryOut(access, record, request);
 }
 
 export async function undoChanges(access: FileAccess, id: string, options: UndoOptions): Promise<Undone> {
   const { key = randomUUID(), ...rest } = checked(undoOptions, options);
-  checkStep(await recordOf(access.store, id), rest.to);
+  checkStep(await recordOf(access.store, id), 'to', rest.to);
   await requireRest(access, id);
   const record = await recordOf(access.store, id);
+  // A worker of release 0.2.0 knows no dry run, and would undo. It refuses a count of turns that is wrong.
+  if (rest.dryRun) return carryOut(access, record, { type: 'undo', turns: -1, key, ...rest });
   const undone = await carryOut(access, record, { type: 'undo', turns: record.turns, key, ...rest });
   const files = undone.restored.length + undone.removed.length;
   if (files > 0) await access.store.publish(id, [{ type: 'undone', files, at: Date.now(), id: `undo.${key}` }]);
   return undone;
+}
+
+/** Stops the background commands of a session and its subagents. It works from their journals on this machine. */
+export async function killCommands(
+  { store, home, config }: FileAccess,
+  id: string,
+  { command, root }: { command?: string; root?: string },
+): Promise<Killed> {
+  await recordOf(store, id);
+  const sessions = [id, ...(await store.findSessions({ parent: id })).records.map((subagent) => subagent.id)];
+  const worker = root === undefined ? config.worker : { ...config.worker, roots: [root] };
+  const { stopBackgroundCommands } = await import('../tools/bash/cleanup.js');
+  const { commands, others } = await stopBackgroundCommands({ home, config: { ...config, worker } }, sessions, command);
+  if (command === undefined || commands.length > 0) return { commands };
+  const running = others.map((other) => `\n  ${other.id}  ${other.subject}`).join('');
+  throw new InputError(
+    `Session ${id} has no running command ${JSON.stringify(command)} on this machine.${running && ` These run:${running}`}`,
+    { code: 'not_found', field: 'command' },
+  );
 }
 
 /** For `forkSession`. */
@@ -65,16 +83,16 @@ export function copiedFiles(access: FileAccess, fork: string): ForkFiles {
   };
 }
 
-function checkStep({ id, totals }: SessionRecord, step: number | undefined): void {
+function checkStep({ id, totals }: SessionRecord, field: string, step: number | undefined): void {
   if (step !== undefined && step > totals.steps)
-    throw new InputError(`Session ${id} has no step ${step}. Its last is step ${totals.steps}.`);
+    throw new InputError(`Session ${id} has no step ${step}. Its last is step ${totals.steps}.`, { field });
 }
 
 async function requireRest(access: FileAccess, id: string): Promise<void> {
   for (const deadline = Date.now() + SETTLING_MS; ; await sleep(100)) {
     const refusal = await whyNotAtRest(access, id);
     if (refusal === undefined) return;
-    if (Date.now() > deadline) throw new InputError(`Session ${id} ${refusal}`);
+    if (Date.now() > deadline) throw new InputError(`Session ${id} ${refusal}`, { code: 'conflict' });
   }
 }
 
@@ -107,7 +125,7 @@ async function carryOut<Request extends FileRequest>(
     return answer as FileAnswers[Request['type']];
   } catch (error) {
     const reason = reasonOf(error);
-    throw reason === undefined ? error : new InputError(`${REFUSALS[request.type]}: ${reason}.`);
+    throw reason === undefined ? error : new InputError(`${REFUSALS[request.type]}: ${reason}.`, { code: 'conflict' });
   }
 }
 

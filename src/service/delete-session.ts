@@ -5,15 +5,16 @@ import { basename, dirname } from 'node:path';
 import type { Client } from '@temporalio/client';
 import { isLabelledFor, removeWorkspace, WORKSPACES } from '../checkpoints/own-workspaces.js';
 import type { LoadedConfig } from '../config/loaded.js';
+import type { Deleted, DeleteOptions } from '../contract/operations.js';
 import type { SessionRecord } from '../contract/transcript.js';
 import { transcriptFilePath } from '../hooks/transcript-file.js';
 import { fileNameFor } from '../host/file-name.js';
 import { contains } from '../host/paths.js';
-import { deleteSession, removedWith } from '../store/removal.js';
+import { deleteSession, prune, removedWith } from '../store/removal.js';
 import type { Store } from '../store/store.js';
 import { removeSessionCommands } from '../tools/bash/cleanup.js';
 import { askTemporal, runningOn, workflowOf } from './availability.js';
-import { InputError, noSuchSession } from './errors.js';
+import { noSuchSession, SessionRunningError } from './errors.js';
 import { specOf } from './transcripts.js';
 
 interface Places {
@@ -22,32 +23,28 @@ interface Places {
   loaded: LoadedConfig;
 }
 
-export class SessionRunningError extends InputError {
-  constructor(readonly session: string) {
-    super(`Session ${session} is running. Interrupt it and let it finish, or force the deletion.`);
-  }
-}
-
 /**
  * Returns the ids of what is gone: the session and its subagents. `force` terminates those that run. Where it throws
  * `SessionRunningError`, or `SessionNeededError` because a fork needs one of them, nothing has been touched.
  */
-export async function removeSession(places: Places, id: string, { force = false } = {}): Promise<string[]> {
+export async function removeSession(places: Places, id: string, options: DeleteOptions = {}): Promise<Deleted> {
   const { store, temporal } = places;
+  const record = await store.getSession(id);
+  const workspace = record && (await ownWorkspaceOf(store, record));
   const stored = await removedWith(store, id);
   if (!stored.includes(id) && !(await workflowOf(temporal, id))) throw noSuchSession(id);
   // The parent is stopped first, so that it starts no further subagent.
   for (const member of new Set([id, ...stored])) {
     if ((await runningOn(temporal, member)) === undefined) continue;
-    if (!force) throw new SessionRunningError(member);
+    if (!options.force) throw new SessionRunningError(member);
     await askTemporal(temporal, () => temporal.workflow.getHandle(member).terminate('Deleted.'));
   }
   const removed = [...new Set([...(await deleteSession(store, id)).removed, id])];
   for (const member of removed) await removeTraces(places, member);
-  return removed;
+  return { removed, workspaces: await settleWorkspaces(store, workspace ? [workspace] : [], options) };
 }
 
-export interface OwnWorkspace {
+interface OwnWorkspace {
   session: string;
   path: string;
   /** False if it is on another machine. */
@@ -55,7 +52,7 @@ export interface OwnWorkspace {
 }
 
 /** The workspace that Perdure made for the session, if it did. Ask before the session is deleted. */
-export async function ownWorkspaceOf(store: Store, record: SessionRecord): Promise<OwnWorkspace | undefined> {
+async function ownWorkspaceOf(store: Store, record: SessionRecord): Promise<OwnWorkspace | undefined> {
   const { id: session, workspace: path = '', hostQueue } = record;
   // A subagent or a fork may work in the folder of another session.
   if (basename(dirname(path)) !== WORKSPACES || !basename(path).startsWith(fileNameFor(session))) return undefined;
@@ -65,15 +62,43 @@ export async function ownWorkspaceOf(store: Store, record: SessionRecord): Promi
   return hostQueue && (await specOf(store, record))?.ownsWorkspace ? { session, path, isHere: false } : undefined;
 }
 
-/** Removes the workspace of a deleted session. If one of `staying` works in it, that one's id is returned instead. */
-export async function removeOwnWorkspace(path: string, staying: SessionRecord[]): Promise<string | undefined> {
-  const user = staying.find(({ workspace }) => workspace !== undefined && contains(path, workspace));
-  if (!user) await removeWorkspace(path);
-  return user?.id;
+/** Removes the workspaces of deleted sessions if asked to, but none in which another session works. */
+async function settleWorkspaces(
+  store: Store,
+  workspaces: OwnWorkspace[],
+  { removeWorkspace: remove, dryRun }: { removeWorkspace?: boolean; dryRun?: boolean },
+): Promise<Deleted['workspaces']> {
+  const staying = remove && !dryRun ? await store.listSessions() : [];
+  const settled: Deleted['workspaces'] = [];
+  for (const { session, path, isHere } of workspaces) {
+    const usedBy = staying.find(({ workspace }) => workspace !== undefined && contains(path, workspace))?.id;
+    const fate = !isHere ? 'elsewhere' : remove && usedBy === undefined ? 'removed' : 'kept';
+    if (fate === 'removed' && !dryRun) await removeWorkspace(path);
+    settled.push({ session, path, fate, usedBy });
+  }
+  return settled;
+}
+
+export async function pruneSessions(
+  places: Places,
+  options: { olderThanMs: number; dryRun?: boolean; removeWorkspace?: boolean },
+): Promise<Awaited<ReturnType<typeof prune>> & Deleted> {
+  const { store, temporal } = places;
+  const workspaces: OwnWorkspace[] = [];
+  for (const record of await store.listSessions()) {
+    const workspace = Date.now() - record.updatedAt >= options.olderThanMs && (await ownWorkspaceOf(store, record));
+    if (workspace) workspaces.push(workspace);
+  }
+  const isRunning = async (id: string): Promise<boolean> => (await runningOn(temporal, id)) !== undefined;
+  const pruned = await prune(store, { ...options, isRunning });
+  for (const id of options.dryRun ? [] : pruned.removed) await removeTraces(places, id);
+  const gone = new Set(pruned.removed);
+  const left = workspaces.filter(({ session }) => gone.has(session));
+  return { ...pruned, workspaces: await settleWorkspaces(store, left, options) };
 }
 
 /** What a session leaves outside the store. Earlier runs of its workflow go when Temporal's retention ends. */
-export async function removeTraces({ store, temporal, loaded }: Places, id: string): Promise<void> {
+async function removeTraces({ store, temporal, loaded }: Places, id: string): Promise<void> {
   const { namespace } = temporal.options;
   const { checkpointsOf } = await import('../checkpoints/requests.js');
   await checkpointsOf({ ...loaded, store, namespace, env: {} }).remove(id);

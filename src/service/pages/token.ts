@@ -1,6 +1,6 @@
 /** The place where a page ended, as opaque text. It holds all that the next page needs, so any process can serve that. */
 import type { z } from 'zod';
-import { InputError } from '../errors.js';
+import { invalidField } from '../errors.js';
 
 export interface PageOptions {
   limit?: number;
@@ -16,6 +16,6 @@ export function placeIn<T>(token: string, schema: z.ZodType<T>): T {
   try {
     return schema.parse(JSON.parse(Buffer.from(token, 'base64url').toString()));
   } catch {
-    throw new InputError('page: expected the "next" of an earlier page, unchanged.');
+    throw invalidField('page', 'expected the "next" of an earlier page, unchanged.');
   }
 }
