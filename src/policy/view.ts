@@ -65,7 +65,7 @@ export interface View {
   known: string[];
   plan: Todo[];
   /** The latest request of the present turn. */
-  meter?: Pick<EventOf<'request'>, 'model' | 'contextTokens' | 'window' | 'costUsd'>;
+  meter?: Pick<EventOf<'request'>, 'model' | 'contextTokens' | 'window' | 'costUsd' | 'unpricedRequests'>;
 }
 
 export interface Folded {
@@ -117,8 +117,8 @@ function apply(view: View, event: EventBody, session: string): Folded {
   const settle = (): Partial<View> => ({ prompts: view.prompts.filter((prompt) => !settles(event, session, prompt)) });
   switch (event.type) {
     case 'request': {
-      const { model, contextTokens, window, costUsd } = event;
-      return change({ draft: undefined, meter: { model, contextTokens, window, costUsd } });
+      const { model, contextTokens, window, costUsd, unpricedRequests } = event;
+      return change({ draft: undefined, meter: { model, contextTokens, window, costUsd, unpricedRequests } });
     }
     case 'delta': {
       const before = view.draft?.kind === event.kind ? view.draft.text : '';

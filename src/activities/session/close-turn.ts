@@ -5,6 +5,7 @@ import type { SessionSpec } from '../../contract/transcript.js';
 import { resolveModel } from '../../policy/model-names.js';
 import { earlyEndNote, noteFor } from '../../policy/prompts.js';
 import { blocksOfTurn, sourcesOf } from '../../policy/sources.js';
+import { mergeBudget, unpricedWarning } from '../../policy/spend.js';
 import { clip, clipToBytes, encodedBytes } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
 import { lastTurnEnd } from '../../store/conversations.js';
@@ -50,7 +51,7 @@ export async function closeTurn(request: CloseRequest, activity: ActivityContext
   const { id, end } = await appendEntry(
     activity,
     { ...at, head },
-    { kind: 'turn_end', turn, end: await endOf(text, request, spec, activity) },
+    { kind: 'turn_end', turn, end: await endOf(text, await withBudgetWarning(request, activity), spec, activity) },
   );
   await saveProgress(activity, { head: id }, progress, end.outcome);
   activity.feed.emit({ type: 'turn_end', turn, messageIds: progress.messageIds ?? [], end }, id);
@@ -117,6 +118,18 @@ async function endOf(
     ...result,
     warnings: [...(result.warnings ?? []), 'The answer is valid, but too large for `output`. Parse its text.'],
   };
+}
+
+/** A downgrade, `/model` or a subagent may have brought in a model that the session's opening could not warn of. */
+async function withBudgetWarning(request: CloseRequest, activity: ActivityContext): Promise<CloseRequest> {
+  const { at, progress, summary } = request;
+  const { usage, model, warnings = [] } = summary;
+  if (!usage.unpricedRequests) return request;
+  const unpriced = (await activity.catalogue.facts(model)).price ? 'a model that this turn used' : model;
+  const [message] = unpricedWarning(mergeBudget(activity.config.budget, progress.learned?.budget), unpriced);
+  if (!message || warnings.includes(message)) return request;
+  activity.feed.emit({ type: 'warning', message }, `${at.key}.unpriced`);
+  return { ...request, summary: { ...summary, warnings: [...warnings, message] } };
 }
 
 async function withSources(
