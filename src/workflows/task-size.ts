@@ -2,6 +2,9 @@
  * Temporal terminates a workflow when one task writes more than 4 MiB to its history. That counts the task's commands, the
  * updates that it accepts, and up to 2 MiB of results and signals that arrived while it ran. So each task has an
  * allowance. A command that does not fit waits for a later task, and those after it wait behind it.
+ *
+ * One case is out of a workflow's reach. The SDK repeats each update in its reply to the task, even a refused one, so
+ * updates that arrive together must stay under 4 MiB in all.
  */
 import {
   ApplicationFailure,

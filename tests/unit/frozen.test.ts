@@ -22,12 +22,20 @@ import { NO_TOTALS, nearLimits } from '../../src/policy/spend.js';
 import { encodedBytes, startOf } from '../../src/policy/text.js';
 import { AT_ONCE } from '../../src/workflows/calls/index.js';
 import { ROLLOVER_EVENTS } from '../../src/workflows/chats.js';
-import { modelIdIn020 } from '../../src/workflows/patches.js';
+import { modelIdIn020, PATCHES } from '../../src/workflows/patches.js';
 import { ROLLOVER_BYTES } from '../../src/workflows/session.js';
 import { ADDED_SETTINGS } from '../../src/workflows/state.js';
 import { TASK_SIZE } from '../../src/workflows/task-size.js';
 import { SEARCHED_STATES } from '../../src/workflows/visibility.js';
-import { FIXTURES } from '../support/recorded-histories.js';
+import { RELEASES } from '../parts/release-fixtures.js';
+import { FIXTURES, patchesIn, recordedIn } from '../support/recorded-histories.js';
+
+test('every patch has a recorded history, and every recorded marker is still listed', () => {
+  const folders = [FIXTURES, ...RELEASES.map(({ path }) => path('histories'))];
+  const runs = folders.flatMap(recordedIn);
+  const recorded = new Set(runs.flatMap(({ history }) => patchesIn(history)));
+  expect([...recorded].sort(), 'CONTRIBUTING.md says how to record one').toEqual(Object.keys(PATCHES).sort());
+});
 
 test('the tables that histories depend on', () => {
   expect(REMEDIES).toMatchObject({
