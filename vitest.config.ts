@@ -30,7 +30,7 @@ export default defineConfig({
       layer('unit', 30_000),
       layer('parts', 120_000),
       layer('workflow', 120_000, temporal),
-      layer('e2e', 300_000, temporal),
+      layer('e2e', 300_000, { ...temporal, hookTimeout: 300_000, maxConcurrency: 20 }),
     ],
   },
 });

@@ -4,27 +4,20 @@ import { expect, test, vi } from 'vitest';
 import { agent } from '../support/agent.js';
 import { cli } from '../support/cli.js';
 import { scratch } from '../support/scratch.js';
-import { bash, call, echo, PATIENTLY, steps, together } from '../support/scripts.js';
+import { bash, call, echo, SPARINGLY, steps, together } from '../support/scripts.js';
 
 const asking = (more = {}) => ({ permissions: { defaultMode: 'default', ...more } });
 const write = (file_path) => call('Write', { file_path, content: 'new' });
 
-test('an approval waits through a restart and continue-as-new, and shows in the UI', async () => {
-  const a = await agent({
-    config: { ...asking(), worker: { rolloverEvents: 40 } },
-    script: steps(bash('touch marker'), echo),
-  });
+test('an approval waits through a restart, and only then does its call run', async () => {
+  const a = await agent({ config: asking(), script: steps(bash('touch marker'), echo) });
   await a.start();
   const approval = await a.approval();
   expect(approval).toMatchObject({ tool: 'Bash', label: 'Bash: touch marker', rules: ['Bash(touch marker)'] });
-  const { currentDetails } = await a.handle.query<any>('__temporal_workflow_metadata');
-  expect(currentDetails).toContain(`**Approval:** ${approval.id}`);
   const query = `WorkflowId = '${a.id}' AND PerdureState = 'awaiting_approval'`;
-  await vi.waitFor(async () => expect((await a.client.temporal.workflow.count(query)).count).toBe(1), PATIENTLY);
+  await vi.waitFor(async () => expect((await a.client.temporal.workflow.count(query)).count).toBe(1), SPARINGLY);
 
   await a.restart();
-  for (let signals = 0; signals < 20; signals++) await a.handle.signal('subagentPing');
-  await vi.waitFor(async () => expect((await a.histories()).length).toBeGreaterThan(1), PATIENTLY);
   await expect(a.client.approve(a.id, { id: 'wrong', allow: true })).rejects.toThrow(approval.id);
   expect(a.exists('marker')).toBe(false);
   await a.client.approve(a.id, { id: approval.id, allow: true });

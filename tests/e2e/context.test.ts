@@ -94,11 +94,20 @@ test('layer 2 keeps the live request word for word, not the finished one, and co
 });
 
 test.each([
-  ['cut', { text: 'Half a sen', stopReason: 'max_tokens' }],
   ['empty', { blocks: [] }],
   ['only a call', call('LS')],
   ['down', { error: { status: 500 } }],
-])('a summary that is %s is refused, and layer 3 goes on without a model', async (_, summary) => {
+])('a summary that is %s is refused', async (_, summary) => {
+  const a = await agent({ script: filling(0, '', summary) });
+  await a.run();
+  expect(await a.run('/compact')).toMatchObject({
+    text: 'Nothing was compacted.',
+    warnings: [expect.stringContaining('not summarised')],
+  });
+});
+
+test('a summary that is cut is refused, and layer 3 goes on without a model', async () => {
+  const summary = { text: 'Half a sen', stopReason: 'max_tokens' };
   const a = await agent({ endpoint: windowOf(12_000), script: filling(12, prose(1000), summary) });
   const result = await a.run('The task.');
 

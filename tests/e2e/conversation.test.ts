@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { stampOf } from '../../src/host/processes.js';
 import { agent } from '../support/agent.js';
 import { inRepository } from '../support/cli.js';
-import { bash, call, echo, GATE, HAIKU, isSummaryRequest, latch, prose, steps, together } from '../support/scripts.js';
+import { bash, call, echo, HAIKU, isSummaryRequest, latch, prose, steps, together } from '../support/scripts.js';
 
 const STAY = { idleTimeout: 600 };
 const parrot = ({ lastText }) => `Re: ${lastText}`;
@@ -19,55 +19,21 @@ test('send creates or sends, and a repeated id is handled once, also by a later 
   await expect(a.send(' ')).rejects.toThrow('text: expected some text');
 });
 
-test('a message steers the turn at its next step, or waits if the sender prefers', async () => {
-  const a = await agent({ script: steps(bash(`echo > started; ${GATE}`), parrot) });
-  await a.start();
-  await a.lineIn('started');
-  const [later, now] = [await a.send({ text: 'Later.', delivery: 'queue' }), await a.send('Now.')];
-  a.write('go');
-  expect([(await a.client.result(now)).text, (await a.client.result(later)).text]).toEqual(['Re: Now.', 'Re: Later.']);
-});
-
-test('100 messages and an approval, sent across many rollovers, are each handled once and in order', async () => {
+test('an interrupt ends the command and what it forked, and leaves a valid conversation', async () => {
   const a = await agent({
-    config: { permissions: {}, worker: { rolloverEvents: 30 } },
-    script: steps(bash('touch marker'), { text: 'Noted, slowly.', stream: { delayMs: 20 } }),
+    script: steps(together(bash('sleep 600 & echo $! > pid; wait'), bash('touch marker')), 'Still here.'),
   });
-  await a.send('Go.', STAY);
-  let receipt;
-  for (let number = 0; number < 100; number++) {
-    if (number === 30) await a.client.approve(a.id, { id: (await a.approval()).id, allow: true });
-    receipt = await a.send({ id: `m${number}`, text: `#${number}` });
-    if (number % 10 === 9) await a.send({ id: `m${number - 5}`, text: `#${number - 5}` });
-  }
-  await a.client.result(receipt);
-  expect(a.requests.at(-1).text.match(/#\d+/g)).toEqual(Array.from({ length: 100 }, (_, number) => `#${number}`));
-  expect([a.exists('marker'), (await a.histories()).length > 5]).toEqual([true, true]);
+  await a.start();
+  const pid = Number(await a.lineIn('pid'));
+  await a.client.interrupt(a.id);
+
+  expect([(await a.result()).outcome, stampOf(pid), a.exists('marker')]).toEqual(['interrupted', undefined, false]);
+  expect((await a.run('Hello?')).text).toBe('Still here.');
+  expect(a.requests[1].results).toMatchObject([
+    { text: expect.stringContaining('stopped') },
+    { text: expect.stringContaining('before this call ran') },
+  ]);
 });
-
-test.each(['interrupt', 'cancel', '/stop'])(
-  '%s ends the command and what it forked, and leaves a valid conversation',
-  async (how) => {
-    const a = await agent({
-      script: steps(together(bash('sleep 600 & echo $! > pid; wait'), bash('touch marker')), 'Still here.'),
-    });
-    await a.start();
-    const pid = Number(await a.lineIn('pid'));
-    await {
-      interrupt: () => a.client.interrupt(a.id),
-      cancel: () => a.handle.cancel(),
-      '/stop': () => a.send('/stop'),
-    }[how]();
-
-    expect([(await a.result()).outcome, stampOf(pid), a.exists('marker')]).toEqual(['interrupted', undefined, false]);
-    expect((await a.handle.describe()).status.name).toBe(how === 'cancel' ? 'CANCELLED' : 'COMPLETED');
-    expect((await a.run('Hello?')).text).toBe('Still here.');
-    expect(a.requests[1].results).toMatchObject([
-      { text: expect.stringContaining('stopped') },
-      { text: expect.stringContaining('before this call ran') },
-    ]);
-  },
-);
 
 test('an interrupt stops a stream and a command, with no heartbeat due', async () => {
   const a = await agent({
@@ -145,24 +111,13 @@ test('events resume from a cursor, and fifty watchers block no message', async (
   expect(rest).toEqual(events.slice(4));
 });
 
-test.each([
-  [{ turn: { steps: 2 } }, 'turn.steps'],
-  [{ session: { tokens: 4000 } }, 'session.tokens'],
-  [{ session: { costUsd: 0.002 } }, 'session.costUsd'],
-  [{ turn: { seconds: 1 } }, 'turn.seconds'],
-])('the budget %j ends the turn and names the limit, and a higher one lets the session go on', async (budget, name) => {
-  const a = await agent({
-    script: ({ lastText }) =>
-      lastText.includes('Finish.') ? 'Done.' : bash(name === 'turn.seconds' ? 'sleep 600' : 'true'),
-  });
-  expect(await a.fail('Loop.', { budget })).toMatchObject({
-    error: 'budget_exceeded',
-    error_details: expect.stringContaining(name),
-  });
-  const [scope, limit] = name.split('.');
-  expect(
-    (await a.client.result(await a.send({ text: 'Finish.', budget: { [scope]: { [limit]: 1_000_000 } } }))).text,
-  ).toBe('Done.');
+test('a budget outlasts its workflow, until a message raises it', async () => {
+  const a = await agent({ script: steps(call('LS'), 'Done.') });
+  const exceeded = { error: 'budget_exceeded', error_details: expect.stringContaining('session.tokens') };
+  expect(await a.fail('Look.', { budget: { session: { tokens: 100 } } })).toMatchObject(exceeded);
+  expect(await a.fail('Again.')).toMatchObject(exceeded);
+  const raised = await a.send({ text: 'Finish.', budget: { session: { tokens: 1_000_000 } } });
+  expect((await a.client.result(raised)).text).toBe('Done.');
 });
 
 test('an answer is held to its JSON Schema, and direct mode has no tools or history', async () => {

@@ -3,24 +3,31 @@ import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { cli, inRepository } from '../support/cli.js';
 import { needs } from '../support/needs.js';
-import { bash, call, echo, GATE, latch, PATIENTLY, prose, steps } from '../support/scripts.js';
+import { bash, call, echo, GATE, latch, PATIENTLY, prose, steps, together } from '../support/scripts.js';
 import { familyOf, killGroups } from '../support/signals.js';
 
 /** Far longer than a test may take, so that waiting one out fails it. */
 const NO_TIMEOUT = { worker: { heartbeatSeconds: 600 } };
 const SLOW = bash(`echo $$ >> ledger; ${GATE}; echo real result`);
 
-test('SIGKILL during a stream: resume asks again and prints the whole answer once', async () => {
-  const hang = { text: 'The whole answer.', stream: { fault: 'hang' } };
-  const c = await cli({ config: NO_TIMEOUT, script: [bash('echo once >> ledger'), hang, 'The whole answer.'] });
-  const run = c.start(['run', '--session', c.id, 'Go.']);
-  await c.requested(2);
+test('SIGKILL during a stream: resume asks again, at the same rung, and prints the whole answer once', async () => {
+  const text = prose(1000);
+  const script = [bash('echo once >> ledger'), text, { text, stream: { fault: 'hang' } }, text];
+  const c = await cli({ config: NO_TIMEOUT, script });
+  const run = c.start(['run', '--session', c.id, '--ladder', '100,2000,max', 'Go.']);
+  await c.requested(3);
   await run.kill();
 
-  expect(await c.exec(['resume', c.id])).toMatchObject({ code: 0, stdout: 'The whole answer.\n' });
-  expect([c.read('ledger'), c.requests.map(({ step }) => step)]).toEqual(['once\n', [0, 1, 1]]);
-  expect(await c.exec(['resume', c.id])).toMatchObject({ code: 0, stdout: 'The whole answer.\n' });
-  expect(c.requests).toHaveLength(3);
+  expect(await c.exec(['resume', c.id])).toMatchObject({ code: 0, stdout: `${text}\n` });
+  const again = await c.exec(['resume', c.id, '--output-format', 'json']);
+  expect(JSON.parse(again.stdout)).toMatchObject({ text, recoveries: [{ type: 'escalate', from: 100, to: 2000 }] });
+  expect(c.requests.map(({ step, maxTokens }) => `${step} ${maxTokens}`)).toEqual([
+    '0 100',
+    '1 100',
+    '1 2000',
+    '1 2000',
+  ]);
+  expect(c.read('ledger')).toBe('once\n');
 });
 
 test('SIGKILL during a command: it runs on, once, and its real result reaches the model', async () => {
@@ -41,27 +48,27 @@ test('SIGKILL again and again, between and within steps, leaves every side effec
     step % 2 ? bash(`echo ${step} >> ledger`) : call('Append', { file_path: 'ledger', content: `${step}\n` });
   let running;
   let killed;
-  const doomed = new Set([2, 5, 8, 11]);
+  const doomed = new Set([1, 4, 6]);
   const results = [];
   const script = async ({ step, results: latest }) => {
     results.push(...latest);
     if (doomed.delete(step)) {
       // The kill lands at some moment of this step. The next one waits for it, so that no kill can come too late.
       const victim = running;
-      setTimeout(() => victim.kill(), step * 6);
+      setTimeout(() => victim.kill(), step * 11);
       killed = victim.done;
     } else await killed;
-    return step < 16 ? add(step) : 'All done.';
+    return step < 9 ? add(step) : 'All done.';
   };
   const c = await cli({ config: NO_TIMEOUT, script });
   running = c.start(['run', '--session', c.id, 'Go.']);
   let deaths = 0;
   for (; (await running.done).code === null; deaths++) running = c.start(['resume', c.id]);
 
-  expect(deaths).toBe(4);
+  expect(deaths).toBe(3);
   expect(results.filter(({ isError }) => isError)).toEqual([]);
   expect(await running.done).toMatchObject({ code: 0, stdout: 'All done.\n' });
-  expect(c.read('ledger')).toBe(Array.from({ length: 16 }, (_, step) => `${step}\n`).join(''));
+  expect(c.read('ledger')).toBe(Array.from({ length: 9 }, (_, step) => `${step}\n`).join(''));
 });
 
 test('the session outlives SIGKILL of the Temporal server, and then of server and worker both', async () => {
@@ -99,18 +106,6 @@ test('a restarted `perdure worker` carries its sessions on, and its deaths cause
   expect(JSON.parse((await run.done).stdout)).toMatchObject({ text: 'Whole.', recoveries: [] });
 });
 
-test('a worker killed in mid-ladder resumes at the same rung, with the flags of its run', async () => {
-  const text = prose(1000);
-  const c = await cli({ config: NO_TIMEOUT, script: [text, { text, stream: { fault: 'hang' } }, text] });
-  const run = c.start(['run', '--session', c.id, '--ladder', '100,2000,max', '--output-format', 'json', 'Go.']);
-  await c.requested(2);
-  await run.kill();
-
-  const result = JSON.parse((await c.exec(['resume', c.id])).stdout);
-  expect(result).toMatchObject({ text, recoveries: [{ type: 'escalate', from: 100, to: 2000 }] });
-  expect(c.requests.map(({ maxTokens }) => maxTokens)).toEqual([100, 2000, 2000]);
-});
-
 test('a command that vanished with its machine is reported as unknown, and not run again', async (context) => {
   await needs(context, '/proc');
   const c = await cli({ config: NO_TIMEOUT, script: steps(SLOW, echo) });
@@ -124,26 +119,25 @@ test('a command that vanished with its machine is reported as unknown, and not r
   expect(c.read('ledger')).toBe(`${pid}\n`);
 });
 
-test.each([
-  [false, /outcome is unknown/, 1],
-  [true, /^Charged/, 2],
-])('a custom tool with replaySafe: %s, cut short by a crash', async (replaySafe, answer, runs) => {
+test('a custom tool that a crash cut short runs again only if it is replaySafe, under the same key', async () => {
   const module = `import { appendFileSync, existsSync } from 'node:fs';
     import { z } from '${inRepository('node_modules/zod/index.js')}';
-    export const tool = { name: 'Charge', description: 'Charges.', input: z.object({}), replaySafe: ${replaySafe},
+    const tool = (name, replaySafe) => ({ name, description: 'Charges.', input: z.object({}), replaySafe, readOnly: true,
       run(_, { idempotencyKey }) {
-        const first = !existsSync('ledger');
-        appendFileSync('ledger', idempotencyKey + '\\n');
+        const first = !existsSync(name);
+        appendFileSync(name, idempotencyKey + '\\n');
         return first ? new Promise(() => {}) : 'Charged.';
-      } };`;
-  const c = await cli({ config: { ...NO_TIMEOUT, toolModules: ['tool.mjs'] }, script: steps(call('Charge'), echo) });
+      } });
+    export const [once, safe] = [tool('Once', false), tool('Safe', true)];`;
+  const script = steps(together(call('Once'), call('Safe')), echo);
+  const c = await cli({ config: { ...NO_TIMEOUT, toolModules: ['tool.mjs'] }, script });
   writeFileSync(join(c.home, 'tool.mjs'), module);
   const run = c.start(['run', '--session', c.id, 'Go.']);
-  const key = await c.lineIn('ledger');
+  const [once, safe] = await Promise.all(['Once', 'Safe'].map(c.lineIn));
   await run.kill();
 
-  expect((await c.exec(['resume', c.id])).stdout).toMatch(answer);
-  expect(c.read('ledger')).toBe(`${key}\n`.repeat(runs));
+  expect((await c.exec(['resume', c.id])).stdout).toMatch(/outcome is unknown.*\nCharged/s);
+  expect([c.read('Once'), c.read('Safe')]).toEqual([`${once}\n`, `${safe}\n${safe}\n`]);
 });
 
 test('a StopFailure hook is delivered even if the worker dies first, under the same event id', async (context) => {

@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeEach, expect, test, vi } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { sharedPostgres } from '../support/databases.js';
 import { hosts, STALL_CHECKPOINTS, UNTIL_LOST } from '../support/hosts.js';
+import { shared } from '../support/lifetime.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, echo, latch, PATIENTLY, together } from '../support/scripts.js';
 
@@ -17,74 +18,88 @@ const HOLD = `touch begun; ${UNTIL_LOST}`;
 const delegate = (plan: string) => call('Agent', { description: 'A part', prompt: `Plan <${plan}>` });
 const unsavedIn = (text: string) => /may not have been saved: (.*?)\. Commands that/.exec(text)?.[1];
 
-test('a host is lost with its disk, and another goes on with each of its sessions, whatever it was doing', async () => {
-  const notified = join(scratch(), 'notified');
-  const answering = latch();
-  const oneTurn = [bash('echo kept > file'), 'Done.', bash('cat file'), echo];
-  const s = await hosts(
-    postgres.url,
-    {
-      command: [
-        bash('echo build > .gitignore; mkdir build; touch build/out; echo kept > file; chmod +x file; ln -s file link'),
-        together(bash(HOLD), bash('touch later')),
-        bash('test -x file && cat link; ls'),
-        echo,
-      ],
-      parent: [bash('echo parent > file'), delegate('child'), bash('cat file'), echo],
-      child: [bash('echo child >> file'), bash(HOLD), bash('echo again >> file'), 'Did it.'],
-      waiting: [bash(HOLD, { run_in_background: true }), call('Wait', { seconds: 3600 }), 'Woken.'],
-      idle: oneTurn,
-      completed: oneTurn,
-      answering: [
-        bash('echo kept > file'),
-        bash(`touch unsaved; ${STALL_CHECKPOINTS}`),
-        () => answering.opened.then(() => 'Done, I believe.'),
-        bash('ls'),
-        echo,
-      ],
-    },
-    { hooks: { TaskCompleted: [{ hooks: [{ type: 'command', command: `jq -r .summary >> ${notified}` }] }] } },
+describe.concurrent('a host is lost with its disk, and another goes on', () => {
+  let [s, b, notified]: any[] = [];
+  beforeEach(
+    shared(async () => {
+      notified = join(scratch(), 'notified');
+      const answering = latch();
+      const oneTurn = [bash('echo kept > file'), 'Done.', bash('cat file'), echo];
+      s = await hosts(
+        postgres.url,
+        {
+          command: [
+            bash(
+              'echo build > .gitignore; mkdir build; touch build/out; echo kept > file; chmod +x file; ln -s file link',
+            ),
+            together(bash(HOLD), bash('touch later')),
+            bash('test -x file && cat link; ls'),
+            echo,
+          ],
+          parent: [bash('echo parent > file'), delegate('child'), bash('cat file'), echo],
+          child: [bash('echo child >> file'), bash(HOLD), bash('echo again >> file'), 'Did it.'],
+          waiting: [bash(HOLD, { run_in_background: true }), call('Wait', { seconds: 3600 }), 'Woken.'],
+          idle: oneTurn,
+          completed: oneTurn,
+          answering: [
+            bash('echo kept > file'),
+            bash(`touch unsaved; ${STALL_CHECKPOINTS}`),
+            () => answering.opened.then(() => 'Done, I believe.'),
+            bash('ls'),
+            echo,
+          ],
+        },
+        { hooks: { TaskCompleted: [{ hooks: [{ type: 'command', command: `jq -r .summary >> ${notified}` }] }] } },
+      );
+      const a = await s.host('a');
+      await Promise.all([
+        s.start('command').then(() => a.has(a.path('command', 'begun'))),
+        s.start('parent').then(() => a.has(a.path('parent', 'begun'))),
+        s.start('waiting').then(() => s.reaches(s.id('waiting'), 'waiting')),
+        s.start('idle', { idleTimeout: 600 }).then((receipt) => s.client.result(receipt)),
+        s.start('completed').then(() => s.client.result(s.id('completed'))),
+      ]);
+      await s.start('answering');
+      await vi.waitFor(() => expect(s.requestsOf('answering')).toHaveLength(3), PATIENTLY);
+      await a.lose();
+      answering.open();
+
+      b = await s.host('b');
+    }),
   );
-  const a = await s.host('a');
-  await Promise.all([
-    s.start('command').then(() => a.has(a.path('command', 'begun'))),
-    s.start('parent').then(() => a.has(a.path('parent', 'begun'))),
-    s.start('waiting').then(() => s.reaches(s.id('waiting'), 'waiting')),
-    s.start('idle', { idleTimeout: 600 }).then((receipt) => s.client.result(receipt)),
-    s.start('completed').then(() => s.client.result(s.id('completed'))),
-  ]);
-  await s.start('answering');
-  await vi.waitFor(() => expect(s.requestsOf('answering')).toHaveLength(3), PATIENTLY);
-  await a.lose();
-  answering.open();
+  const resultOf = (plan: string) => s.client.result(s.id(plan));
 
-  const b = await s.host('b');
-  const [command, parent, waiting, answer, ...resumed] = await Promise.all([
-    ...['command', 'parent', 'waiting', 'answering'].map((plan) => s.client.result(s.id(plan))),
-    ...['idle', 'completed'].map(async (plan) => s.client.result(await s.client.send(s.id(plan), 'And now?'))),
-  ]);
+  test('with a session whose command was running', async () => {
+    const command = await resultOf('command');
+    expect(command.text).toBe('kept\nfile\nlater\nlink\n');
+    expect(command.warnings).toEqual([`The session's host was lost. It goes on at ${s.queue}@b.`]);
+    expect(s.told('command')).toContain(`The workspace is now ${b.path('command')}.`);
+    expect(s.told('command')).toMatch(/These ignored files did not come along: build\/?\./);
+    expect(s.told('command')).toContain('its outcome is unknown. It was not run again');
+    expect(unsavedIn(s.told('command'))).toMatch(/^[^,]*touch begun[^,]*$/);
+    expect((await s.client.list()).find(({ id }) => id === s.id('command')).workspace).toBe(b.path('command'));
+  });
 
-  expect(command.text).toBe('kept\nfile\nlater\nlink\n');
-  expect(command.warnings).toEqual([`The session's host was lost. It goes on at ${s.queue}@b.`]);
-  expect(s.told('command')).toContain(`The workspace is now ${b.path('command')}.`);
-  expect(s.told('command')).toMatch(/These ignored files did not come along: build\/?\./);
-  expect(s.told('command')).toContain('its outcome is unknown. It was not run again');
-  expect(unsavedIn(s.told('command'))).toMatch(/^[^,]*touch begun[^,]*$/);
+  test('with a session and its subagent', async () => {
+    expect((await resultOf('parent')).text).toBe('parent\nchild\nagain\n');
+    for (const plan of ['parent', 'child']) expect(s.told(plan).split(LOST), plan).toHaveLength(2);
+  });
 
-  expect(parent.text).toBe('parent\nchild\nagain\n');
-  for (const plan of ['parent', 'child', 'idle', 'completed']) expect(s.told(plan).split(LOST), plan).toHaveLength(2);
+  test('with a session that waited for a background command', async () => {
+    expect((await resultOf('waiting')).text).toBe('Woken.');
+    expect(s.told('waiting')).toMatch(/The background command .* has ended\. Its outcome is unknown/);
+    await vi.waitFor(() => expect(readFileSync(notified, 'utf8')).toContain('since its host was lost'), PATIENTLY);
+  });
 
-  expect(waiting.text).toBe('Woken.');
-  expect(s.told('waiting')).toMatch(/The background command .* has ended\. Its outcome is unknown/);
-  await vi.waitFor(() => expect(readFileSync(notified, 'utf8')).toContain('since its host was lost'), PATIENTLY);
+  test('with a session whose answer rested on changes that were lost, and asks again', async () => {
+    expect((await resultOf('answering')).text).toBe('file\n');
+    expect(unsavedIn(s.told('answering'))).toMatch(/^[^,]*touch unsaved[^,]*$/);
+  });
 
-  // An answer that rests on changes which were lost does not stand.
-  expect(answer.text).toBe('file\n');
-  expect(unsavedIn(s.told('answering'))).toMatch(/^[^,]*touch unsaved[^,]*$/);
-
-  expect(resumed.map(({ text }) => text)).toEqual(['kept\n', 'kept\n']);
-  expect(['idle', 'completed'].map((plan) => unsavedIn(s.told(plan)))).toEqual([undefined, undefined]);
-  expect((await s.client.list()).find(({ id }) => id === s.id('command')).workspace).toBe(b.path('command'));
+  test.each(['idle', 'completed'])('with a session that was %s', async (plan) => {
+    expect((await s.client.result(await s.client.send(s.id(plan), 'And now?'))).text).toBe('kept\n');
+    expect([s.told(plan).split(LOST).length, unsavedIn(s.told(plan))]).toEqual([2, undefined]);
+  });
 });
 
 test('a host that comes back cannot act for a session that has left, and one that comes back empty restores', async () => {
@@ -127,31 +142,36 @@ test('a host that comes back cannot act for a session that has left, and one tha
   expect(s.told('job').split(LOST)).toHaveLength(3);
 });
 
-test("a session on a user's folder waits for its host, needs it neither to end nor to fork, and moves when told", async () => {
-  const held = [bash(`touch "begun-$$"; ${UNTIL_LOST}`), bash('pwd'), echo];
-  const finished = ['Hello.', bash('pwd'), echo];
-  const running = ['interrupt', 'cancel', 'move'];
-  const completed = ['elsewhere', 'source', 'bound', 'reopen', 'interruptOpening', 'budgetOpening'];
-  const s = await hosts(postgres.url, {
-    ...Object.fromEntries([...running, 'child'].map((plan) => [plan, held])),
-    ...Object.fromEntries(completed.map((plan) => [plan, finished])),
-    parent: [delegate('child'), bash('pwd'), echo],
-    budget: finished,
-    direct: ['Generated.'],
-  });
-  const a = await s.host('a');
-  const mine = join(a.root, 'mine');
-  mkdirSync(mine);
-  await Promise.all([
-    ...completed.map((plan) => s.start(plan, { workspace: mine }).then(() => s.client.result(s.id(plan)))),
-    s.start('budget', { workspace: mine, idleTimeout: 600 }).then((receipt) => s.client.result(receipt)),
-    ...[...running, 'parent'].map((plan) => s.start(plan, { workspace: mine })),
-  ]);
-  await vi.waitFor(() => expect(readdirSync(mine)).toHaveLength(running.length + 1), PATIENTLY);
-  await a.lose();
-  const b = await s.host('b');
-  const copy = join(b.root, 'copy');
-  mkdirSync(copy);
+describe.concurrent("a session on a user's folder, whose host is lost,", () => {
+  let [s, b, mine, copy]: any[] = [];
+  beforeEach(
+    shared(async () => {
+      const held = [bash(`touch "begun-$$"; ${UNTIL_LOST}`), bash('pwd'), echo];
+      const finished = ['Hello.', bash('pwd'), echo];
+      const running = ['interrupt', 'cancel', 'move'];
+      const completed = ['elsewhere', 'source', 'bound', 'reopen', 'interruptOpening', 'budgetOpening'];
+      s = await hosts(postgres.url, {
+        ...Object.fromEntries([...running, 'child'].map((plan) => [plan, held])),
+        ...Object.fromEntries(completed.map((plan) => [plan, finished])),
+        parent: [delegate('child'), bash('pwd'), echo],
+        budget: finished,
+        direct: ['Generated.'],
+      });
+      const a = await s.host('a');
+      mine = join(a.root, 'mine');
+      mkdirSync(mine);
+      await Promise.all([
+        ...completed.map((plan) => s.start(plan, { workspace: mine }).then(() => s.client.result(s.id(plan)))),
+        s.start('budget', { workspace: mine, idleTimeout: 600 }).then((receipt) => s.client.result(receipt)),
+        ...[...running, 'parent'].map((plan) => s.start(plan, { workspace: mine })),
+      ]);
+      await vi.waitFor(() => expect(readdirSync(mine)).toHaveLength(running.length + 1), PATIENTLY);
+      await a.lose();
+      b = await s.host('b');
+      copy = join(b.root, 'copy');
+      mkdirSync(copy);
+    }),
+  );
 
   const ask = async (session: string, input = {}) =>
     (await s.client.result(await s.client.send(session, 'Where are you?', { input }))).text.trim();
@@ -159,69 +179,83 @@ test("a session on a user's folder waits for its host, needs it neither to end n
   const move = (plan: string, ...flags: string[]) => s.exec(['move', s.id(plan), ...flags]);
   const inASecond = { budget: { turn: { seconds: 1 } } };
   const outOfTime = { error: 'budget_exceeded' };
-  const cases = {
-    async interrupt() {
-      await away('interrupt');
-      await s.client.interrupt(s.id('interrupt'));
-      expect(await s.client.result(s.id('interrupt'))).toMatchObject({ outcome: 'interrupted' });
-      const entries = await s.client.transcript(s.id('interrupt'));
-      expect(entries.find(({ kind }) => kind === 'result')).toMatchObject({ outcome: 'unknown' });
-    },
-    async cancel() {
-      await away('cancel');
-      const handle = s.client.temporal.workflow.getHandle(s.id('cancel'));
-      await handle.cancel();
-      await expect(handle.result()).rejects.toMatchObject({ cause: { name: 'CancelledFailure' } });
-    },
-    async interruptOpening() {
-      const receipt = await s.client.send(s.id('interruptOpening'), 'Go on.');
-      await away('interruptOpening');
-      await s.client.interrupt(s.id('interruptOpening'));
-      expect(await s.client.result(receipt)).toMatchObject({ outcome: 'interrupted' });
-    },
-    async budget() {
-      const receipt = await s.client.send(s.id('budget'), { text: 'Go on.', ...inASecond });
-      await expect(s.client.result(receipt)).rejects.toMatchObject(outOfTime);
-    },
-    budgetOpening: () => expect(ask(s.id('budgetOpening'), inASecond)).rejects.toMatchObject(outOfTime),
-    elsewhere: async () => expect(await ask(s.id('elsewhere'), { workspace: copy })).toBe(copy),
-    async direct() {
-      const receipt = await s.client.send(s.id('bound'), 'Plan <direct>', { input: { mode: 'direct' } });
-      expect((await s.client.result(receipt)).text).toBe('Generated.');
-    },
-    async fork() {
-      expect(await ask(await s.client.fork(s.id('source'), { sessionId: s.id('fork') }))).toBe(b.path('fork'));
-      expect(s.told('source')).toContain('none of your changes are in');
-      await expect(s.client.move(s.id('source'))).rejects.toThrow('is not running');
-    },
-    async move() {
-      expect((await away('move')).detail).toContain('never moves by itself');
-      await vi.waitFor(
-        async () => {
-          expect((await s.client.list()).find(({ id }) => id === s.id('move')).state).toBe('awaiting_host');
-        },
-        { ...PATIENTLY, interval: 500 },
-      );
-      expect(await move('move')).toMatchObject({ code: 2, stderr: expect.stringContaining(`cannot use ${mine}`) });
-      expect(await move('move', '--workspace', copy)).toMatchObject({ code: 0, stderr: expect.stringContaining('@b') });
-      expect((await s.client.result(s.id('move'))).text.trim()).toBe(copy);
-      expect(s.told('move')).toContain('Nothing was copied');
-    },
-    async reopen() {
-      const receipt = await s.client.send(s.id('reopen'), 'Go on.', { input: { workspace: mine, idleTimeout: 600 } });
-      await away('reopen');
-      await expect(s.client.move(s.id('reopen'), { workspace: '/' })).rejects.toThrow("outside the worker's roots");
-      await away('reopen');
-      expect(await s.client.move(s.id('reopen'), { workspace: 'copy' })).toEqual({ hostQueue: `${s.queue}@b` });
-      expect((await s.client.result(receipt)).text.trim()).toBe(copy);
-      await expect(s.client.move(s.id('reopen'))).rejects.toThrow('There is nothing to move');
-    },
-    async subagent() {
-      await s.reaches((await s.client.status(s.id('parent'))).subagents[0].session, 'awaiting_host');
-      await s.client.move(s.id('parent'), { workspace: copy });
-      expect((await s.client.result(s.id('parent'))).text.trim()).toBe(copy);
-    },
-  };
-  await Promise.all(Object.values(cases).map((check) => check()));
-  expect(existsSync(mine)).toBe(false);
+
+  test('can be interrupted', async () => {
+    await away('interrupt');
+    await s.client.interrupt(s.id('interrupt'));
+    expect(await s.client.result(s.id('interrupt'))).toMatchObject({ outcome: 'interrupted' });
+    const entries = await s.client.transcript(s.id('interrupt'));
+    expect(entries.find(({ kind }) => kind === 'result')).toMatchObject({ outcome: 'unknown' });
+  });
+
+  test('can be cancelled', async () => {
+    await away('cancel');
+    const handle = s.client.temporal.workflow.getHandle(s.id('cancel'));
+    await handle.cancel();
+    await expect(handle.result()).rejects.toMatchObject({ cause: { name: 'CancelledFailure' } });
+  });
+
+  test('can be interrupted while it opens', async () => {
+    const receipt = await s.client.send(s.id('interruptOpening'), 'Go on.');
+    await away('interruptOpening');
+    await s.client.interrupt(s.id('interruptOpening'));
+    expect(await s.client.result(receipt)).toMatchObject({ outcome: 'interrupted' });
+  });
+
+  test('runs out of time', async () => {
+    const receipt = await s.client.send(s.id('budget'), { text: 'Go on.', ...inASecond });
+    await expect(s.client.result(receipt)).rejects.toMatchObject(outOfTime);
+  });
+
+  test('runs out of time while it opens', async () => {
+    await expect(ask(s.id('budgetOpening'), inASecond)).rejects.toMatchObject(outOfTime);
+  });
+
+  test('opens on another folder', async () => {
+    expect(await ask(s.id('elsewhere'), { workspace: copy })).toBe(copy);
+  });
+
+  test('generates without the host', async () => {
+    const receipt = await s.client.send(s.id('bound'), 'Plan <direct>', { input: { mode: 'direct' } });
+    expect((await s.client.result(receipt)).text).toBe('Generated.');
+  });
+
+  test('can be forked', async () => {
+    expect(await ask(await s.client.fork(s.id('source'), { sessionId: s.id('fork') }))).toBe(b.path('fork'));
+    expect(s.told('source')).toContain('none of your changes are in');
+    await expect(s.client.move(s.id('source'))).rejects.toThrow('is not running');
+    expect(existsSync(mine)).toBe(false);
+  });
+
+  test('waits, and moves when told', async () => {
+    expect((await away('move')).detail).toContain('never moves by itself');
+    await vi.waitFor(
+      async () => {
+        expect((await s.client.list()).find(({ id }) => id === s.id('move')).state).toBe('awaiting_host');
+      },
+      { ...PATIENTLY, interval: 500 },
+    );
+    expect(await move('move')).toMatchObject({ code: 2, stderr: expect.stringContaining(`cannot use ${mine}`) });
+    expect(await move('move', '--workspace', copy)).toMatchObject({ code: 0, stderr: expect.stringContaining('@b') });
+    expect((await s.client.result(s.id('move'))).text.trim()).toBe(copy);
+    expect(s.told('move')).toContain('Nothing was copied');
+    expect(existsSync(mine)).toBe(false);
+  });
+
+  test('moves when told while it opens', async () => {
+    const receipt = await s.client.send(s.id('reopen'), 'Go on.', { input: { workspace: mine, idleTimeout: 600 } });
+    await away('reopen');
+    await expect(s.client.move(s.id('reopen'), { workspace: '/' })).rejects.toThrow("outside the worker's roots");
+    await away('reopen');
+    expect(await s.client.move(s.id('reopen'), { workspace: 'copy' })).toEqual({ hostQueue: `${s.queue}@b` });
+    expect((await s.client.result(receipt)).text.trim()).toBe(copy);
+    await expect(s.client.move(s.id('reopen'))).rejects.toThrow('There is nothing to move');
+    expect(existsSync(mine)).toBe(false);
+  });
+
+  test('takes its subagent along', async () => {
+    await s.reaches((await s.client.status(s.id('parent'))).subagents[0].session, 'awaiting_host');
+    await s.client.move(s.id('parent'), { workspace: copy });
+    expect((await s.client.result(s.id('parent'))).text.trim()).toBe(copy);
+  });
 });

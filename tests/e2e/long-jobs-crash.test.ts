@@ -7,7 +7,18 @@ import { connect } from '../../src/index.js';
 import { cli } from '../support/cli.js';
 import { ATTENDED, ask, isSubagent, toolsOf, WEEK, wait } from '../support/long-jobs.js';
 import { rollOver } from '../support/rollovers.js';
-import { bash, call, GATE, HAIKU, isSummaryRequest, latch, PATIENTLY, SONNET, steps } from '../support/scripts.js';
+import {
+  bash,
+  call,
+  GATE,
+  HAIKU,
+  isSummaryRequest,
+  latch,
+  PATIENTLY,
+  SONNET,
+  SPARINGLY,
+  steps,
+} from '../support/scripts.js';
 
 /** The heartbeat timeout is far longer than a test may take, so that waiting it out fails the test. */
 const WORKER = { rolloverEvents: 50, heartbeatSeconds: 600 };
@@ -28,7 +39,7 @@ async function job({ config = {}, ...options }) {
         const status = await client.status(c.id);
         if (!isReady(status)) throw new Error(`Still ${status.state}: ${status.detail}`);
         return status;
-      }, PATIENTLY),
+      }, SPARINGLY),
     /** `meanwhile` runs while no worker is alive. */
     async crash(meanwhile: () => unknown = () => {}) {
       await running.kill();

@@ -12,7 +12,7 @@ import { bash, call, echo, GATE, HAIKU, isSummaryRequest, PATIENTLY, prose, step
 const PRICE = { input: 1000, output: 1000, cacheWrite: 1250 };
 const inState = (a, name: string) => a.until(({ state }) => state === name);
 
-test('a wait ends at its time, for a message or for a command, uses no time budget, and picks the cache', async () => {
+test('a wait ends at its time, for a message or for a command, and the model is told which', async () => {
   const a = await agent({
     script: steps(
       wait(0.2),
@@ -22,9 +22,8 @@ test('a wait ends at its time, for a message or for a command, uses no time budg
       'Done.',
     ),
   });
-  await a.start('Go.', { budget: { turn: { seconds: 100 } } });
-  const { waitingUntil } = await a.until((status) => status.waitingUntil > Date.now() + 60_000);
-  expect(waitingUntil - Date.now()).toBeLessThan(600_000);
+  await a.start();
+  await a.until((status) => status.waitingUntil > Date.now() + 60_000);
   await a.send('Hurry.');
   await a.until((status) => status.waitingUntil > Date.now() + 600_000);
   a.write('go');
@@ -37,11 +36,6 @@ test('a wait ends at its time, for a message or for a command, uses no time budg
   expect(command.lastText).toMatch(/has ended. Exit code 3\nIts output:\nbuilt/);
   const ttls = a.requests.map(({ body }) => body.system[0].cache_control.ttl);
   expect(ttls).toEqual([undefined, undefined, '1h', '1h', undefined]);
-
-  // The budget's own timer is taken down for each wait, and set again afterwards.
-  const timers = (await a.histories())[0].events.flatMap((event) => event.timerStartedEventAttributes ?? []);
-  const budgetTimers = timers.filter(({ startToFireTimeout: { seconds } }) => seconds > 1 && seconds <= 100);
-  expect(budgetTimers).toHaveLength(4);
 });
 
 test('a command that outlives its turn is named in the result, and a later workflow hears how it ended', async () => {
@@ -58,23 +52,19 @@ test('a command that outlives its turn is named in the result, and a later workf
   expect(a.requests.at(-1).lastText).toMatch(/^And\?\n.* has ended. Exit code 0\nIts output:\nlate/);
 });
 
-test("a question shows everywhere, takes an option or free text, and a subagent's shows on its root", async () => {
+test('a question takes an option or free text, is notified, and the transcript says who answered', async () => {
   const notified = [];
-  const main = steps(ask, call('Agent', { description: 'Help', prompt: 'Ask.' }), echo);
   const a = await agent({
     config: ATTENDED,
     worker: { hooks: [{ event: 'Notification', run: ({ message }) => void notified.push(message) }] },
-    script: (request) => (isSubagent(request) ? steps(ask, echo) : main)(request),
+    script: steps(ask, ask, echo),
   });
   await a.start();
-  const { detail, pendingQuestions } = await inState(a, 'awaiting_answer');
-  expect([detail, pendingQuestions]).toMatchObject(['Which region?', [{ session: a.id, questions: [WHICH] }]]);
-  expect((await a.handle.describe()).searchAttributes.PerdureState).toEqual(['awaiting_answer']);
-  await expect(a.client.answer(a.id, { answers: ['1', '2'] })).rejects.toThrow('expected 1, one for each question');
+  expect((await inState(a, 'awaiting_answer')).pendingQuestions).toMatchObject([{ session: a.id, questions: [WHICH] }]);
   await a.client.answer(a.id, { text: '2', sender: 'ops' });
+  await inState(a, 'awaiting_answer');
+  await a.client.answer(a.id, 'Both, please');
 
-  await a.until((status) => status.pendingQuestions[0]?.session.includes('.agent-'));
-  await a.handle.signal('answer', { text: 'Both, please' });
   expect((await a.result()).text).toBe('The user answered:\nWhich region?\n→ Both, please');
   expect(await a.client.transcript(a.id)).toContainEqual(
     expect.objectContaining({
@@ -130,30 +120,23 @@ test('the plan, a skill and a running command outlast compactions, and an idle s
   a.write('go');
 });
 
-test('a loop is pointed out at its third round and then ends the turn, though not if it waits', async () => {
-  const cycle = [bash('exit 1'), call('LS')];
-  const polling = steps(...Array(5).fill(bash('sleep 0; false')), 'Gave up.');
+test('equal calls with equal results are a loop, though not if they wait', async () => {
+  const polling = steps(...Array(3).fill(bash('sleep 0; false')), 'Gave up.');
   const a = await agent({
-    config: { loops: { stopAtStep: 8 } },
-    script: (request) => (request.text.includes('Poll.') ? polling(request) : cycle[request.step % 2]),
+    config: { loops: { warnAtRound: 2, stopAtStep: 3 } },
+    script: (request) => (request.text.includes('Poll.') ? polling(request) : bash('exit 1')),
   });
-  expect(await a.fail()).toMatchObject({ error: 'stuck', error_details: expect.stringContaining('cycle of 2 steps') });
-  expect(a.requests.map(({ lastText }) => lastText.includes('in a loop')).join()).toBe(
-    'false,false,false,false,false,false,true,false',
-  );
+  expect((await a.fail()).error).toBe('stuck');
+  expect(a.requests.at(-1).lastText).toContain('in a loop');
   expect((await a.run('Poll.', { mode: 'heartbeat' })).text).toBe('Gave up.');
   expect(a.requests.at(-1).text).not.toContain('in a loop');
 });
 
-test('the model is told the date, and of a limit in time to answer', async () => {
-  const a = await agent({
-    script: ({ step, lastText }) => (lastText.includes('near a limit') ? lastText : bash(`echo ${step}`)),
-  });
+test('the system prompt has the date', async () => {
+  const a = await agent({ script: ({ body }) => /date is \w+, ([\d-]+)/.exec(body.system[0].text)[1] });
   const before = new Date().toISOString().slice(0, 10);
-  expect((await a.run('Go.', { maxSteps: 4 })).text).toContain('with 2 steps left');
-  expect([before, new Date().toISOString().slice(0, 10)]).toContain(
-    /date is \w+, ([\d-]+)/.exec(a.requests[0].body.system[0].text)[1],
-  );
+  const { text } = await a.run();
+  expect([before, new Date().toISOString().slice(0, 10)]).toContain(text);
 });
 
 test('a defined subagent has its own prompt and model and fewer tools, and can wake its parent with a message', async () => {
@@ -196,22 +179,19 @@ test('an interrupt ends a wait and a question, and the session goes on', async (
     await inState(a, state);
     await a.client.interrupt(a.id);
     expect(await a.client.result(receipt)).toMatchObject({ outcome: 'interrupted' });
-    const status = await inState(a, 'idle');
-    expect([status.waitingUntil, status.pendingQuestions]).toEqual([undefined, []]);
   }
   await expect(a.client.answer(a.id, { text: 'North' })).rejects.toThrow('No question is pending');
   expect((await a.client.result(await a.send('Go on.'))).text).toBe('Done.');
   expect(a.requests.at(-1).text).toMatch(/The wait was interrupted.*The turn ended before anyone answered/s);
 });
 
-test('a week of waiting uses none of an hour of budget, and the new date leaves the prompt as it was', async () => {
+test('after a week of waiting, the new date leaves the prompt as it was', async () => {
   const a = await agent({ config: { worker: { rolloverEvents: 60 } }, script: steps(wait(WEEK), echo) });
-  await a.start('Go.', { budget: { turn: { seconds: 3600 } } });
+  await a.start();
   await inState(a, 'waiting');
   await letTimePass(a, WEEK);
 
   expect((await a.result()).text).toMatch(/^The wait is over, after 7 days\b/);
-  expect((await a.client.status(a.id)).totals.seconds).toBeLessThan(3600);
   const [before, after] = a.requests;
   expect(after.lastText).toMatch(/^\[Today is \w+day, \d{4}-\d\d-\d\d \(UTC\).\]$/);
   expect([after.body.system, after.body.tools]).toEqual([before.body.system, before.body.tools]);

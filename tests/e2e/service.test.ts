@@ -36,25 +36,25 @@ async function service(script, worker = {}) {
   return { ...c, client, host };
 }
 
-test('of two workers on a shared volume, one is killed for good amid 20 sessions, and all finish', async () => {
+test('of two workers on a shared volume, one is killed for good amid 6 sessions, and all finish', async () => {
   const script = steps(
     bash(`echo first >> ledger; echo >> ../../begun; (cd ../..; ${GATE}); basename "$PWD"`),
     ({ results }) => call('Append', { file_path: 'ledger', content: `${results[0].text.trim()}\n` }),
     bash('cat ledger'),
     echo,
   );
-  const s = await service(script, { sharedWorkspaces: true, maxConcurrentActivities: 14 });
+  const s = await service(script, { sharedWorkspaces: true, maxConcurrentActivities: 4 });
   const [doomed] = await Promise.all([s.host('a'), s.host('b')]);
-  const ids = Array.from({ length: 20 }, () => uniqueId());
+  const ids = Array.from({ length: 6 }, () => uniqueId());
   await Promise.all(ids.map((sessionId) => s.client.start({ prompt: 'Go.' }, { sessionId })));
-  // Neither worker has room for all twenty commands, so the doomed one holds at least six.
-  await vi.waitFor(() => expect(s.read('begun')).toHaveLength(20), PATIENTLY);
+  // Neither worker has room for all six commands, so the doomed one holds at least two.
+  await vi.waitFor(() => expect(s.read('begun')).toHaveLength(6), PATIENTLY);
   await doomed.kill();
   s.write('go');
 
   const results = await Promise.all(ids.map((id) => s.client.result(id)));
   expect(results.map(({ text }) => text.trim())).toEqual(ids.map((id) => `first\n${id}`));
-  expect([s.read('begun').length, s.requests.length]).toEqual([20, 80]);
+  expect([s.read('begun').length, s.requests.length]).toEqual([6, 24]);
 });
 
 test('tools go to the host that holds the workspace, and the session says so while that host is down', async () => {

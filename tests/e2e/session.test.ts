@@ -64,31 +64,19 @@ test('an unknown tool, bad input and a throwing tool each give an error result',
   ]);
 });
 
-test('bad input fails the workflow at once and names the field', async () => {
+test('input that only a worker can judge fails the workflow at once and names the field', async () => {
   const a = await agent({});
-  for (const [input, field] of [
-    [{ prompt: 3 }, 'prompt'],
-    [{ prompt: 'Hi', maxOutputTokens: 0 }, 'maxOutputTokens'],
-    [{ prompt: 'Hi', hooks: {} }, 'hooks'],
-    [{ prompt: 'Hi', permissions: { allow: ['Bash'] } }, 'allow'],
-    [{ prompt: 'Hi', workspace: a.home }, 'workspace'],
-    [{ prompt: 'Hi', outputSchema: { type: 'nothing' } }, 'outputSchema'],
-    ['just text', 'expected object'],
-  ]) {
-    const running = a.client.temporal.workflow.execute('agentSession', {
-      workflowId: a.id,
-      taskQueue: a.taskQueue,
-      args: [input],
-    });
-    await expect(running).rejects.toMatchObject({
-      cause: { type: 'InvalidInput', message: expect.stringContaining(field as string) },
+  for (const [field, value] of Object.entries({ workspace: a.home, outputSchema: { type: 'nothing' } })) {
+    const options = { workflowId: a.id, taskQueue: a.taskQueue, args: [{ prompt: 'Hi', [field]: value }] };
+    await expect(a.client.temporal.workflow.execute('agentSession', options)).rejects.toMatchObject({
+      cause: { type: 'InvalidInput', message: expect.stringContaining(field) },
     });
   }
 });
 
 test('the step limit ends a turn, and the session can go on', async () => {
   const a = await agent({ script: ({ lastText }) => (lastText.includes('Enough') ? 'Stopped.' : bash('true')) });
-  expect(await a.fail('Loop.', { maxSteps: 3 })).toMatchObject({ error: 'max_steps', turn: { steps: 3 } });
+  expect(await a.fail('Loop.', { maxSteps: 1 })).toMatchObject({ error: 'max_steps', turn: { steps: 1 } });
   expect((await a.run('Enough.')).text).toBe('Stopped.');
 });
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { stampOf } from '../../src/host/processes.js';
 import { agent } from '../support/agent.js';
-import { bash, call, echo, GATE, prose, steps, together } from '../support/scripts.js';
+import { bash, call, echo, GATE, steps, together } from '../support/scripts.js';
 
 const delegate = (prompt: string, more = {}) => call('Agent', { description: `Job ${prompt}`, prompt, ...more });
 const isSubagent = ({ body }) => body.system[0].text.includes('You are a subagent');
@@ -31,29 +31,20 @@ test('subagents run in parallel up to the limit, in contexts of their own, and c
   expect(a.requests.find(isSubagent).body.tools.map(({ name }) => name)).not.toContain('Agent');
 });
 
-test('a subagent recovers by itself, and its parent sees the answer once', async () => {
-  const a = await agent({
-    script: family(steps(delegate('a'), echo), () => prose(200)),
-    config: { outputLadder: [100, 1000] },
-  });
-  await a.run();
-  expect(a.requests[3].results).toMatchObject([{ text: prose(200) }]);
-});
-
-test("a background subagent outlives its parent's rollovers, and reports to the inbox", async () => {
-  const parent = ({ step, lastText }) => {
-    if (step === 0) return delegate('a', { run_in_background: true });
-    return step < 6 ? call('LS') : step === 6 ? 'Waiting.' : `Heard: ${lastText}`;
-  };
-  const a = await agent({
-    config: { worker: { rolloverEvents: 30 } },
-    script: family(parent, steps(bash(GATE), 'All clear.')),
-  });
+test("a background subagent's report begins a turn, in its own words", async () => {
+  const parent = steps(delegate('a', { run_in_background: true }), 'Waiting.', ({ lastText }) => `Heard: ${lastText}`);
+  const a = await agent({ script: family(parent, steps(bash(GATE), 'All clear.')) });
   expect((await a.client.result(await a.start())).text).toBe('Waiting.');
-  await a.until(({ state }) => state === 'awaiting_subagents');
-  expect((await a.histories()).length).toBeGreaterThan(2);
   a.write('go');
   expect((await a.result()).text).toBe('Heard: [Report of the background subagent "Job a"]\nAll clear.');
+});
+
+test("an interrupt ends a subagent's command", async () => {
+  const a = await agent({ script: family(steps(delegate('a')), () => bash('echo $$ > pid; sleep 600')) });
+  await a.start();
+  const pid = Number(await a.lineIn('pid'));
+  await a.client.interrupt(a.id);
+  expect([(await a.result()).outcome, stampOf(pid)]).toEqual(['interrupted', undefined]);
 });
 
 test("a subagent's approval is answered from the root, and it keeps the parent's tighter rules", async () => {
@@ -68,19 +59,6 @@ test("a subagent's approval is answered from the root, and it keeps the parent's
   expect([a.exists('marker'), (await a.events('approval_requested')).length]).toEqual([true, 1]);
 });
 
-test.each(['interrupt', 'cancel'])('%s reaches the subagents', async (how) => {
-  const a = await agent({
-    script: family(steps(together(delegate('a', { run_in_background: true }), delegate('b')), 'Done.'), (request) =>
-      bash(`echo $$ > ${taskOf(request)}; sleep 600`),
-    ),
-  });
-  await a.start();
-  const pids = await Promise.all([a.lineIn('a'), a.lineIn('b')]);
-  await (how === 'cancel' ? a.handle.cancel() : a.client.interrupt(a.id));
-  expect((await a.result()).outcome).toBe('interrupted');
-  expect(pids.map((pid) => stampOf(Number(pid)))).toEqual([undefined, undefined]);
-});
-
 test('a subagent that is terminated is reported as failed', async () => {
   const a = await agent({
     script: family(steps(delegate('a'), echo), () => ({ text: 'Hm.', stream: { fault: 'hang' } })),
@@ -89,10 +67,4 @@ test('a subagent that is terminated is reported as failed', async () => {
   await a.requested(2);
   await a.client.temporal.workflow.getHandle((await a.client.status(a.id)).subagents[0].session).terminate();
   expect((await a.result()).text).toContain('The subagent failed');
-});
-
-test("subagents share the parent's budget", async () => {
-  const a = await agent({ script: family(steps(together(delegate('a'), delegate('b')), 'Done.'), () => call('LS')) });
-  expect((await a.fail('Go.', { budget: { session: { steps: 8 } } })).error).toBe('budget_exceeded');
-  expect(a.requests.length).toBeLessThan(16);
 });

@@ -2,17 +2,18 @@ import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { Context } from '@temporalio/activity';
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
 import { activityTool, connect, createWorker, workflowTool } from '../../src/index.js';
 import { pingSignal } from '../../src/workflows/calls/parent-link.js';
 import { labelsIn } from '../support/agent.js';
 import { cli, inRepository } from '../support/cli.js';
 import { collector } from '../support/collector.js';
-import { atOnce, eventually, manySessions } from '../support/many-sessions.js';
+import { shared } from '../support/lifetime.js';
+import { eventually, manySessions } from '../support/many-sessions.js';
 import { call, echo, steps, together, uniqueId } from '../support/scripts.js';
 
-test("the operator's activities and workflows are tools like any other", async () => {
+describe.concurrent("the operator's activities and workflows as tools", () => {
   const taskQueue = uniqueId('own');
   const seen: string[] = [];
   const sees = (word: string) => eventually(() => expect(seen).toContain(word));
@@ -62,10 +63,16 @@ test("the operator's activities and workflows are tools like any other", async (
     },
     { event: 'PostToolUse', matcher: 'Yell', run: () => specific('PostToolUse', { additionalContext: 'Checked.' }) },
   ];
-  const m = await manySessions(
-    { config: { temporalTools, worker: { rolloverEvents: 100 } }, worker: { tools, hooks } },
-    { taskQueue, activities },
+  const worker = shared(() =>
+    manySessions(
+      { config: { temporalTools, worker: { rolloverEvents: 100 } }, worker: { tools, hooks } },
+      { taskQueue, activities },
+    ),
   );
+  let m;
+  beforeEach(async () => {
+    m = await worker();
+  });
 
   async function calling(name: string, text: unknown, input = {}) {
     const s = m.session(steps(call(name, { text }), echo), input);
@@ -80,101 +87,102 @@ test("the operator's activities and workflows are tools like any other", async (
       return m.workflow.getHandle(child.workflowId, child.runId || expect.fail('It has not started.'));
     });
 
-  await atOnce({
-    async 'an activity, in the history of the session'() {
-      const s = await calling('Shout', 'hello');
-      expect((await s.result()).text).toBe('HELLO');
-      const { events } = await s.handle.fetchHistory();
-      expect(events.map((event) => event.activityTaskScheduledEventAttributes)).toContainEqual(
-        expect.objectContaining({
-          activityType: { name: 'shout' },
-          taskQueue: expect.objectContaining({ name: taskQueue }),
-        }),
-      );
-    },
-    async 'its own retry policy'() {
-      expect(await Promise.all([answerTo('Flaky', '3'), answerTo('Flaky', '4')])).toEqual([
-        '{"attempt":3}',
-        expect.stringContaining('Attempt 3 failed.'),
-      ]);
-    },
-    async 'in the config, with hooks'() {
-      expect(await answerTo('Yell', 'hey')).toMatch(/^HEY, AMENDED.*Checked\./s);
-    },
-    async 'input that does not fit'() {
-      const answers = [
-        answerTo('Shout', 7),
-        answerTo('Audit', 7),
-        answerTo('Shout', 'x'.repeat(256_001), { maxOutputTokens: 128_000 }),
-      ];
-      expect(await Promise.all(answers)).toEqual(
-        [/text/, /text/, /256,000 bytes/].map((words) => expect.stringMatching(words)),
-      );
-    },
-    async permissions() {
-      expect(await answerTo('Shout', 'never', { permissions: { deny: ['Shout'] } })).not.toBe('NEVER');
-      const s = await calling('Shout', 'asked', { permissionMode: 'default' });
-      const { id, label } = await s.pending();
-      expect([label, seen.includes('asked'), seen.includes('never')]).toEqual(['Shout: asked', false, false]);
-      await m.client.approve(s.id, { id, allow: true });
-      expect((await s.result()).text).toBe('ASKED');
-      const labels = labelsIn([await s.handle.fetchHistory()]);
-      expect(labels).toEqual(expect.arrayContaining([`${label} (approved)`, `Record the result of ${label}`]));
-    },
-    async 'large results, several at once'() {
-      const large = call('Repeat', { text: '250000' });
-      const s = m.session(steps(together(large, large, large, large, large), 'Read.'));
-      await s.start();
-      await s.result();
-      const results = (await m.client.transcript(s.id)).filter(({ kind }) => kind === 'result');
-      expect(results).toHaveLength(5);
-      const whole = await text(await m.client.data(s.id, results[4].dataRef));
-      expect(whole.slice(-100)).toContain('Cut here');
-    },
-    async 'an interrupt cancels an activity'() {
-      const s = await calling('Hang', 'interrupted');
-      await sees('interrupted');
-      await m.client.interrupt(s.id);
-      expect((await s.result()).outcome).toBe('interrupted');
-      await sees('interrupted cancelled');
-    },
-    async 'an interrupt cancels a workflow'() {
-      const s = await calling('Audit', 'draft');
-      const child = await childOf(s);
-      await m.client.interrupt(s.id);
-      expect((await s.result()).outcome).toBe('interrupted');
-      await m.described(child.workflowId, 'CANCELLED');
-    },
-    async 'terminating the session cancels both'() {
-      const [first, second] = await Promise.all([calling('Hang', 'terminated'), calling('Review', 'draft')]);
-      const [child] = await Promise.all([childOf(second), sees('terminated')]);
-      await Promise.all([first.handle.terminate(), second.handle.terminate()]);
-      await Promise.all([sees('terminated cancelled'), m.described(child.workflowId, 'CANCELLED')]);
-    },
-    async 'a rollover waits for the call'() {
-      const s = await calling('Review', 'draft');
-      const child = await childOf(s);
-      const { runId } = await s.handle.describe();
-      while ((await s.handle.describe()).historyLength < 110) await s.handle.signal(pingSignal);
-      await child.signal('close');
-      expect((await s.result()).text).toBe('{"reviewed":"draft"}');
-      expect((await s.handle.describe()).runId).not.toBe(runId);
-    },
-    async 'a mistake in the config stops the worker'() {
-      const declaring = (Bad: object) =>
-        createWorker({ env: m.env, configFile: false, config: { temporalTools: { Bad } } });
-      await expect(declaring({ ...declared, activityType: 'shout' })).rejects.toThrow(
-        /Bad.*needs a startToCloseTimeout/,
-      );
-      await expect(declaring({ ...temporalTools.Audit, inputSchema: { type: 'objet' } })).rejects.toThrow(
-        'temporalTools.Bad.inputSchema',
-      );
-    },
-    async 'session input cannot declare one'() {
-      const s = m.session(() => 'Never.', { temporalTools });
-      await s.start();
-      await expect(s.result()).rejects.toThrow('temporalTools');
-    },
+  test('an activity is in the history of the session', async () => {
+    const s = await calling('Shout', 'hello');
+    expect((await s.result()).text).toBe('HELLO');
+    const { events } = await s.handle.fetchHistory();
+    expect(events.map((event) => event.activityTaskScheduledEventAttributes)).toContainEqual(
+      expect.objectContaining({
+        activityType: { name: 'shout' },
+        taskQueue: expect.objectContaining({ name: taskQueue }),
+      }),
+    );
+  });
+
+  test('an activity has its own retry policy', async () => {
+    expect(await Promise.all([answerTo('Flaky', '3'), answerTo('Flaky', '4')])).toEqual([
+      '{"attempt":3}',
+      expect.stringContaining('Attempt 3 failed.'),
+    ]);
+  });
+
+  test('one in the config passes through hooks', async () => {
+    expect(await answerTo('Yell', 'hey')).toMatch(/^HEY, AMENDED.*Checked\./s);
+  });
+
+  test('input that does not fit is refused', async () => {
+    const answers = [
+      answerTo('Shout', 7),
+      answerTo('Audit', 7),
+      answerTo('Shout', 'x'.repeat(256_001), { maxOutputTokens: 128_000 }),
+    ];
+    expect(await Promise.all(answers)).toEqual(
+      [/text/, /text/, /256,000 bytes/].map((words) => expect.stringMatching(words)),
+    );
+  });
+
+  test('permissions hold', async () => {
+    expect(await answerTo('Shout', 'never', { permissions: { deny: ['Shout'] } })).not.toBe('NEVER');
+    const s = await calling('Shout', 'asked', { permissionMode: 'default' });
+    const { id, label } = await s.pending();
+    expect([label, seen.includes('asked'), seen.includes('never')]).toEqual(['Shout: asked', false, false]);
+    await m.client.approve(s.id, { id, allow: true });
+    expect((await s.result()).text).toBe('ASKED');
+    const labels = labelsIn([await s.handle.fetchHistory()]);
+    expect(labels).toEqual(expect.arrayContaining([`${label} (approved)`, `Record the result of ${label}`]));
+  });
+
+  test('several large results at once are cut and stored', async () => {
+    const large = call('Repeat', { text: '250000' });
+    const s = m.session(steps(together(large, large, large, large, large), 'Read.'));
+    await s.start();
+    await s.result();
+    const results = (await m.client.transcript(s.id)).filter(({ kind }) => kind === 'result');
+    expect(results).toHaveLength(5);
+    const whole = await text(await m.client.data(s.id, results[4].dataRef));
+    expect(whole.slice(-100)).toContain('Cut here');
+  });
+
+  test('an interrupt cancels an activity', async () => {
+    const s = await calling('Hang', 'interrupted');
+    await sees('interrupted');
+    await m.client.interrupt(s.id);
+    expect((await s.result()).outcome).toBe('interrupted');
+    await sees('interrupted cancelled');
+  });
+
+  test('an interrupt cancels a workflow', async () => {
+    const s = await calling('Audit', 'draft');
+    const child = await childOf(s);
+    await m.client.interrupt(s.id);
+    expect((await s.result()).outcome).toBe('interrupted');
+    await m.described(child.workflowId, 'CANCELLED');
+  });
+
+  test('terminating the session cancels both', async () => {
+    const [first, second] = await Promise.all([calling('Hang', 'terminated'), calling('Review', 'draft')]);
+    const [child] = await Promise.all([childOf(second), sees('terminated')]);
+    await Promise.all([first.handle.terminate(), second.handle.terminate()]);
+    await Promise.all([sees('terminated cancelled'), m.described(child.workflowId, 'CANCELLED')]);
+  });
+
+  test('a rollover waits for the call', async () => {
+    const s = await calling('Review', 'draft');
+    const child = await childOf(s);
+    const { runId } = await s.handle.describe();
+    while ((await s.handle.describe()).historyLength < 110) await s.handle.signal(pingSignal);
+    await child.signal('close');
+    expect((await s.result()).text).toBe('{"reviewed":"draft"}');
+    expect((await s.handle.describe()).runId).not.toBe(runId);
+  });
+
+  test('a mistake in the config stops the worker', async () => {
+    const declaring = (Bad: object) =>
+      createWorker({ env: m.env, configFile: false, config: { temporalTools: { Bad } } });
+    await expect(declaring({ ...declared, activityType: 'shout' })).rejects.toThrow(/Bad.*needs a startToCloseTimeout/);
+    await expect(declaring({ ...temporalTools.Audit, inputSchema: { type: 'objet' } })).rejects.toThrow(
+      'temporalTools.Bad.inputSchema',
+    );
   });
 });
 

@@ -143,12 +143,12 @@ test('Brave Search and WebFetch', async () => {
 });
 
 test('the example tool module works', async () => {
-  const c = await cli({
+  const a = await agent({
     config: { toolModules: [inRepository('examples/custom-tool.mjs')] },
     script: steps(call('FileTicket', { title: 'Flaky' }), echo),
   });
-  const [, path] = /^Filed (.*)\.\n$/.exec((await c.exec(['run', 'Go.'])).stdout);
-  expect(c.read(path)).toBe('# Flaky\n');
+  const [, path] = /^Filed (.*)\.$/.exec((await a.run()).text);
+  expect(a.read(path)).toBe('# Flaky\n');
 });
 
 test('MCP over stdio: a call that hangs gives an error result, and a server that dies is started again', async (context) => {
@@ -195,10 +195,7 @@ test('MCP over stdio: a call that hangs gives an error result, and a server that
 
 test('MCP over streamable HTTP', async () => {
   const port = await freePort();
-  const c = await cli({
-    config: { mcpServers: { web: { type: 'http', url: `http://127.0.0.1:${port}/mcp` } } },
-    script: steps(call('mcp__web__get-sum', { a: 2, b: 3 }), echo),
-  });
+  const c = await cli();
   // The server would listen on every interface.
   const loopbackOnly = `data:text/javascript,import { Server } from 'node:net'; const { listen } = Server.prototype; Server.prototype.listen = function (port, ...rest) { return listen.call(this, port, '127.0.0.1', ...rest); };`;
   await c
@@ -206,7 +203,11 @@ test('MCP over streamable HTTP', async () => {
       env: { PORT: String(port) },
     })
     .said(/listening/i);
-  expect((await c.exec(['run', 'Go.'])).stdout).toContain('is 5');
+  const a = await agent({
+    config: { mcpServers: { web: { type: 'http', url: `http://127.0.0.1:${port}/mcp` } } },
+    script: steps(call('mcp__web__get-sum', { a: 2, b: 3 }), echo),
+  });
+  expect((await a.run()).text).toContain('is 5');
 });
 
 test('instructions and skills join a system prompt that stays frozen, and --bare skips them', async () => {

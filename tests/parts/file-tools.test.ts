@@ -2,9 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, lstatSync, statSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PDFDocument } from '@cantoo/pdf-lib';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { putText } from '../../src/store/blobs.js';
 import { png } from '../support/images.js';
+import { PATIENTLY } from '../support/scripts.js';
 import { toolsOn } from '../support/tools.js';
 
 const RETRY = { key: 'same', resumedFrom: { host: 'h', boot: 'b' } };
@@ -172,6 +173,11 @@ test('ReadData finds matches inside one long line, and gives up on a pattern tha
   const { text, use, services } = await toolsOn();
   const data_ref = await putText(services.store, 's', `${'a'.repeat(5000)}needle${'b'.repeat(5000)}`);
   expect(await text('ReadData', { data_ref, pattern: 'needle' })).toMatch(/^1\t\[column 4800\] a+needleb+$/);
-  await expect(use('ReadData', { data_ref, pattern: '(a+)+$' })).rejects.toThrow('simpler pattern');
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const endless = use('ReadData', { data_ref, pattern: '(a+)+$' });
+  await vi.waitUntil(() => vi.getTimerCount() > 0, PATIENTLY);
+  vi.runAllTimers();
+  await expect(endless).rejects.toThrow('simpler pattern');
   await expect(use('ReadData', { data_ref }, { session: 'other' })).rejects.toThrow('has no data_');
 });

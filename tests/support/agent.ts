@@ -1,8 +1,9 @@
 import pino from 'pino';
-import { expect, onTestFinished, vi } from 'vitest';
+import { expect, vi } from 'vitest';
 import { connect, createWorker, StopFailureError } from '../../src/index.js';
 import { logTemporalTo } from '../../src/worker/logger.js';
 import { historiesOf } from './histories.js';
+import { atEnd } from './lifetime.js';
 import { place } from './place.js';
 import { SPARINGLY, uniqueId } from './scripts.js';
 import './workflow-threads.js';
@@ -36,7 +37,7 @@ export async function agent(options) {
       return running;
     };
   }
-  onTestFinished(async () => {
+  atEnd(async () => {
     await stop();
     await client.close();
   });

@@ -1,5 +1,6 @@
 // Runs before every test file: nothing of the developer's shell may reach the product or the network.
-import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { mkdtempSync, realpathSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, vi } from 'vitest';
@@ -20,7 +21,8 @@ Object.assign(process.env, {
 });
 
 // The next file runs in this process.
-afterAll(() => {
+afterAll(async () => {
   vi.useRealTimers().restoreAllMocks().unstubAllGlobals();
-  rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+  // A command that is ending may still write its journal. Unlike `rmSync`, this looks for new files at each retry.
+  await rm(home, { recursive: true, force: true, maxRetries: 10 });
 });

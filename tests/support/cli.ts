@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { expect, onTestFinished, vi } from 'vitest';
+import { expect, vi } from 'vitest';
 import { ensureServer, stopServer } from '../../src/worker/temporal-server/server.js';
+import { atEnd } from './lifetime.js';
 import { place } from './place.js';
 import { PATIENTLY, uniqueId } from './scripts.js';
 import { killStamped, serverOf, signalChild } from './signals.js';
@@ -21,7 +22,7 @@ export async function cli(options = {} as any) {
   const env = { ...here.env, ...(options.embedded && { TEMPORAL_ADDRESS: undefined }) };
   writeFileSync(join(home, 'perdure.json'), JSON.stringify(here.config));
   const started = [];
-  (options.cleanUp ?? onTestFinished)(async () => {
+  (options.cleanUp ?? atEnd)(async () => {
     await Promise.all(started.map((process) => process.kill()));
     await stopServer(home);
   });

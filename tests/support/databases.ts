@@ -1,5 +1,6 @@
 /** PostgreSQL for a test or for a file. Where no server is installed, the tests that ask for one are skipped. */
-import { afterAll, onTestFinished } from 'vitest';
+import { afterAll } from 'vitest';
+import { atEnd } from './lifetime.js';
 import { needs } from './needs.js';
 import { startPostgres } from './postgres.js';
 
@@ -7,7 +8,7 @@ import { startPostgres } from './postgres.js';
 export async function ownPostgres(context) {
   await needs(context, 'postgres');
   const postgres = await startPostgres();
-  onTestFinished(postgres.stop);
+  atEnd(postgres.stop);
   return postgres;
 }
 

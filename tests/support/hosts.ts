@@ -1,9 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, vi } from 'vitest';
+import { expect, vi } from 'vitest';
 import { connect } from '../../src/index.js';
 import { cli } from './cli.js';
+import { atEnd } from './lifetime.js';
 import { scratch } from './scratch.js';
 import { PATIENTLY, steps, uniqueId } from './scripts.js';
 
@@ -24,7 +25,7 @@ export async function hosts(storeUrl: string, plans: Record<string, unknown[]>, 
     env: { PERDURE_STORE_URL: storeUrl },
   });
   const client = await connect({ env: c.env, taskQueue: c.queue, configFile: false });
-  onTestFinished(() => client.close());
+  atEnd(() => client.close());
   const git = execFileSync('sh', ['-c', 'command -v git'], { encoding: 'utf8' }).trim();
   const prefix = uniqueId();
   const id = (plan: string) => `${prefix}-${plan}`;

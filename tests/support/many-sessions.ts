@@ -1,15 +1,18 @@
 /** Many cases at once on one worker, beside a worker of the user's. Each case has its own script, id and folder. */
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { NativeConnection, Worker } from '@temporalio/worker';
-import { expect, onTestFinished, vi } from 'vitest';
+import { bundleWorkflowCode, DefaultLogger, NativeConnection, Worker } from '@temporalio/worker';
+import { expect, vi } from 'vitest';
 import { stampOf } from '../../src/host/processes.js';
 import { agent } from './agent.js';
 import { inRepository } from './cli.js';
+import { atEnd } from './lifetime.js';
 import { PATIENTLY, uniqueId } from './scripts.js';
 
 export const eventually = <T>(check: () => T) => vi.waitFor(check, { ...PATIENTLY, interval: 200 });
 export const ended = (pid: number) => eventually(async () => expect(await stampOf(pid)).toBeUndefined());
+
+let ownBundle;
 
 export async function manySessions(options, { taskQueue, activities = {} }) {
   const scripts = new Map();
@@ -18,16 +21,19 @@ export async function manySessions(options, { taskQueue, activities = {} }) {
     script: (request) => scripts.get(request.body.messages[0].content[0].text)(request),
   });
   const connection = await NativeConnection.connect({ address: a.env.TEMPORAL_ADDRESS });
-  const workflowsPath = inRepository('tests/support/own-workflows.ts');
+  ownBundle ??= bundleWorkflowCode({
+    workflowsPath: inRepository('tests/support/own-workflows.ts'),
+    logger: new DefaultLogger('ERROR'),
+  });
   const own = await Worker.create({
     connection,
     taskQueue,
-    workflowsPath,
+    workflowBundle: await ownBundle,
     activities,
     maxHeartbeatThrottleInterval: 200,
   });
   const running = own.run();
-  onTestFinished(async () => {
+  atEnd(async () => {
     own.shutdown();
     await running;
     await connection.close();
@@ -65,13 +71,4 @@ export async function manySessions(options, { taskQueue, activities = {} }) {
     };
   }
   return { ...a, workflow, described, promptFor, session };
-}
-
-/** Reports every case that fails, by its name. */
-export async function atOnce(cases: Record<string, () => Promise<void>>): Promise<void> {
-  const failures = [];
-  const attempt = ([name, run]) =>
-    run().catch((cause) => failures.push(new Error(`${name}: ${cause.message}`, { cause })));
-  await Promise.all(Object.entries(cases).map(attempt));
-  if (failures.length > 0) throw new AggregateError(failures);
 }

@@ -1,7 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, inject, onTestFinished, vi } from 'vitest';
+import { expect, inject, vi } from 'vitest';
 import { startScriptedEndpoint } from '../../src/testing/index.js';
+import { atEnd } from './lifetime.js';
 import { scratch } from './scratch.js';
 import { PATIENTLY } from './scripts.js';
 
@@ -23,7 +24,7 @@ export async function place({
   endpoint: rules = {},
   rejections = 0,
   env: more = {},
-  cleanUp = onTestFinished,
+  cleanUp = atEnd,
 }: any) {
   const [workspace, home] = [scratch(files), scratch()];
   /** The valid ones. */
