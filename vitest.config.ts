@@ -1,3 +1,5 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import type { Reporter } from 'vitest/node';
 
@@ -11,14 +13,23 @@ const noSkips: Reporter = {
   },
 };
 
+const root = fileURLToPath(new URL('.', import.meta.url));
 const temporal = { globalSetup: ['tests/support/temporal-setup.ts'] };
 
 /** The time limit only catches a hang. Beside other load, a test can take ten times as long as alone. */
 function layer(name: string, testTimeout: number, more = {}) {
-  const include = [`tests/${name}/**/*.test.ts`];
   const setupFiles = ['tests/support/clean-environment.ts'];
-  // Loading the product costs more than most files' tests, so one process runs file after file.
-  return { test: { name, include, setupFiles, isolate: false, testTimeout, hookTimeout: 120_000, ...more } };
+  const common = { setupFiles, testTimeout, hookTimeout: 120_000, ...more };
+  const files = readdirSync(`${root}tests/${name}`, { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.test.ts'))
+    .map((file) => `tests/${name}/${file}`);
+  const mocking = files.filter((file) => readFileSync(`${root}${file}`, 'utf8').includes('vi.mock('));
+  return [
+    // Loading the product costs more than most files' tests, so one process runs file after file.
+    { test: { ...common, name, include: [`tests/${name}/**/*.test.ts`], exclude: mocking, isolate: false } },
+    // A mocked module must be loaded afresh, and must not reach the next file.
+    ...(mocking.length > 0 ? [{ test: { ...common, name: `${name}-mocking`, include: mocking } }] : []),
+  ];
 }
 
 export default defineConfig({
@@ -31,6 +42,6 @@ export default defineConfig({
       layer('parts', 120_000),
       layer('workflow', 120_000, temporal),
       layer('e2e', 300_000, { ...temporal, hookTimeout: 300_000, maxConcurrency: 20 }),
-    ],
+    ].flat(),
   },
 });
