@@ -26,10 +26,10 @@ rmSync(inRoot('dist'), { recursive: true, force: true });
 execFileSync(inRoot('node_modules/.bin/tsc'), ['--project', inRoot('tsconfig.json')], { stdio: ['ignore', 2, 2] });
 
 // Users do not install the PDF library, so the licences of its parts go along with the bundle.
-const pdfBundle = inRoot('dist/tools/content/pdf-lib.js');
+const pdfBundle = inRoot('dist/media/pdf-lib.js');
 const { metafile } = await build({
   absWorkingDir: inRoot(''),
-  entryPoints: ['src/tools/content/pdf-lib.ts'],
+  entryPoints: ['src/media/pdf-lib.ts'],
   outfile: pdfBundle,
   bundle: true,
   format: 'esm',

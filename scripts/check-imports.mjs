@@ -9,9 +9,10 @@ const ROWS = [
   ['http', 'channels'],
   ['worker', 'service'],
   ['workflows', 'activities'],
-  ['model', 'tools', 'hooks', 'checkpoints'],
+  ['model', 'tools', 'hooks'],
+  ['workspace'],
   ['store', 'config'],
-  ['host'],
+  ['host', 'media'],
   ['policy'],
   ['contract'],
 ];
@@ -41,6 +42,11 @@ const PURE = ['workflows', 'parent', 'policy', 'contract'];
 const SHARED_WITH_CONSOLE = ['view', 'retell', 'labels', 'spend', 'text'];
 const IMPURE = /^(node:(?!path$)|@temporalio\/(worker|client|activity)$|@anthropic-ai\/)/;
 
+/** These act for a session, and reach its files and processes only through the workspace. MCP servers are the worker's. */
+const THROUGH_WORKSPACE = /^(activities|hooks|tools(?!\/mcp\/(stdio-transport|headers-helper)))\//;
+const DISK_MODULES = /^node:(fs|child_process)|\/(atomic-file|lock)\.js$|\/config\/project\/folders\.js$/;
+const DISK_FUNCTIONS = /\b(destinationOf|readLimits|spawnTree|endGroup)\b/;
+
 const source = fileURLToPath(new URL('../src', import.meta.url));
 const folderOf = (path) => path.split('/')[0];
 
@@ -49,6 +55,13 @@ function consoleProblem(target, statement) {
     return !statement.startsWith('import type ') && 'console may import only its types';
   const shared = /\/policy\/(.+)\.js$/.exec(target)?.[1];
   return shared && !SHARED_WITH_CONSOLE.includes(shared) && `console shares only ${SHARED_WITH_CONSOLE.join(', ')}`;
+}
+
+function workspaceProblem(file, target, statement) {
+  if (!THROUGH_WORKSPACE.test(file)) return false;
+  const isInside = /\/workspace\/(?!index\.js$)/.test(target);
+  const touchesDisk = DISK_MODULES.test(target) || DISK_FUNCTIONS.test(statement);
+  return (isInside || touchesDisk) && 'files and processes are reached only through workspace/index.ts';
 }
 
 function patchProblem(file, target, statement) {
@@ -75,6 +88,7 @@ for (const file of readdirSync(source, { recursive: true }).filter((path) => /\/
     const statement = text.slice(text.lastIndexOf('import', index), index);
     const problem =
       problemWith(file, target) ||
+      workspaceProblem(file, target, statement) ||
       patchProblem(file, target, statement) ||
       (folderOf(file) === 'console' && consoleProblem(target, statement));
     if (!problem) continue;

@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { Checkpoints } from '../../dist/checkpoints/index.js';
 import { openStore } from '../../dist/store/open-store.js';
+import { Checkpoints } from '../../dist/workspace/checkpoints/index.js';
 import { median, now } from '../rig.mjs';
 
 const ROUNDS = 11;

@@ -9,13 +9,13 @@
 
 import type { Activities } from '../contract/activities.js';
 import { resolveModel } from '../policy/model-names.js';
+import { listChanges, serveFiles } from './checkpoints.js';
 import { dropOldest, summarise } from './compaction/index.js';
-import { listChanges, serveFiles } from './files/index.js';
-import { moveSession, unlessMoved } from './files/move.js';
-import { keepMoveNote } from './files/move-note.js';
 import { runJob } from './jobs/index.js';
 import { sendMessage } from './jobs/send-message.js';
 import { callModel } from './model/index.js';
+import { moveSession, unlessMoved } from './placement/move.js';
+import { keepMoveNote } from './placement/move-note.js';
 import { addMessages } from './session/add-messages.js';
 import { announce } from './session/announce.js';
 import { closeTurn, lastTurn, reviewAnswer } from './session/close-turn.js';

@@ -124,16 +124,31 @@ export interface SessionSpec {
   /** The session whose subagent this is. */
   parent?: string;
   role?: Role;
-  /** Perdure made the workspace, for this session alone. */
-  ownsWorkspace?: true;
+  /** Unset in what 0.2.0 and earlier stored, so read it with `sourceOf`. */
+  source?: WorkspaceSource;
   /** Where its checkpoints are kept. Unset: none are taken. `store` lets another host rebuild the workspace. */
   checkpoints?: 'host' | 'store';
   /** How often the session had moved to another host by then. */
   moves?: number;
-  /** For a fork that has not opened yet: the files that its workspace is to be made from. */
-  copyOf?: { session: string; step: number };
   /** As the workspace's files stood when the session opened, so that an edit of them frees no running session. */
   limits?: WorkspaceLimits;
+}
+
+/** Where a workspace's files come from. */
+export type WorkspaceSource =
+  /** A user's. */
+  | { kind: 'folder'; path: string }
+  /** Perdure makes the folder, for this session alone. */
+  | { kind: 'fresh' }
+  /** The same, filled from a checkpoint of another session. It becomes `fresh` when the fork opens. */
+  | { kind: 'fork'; session: string; step: number };
+
+export function sourceOf(
+  spec: SessionSpec & { ownsWorkspace?: true; copyOf?: { session: string; step: number } },
+): WorkspaceSource {
+  if (spec.source) return spec.source;
+  if (spec.copyOf) return { kind: 'fork', ...spec.copyOf };
+  return spec.ownsWorkspace ? { kind: 'fresh' } : { kind: 'folder', path: spec.workspace };
 }
 
 /** How a workspace's own files tighten the operator's permissions. */

@@ -11,6 +11,7 @@ import { type FunctionHook, HOOK_EVENTS, type HookEvent, type HookInput, isDecid
 import { type Environment, redactDeep, redactor } from '../host/secrets.js';
 import { withAnySignal } from '../host/signals.js';
 import { messageOf, oneLine } from '../policy/text.js';
+import type { Workspace } from '../workspace/index.js';
 import { runCommand } from './command-handler.js';
 import { combine, type HookDecision, refuses, withSecondOpinion } from './decision.js';
 import { callFunction } from './function-handler.js';
@@ -26,8 +27,8 @@ type Lane = 'deciding' | 'notifying';
 
 interface RunContext {
   signal: AbortSignal;
-  /** Further variables for `command` handlers. */
-  env?: Record<string, string>;
+  /** Where `command` handlers run. */
+  workspace: Workspace;
   /** Whether the tool call fits a handler's `if`. Where that cannot be told, the handler runs. */
   matchesRule?(rule: string): Promise<boolean>;
   onProgress(event: Extract<EventBody, { type: 'hook' }>): void;
@@ -43,7 +44,7 @@ interface Hook extends ReadHook {
   match(fields: JsonObject): string | undefined;
   /** Its matcher fits every tool, so it may check the name itself, against Claude Code's names or ours. */
   overlooksAppend: boolean;
-  start(input: HookInput, signal: AbortSignal, env: RunContext['env']): Promise<Outcome>;
+  start(input: HookInput, signal: AbortSignal, workspace: Workspace): Promise<Outcome>;
 }
 
 /** Characters in a progress event's message. */
@@ -98,13 +99,13 @@ export class Hooks {
     return withSecondOpinion(hook.event, first, await this.#runOne(hook, asWrite, context));
   }
 
-  async #runOne(hook: Hook, input: HookInput, { signal, env, onProgress }: RunContext): Promise<HookDecision> {
+  async #runOne(hook: Hook, input: HookInput, { signal, workspace, onProgress }: RunContext): Promise<HookDecision> {
     const report = (state: Parameters<typeof onProgress>[0]['state'], message?: string): void => {
       const text = message ? { message: oneLine(message, LONGEST_PROGRESS) } : {};
       onProgress({ type: 'hook', event: hook.event, name: hook.name, state, ...text });
     };
     report('started', hook.statusMessage);
-    const outcome = await withinTimeout(hook, signal, (bounded) => hook.start(input, bounded, env));
+    const outcome = await withinTimeout(hook, signal, (bounded) => hook.start(input, bounded, workspace));
     // Masking comes before reading, which cuts long texts. A rewritten input is for the tool, and stays as it was given.
     const { state, message, decision } = readOutcome(hook, redactDeep(outcome, this.#redact));
     report(state, message);
@@ -133,9 +134,9 @@ function fromConfig(hook: ConfiguredHook, env: Record<string, string>, headerEnv
     identity: JSON.stringify([action, folder]),
     match: compileMatcher(event, hook.matcher),
     overlooksAppend: overlooksAppend(event, hook.matcher),
-    start: (input, signal, more) =>
+    start: (input, signal, workspace) =>
       handler.type === 'command'
-        ? runCommand(handler, input, { env: { ...env, ...more }, folder, signal })
+        ? runCommand(handler, input, { workspace, env, folder, signal })
         : postEvent(handler, input, { env: headerEnv, signal }),
   };
 }

@@ -1,21 +1,14 @@
 /** Deleting a session: its data in the store, its workflow in Temporal, and what it left on this machine. */
-import { existsSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { basename, dirname } from 'node:path';
+
 import type { Client } from '@temporalio/client';
-import { isLabelledFor, removeWorkspace, WORKSPACES } from '../checkpoints/own-workspaces.js';
 import type { LoadedConfig } from '../config/loaded.js';
 import type { Deleted, DeleteOptions } from '../contract/operations.js';
-import type { SessionRecord } from '../contract/transcript.js';
-import { transcriptFilePath } from '../hooks/transcript-file.js';
-import { fileNameFor } from '../host/file-name.js';
 import { contains } from '../host/paths.js';
 import { deleteSession, prune, removedWith } from '../store/removal.js';
 import type { Store } from '../store/store.js';
-import { removeSessionCommands } from '../tools/bash/cleanup.js';
+import { type OwnWorkspace, ownWorkspaceOf, removeWorkspace, workspaceAt } from '../workspace/index.js';
 import { askTemporal, runningOn, workflowOf } from './availability.js';
 import { noSuchSession, SessionRunningError } from './errors.js';
-import { specOf } from './transcripts.js';
 
 interface Places {
   store: Store;
@@ -42,24 +35,6 @@ export async function removeSession(places: Places, id: string, options: DeleteO
   const removed = [...new Set([...(await deleteSession(store, id)).removed, id])];
   for (const member of removed) await removeTraces(places, member);
   return { removed, workspaces: await settleWorkspaces(store, workspace ? [workspace] : [], options) };
-}
-
-interface OwnWorkspace {
-  session: string;
-  path: string;
-  /** False if it is on another machine. */
-  isHere: boolean;
-}
-
-/** The workspace that Perdure made for the session, if it did. Ask before the session is deleted. */
-async function ownWorkspaceOf(store: Store, record: SessionRecord): Promise<OwnWorkspace | undefined> {
-  const { id: session, workspace: path = '', hostQueue } = record;
-  // A subagent or a fork may work in the folder of another session.
-  if (basename(dirname(path)) !== WORKSPACES || !basename(path).startsWith(fileNameFor(session))) return undefined;
-  const isLabelled = await isLabelledFor(store, session, path);
-  const isOwn = isLabelled ?? (basename(path) === fileNameFor(session) && (await specOf(store, record))?.ownsWorkspace);
-  if (isOwn && existsSync(path)) return { session, path, isHere: true };
-  return hostQueue && (await specOf(store, record))?.ownsWorkspace ? { session, path, isHere: false } : undefined;
 }
 
 /** Removes the workspaces of deleted sessions if asked to, but none in which another session works. */
@@ -100,10 +75,10 @@ export async function pruneSessions(
 /** What a session leaves outside the store. Earlier runs of its workflow go when Temporal's retention ends. */
 async function removeTraces({ store, temporal, loaded }: Places, id: string): Promise<void> {
   const { namespace } = temporal.options;
-  const { checkpointsOf } = await import('../checkpoints/requests.js');
-  await checkpointsOf({ ...loaded, store, namespace, env: {} }).remove(id);
-  await removeSessionCommands(loaded, id);
-  await rm(transcriptFilePath(loaded.home, id), { force: true });
+  const workspace = workspaceAt({ ...loaded, store, namespace, env: {} }, { session: id });
+  await workspace.removeCheckpoints();
+  await workspace.removeCommands();
+  await workspace.removeTranscript();
   const request = { namespace, workflowExecution: { workflowId: id } };
   await temporal.workflowService.deleteWorkflowExecution(request).catch(() => {});
 }

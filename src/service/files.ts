@@ -8,12 +8,13 @@ import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
 import { z } from 'zod';
-import type { Installation } from '../checkpoints/requests.js';
 import type { ReportOf } from '../contract/activities.js';
 import type { Diff, DiffOptions, FileAnswers, FileRequest, Undone, UndoOptions } from '../contract/files.js';
 import { DEFAULT_TASK_QUEUE, statusQuery } from '../contract/handlers.js';
 import { type Killed, undoOptions } from '../contract/operations.js';
 import type { SessionRecord } from '../contract/transcript.js';
+import { oneLine } from '../policy/text.js';
+import type { Installation } from '../workspace/index.js';
 import { askWorker, isServed, requireWorker, runningOn } from './availability.js';
 import { InputError } from './errors.js';
 import { checked } from './outgoing.js';
@@ -55,17 +56,26 @@ export async function undoChanges(access: FileAccess, id: string, options: UndoO
 
 /** Stops the background commands of a session and its subagents. It works from their journals on this machine. */
 export async function killCommands(
-  { store, home, config }: FileAccess,
+  access: FileAccess,
   id: string,
   { command, root }: { command?: string; root?: string },
 ): Promise<Killed> {
+  const { store, config } = access;
   await recordOf(store, id);
   const sessions = [id, ...(await store.findSessions({ parent: id })).records.map((subagent) => subagent.id)];
   const worker = root === undefined ? config.worker : { ...config.worker, roots: [root] };
-  const { stopBackgroundCommands } = await import('../tools/bash/cleanup.js');
-  const { commands, others } = await stopBackgroundCommands({ home, config: { ...config, worker } }, sessions, command);
-  if (command === undefined || commands.length > 0) return { commands };
-  const running = others.map((other) => `\n  ${other.id}  ${other.subject}`).join('');
+  const { workspaceAt } = await import('../workspace/index.js');
+  const found = [];
+  for (const session of sessions) {
+    const workspace = workspaceAt({ ...access, config: { ...config, worker } }, { session });
+    for (const one of await workspace.listBackground())
+      found.push({ id: one.id, subject: oneLine(one.command, 50), workspace });
+  }
+  const stopping = found
+    .filter((one) => one.id === (command ?? one.id))
+    .map(async ({ workspace, ...one }) => ({ ...one, stopped: await workspace.stopBackground({ id: one.id }) }));
+  if (command === undefined || stopping.length > 0) return { commands: await Promise.all(stopping) };
+  const running = found.map((other) => `\n  ${other.id}  ${other.subject}`).join('');
   throw new InputError(
     `Session ${id} has no running command ${JSON.stringify(command)} on this machine.${running && ` These run:${running}`}`,
     { code: 'not_found', field: 'command' },
@@ -77,9 +87,10 @@ export function copiedFiles(access: FileAccess, fork: string): ForkFiles {
   return async (session, step) => {
     const source = await recordOf(access.store, session);
     // Whichever host opens the fork makes its workspace from the store.
-    if ((await specOf(access.store, source))?.checkpoints === 'store') return { copyOf: { session, step } };
+    if ((await specOf(access.store, source))?.checkpoints === 'store')
+      return { source: { kind: 'fork', session, step } };
     const { workspace } = await carryOut(access, source, { type: 'copy', fork, step });
-    return { workspace, copyOf: undefined };
+    return { workspace, source: { kind: 'fresh' } };
   };
 }
 
@@ -117,7 +128,7 @@ async function carryOut<Request extends FileRequest>(
   record: SessionRecord,
   request: Request,
 ): Promise<FileAnswers[Request['type']]> {
-  const { canServe, serveFileRequest } = await import('../checkpoints/requests.js');
+  const { canServe, serveFileRequest } = await import('../workspace/checkpoints/requests.js');
   try {
     const answer = (await canServe(access, record, request))
       ? await serveFileRequest(access, record.id, request)

@@ -352,8 +352,8 @@ export class Service {
 
   /** The slash commands that a workspace on this machine defines. */
   async slashCommands(workspace: string): Promise<{ name: string; description?: string; argumentHint?: string }[]> {
-    const { home } = this.#for('operate');
-    return (await import('../tools/workspace/commands.js')).listSlashCommands(workspace, home);
+    const installation = this.#for('operate');
+    return (await import('../workspace/index.js')).projectAt(installation, workspace).listSlashCommands();
   }
 
   // Forking and deleting

@@ -5,6 +5,7 @@ import { dataRef } from '../contract/input.js';
 import type { PendingCall } from '../contract/pages.js';
 import type { PendingApproval, SessionStatus } from '../contract/result.js';
 import type { Entry, SessionRecord, SessionSpec } from '../contract/transcript.js';
+import { sourceOf } from '../contract/transcript.js';
 import { redactDeep, redactor } from '../host/secrets.js';
 import { callsOf } from '../policy/context/conversation.js';
 import { NO_TOTALS } from '../policy/spend.js';
@@ -66,7 +67,7 @@ export async function forkSession(
   const now = Date.now();
   await store.putEntry(id, { kind: 'fork', session: last.owner, head: last.id, id: FORK_KEY, parent: null, at: now });
   const { title, hostQueue, model, turns } = record;
-  const workspace = spec?.copyOf ? undefined : (spec?.workspace ?? record.workspace);
+  const workspace = spec && sourceOf(spec).kind === 'fork' ? undefined : (spec?.workspace ?? record.workspace);
   await store.saveSession({
     ...{ title, workspace, hostQueue, model, turns },
     id,

@@ -1,27 +1,27 @@
-/** Finds out what a call would touch on this machine, for the permission policy to judge. */
-import { existsSync } from 'node:fs';
+/** Finds out what a call would touch, for the permission policy to judge. */
 import { homedir } from 'node:os';
 import { basename, isAbsolute, join, resolve } from 'node:path';
 import { CONFIG_NAME } from '../config/home.js';
 import type { LoadedConfig } from '../config/loaded.js';
-import { projectFolders } from '../config/project/folders.js';
 import type { PermissionMode, SessionPermissions, Verdict } from '../contract/permissions.js';
-import { contains, destinationOf } from '../host/paths.js';
+import { contains } from '../host/paths.js';
 import { catastropheIn, expandHome } from '../policy/permissions/catastrophes.js';
 import { filesMentionedBy, filesReadBy } from '../policy/permissions/read-only.js';
-import { namesTool, parseRule, type Rule } from '../policy/permissions/rules.js';
+import { namesTool, parseRule } from '../policy/permissions/rules.js';
 import { parseShell, programOf, type Shell } from '../policy/permissions/shell.js';
 import {
   type Act,
   type Call,
+  deniesOutright,
   type FileAct,
   type Policy,
+  type ReadRules,
   ruleFits,
   tighterMode,
   verdictOn,
 } from '../policy/permissions/verdict.js';
+import type { Project } from '../workspace/index.js';
 import type { Access } from './tool.js';
-import { SKILL_FOLDERS } from './workspace/skills.js';
 
 /** Files that Perdure or another agent would run or obey. Attachments are only data. */
 const GUARDED = /\/(\.perdure(?!\/attachments\/)(\/|$)|\.claude\/(settings[^/]*\.json$|hooks\/)|\.mcp\.json$)/i;
@@ -31,19 +31,29 @@ const GIT_GUARDED = /\/\.git\/(config$|hooks\/)/i;
 const MOST_FOLDERS = 16;
 const MOST_MENTIONS = 200;
 
+/** A file that a call names, before the workspace has said where the name leads. */
+interface NamedFile {
+  kind: FileAct['kind'];
+  path: string;
+  /** An argument that names no file, such as grep's pattern, reads none. */
+  onlyIfExists?: boolean;
+  /** What is known of the act, wherever the name leads. */
+  known?: Partial<FileAct>;
+}
+
 export class Gate {
   readonly #policy: Policy;
 
   constructor(
     private readonly loaded: LoadedConfig,
-    private readonly workspace: string,
+    private readonly workspace: Project,
     session: SessionPermissions,
   ) {
     const { defaultMode, allow, ask, deny } = loaded.config.permissions;
     const project = loaded.project?.rules ?? [];
     this.#policy = {
       mode: tighterMode(defaultMode, session.mode),
-      workspace,
+      workspace: workspace.path,
       home: homedir(),
       allow: allow.map(parseRule),
       ask: [...ask, ...project.flatMap((file) => file.ask), ...session.ask].map(parseRule),
@@ -56,55 +66,48 @@ export class Gate {
     return this.#policy.mode;
   }
 
-  judge(call: Call, access: Access): Verdict {
-    return verdictOn(this.#policy, call, this.#actsOf(access));
+  /** For the workspace, which leaves out of its answers the files that these keep from the model. */
+  get readRules(): ReadRules {
+    const { workspace, home, ask, deny } = this.#policy;
+    return { workspace, home, ask, deny };
+  }
+
+  async judge(call: Call, access: Access): Promise<Verdict> {
+    return verdictOn(this.#policy, call, await this.#actsOf(access));
   }
 
   /** For a hook's `if`. */
-  matches(rule: string, call: Call, access: Access): boolean {
-    const acts = this.#actsOf(access);
+  async matches(rule: string, call: Call, access: Access): Promise<boolean> {
+    const acts = await this.#actsOf(access);
     return acts.some((act) => act.kind === 'unparsed' || ruleFits(parseRule(rule), this.#policy, call, act, 'broad'));
   }
 
   /** A tool that is denied outright is not offered to the model. */
   hides(name: string): boolean {
-    return this.#policy.deny.some((rule) => rule.specifier === undefined && namesTool(rule, name, 'broad'));
+    return deniesOutright(this.#policy, name);
   }
 
   /** Whether any rule could stop a call of the tool. */
   restricts(name: string): boolean {
-    return this.#objections().some((rule) => namesTool(rule, name, 'broad'));
+    return [...this.#policy.deny, ...this.#policy.ask].some((rule) => namesTool(rule, name, 'broad'));
   }
 
-  mayRead(path: string): boolean {
-    const act: FileAct = { kind: 'read', paths: [path, path], inside: true, guarded: false };
-    const call = { name: 'Read', input: {} };
-    return !this.#objections().some((rule) => rule.specifier && ruleFits(rule, this.#policy, call, act, 'broad'));
-  }
-
-  /** Whether a file's text may be put before the model without a call, as an import does. */
-  mayInclude(path: string): boolean {
-    return !this.hides('Read') && this.mayRead(path) && this.mayRead(destinationOf(path));
-  }
-
-  #objections(): Rule[] {
-    return [...this.#policy.deny, ...this.#policy.ask];
-  }
-
-  #actsOf(access: Access): Act[] {
+  async #actsOf(access: Access): Promise<Act[]> {
     if (access.kind === 'session') return [{ kind: 'other', readOnly: true }];
-    if (access.kind === 'shell') return this.#shellActs(parseShell(access.command), access.cwd);
-    return 'path' in access ? [this.#fileAct(access.kind, resolve(this.workspace, access.path))] : [access];
+    if (access.kind === 'shell') return this.#located(this.#shellActs(parseShell(access.command), access.cwd));
+    return 'path' in access
+      ? this.#located([{ kind: access.kind, path: resolve(this.workspace.path, access.path) }])
+      : [access];
   }
 
-  #shellActs(shell: Shell, cwd: string): Act[] {
+  #shellActs(shell: Shell, cwd: string): (Act | NamedFile)[] {
     const { home } = this.#policy;
     const { folders, lost } = foldersOf(shell, cwd, home);
     const effect = catastropheIn(shell, { home, folders });
     if (effect) return [{ kind: 'catastrophe', effect }];
 
     const places = (word: string): string[] => folders.map((folder) => resolve(folder, expandHome(word, home)));
-    const acts: Act[] = [{ kind: 'other', readOnly: true }];
+    const acts: (Act | NamedFile)[] = [{ kind: 'other', readOnly: true }];
     if (shell.unparsed) acts.push({ kind: 'unparsed' });
     for (const part of shell.inner) acts.push({ kind: 'command', part, readOnly: false, inner: true });
 
@@ -112,48 +115,55 @@ export class Gate {
     for (const part of shell.parts) {
       const read = lost ? undefined : filesReadBy(part);
       acts.push({ kind: 'command', part, readOnly: read !== undefined });
-      // An argument that names no file, such as grep's pattern, reads none.
-      const files = read?.flatMap(places).filter((path) => /[*?[]/.test(path) || existsSync(path));
-      for (const path of new Set(files)) acts.push(this.#fileAct('read', path));
+      for (const path of new Set(read?.flatMap(places)))
+        acts.push({ kind: 'read', path, onlyIfExists: !/[*?[]/.test(path) });
       for (const word of read ? [] : filesMentionedBy(part)) mentions.add(word);
     }
     for (const path of [...mentions].filter(couldBePath).slice(0, MOST_MENTIONS).flatMap(places)) {
-      acts.push({ ...this.#fileAct('edit', path), mentioned: true });
+      acts.push({ kind: 'edit', path, known: { mentioned: true } });
     }
     for (const { target, writes } of shell.redirects) {
-      const known = target.kind === 'literal' && (!lost || isAbsolute(target.value));
+      const isCertain = target.kind === 'literal' && (!lost || isAbsolute(target.value));
       for (const path of new Set(places(target.value))) {
-        acts.push({ ...this.#fileAct(writes ? 'edit' : 'read', path), ...(!known && { inside: false }) });
+        acts.push({ kind: writes ? 'edit' : 'read', path, known: isCertain ? {} : { inside: false } });
       }
     }
     return acts;
   }
 
-  #fileAct(kind: FileAct['kind'], given: string): FileAct {
+  /** Asks the workspace once where all the named files lie. */
+  async #located(acts: (Act | NamedFile)[]): Promise<Act[]> {
+    const named = acts.flatMap((act) => ('path' in act ? [act.path] : []));
     const { config, home } = this.loaded;
-    const others = [...config.permissions.additionalDirectories, ...(kind === 'read' ? [join(home, 'skills')] : [])];
-    const [real = given, ...roots] = [given, ...others].map((path) => destinationOf(path));
-    const holds = (root: string): boolean => contains(root, real);
-    const inside = [this.workspace, ...roots].some(holds) || (kind === 'read' && this.#skillFolders().some(holds));
-    const guarded = kind === 'edit' && (this.#guards(given) || this.#guards(real));
-    return { kind, paths: [given, real], inside, guarded };
-  }
+    const [others, ownSkills] = [config.permissions.additionalDirectories, join(home, 'skills')];
+    const paths = named.length > 0 ? [...named, ...others, ownSkills] : [];
+    const places = new Map((await this.workspace.locate({ paths })).map((place, index) => [paths[index], place]));
+    const realOf = (path: string): string => places.get(path)?.real ?? path;
+    const roots = [this.workspace.path, ...others.map(realOf)];
+    // A skill that lies above the workspace names its own files. Links are not followed: a repository made them.
+    const isOutside = (path: string): boolean => !roots.some((root) => contains(root, realOf(path)));
+    const skills = named.some(isOutside) ? [realOf(ownSkills), ...(await this.workspace.skillFolders())] : [];
 
-  /** A skill that lies above the workspace names its own files. Links are not followed: a repository made them. */
-  #skillFolders(): string[] {
-    const folders = projectFolders(this.workspace, this.loaded.config.worker.roots);
-    return folders.flatMap((folder) => SKILL_FOLDERS.map((name) => join(folder, name)));
+    return acts.flatMap((act): Act[] => {
+      if (!('path' in act)) return [act];
+      const { kind, path, onlyIfExists, known } = act;
+      if (onlyIfExists && !places.get(path)?.exists) return [];
+      const real = realOf(path);
+      const inside = !isOutside(path) || (kind === 'read' && skills.some((folder) => contains(folder, real)));
+      const guarded = kind === 'edit' && (this.#guards(path) || this.#guards(real));
+      return [{ kind, paths: [path, real], inside, guarded, ...known }];
+    });
   }
 
   #guards(path: string): boolean {
     const { home, file, scripts } = this.loaded;
-    const inWorkspace = contains(this.workspace, path);
+    const { path: workspace } = this.workspace;
+    const inWorkspace = contains(workspace, path);
     // The workspace may itself lie under a guarded name, such as the home.
-    const tail = inWorkspace ? path.slice(this.workspace.length) : path;
+    const tail = inWorkspace ? path.slice(workspace.length) : path;
     if (basename(path).toLowerCase() === CONFIG_NAME || GUARDED.test(tail)) return true;
     if (this.mode !== 'bypassPermissions' && GIT_GUARDED.test(tail)) return true;
-    if (contains(home, path) && !(inWorkspace && this.workspace !== home && contains(home, this.workspace)))
-      return true;
+    if (contains(home, path) && !(inWorkspace && workspace !== home && contains(home, workspace))) return true;
     return file === path || scripts.includes(path);
   }
 }

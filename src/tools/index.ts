@@ -1,8 +1,8 @@
 /**
- * The tools. Begin with `tool.ts`, the shape that each has, and `files/list.ts`, the smallest. `Toolbox` here gathers
+ * The tools. Begin with `tool.ts`, the shape that each has, and `session/skill.ts`, the smallest. `Toolbox` here gathers
  * them, and `gate.ts` works out what a call would touch, for the permission policy.
  *
- * Each subfolder is a family of tools, except `schema` and `content`, which hold what all do with input and output.
+ * Each subfolder is a family of tools, except `schema`, which holds what all do with their input.
  */
 import { z } from 'zod';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
@@ -15,10 +15,10 @@ import { readData } from './data/index.js';
 import { fileTools } from './files/index.js';
 import { McpServers, type ServerOffer } from './mcp/index.js';
 import { agentTool, sessionTools } from './session/index.js';
+import { skillTool } from './session/skill.js';
 import { configuredTemporalTools, isTemporalTool, temporalTool } from './temporal/index.js';
 import type { ParkingTool, Tool } from './tool.js';
 import { webTools } from './web/index.js';
-import { skillTool } from './workspace/skills.js';
 
 export type RegisteredTool = Tool | ParkingTool;
 
@@ -50,8 +50,11 @@ export class Toolbox {
       if (this.#local.has(tool.name)) throw new ConfigError(`Two tools are named ${tool.name}. Rename one.`);
       this.#local.set(tool.name, tool);
     }
-    // A worker that already has its own `Wait` or `SendMessage` keeps it.
-    for (const tool of sessionTools(loaded.config)) if (!this.#local.has(tool.name)) this.#local.set(tool.name, tool);
+    // A worker that already has its own `Wait` or `SendMessage` keeps it. To repeat a wait is no loop, whoever wrote the tool.
+    for (const tool of sessionTools(loaded.config)) {
+      const own = this.#local.get(tool.name);
+      this.#local.set(tool.name, own ? { ...own, waits: tool.waits } : tool);
+    }
     this.serverTools = web.serverTools;
     this.#mcp = new McpServers(loaded, env, workerEnv);
   }
@@ -79,6 +82,11 @@ export class Toolbox {
       specs: [...remote.values()].map(specOf),
       isGone: (name) => isKnown(name) && !remote.has(name) && !this.#local.has(name),
     };
+  }
+
+  /** Asks no server. */
+  findLocal(name: string): RegisteredTool | undefined {
+    return this.#local.get(name);
   }
 
   async find(name: string): Promise<RegisteredTool | undefined> {

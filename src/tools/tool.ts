@@ -7,16 +7,14 @@ import type { CallOutcome } from '../contract/events.js';
 import type { Parking, Resolution } from '../contract/parking.js';
 import type { FileVersion, SessionSpec } from '../contract/transcript.js';
 import type { Effect } from '../contract/waiting.js';
+import type { ReadRules } from '../policy/permissions/verdict.js';
 import type { Store } from '../store/store.js';
+import type { Workspace } from '../workspace/index.js';
 
 /** What all calls on one worker share. */
 export interface ToolServices {
   config: Config;
-  /** `PERDURE_HOME`. */
-  home: string;
   store: Store;
-  /** The environment for child processes, without secrets. */
-  env: Record<string, string>;
   /** Replaces each secret in a text. */
   redact(text: string): string;
 }
@@ -24,14 +22,11 @@ export interface ToolServices {
 /** The session that a call belongs to. */
 export interface ToolScope {
   session: string;
-  /** Absolute, with links resolved. */
-  workspace: string;
+  workspace: Workspace;
 }
 
 export interface CallContext extends ToolScope {
   services: ToolServices;
-  /** The session whose subagent this is. */
-  parent?: string;
   /** Unique to this call in the session and the same on every attempt. Safe in a file name. */
   key: string;
   /** Set where an earlier attempt claimed the call and may have begun it: the host and boot that it ran on. */
@@ -42,8 +37,8 @@ export interface CallContext extends ToolScope {
   window?: number;
   /** Shows output to watchers while the call runs. */
   onOutput(text: string): void;
-  /** For tools that list or search many files: whether the session's permissions let it see this one. */
-  mayRead(absolutePath: string): boolean;
+  /** Which files a listing, a search or a hint may not name. */
+  rules: ReadRules;
   /** What the model knew of files when it made this call, newest first. It is read only as far as the caller goes. */
   knownFiles?(): AsyncIterable<FileVersion>;
 }
@@ -82,13 +77,21 @@ export interface Tool<Input = unknown> {
   parallel: boolean;
   /** Set on a tool that must run alone and yet changes no file, so that it calls for no checkpoint. */
   leavesFilesAlone?: true;
+  /** All that it writes is the model's own text, so nothing that it writes is a copy of another file. */
+  writesOnlyItsInput?: true;
+  /** The `file` of its result is one that it showed, and not one that it wrote. */
+  showsFiles?: true;
+  /** A subagent whose definition lists that tool gets this one too. With `*`, every subagent does. */
+  comesWith?: string;
+  /** Whether the call only lets time pass. To repeat such a call is polling, and no loop. */
+  waits?(input: JsonObject, outcome: CallOutcome): boolean;
   /** Whether `run` may be called with `resumedFrom`. It then repeats harmlessly, or picks up where it was. */
   replaySafe: boolean;
-  access(input: Input, scope: ToolScope, services: ToolServices): Access | Promise<Access>;
+  access(input: Input, scope: ToolScope): Access | Promise<Access>;
   /** A throw becomes an error result that holds its message, unless it is the store's. */
   run(input: Input, call: CallContext): Promise<ToolOutput>;
   /** Ends work that outlives an attempt, and says what came of it. Harmless if there is none. */
-  stop?(call: Omit<CallContext, 'signal' | 'onOutput' | 'mayRead'>): Promise<ToolOutput | undefined>;
+  stop?(call: Omit<CallContext, 'signal' | 'onOutput' | 'rules'>): Promise<ToolOutput | undefined>;
 }
 
 export interface ParkingContext extends CallContext {

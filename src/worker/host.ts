@@ -61,9 +61,8 @@ export class Host {
 
   /** The checkpoints of sessions that were deleted on another machine. */
   async #removeOrphans(): Promise<void> {
-    const { checkpointsOf } = await import('../checkpoints/requests.js');
-    const { namespace } = this.services.temporal.options;
-    await checkpointsOf({ ...this.services, namespace }).removeOrphans(this.draining.signal);
+    const { checkpointsOf } = await import('../workspace/checkpoints/requests.js');
+    await checkpointsOf(this.services).removeOrphans(this.draining.signal);
   }
 
   /** Workflows roll over on the version that they began on, so a pinned one that lasts would keep that version for ever. */

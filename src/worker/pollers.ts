@@ -1,7 +1,9 @@
 /** Temporal's workers on a host's queues, from their options to the end of a drain. */
+
 import { randomUUID } from 'node:crypto';
 import type { Worker, WorkerOptions } from '@temporalio/worker';
 import type { Services } from '../activities/shared/services.js';
+import { workspaceAt } from '../workspace/index.js';
 import { withWorkflows } from './bundle.js';
 import type { Host } from './host.js';
 import type { Polling } from './monitoring/readiness.js';
@@ -89,7 +91,9 @@ export async function poll(host: Host, pollers: Poller[]): Promise<void> {
 }
 
 /** These belong to no session, so they run here and not as an activity. */
-async function runStartHooks({ hooks, loaded, telemetry, draining }: Services, [queue]: string[]): Promise<void> {
+async function runStartHooks(services: Services, [queue]: string[]): Promise<void> {
+  const { hooks, loaded, telemetry, draining } = services;
+  const workspace = workspaceAt(services, { session: '', path: loaded.projectDir });
   const input = {
     hook_event_name: 'WorkerStart' as const,
     event_id: randomUUID(),
@@ -98,7 +102,7 @@ async function runStartHooks({ hooks, loaded, telemetry, draining }: Services, [
     cwd: loaded.projectDir,
     task_queue: queue,
   };
-  await hooks.run(input, 'notifying', { signal: draining, onProgress: telemetry.event }).catch((error) => {
+  await hooks.run(input, 'notifying', { signal: draining, workspace, onProgress: telemetry.event }).catch((error) => {
     if (!draining.aborted) throw error;
   });
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { findAgents } from '../../src/tools/workspace/agents.js';
+import { findAgents } from '../../src/workspace/project/agents.js';
 import { scratch } from '../support/scratch.js';
 
 const definition = (header: string) => `---\ndescription: Reviews\n${header}\n---\nBe thorough.`;

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { type ConfigInput, configSchema } from '../../src/config/schema.js';
 import { stampOf } from '../../src/host/processes.js';
-import { removeSessionCommands } from '../../src/tools/bash/cleanup.js';
 import { bashTools } from '../../src/tools/bash/index.js';
 import type { CallContext, ToolServices } from '../../src/tools/tool.js';
 import { scratch } from '../support/scratch.js';
+import { readRules, workspaceThroughJson } from '../support/workspace.js';
 
 export const [bash, bashOutput, killShell] = bashTools;
 export const PATIENTLY = { timeout: 30_000, interval: 20 };
@@ -21,9 +21,9 @@ export function shellSession(config: ConfigInput = {}, { workspace = scratch(), 
     env: { PATH: process.env.PATH!, HOME: process.env.HOME! },
     redact: (text: string) => text,
   } as unknown as ToolServices;
-  const scope = { session: 'session', workspace };
+  const scope = { session: 'session', workspace: workspaceThroughJson(services, workspace, 'session') };
   let calls = 0;
-  onTestFinished(() => removeSessionCommands(services, scope.session));
+  onTestFinished(() => scope.workspace.removeCommands());
 
   const call = (overrides: Partial<CallContext> = {}): CallContext => ({
     ...scope,
@@ -31,12 +31,13 @@ export function shellSession(config: ConfigInput = {}, { workspace = scratch(), 
     key: `call-${++calls}`,
     signal: new AbortController().signal,
     onOutput: () => {},
-    mayRead: () => true,
+    rules: readRules(workspace),
     ...overrides,
   });
   const read = (name: string) => readFileSync(join(workspace, name), 'utf8');
   return {
     ...scope,
+    workspace,
     scope,
     services,
     call,

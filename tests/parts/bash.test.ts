@@ -2,8 +2,8 @@ import { appendFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, w
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { commandFolder } from '../../src/tools/bash/folders.js';
 import { bashTools } from '../../src/tools/bash/index.js';
+import { commandFolder } from '../../src/workspace/commands/journal.js';
 import { needs } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 import { bash, GATE, isAlive, PATIENTLY, shellSession } from './bash-harness.js';
@@ -146,10 +146,10 @@ describe('output', () => {
 
 describe('the working folder', () => {
   it.each(['cd "a b"', 'cd "a b"; exit 1', 'trap : EXIT; cd "a b"'])('carries over from %s', async (command) => {
-    const { run, scope, services, workspace } = shellSession({}, { workspace: scratch({ 'a b/file': '' }) });
+    const { run, scope, workspace } = shellSession({}, { workspace: scratch({ 'a b/file': '' }) });
     await run(command);
     const cwd = join(workspace, 'a b');
-    expect(await bash.access({ command: 'pwd' }, scope, services)).toEqual({ kind: 'shell', command: 'pwd', cwd });
+    expect(await bash.access({ command: 'pwd' }, scope)).toEqual({ kind: 'shell', command: 'pwd', cwd });
     expect((await run('pwd')).text).toBe(`${cwd}\n`);
   });
 

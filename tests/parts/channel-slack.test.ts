@@ -4,7 +4,7 @@ import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import type { ChatMessage, RemoteFile } from '../../src/channels/adapter.js';
 import { createAdapter } from '../../src/channels/slack/index.js';
 import { splitMarkdown } from '../../src/channels/split.js';
-import { isAudio } from '../../src/tools/workspace/attachments.js';
+import { isAudio } from '../../src/workspace/files/attachments.js';
 import { ABILITIES, channelSuite } from '../support/channel-suite.js';
 import { type Listening, listening, PATIENCE } from '../support/listening.js';
 import { serve } from '../support/loopback.js';

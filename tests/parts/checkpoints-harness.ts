@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Checkpoints } from '../../src/checkpoints/index.js';
+import { Checkpoints } from '../../src/workspace/checkpoints/index.js';
 import { scratch } from '../support/scratch.js';
 import { openForTest } from '../support/store-samples.js';
 

@@ -4,7 +4,7 @@ import * as fs from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Checkpoints } from '../../src/checkpoints/index.js';
+import { Checkpoints } from '../../src/workspace/checkpoints/index.js';
 import { scratch } from '../support/scratch.js';
 import { contentsOf, git, SETTINGS, startSession, unreliableGit } from './checkpoints-harness.js';
 

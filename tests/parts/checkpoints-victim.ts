@@ -4,8 +4,8 @@
  */
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import { Checkpoints } from '../../src/checkpoints/index.js';
 import { openFileStore } from '../../src/store/files/file-store.js';
+import { Checkpoints } from '../../src/workspace/checkpoints/index.js';
 
 const { home, storeHome, settings, method, args, freezeAt } = JSON.parse(process.argv[2]);
 const store = await openFileStore(storeHome, 'default');

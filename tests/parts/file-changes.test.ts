@@ -77,7 +77,8 @@ describe('a Write', () => {
   });
 
   test('knows what was read before a fork and a compaction, but not before a new conversation', async () => {
-    const { store } = (await toolsOn()).services;
+    const { services, toolbox } = await toolsOn();
+    const { store } = services;
     const readOf = (path) => ({ kind: 'result', tool: 'Read', file: { path, hash: 'h' } });
     const sessions = {
       old: [{ kind: 'start' }, readOf('forgotten'), { kind: 'start' }, readOf('a'), { kind: 'compaction' }],
@@ -87,7 +88,7 @@ describe('a Write', () => {
       for (const [i, entry] of entries.entries())
         await store.putEntry(session, { ...entry, id: `e${i}`, parent: i ? `e${i - 1}` : null, at: 0 } as never);
     const paths = [];
-    for await (const { path } of knownFiles({ store, session: 'fork' } as never, { after: 'e3' } as never))
+    for await (const { path } of knownFiles({ store, toolbox, session: 'fork' } as never, { after: 'e3' } as never))
       paths.push(path);
     expect(paths).toEqual(['b', 'a']);
   });
@@ -97,7 +98,7 @@ test('~ is the home folder for every file tool, and for the gate', async () => {
   const home = scratch();
   vi.stubEnv('HOME', home);
   onTestFinished(() => void vi.unstubAllEnvs());
-  const { use, text, workspace, toolbox, services } = await toolsOn();
+  const { use, text, workspace, toolbox, scope } = await toolsOn();
   const file = join(home, 'notes/a.txt');
   const calls = {
     Write: [{ file_path: '~/notes/a.txt', content: 'a' }, file],
@@ -109,9 +110,7 @@ test('~ is the home folder for every file tool, and for the gate', async () => {
     Grep: [{ pattern: 'cb', path: '~' }, home],
   } as const;
   for (const [name, [input, path]] of Object.entries(calls)) {
-    expect(
-      await (await toolbox.find(name)).access(input as never, { session: 's', workspace }, services),
-    ).toMatchObject({ path });
+    expect(await (await toolbox.find(name)).access(input as never, scope)).toMatchObject({ path });
     expect(await text(name, input)).toMatch(/notes|cb/);
   }
   expect([readFileSync(file, 'utf8'), existsSync(join(workspace, '~'))]).toEqual(['cb', false]);

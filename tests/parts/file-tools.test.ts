@@ -7,6 +7,7 @@ import { putText } from '../../src/store/blobs.js';
 import { png } from '../support/images.js';
 import { PATIENTLY } from '../support/scripts.js';
 import { toolsOn } from '../support/tools.js';
+import { readRules } from '../support/workspace.js';
 
 const RETRY = { key: 'same', resumedFrom: { host: 'h', boot: 'b' } };
 
@@ -147,7 +148,7 @@ test('Glob, Grep and LS find files, and leave out what may not be read', async (
     'src/odd:name.ts': 'NEEDLE\n',
     'src/secret.ts': 'needle',
   });
-  const rules = { mayRead: (path) => !path.includes('secret') };
+  const rules = { rules: readRules(workspace, 'Read(secret.ts)') };
   for (const [name, time] of [
     ['src/old.ts', 1],
     ['built/out.ts', 2],

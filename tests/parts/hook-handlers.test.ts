@@ -1,4 +1,5 @@
 // Real hook processes, without a session around them.
+
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -6,13 +7,15 @@ import { configSchema } from '../../src/config/schema.js';
 import type { HookEvent } from '../../src/contract/hooks.js';
 import { Hooks } from '../../src/hooks/index.js';
 import { scratch } from '../support/scratch.js';
+import { workspaceThroughJson } from '../support/workspace.js';
 
 function hookOn(event: HookEvent, handler: object, matcher?: string) {
   const cwd = scratch();
   const config = configSchema.parse({ hooks: { [event]: [{ matcher, hooks: [{ type: 'command', ...handler }] }] } });
   const hooks = new Hooks({ config, sources: {}, secrets: [] } as never, { PATH: process.env.PATH }, [], {});
   const input = { hook_event_name: event, event_id: 'e', session_id: 's', transcript_path: '', cwd };
-  const context = { signal: new AbortController().signal, onProgress: () => {} };
+  const workspace = workspaceThroughJson({ config, home: scratch() }, cwd);
+  const context = { workspace, signal: new AbortController().signal, onProgress: () => {} };
   return {
     run: (tool_name = 'Bash', lane: 'deciding' | 'notifying' = 'deciding') =>
       hooks.run({ ...input, tool_name }, lane, context),

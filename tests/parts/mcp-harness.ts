@@ -9,6 +9,7 @@ import { Toolbox } from '../../src/tools/index.js';
 import { serve } from '../support/loopback.js';
 import { scratch } from '../support/scratch.js';
 import { connect } from '../support/scripted-client.js';
+import { workspaceThroughJson } from '../support/workspace.js';
 
 /** The protocol's own reference server. */
 export const EVERYTHING = fileURLToPath(
@@ -22,7 +23,12 @@ export function toolboxWith(settings: object, { definitions = [], files = {}, ..
   const [config, projectDir] = [configSchema.parse(settings), scratch(files)];
   const toolbox = new Toolbox({ config, projectDir } as never, definitions, { PATH: process.env.PATH }, surroundings);
   onTestFinished(() => toolbox.close());
-  const call = { session: 's', key: 'k', workspace: projectDir, services: { config } };
+  const call = {
+    session: 's',
+    key: 'k',
+    workspace: workspaceThroughJson({ config }, projectDir),
+    services: { config },
+  };
   async function use(name: string, input = {}, signal = new AbortController().signal): Promise<string> {
     const tool = await toolbox.find(name);
     return (await tool.run(await tool.input.parseAsync(input), { ...call, signal })).text;

@@ -7,12 +7,13 @@ import { projectFolders } from '../../src/config/project/folders.js';
 import { idleRules, readLimits } from '../../src/config/project/limits.js';
 import { trustProject } from '../../src/config/trust/index.js';
 import { Gate } from '../../src/tools/gate.js';
-import { commandNamedIn, listSlashCommands } from '../../src/tools/workspace/commands.js';
-import { Importer } from '../../src/tools/workspace/imports.js';
-import { surveyProject } from '../../src/tools/workspace/index.js';
-import { instructionsFor } from '../../src/tools/workspace/instructions.js';
-import { withArguments } from '../../src/tools/workspace/invocation.js';
+import { projectAt } from '../../src/workspace/index.js';
+import { commandNamedIn, listSlashCommands } from '../../src/workspace/project/commands.js';
+import { Importer } from '../../src/workspace/project/imports.js';
+import { instructionsFor } from '../../src/workspace/project/instructions.js';
+import { withArguments } from '../../src/workspace/project/invocation.js';
 import { scratch } from '../support/scratch.js';
+import { readRules } from '../support/workspace.js';
 
 const SETTINGS = '.claude/settings.json';
 
@@ -35,13 +36,16 @@ function repository(files: Record<string, string | object>, variables = {}) {
     from,
     load: (folder = '.') => loadConfig(from(folder)),
     trust: (folder = '.') => trustProject(from(folder)),
-    survey: (mayInclude = (_: string) => true) => surveyProject({ workspace: root, home, roots: [root] }, mayInclude),
+    survey: (...deny: string[]) =>
+      projectAt({ home, config: { worker: { roots: [root] } } } as never, root).surveyProject({
+        rules: readRules(root, ...deny),
+      }),
   };
 }
 
-function decision(loaded, kind: 'read' | 'edit', path: string): string {
-  const gate = new Gate(loaded, loaded.projectDir, { ask: [], deny: [], granted: [] });
-  return gate.judge({ name: kind === 'read' ? 'Read' : 'Edit', input: {} }, { kind, path }).decision;
+async function decision(loaded, kind: 'read' | 'edit', path: string): Promise<string> {
+  const gate = new Gate(loaded, projectAt(loaded, loaded.projectDir), { ask: [], deny: [], granted: [] });
+  return (await gate.judge({ name: kind === 'read' ? 'Read' : 'Edit', input: {} }, { kind, path })).decision;
 }
 
 test("looking upwards leaves neither the repository nor a worker's roots", () => {
@@ -79,7 +83,7 @@ test.each([
       [name]: { version: 1, permissions: { defaultMode: 'default', [list]: [rule] } },
     });
     await trust('sub');
-    expect(decision(await load('sub'), 'edit', path), name).toBe(expected);
+    expect(await decision(await load('sub'), 'edit', path), name).toBe(expected);
   }
 });
 
@@ -93,7 +97,7 @@ test.each([
   const { load, trust } = repository({ [SETTINGS]: text });
   await trust();
   const loaded = await load();
-  expect(decision(loaded, 'read', '.env')).toBe('deny');
+  expect(await decision(loaded, 'read', '.env')).toBe('deny');
   expect(loaded.config).toMatchObject({ model: 'claude-sonnet-5-5', permissions: { allow: [] } });
   expect(loaded.warnings).toEqual([expect.stringContaining('settings.json')]);
 });
@@ -137,7 +141,7 @@ test('a guessed code page and a broken list of servers are each named', async ()
   const { root, load } = repository({ [SETTINGS]: '', '.mcp.json': '{ "mcpServers": ' });
   writeFileSync(join(root, SETTINGS), '{ "permissions": { "deny": ["Read(./café)"] } }', 'latin1');
   const loaded = await load();
-  expect(decision(loaded, 'read', 'café')).toBe('deny');
+  expect(await decision(loaded, 'read', 'café')).toBe('deny');
   expect(loaded.warnings).toEqual([
     expect.stringContaining('settings.json is not UTF-8'),
     expect.stringMatching(/mcp\.json:1: .*none of its servers starts/),
@@ -200,7 +204,7 @@ test('imports nest and end at a cycle, and come neither from outside nor past a 
     '.env': 'DENIED',
   });
   symlinkSync(outside, join(root, 'link.md'));
-  const { instructions, warnings } = await survey((path) => !path.endsWith('.env'));
+  const { instructions, warnings } = await survey('Read(.env)');
   expect(instructions[0].text.match(/FIRST|SECOND|OUTSIDE|EXAMPLE|DENIED/g)).toEqual(['FIRST', 'SECOND']);
   expect(warnings.join('\n')).toMatch(/^.*outside the project.\n.*link.*\n.*permission rule.*\n.*no such file.$/);
 });
@@ -250,6 +254,6 @@ test('commands have namespaces and arguments, and are listed with the skills tha
 
 test('the files of a skill above the workspace can be read, and no others there', async () => {
   const loaded = await repository({ '.claude/skills/pdf/form.txt': '', 'other.txt': '' }).load('sub');
-  expect(decision(loaded, 'read', '../.claude/skills/pdf/form.txt')).toBe('allow');
-  expect(decision(loaded, 'read', '../other.txt')).toBe('deny');
+  expect(await decision(loaded, 'read', '../.claude/skills/pdf/form.txt')).toBe('allow');
+  expect(await decision(loaded, 'read', '../other.txt')).toBe('deny');
 });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { commandNamedIn } from '../../src/tools/workspace/commands.js';
-import { skillNamedIn } from '../../src/tools/workspace/skills.js';
+import { commandNamedIn } from '../../src/workspace/project/commands.js';
+import { skillNamedIn } from '../../src/workspace/project/skills.js';
 import { scratch } from '../support/scratch.js';
 
 const MESSAGE = '/go A B C D E';

@@ -2,12 +2,12 @@ import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import sharp from 'sharp';
 import { expect, test } from 'vitest';
-import { saveAttachments } from '../../src/tools/workspace/attachments.js';
-import { readInstructions } from '../../src/tools/workspace/instructions.js';
-import { findSkills, skillNamedIn } from '../../src/tools/workspace/skills.js';
+import { readInstructions } from '../../src/workspace/project/instructions.js';
+import { findSkills, skillNamedIn } from '../../src/workspace/project/skills.js';
 import { serve } from '../support/loopback.js';
 import { scratch } from '../support/scratch.js';
 import { toolsOn } from '../support/tools.js';
+import { readRules } from '../support/workspace.js';
 
 test('Glob shows own files before newer ignored ones, and says how many those are', async () => {
   const ignored = Array.from({ length: 300 }, (_, n) => [n % 2 ? `deps/${n}.js` : `${n}.min.js`, '']);
@@ -26,7 +26,7 @@ test('Glob shows own files before newer ignored ones, and says how many those ar
 test('a Grep that finds nothing names the skipped files that match', async () => {
   const { text } = await toolsOn({ '.gitignore': 'built/', 'built/out': 'needle', old: Buffer.from('café', 'latin1') });
   expect(await text('Grep', { pattern: 'needle' })).toMatch(/^No matches found.\n\[Skipped as ignored.*: built\/out\./);
-  expect(await text('Grep', { pattern: 'needle' }, { mayRead: () => false })).toBe('No matches found.');
+  expect(await text('Grep', { pattern: 'needle' }, { rules: readRules('/', 'Read(//**)') })).toBe('No matches found.');
   expect(await text('Grep', { pattern: 'café' })).toContain('as Windows-1252: old.');
   expect(await text('Grep', { pattern: 'absent' })).toBe('No matches found.');
 });
@@ -45,7 +45,7 @@ test('a path that differs only in what is hard to see is named, unless it may no
   const { use, text } = await toolsOn({ 'Bob’s/Shot 9.41\u202fAM.png': '', 'cafe\u0301': '' });
   const file_path = "Bob's/Shot 9.41 AM.png";
   await expect(use('Read', { file_path })).rejects.toThrow(/Bob’s\/Shot 9.41\u202fAM.png\n.*U\+202F/);
-  await expect(use('Read', { file_path }, { mayRead: () => false })).rejects.toThrow(/does not exist.$/);
+  await expect(use('Read', { file_path }, { rules: readRules('/', 'Read(//**)') })).rejects.toThrow(/does not exist.$/);
   await expect(use('Edit', { file_path, old_string: 'a', new_string: 'b' })).rejects.toThrow('U+202F');
   await expect(use('LS', { path: "Bob's" })).rejects.toThrow('Bob’s');
   await expect(use('Grep', { pattern: 'a', path: "Bob's" })).rejects.toThrow('Bob’s');
@@ -60,7 +60,7 @@ test('large and sideways images are shrunk and turned upright, wherever they com
     sideways(40, 30),
     image(2880, 1800).png().toBuffer(),
   ]);
-  const { use, services, workspace } = await toolsOn(
+  const { use, services, scope } = await toolsOn(
     { photo, small, screenshot },
     { web: { allowedPrivateHosts: ['127.0.0.0/8'] } },
   );
@@ -76,7 +76,7 @@ test('large and sideways images are shrunk and turned upright, wherever they com
   const url = await serve((_, response) => response.end(screenshot));
   expect(await shapeOf((await use('WebFetch', { url })).media[0])).toEqual(['image/png', 2000, 1250, 1]);
   const { ref } = await services.store.putBlob('s', screenshot);
-  const { images } = await saveAttachments(services, { session: 's', workspace }, [{ name: 'a.png', ref }], 'k');
+  const { images } = await scope.workspace.saveAttachments({ attachments: [{ name: 'a.png', ref }], key: 'k' });
   expect(await shapeOf(images[0])).toEqual(['image/png', 2000, 1250, 1]);
 });
 

@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import type { TestContext } from 'vitest';
-import { sandboxProblem } from '../../src/tools/bash/sandbox.js';
+import { sandboxProblem } from '../../src/workspace/commands/sandbox.js';
 import { postgresPrograms } from './postgres.js';
 
 const runs = (program: string, ...args: string[]): boolean =>

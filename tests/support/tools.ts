@@ -4,6 +4,7 @@ import { configSchema } from '../../src/config/schema.js';
 import { openStore } from '../../src/store/open-store.js';
 import { Toolbox } from '../../src/tools/index.js';
 import { scratch } from './scratch.js';
+import { readRules, workspaceThroughJson } from './workspace.js';
 
 /** The worker's tools on a real workspace and store, with no workflow around them. */
 export async function toolsOn(files = {}, settings = {}) {
@@ -18,18 +19,18 @@ export async function toolsOn(files = {}, settings = {}) {
     redact: (text) => text,
   };
   const toolbox = new Toolbox({ config, projectDir: workspace } as any, [], env);
+  const scope = { session: 's', workspace: workspaceThroughJson(services, workspace) };
   let calls = 0;
   const known = [];
   async function use(name: string, input: object, more = {}) {
     const tool: any = await toolbox.find(name);
     const signal = new AbortController().signal;
     const output = await tool.run(tool.input.parse(input), {
-      session: 's',
-      workspace,
+      ...scope,
       services,
       key: `k${++calls}`,
       signal,
-      mayRead: () => true,
+      rules: readRules(workspace),
       knownFiles: () => known,
       ...more,
     });
@@ -38,6 +39,7 @@ export async function toolsOn(files = {}, settings = {}) {
   }
   return {
     workspace,
+    scope,
     home,
     services,
     toolbox,

@@ -1,12 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { redactor } from '../../src/host/secrets.js';
+import { asTerminalShows } from '../../src/host/terminal.js';
 import { decodeText, encodeText } from '../../src/host/text-encoding.js';
-import { shownOutput } from '../../src/tools/bash/shown-output.js';
-import { asTerminalShows } from '../../src/tools/bash/terminal.js';
+import { shownOutput } from '../../src/tools/bash/result.js';
+import { reportOn } from '../../src/workspace/commands/report.js';
 
 const services = { redact: redactor(['dummy-token-1234']) } as never;
-const shown = (bytes: Buffer) => shownOutput([{ offset: 0, bytes }], 0, services);
+const shown = (bytes: Buffer) => shownOutput(reportOn({}, [{ offset: 0, bytes }]), services);
 const frames = Array.from({ length: 200 }, (_, n) => `\r\x1b[2K\x1b[32m${n + 1}/200\x1b[0m`).join('');
 
 test.each([
@@ -66,7 +67,7 @@ test('a character that a gap cuts is no sign of another encoding', () => {
     { offset: 0, bytes: Buffer.from('a€').subarray(0, 3) },
     { offset: 9, bytes: Buffer.from('€b').subarray(2) },
   ];
-  expect(shownOutput(pieces, 0, services)).toEqual({
+  expect(shownOutput(reportOn({}, pieces), services)).toEqual({
     text: 'a\ufffd\n[6 bytes of output left out]\n\ufffdb',
     remarks: [],
   });

@@ -1,4 +1,5 @@
 // Rules and hooks that a person believes in must guard something, or be refused.
+
 import { homedir } from 'node:os';
 import { expect, test } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
@@ -6,13 +7,15 @@ import { compileMatcher } from '../../src/hooks/matcher.js';
 import { readOutcome } from '../../src/hooks/read-outcome.js';
 import { reviewRules } from '../../src/policy/permissions/review.js';
 import { Gate } from '../../src/tools/gate.js';
+import { projectAt } from '../../src/workspace/index.js';
 
 const WORKSPACE = '/nowhere/work';
 
-function judge(permissions, [name, input, access]) {
+async function judge(permissions, [name, input, access]) {
   const config = configSchema.parse({ permissions: { additionalDirectories: ['/'], ...permissions } });
-  const gate = new Gate({ config, home: '/nowhere/home', scripts: [] }, WORKSPACE, { ask: [], deny: [], granted: [] });
-  return gate.judge({ name, input }, access).decision;
+  const loaded = { config, home: '/nowhere/home', scripts: [] };
+  const gate = new Gate(loaded, projectAt(loaded, WORKSPACE), { ask: [], deny: [], granted: [] });
+  return (await gate.judge({ name, input }, access)).decision;
 }
 const read = (path) => ['Read', {}, { kind: 'read', path }];
 const change = (name, path) => [name, {}, { kind: 'edit', path }];
@@ -50,15 +53,15 @@ test.each([
   ['Agent(general-purpose)', other('Agent'), other('Skill')],
   ['Skill(deploy)', other('Skill', { skill: 'deploy' }), other('Skill', { skill: 'lint' })],
   ['mcp__My.Wiki', other('mcp__my_wiki__find'), other('mcp__my__find')],
-])('the deny rule %s is understood as it was meant', (rule, denied, spared) => {
+])('the deny rule %s is understood as it was meant', async (rule, denied, spared) => {
   const permissions = { defaultMode: 'bypassPermissions', deny: [rule] };
-  expect([judge(permissions, denied), judge(permissions, spared)]).toEqual(['deny', 'allow']);
+  expect([await judge(permissions, denied), await judge(permissions, spared)]).toEqual(['deny', 'allow']);
 });
 
-test('an allow rule is never read generously', () => {
+test('an allow rule is never read generously', async () => {
   const permissions = { defaultMode: 'default', allow: ['bash', 'Bash(make *)', 'WebFetch(example.com)', 'Write(a)'] };
   const calls = [shell('make; rm a'), get('https://example.com'), change('Edit', 'a')];
-  expect(calls.map((call) => judge(permissions, call))).toEqual(['ask', 'ask', 'ask']);
+  expect(await Promise.all(calls.map((call) => judge(permissions, call)))).toEqual(['ask', 'ask', 'ask']);
 });
 
 const INVENTORY = {

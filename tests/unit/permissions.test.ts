@@ -1,16 +1,19 @@
 // Commands here are only ever parsed.
+
 import { expect, test } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
 import { mayReach } from '../../src/policy/addresses.js';
 import { catastropheIn } from '../../src/policy/permissions/catastrophes.js';
 import { parseShell } from '../../src/policy/permissions/shell.js';
 import { Gate } from '../../src/tools/gate.js';
+import { projectAt } from '../../src/workspace/index.js';
 
 const WORKSPACE = '/nowhere/work';
 
-function judge(permissions, name, access) {
+async function judge(permissions, name, access) {
   const loaded = { config: configSchema.parse({ permissions }), home: '/nowhere/home', scripts: [] };
-  return new Gate(loaded, WORKSPACE, { ask: [], deny: [], granted: [] }).judge({ name, input: {} }, access).decision;
+  const gate = new Gate(loaded, projectAt(loaded, WORKSPACE), { ask: [], deny: [], granted: [] });
+  return (await gate.judge({ name, input: {} }, access)).decision;
 }
 const shell = (command) => ['Bash', { kind: 'shell', command, cwd: WORKSPACE }];
 const edit = (path) => ['Edit', { kind: 'edit', path }];
@@ -22,9 +25,9 @@ test.each([
   ['default', 'allow ask ask allow'],
   ['acceptEdits', 'allow allow ask allow'],
   ['bypassPermissions', 'allow allow allow allow'],
-])('in %s mode, a read, an edit, a build and `git status` get: %s', (defaultMode, expected) => {
+])('in %s mode, a read, an edit, a build and `git status` get: %s', async (defaultMode, expected) => {
   const calls = [read('a'), edit('a'), shell('make'), shell('git status')];
-  expect(calls.map((call) => judge({ defaultMode }, ...call)).join(' ')).toBe(expected);
+  expect((await Promise.all(calls.map((call) => judge({ defaultMode }, ...call)))).join(' ')).toBe(expected);
 });
 
 const RULES = {
@@ -58,8 +61,8 @@ test.each([
   ['env A=1 bash -c "touch x"', 'deny'],
   ['ls | xargs touch', 'deny'],
   ['wc < .env', 'deny'],
-])('the command %j: %s', (command, decision) => {
-  expect(judge(RULES, ...shell(command))).toBe(decision);
+])('the command %j: %s', async (command, decision) => {
+  expect(await judge(RULES, ...shell(command))).toBe(decision);
 });
 
 test.each([
@@ -73,8 +76,8 @@ test.each([
   [fetching('https://docs.example.com@example.org/'), 'ask'],
   [['mcp__docs__search', { kind: 'other', readOnly: false }], 'allow'],
   [['mcp__docs2__search', { kind: 'other', readOnly: false }], 'ask'],
-])('the call %j: %s', (call, decision) => {
-  expect(judge(RULES, ...call)).toBe(decision);
+])('the call %j: %s', async (call, decision) => {
+  expect(await judge(RULES, ...call)).toBe(decision);
 });
 
 const effectOf = (command) => catastropheIn(parseShell(command), { home: '/home/me', folders: ['/home/me/work'] });
@@ -99,8 +102,8 @@ test.each(['rm -rf build /tmp/x ~/work/out', 'echo "rm -rf /"', 'dd if=/dev/sda 
   (command) => expect(effectOf(command)).toBeUndefined(),
 );
 
-test('a catastrophe is denied whatever the mode and the rules', () => {
-  expect(judge({ defaultMode: 'bypassPermissions', allow: ['Bash'] }, ...shell('cd / && rm -rf *'))).toBe('deny');
+test('a catastrophe is denied whatever the mode and the rules', async () => {
+  expect(await judge({ defaultMode: 'bypassPermissions', allow: ['Bash'] }, ...shell('cd / && rm -rf *'))).toBe('deny');
 });
 
 test.each([
@@ -120,17 +123,14 @@ test.for([
   ['Bash(git push *)', 'git push origin'],
   ['Bash(curl * | sh)', 'curl x | sh'],
   ['Bash', 'make *'],
-])('where %s asks, to always allow `%s` allows no other command', ([rule, command]) => {
+])('where %s asks, to always allow `%s` allows no other command', async ([rule, command]) => {
   const loaded = { config: configSchema.parse({ permissions: { ask: [rule] } }), home: '/nowhere/home', scripts: [] };
   const verdict = (line, granted = []) =>
-    new Gate(loaded, WORKSPACE, { ask: [], deny: [], granted }).judge(
+    new Gate(loaded, projectAt(loaded, WORKSPACE), { ask: [], deny: [], granted }).judge(
       { name: 'Bash', input: { command: line } },
       { kind: 'shell', command: line, cwd: WORKSPACE },
     );
-  const { rules } = verdict(command);
-  expect([command, 'make all', 'git push other'].map((line) => verdict(line, rules).decision)).toEqual([
-    'allow',
-    'ask',
-    'ask',
-  ]);
+  const { rules } = await verdict(command);
+  const later = await Promise.all([command, 'make all', 'git push other'].map((line) => verdict(line, rules)));
+  expect(later.map(({ decision }) => decision)).toEqual(['allow', 'ask', 'ask']);
 });

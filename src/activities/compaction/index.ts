@@ -2,8 +2,8 @@
  * The activities for context layers 2 and 3: `summarise` and `dropOldest`. Either adds one entry, and deletes nothing.
  * What is kept is decided in `policy/context/compaction.ts`.
  */
+
 import { dirname } from 'node:path';
-import { projectFolders } from '../../config/project/folders.js';
 import type { CompactRequest, NewHead, SummaryReport, SummaryRequest } from '../../contract/activities.js';
 import type { Spend } from '../../contract/models.js';
 import type { Entry, SessionSpec } from '../../contract/transcript.js';
@@ -17,12 +17,12 @@ import { reminderText } from '../../policy/notes.js';
 import { NO_SPEND } from '../../policy/spend.js';
 import { clip } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
-import { findSkills } from '../../tools/workspace/skills.js';
 import { runStartHooks } from '../session/index.js';
 import { buildSetup } from '../session/setup.js';
 import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import { appendEntry, loadSpec, newHead, storedEntry } from '../shared/records.js';
+import { workspaceOf } from '../workspace.js';
 import { writeSummary } from './write-summary.js';
 
 /** Of the size at which the history is summarised. */
@@ -98,12 +98,12 @@ async function storeCompaction(
 async function loadedSkills(
   { skills: names }: WorkingSet,
   window: number,
-  { workspace }: SessionSpec,
-  { home, config }: ActivityContext,
+  spec: SessionSpec,
+  activity: ActivityContext,
 ): Promise<{ name: string; text?: string }[]> {
   if (names.length === 0) return [];
-  const { skills } = await findSkills(workspace, home, projectFolders(workspace, config.worker.roots));
-  let room = summaryThreshold(window, config.context) * SKILLS_SHARE;
+  const skills = await workspaceOf(activity, spec).listSkills();
+  let room = summaryThreshold(window, activity.config.context) * SKILLS_SHARE;
   return names.toReversed().map((name) => {
     const skill = skills.find((candidate) => candidate.name === name);
     const text = skill && `Its files are in ${dirname(skill.path)}.\n\n${skill.body}`;

@@ -2,17 +2,16 @@
  * The activities of work that is not a session's own turn. `runJob` runs what `shared/job-queue.ts` has stored:
  * notifying hooks and post-turn work. `send-message.ts` is one firing of a schedule.
  */
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+
 import type { RequestOf } from '../../contract/activities.js';
 import type { SessionSpec } from '../../contract/transcript.js';
-import { waitForBackgroundCommand } from '../../tools/bash/background.js';
-import { isHere, latestMove } from '../files/move.js';
+import { inEmptyFolder } from '../../workspace/index.js';
+import { isHere, latestMove } from '../placement/move.js';
 import { type ActivityContext, untilDrained } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import type { StoredJob } from '../shared/job-queue.js';
 import { loadSpec } from '../shared/records.js';
+import { workspaceOf } from '../workspace.js';
 import { consolidate, remember, suggest } from './post-turn.js';
 
 export async function runJob({ key, withoutHost }: RequestOf<'runJob'>, activity: ActivityContext): Promise<object> {
@@ -38,17 +37,17 @@ async function runTask(
   if (task.kind === 'hooks') {
     await hooks.run(task.event, task.fields, 'notifying');
   } else if (task.kind === 'watch') {
-    const scope = { session: activity.session, workspace: spec.workspace };
-    const { summary } = await untilDrained(activity, (signal) =>
-      waitForBackgroundCommand(activity, scope, task.id, signal),
+    const report = await untilDrained(activity, (signal) =>
+      workspaceOf(activity, spec).awaitBackground({ id: task.id }, { signal }),
     );
+    const summary = report?.headline ?? `This session has no background command with the ID "${task.id}".`;
     await hooks.run('TaskCompleted', { task_id: task.id, task_subject: task.subject, summary }, 'notifying');
   } else {
     await { suggest, remember, consolidate }[task.kind]({ at: { ...at, key }, spec, model: task.model }, activity);
   }
 }
 
-/** Hooks get an empty folder, in which they can harm nothing. Memories live in the workspace, so none can be kept. */
+/** Memories live in the workspace, so none can be kept. */
 async function runWithoutWorkspace(
   key: string,
   job: StoredJob,
@@ -57,10 +56,7 @@ async function runWithoutWorkspace(
 ): Promise<void> {
   if (job.task.kind === 'remember' || job.task.kind === 'consolidate')
     return activity.feed.emit({ type: 'warning', message: 'Memories were not updated, since the host was lost.' });
-  const workspace = await mkdtemp(join(tmpdir(), 'perdure-job-'));
-  await runTask(key, job, { ...spec, workspace }, activity).finally(() =>
-    rm(workspace, { recursive: true, force: true }),
-  );
+  await inEmptyFolder((workspace) => runTask(key, job, { ...spec, workspace }, activity));
 }
 
 /** A command of the lost host can no longer be watched. */

@@ -1,13 +1,14 @@
 /** Opt-in work after an answer. Each piece is one small model request, and a failure costs only a warning. */
+
 import type { Position } from '../../contract/activities.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { historyText } from '../../policy/context/history-text.js';
 import { allowanceFor } from '../../policy/recovery/retry.js';
 import { endOf, oneLine } from '../../policy/text.js';
-import { listMemories, replaceMemories, saveMemory } from '../../tools/workspace/memories.js';
 import { plainInput, requestText } from '../model/request-with-retries.js';
 import type { ActivityContext } from '../shared/context.js';
 import { queueJob } from '../shared/job-queue.js';
+import { workspaceOf } from '../workspace.js';
 
 interface PostTurnJob {
   at: Position;
@@ -27,7 +28,8 @@ export async function suggest(job: PostTurnJob, activity: ActivityContext): Prom
 
 export async function remember(job: PostTurnJob, activity: ActivityContext): Promise<void> {
   const { at, spec, model } = job;
-  const known = (await listMemories(spec.workspace)).map(({ text }) => text).join('\n');
+  const workspace = workspaceOf(activity, spec);
+  const known = (await workspace.listMemories()).map(({ text }) => text).join('\n');
   const task = `List what is worth remembering for later work in this workspace: lasting facts, decisions and the user's preferences. Leave out what is already remembered, passing details and secrets. Reply with Markdown bullets alone, or ${NOTHING}.`;
   const text = await ask(
     job,
@@ -35,9 +37,9 @@ export async function remember(job: PostTurnJob, activity: ActivityContext): Pro
     task,
     `${await recentHistory(job, activity)}\n\n[already remembered]\n${known}`,
   );
-  if (text) await saveMemory(spec.workspace, at.key, text);
+  if (text) await workspace.saveMemory({ key: at.key, text });
 
-  const count = (await listMemories(spec.workspace)).length;
+  const count = (await workspace.listMemories()).length;
   if (count >= (activity.config.postTurn.consolidateAt ?? Infinity)) {
     activity.jobs.push(await queueJob(activity, at, 'Consolidate memories', { kind: 'consolidate', model }));
   }
@@ -45,16 +47,17 @@ export async function remember(job: PostTurnJob, activity: ActivityContext): Pro
 
 export async function consolidate(job: PostTurnJob, activity: ActivityContext): Promise<void> {
   const { at, spec } = job;
+  const workspace = workspaceOf(activity, spec);
   // Fixed at the first attempt: a memory saved since then is not in the merged text, and must stay.
   const { value: memories } = await activity.store.putOnce(
     activity.session,
     `${at.key}.sources`,
-    await listMemories(spec.workspace),
+    await workspace.listMemories(),
   );
   const task =
     'Merge these memories, oldest first, into one list. Keep every fact that still holds; where two disagree, the later wins. Reply with Markdown bullets alone.';
   const text = await ask(job, activity, task, memories.map((memory) => memory.text).join('\n\n'));
-  if (text) await replaceMemories(spec.workspace, memories, at.key, text);
+  if (text) await workspace.saveMemory({ key: at.key, text, replaces: memories });
 }
 
 async function recentHistory({ at, model }: PostTurnJob, activity: ActivityContext): Promise<string> {

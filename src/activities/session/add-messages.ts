@@ -1,4 +1,3 @@
-import { notesLeftAfter } from '../../checkpoints/notes.js';
 import type { InboxMessage, ReportOf, RequestOf } from '../../contract/activities.js';
 import type { InputBlock } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
@@ -6,15 +5,15 @@ import { textTokens } from '../../policy/context/tokens.js';
 import { noteFor, schemaPrompt } from '../../policy/prompts.js';
 import { clip } from '../../policy/text.js';
 import { getText } from '../../store/blobs.js';
+import { notesLeftAfter } from '../../store/notes.js';
 import { SUBAGENT_REPORT_BYTES, subagentReport } from '../../tools/session/agent.js';
-import { saveAttachments } from '../../tools/workspace/attachments.js';
 import type { ActivityContext } from '../shared/context.js';
 import { SessionHooks } from '../shared/hooks.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, loadSpec, newHead } from '../shared/records.js';
 import { toolNews } from '../shared/tool-news.js';
+import { gateOf, workspaceOf } from '../workspace.js';
 import { originOf } from './origin.js';
-import { expandSlashCommand } from './slash-command.js';
 import { spokenIn } from './voice.js';
 
 /** Moves messages from the inbox into the conversation, past the `UserPromptSubmit` hooks. */
@@ -56,7 +55,14 @@ export async function addMessages(
     }
 
     const content = await contentOf(await fitted(text), message, spec, here.key, activity);
-    const expansion = fromPerson ? await expandSlashCommand(written, spec, activity) : undefined;
+    const isBare = activity.loaded.bare || spec.input.bare || spec.input.mode === 'direct';
+    const expansion =
+      fromPerson && !isBare
+        ? await workspaceOf(activity, spec).expandInvocation({
+            message: written,
+            rules: gateOf(activity, spec).readRules,
+          })
+        : undefined;
     if (expansion) content.push({ type: 'text', text: await fitted(activity.redact(expansion.text).toWellFormed()) });
     if (expansion?.warnings.length) {
       activity.feed.emit({ type: 'warning', message: expansion.warnings.join(' ') }, `${here.key}.command`);
@@ -109,9 +115,8 @@ async function contentOf(
   key: string,
   activity: ActivityContext,
 ): Promise<InputBlock[]> {
-  const scope = { session: activity.session, workspace: spec.workspace };
   const saved = message.attachments?.length
-    ? await saveAttachments(activity, scope, message.attachments, key)
+    ? await workspaceOf(activity, spec).saveAttachments({ attachments: message.attachments, key })
     : undefined;
   for (const warning of saved?.warnings ?? []) activity.feed.emit({ type: 'warning', message: warning });
   const { outputSchema } = spec.input;

@@ -10,12 +10,12 @@ import { clip, clipToBytes, encodedBytes } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
 import { lastTurnEnd } from '../../store/conversations.js';
 import { findingsOf } from '../../tools/session/agent.js';
+import { checkpointWarnings, turnChanges } from '../checkpoints.js';
 import { parseAnswer } from '../shared/answer-schema.js';
 import type { ActivityContext } from '../shared/context.js';
 import { agentType, SessionHooks } from '../shared/hooks.js';
 import { queueJob } from '../shared/job-queue.js';
 import { offloadIfLarge } from '../shared/offload.js';
-import { checkpointWarnings, turnChanges } from '../shared/recorder.js';
 import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../shared/records.js';
 import { originOfAnswer } from './origin.js';
 

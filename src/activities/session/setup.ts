@@ -1,19 +1,18 @@
 /** The system prompt and tool definitions of a session. They are frozen until a compaction or `/new`. */
 
-import { projectFolders } from '../../config/project/folders.js';
+import { relative } from 'node:path';
 import type { Setup, ToolSpec } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { redactDeep } from '../../host/secrets.js';
 import { dayOf } from '../../policy/context/working-set.js';
 import { spelledDay } from '../../policy/notes.js';
 import { type Inventory, reviewRules } from '../../policy/permissions/review.js';
+import { endOf, oneLine } from '../../policy/text.js';
 import { agentTool } from '../../tools/session/agent.js';
-import { findAgents } from '../../tools/workspace/agents.js';
-import { skillTool } from '../../tools/workspace/skills.js';
+import { skillTool } from '../../tools/session/skill.js';
 import type { ActivityContext } from '../shared/context.js';
-import { gateOf } from '../shared/gate.js';
 import { roleAllows, whyWithheld } from '../shared/offered.js';
-import { discover } from './discover.js';
+import { gateOf, workspaceOf } from '../workspace.js';
 
 const AGENT = `You are an agent that carries a task through to its end with tools, often with nobody watching.
 - Plan first, then work in small steps and check each.
@@ -26,6 +25,8 @@ const AGENT = `You are an agent that carries a task through to its end with tool
 
 const SUBAGENT = 'You are a subagent. Your final answer is all that the agent who gave you the task will see.';
 const DIRECT = 'Answer the request in full, with nothing around the answer.';
+/** Characters of memory, newest last, that a session loads. */
+const MEMORY_LIMIT = 16_000;
 
 export async function buildSetup(activity: ActivityContext, spec: SessionSpec): Promise<Setup> {
   const { input, workspace, parent } = spec;
@@ -56,7 +57,7 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
   const role = parent === undefined ? [] : [SUBAGENT, spec.role?.prompt];
   const subagents =
     !bare && tools.some(({ name }) => name === agentTool.name)
-      ? await subagentTypes(activity, workspace, inventory)
+      ? await subagentTypes(activity, spec, inventory)
       : undefined;
   const guides = offered.servers
     .filter((one) => one.instructions && one.tools.some(({ name }) => tools.some((tool) => tool.name === name)))
@@ -65,23 +66,54 @@ export async function buildSetup(activity: ActivityContext, spec: SessionSpec): 
     system: paragraphs([AGENT, ...role, place, ...extra, ...(found?.sections ?? []), ...guides, subagents]),
     tools,
     // The API runs these itself, so no rule could stop a call once they are offered.
-    serverTools: gate.restricts('WebSearch') || !roleAllows(spec, 'WebSearch') ? [] : activity.toolbox.serverTools,
+    serverTools:
+      gate.restricts('WebSearch') || !roleAllows(spec, { name: 'WebSearch' }) ? [] : activity.toolbox.serverTools,
     date,
   };
   return redactDeep(setup, (text) => activity.redact(text).toWellFormed());
 }
 
+/** What the project adds to the system prompt. */
+async function discover(
+  activity: ActivityContext,
+  spec: SessionSpec,
+): Promise<{ sections: (string | undefined)[]; hasSkills: boolean; warnings: string[] }> {
+  const workspace = workspaceOf(activity, spec);
+  const [project, memories] = await Promise.all([
+    workspace.surveyProject({ rules: gateOf(activity, spec).readRules }),
+    workspace.listMemories(),
+  ]);
+  const skills = project.skills.filter(({ forModel }) => forModel);
+  const section = (heading: string, text = ''): string | undefined => (text ? `# ${heading}\n${text}` : undefined);
+  const sections = [
+    ...project.instructions.map(({ path, text }) =>
+      section(`The workspace's instructions (${relative(workspace.path, path)})`, text),
+    ),
+    section(
+      'Skills: load one with Skill when it fits the task',
+      skills.map(({ name, description }) => `- ${name}: ${description}`).join('\n'),
+    ),
+    section('Remembered from earlier sessions', endOf(memories.map(({ text }) => text).join('\n'), MEMORY_LIMIT)),
+  ];
+  return { sections, hasSkills: skills.length > 0, warnings: inOneLine(project.warnings, workspace.path) };
+}
+
+function inOneLine(warnings: string[], workspace: string): string[] {
+  if (warnings.length <= 1) return warnings;
+  return [`${oneLine(warnings.join(' ').replaceAll(`${workspace}/`, ''), 800)} \`perdure doctor\` lists them all.`];
+}
+
 async function subagentTypes(
-  { config, feed }: ActivityContext,
-  workspace: string,
+  activity: ActivityContext,
+  spec: SessionSpec,
   inventory: Inventory,
 ): Promise<string | undefined> {
-  const { agents, warnings } = await findAgents(projectFolders(workspace, config.worker.roots));
+  const { agents, warnings } = await workspaceOf(activity, spec).findAgents();
   for (const { role } of agents) {
     const { errors } = reviewRules({ deny: [...(role.tools ?? []), ...(role.disallowedTools ?? [])] }, inventory);
     warnings.push(...errors.map((error) => error.replace('permissions.deny', () => `The subagent ${role.type}`)));
   }
-  for (const message of warnings) feed.emit({ type: 'warning', message });
+  for (const message of warnings) activity.feed.emit({ type: 'warning', message });
   const lines = agents.map(({ role, description }) => `- ${role.type}: ${description}`);
   return lines.length > 0
     ? ['# Subagents: give one to Agent as subagent_type when it fits the task', ...lines].join('\n')

@@ -1,19 +1,16 @@
 /** From a session's input to its spec: checked, merged with what it inherits, and with its workspace found. */
 
-import { identityOf } from '../../checkpoints/git/repository.js';
-import { copyNote, leaveNote } from '../../checkpoints/notes.js';
-import { idleRules, readLimits } from '../../config/project/limits.js';
+import { idleRules } from '../../config/project/limits.js';
 import type { OpenRequest } from '../../contract/activities.js';
-import type { SessionSpec, WorkspaceLimits } from '../../contract/transcript.js';
+import { type SessionSpec, sourceOf, type WorkspaceLimits, type WorkspaceSource } from '../../contract/transcript.js';
 import type { Role } from '../../contract/waiting.js';
 import { reviewRules } from '../../policy/permissions/review.js';
 import { oneLine } from '../../policy/text.js';
 import { ROLE_KEY } from '../../tools/session/agent.js';
 import { schemaProblem } from '../shared/answer-schema.js';
 import { type ActivityContext, invalidInput } from '../shared/context.js';
-import { installationOf } from '../shared/recorder.js';
 import { loadSpec } from '../shared/records.js';
-import { isOwnWorkspace, ownWorkspace, resolveWorkspace } from '../shared/workspace.js';
+import { openFolder, workspaceOf } from '../workspace.js';
 
 /** A subagent inherits from its parent, and a later workflow from `previous`, the session's last spec. */
 export async function makeSpec(
@@ -38,36 +35,46 @@ export async function makeSpec(
   // Neither of these touches the workspace, which may be on another host.
   if (previous && (hostAway === 'stay' || merged.mode === 'direct')) return { ...previous, input: merged };
   if (merged.mode === 'direct')
-    return { input: merged, workspace: await resolveWorkspace(activity, given.workspace ?? '.') };
+    return {
+      input: merged,
+      workspace: (await openFolder(activity, { kind: 'folder', path: given.workspace ?? '.' })).path,
+    };
 
   // After a move, the words that named the folder on the old host would lead astray.
   const isOutdated =
     previous?.moves && ((hostAway !== 'stay' && hostAway?.workspace) || given.workspace === previous.input.workspace);
-  const wanted = (isOutdated ? undefined : given.workspace) ?? (previous?.copyOf ? undefined : previous?.workspace);
-  const workspace = await (wanted === undefined ? ownWorkspace(activity) : resolveWorkspace(activity, wanted));
-  if (wanted === undefined && previous?.copyOf) await copyFiles(previous.copyOf, workspace, activity);
-  const ownsWorkspace = (await isOwnWorkspace(activity, workspace)) || undefined;
+  const source = wantedSource(isOutdated ? undefined : given.workspace, previous);
+  const { path: workspace, isOwn } = await openFolder(activity, source);
+  if (source.kind === 'fork') await workspaceOf(activity, { workspace }).copyFrom(source);
   return {
     input: merged,
     workspace,
-    ownsWorkspace,
+    source: isOwn ? { kind: 'fresh' } : { kind: 'folder', path: workspace },
     moves: previous?.moves,
-    checkpoints: await checkpointsFor(workspace, ownsWorkspace, previous, activity),
+    checkpoints: await checkpointsFor(workspace, isOwn, previous, activity),
     limits: await limitsOf(workspace, activity),
   };
+}
+
+/** A session that names no folder goes on in its last, whoever made that. */
+function wantedSource(named: string | undefined, previous: SessionSpec | undefined): WorkspaceSource {
+  if (named !== undefined) return { kind: 'folder', path: named };
+  if (!previous) return { kind: 'fresh' };
+  const source = sourceOf(previous);
+  return source.kind === 'fork' ? source : { kind: 'folder', path: previous.workspace };
 }
 
 /** A session's checkpoints are one history of one folder, so they end when it is given another. */
 async function checkpointsFor(
   workspace: string,
-  ownsWorkspace: boolean | undefined,
+  isOwn: boolean,
   previous: SessionSpec | undefined,
   activity: ActivityContext,
 ): Promise<SessionSpec['checkpoints']> {
   const { checkpoints, storeUrl, worker } = activity.config;
   if (!checkpoints.enabled) return undefined;
-  const identity = previous && (await identityOf(activity.store, activity.session));
-  if (!identity) return ownsWorkspace && storeUrl !== undefined && !worker.sharedWorkspaces ? 'store' : 'host';
+  if (!previous || !(await workspaceOf(activity).hasCheckpoints()))
+    return isOwn && storeUrl !== undefined && !worker.sharedWorkspaces ? 'store' : 'host';
   if (previous.workspace === workspace) return previous.checkpoints;
   activity.feed.emit({
     type: 'warning',
@@ -76,19 +83,11 @@ async function checkpointsFor(
   return undefined;
 }
 
-async function copyFiles(
-  { session, step }: NonNullable<SessionSpec['copyOf']>,
-  workspace: string,
-  activity: ActivityContext,
-): Promise<void> {
-  const { checkpointsOf } = await import('../../checkpoints/requests.js');
-  const leftOut = await checkpointsOf(installationOf(activity)).copyTo(session, { step }, workspace);
-  if (leftOut) await leaveNote(activity.store, activity.session, step, { key: 'copy', text: copyNote(leftOut) });
-}
-
 /** Reads how the workspace's files tighten permissions, and tells the user what in them takes no effect. */
-async function limitsOf(workspace: string, { loaded, toolbox, feed }: ActivityContext): Promise<WorkspaceLimits> {
-  const { limits, warnings } = await readLimits(workspace, loaded);
+async function limitsOf(workspace: string, activity: ActivityContext): Promise<WorkspaceLimits> {
+  const { loaded, toolbox, feed } = activity;
+  const { config: _, secrets: __, ...worker } = loaded;
+  const { limits, warnings } = await workspaceOf(activity, { workspace }).readLimits(worker);
   const idle = idleRules(
     [limits, ...(loaded.project?.rules ?? [])],
     toolbox.localSpecs.map(({ name }) => name),

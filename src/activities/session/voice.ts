@@ -3,7 +3,7 @@ import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Attachment } from '../../contract/input.js';
 import { type Transcription, transcribe } from '../../model/transcription.js';
 import { clip } from '../../policy/text.js';
-import { isAudio, safeName } from '../../tools/workspace/attachments.js';
+import { isAudio, safeName } from '../../workspace/index.js';
 import type { ActivityContext } from '../shared/context.js';
 
 /** OpenAI's limit, which most other endpoints share. */

@@ -6,15 +6,13 @@ import type { JsonObject } from '../../contract/blocks.js';
 import type { DecidingEvent, HookEvent, HookInput } from '../../contract/hooks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import type { HookDecision } from '../../hooks/index.js';
-import { syncTranscriptFile } from '../../hooks/transcript-file.js';
 import { redactDeep } from '../../host/secrets.js';
 import { clip } from '../../policy/text.js';
-import { collectVariables } from '../../tools/bash/variables.js';
-import { GENERAL_PURPOSE } from '../../tools/workspace/agents.js';
+import { GENERAL_PURPOSE } from '../../workspace/index.js';
+import { afterChange, beforeChange } from '../checkpoints.js';
+import { gateOf, workspaceOf } from '../workspace.js';
 import type { ActivityContext } from './context.js';
-import { gateOf } from './gate.js';
 import { queueJob } from './job-queue.js';
-import { afterChange, beforeChange } from './recorder.js';
 
 const NO_DECISION: HookDecision = { context: [], notices: [] };
 
@@ -54,17 +52,12 @@ export class SessionHooks {
 
   async run(event: HookEvent, fields: JsonObject, lane: 'deciding' | 'notifying'): Promise<HookDecision> {
     const { activity } = this;
-    const input = await this.#input(event, fields);
-    const runWith = (env?: Record<string, string>): Promise<HookDecision> =>
-      activity.hooks.run(input, lane, {
-        signal: activity.signal,
-        env,
-        matchesRule: (rule) => this.#matches(rule, fields),
-        onProgress: (progress) => activity.feed.emit(progress),
-      });
-    const decision = await (event === 'SessionStart'
-      ? collectVariables(activity, activity.session, (file) => runWith({ CLAUDE_ENV_FILE: file }))
-      : runWith());
+    const decision = await activity.hooks.run(await this.#input(event, fields), lane, {
+      signal: activity.signal,
+      workspace: workspaceOf(activity, this.spec),
+      matchesRule: (rule) => this.#matches(rule, fields),
+      onProgress: (progress) => activity.feed.emit(progress),
+    });
     const safe = redactDeep(decision, activity.redact);
     for (const message of safe.notices) activity.feed.emit({ type: 'warning', message });
     return {
@@ -76,7 +69,7 @@ export class SessionHooks {
 
   async #input(event: HookEvent, fields: JsonObject): Promise<HookInput> {
     const { activity, spec, at } = this;
-    const transcript = await syncTranscriptFile(activity.store, activity.home, activity.session, at.head);
+    const transcript = await workspaceOf(activity, spec).writeTranscript({ head: at.head });
     const subagent = spec.parent !== undefined && {
       agent_id: activity.session,
       agent_transcript_path: transcript,
@@ -104,8 +97,8 @@ export class SessionHooks {
     const tool = await activity.toolbox.find(call.name);
     const input = tool?.input.safeParse(call.input);
     if (!tool || !input?.success) return false;
-    const scope = { session: activity.session, workspace: spec.workspace };
-    return gateOf(activity, spec).matches(rule, call, await tool.access(input.data as never, scope, activity));
+    const scope = { session: activity.session, workspace: workspaceOf(activity, spec) };
+    return gateOf(activity, spec).matches(rule, call, await tool.access(input.data as never, scope));
   }
 }
 

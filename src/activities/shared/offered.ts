@@ -6,11 +6,8 @@ import type { RegisteredTool } from '../../tools/index.js';
 import { agentTool } from '../../tools/session/agent.js';
 import { askUserQuestion } from '../../tools/session/ask-user-question.js';
 import { sendMessageTool } from '../../tools/session/send-message.js';
+import { gateOf } from '../workspace.js';
 import type { ActivityContext } from './context.js';
-import { gateOf } from './gate.js';
-
-/** A definition that lists the tool on the right gets the one on the left too, since it is of no use without. */
-const COMES_WITH: Record<string, string> = { BashOutput: 'Bash', KillShell: 'Bash' };
 
 /** Why the session may not use the tool, if it may not. Permission rules are judged later, call by call. */
 export function whyWithheld(tool: RegisteredTool, spec: SessionSpec, activity: ActivityContext): string | undefined {
@@ -21,15 +18,17 @@ export function whyWithheld(tool: RegisteredTool, spec: SessionSpec, activity: A
   }
   if (tool === askUserQuestion && isUnattended(spec, activity))
     return 'Nobody is asked in this session. Go on by your own judgement.';
-  return roleAllows(spec, tool.name) ? undefined : `The subagent type ${spec.role?.type} may not use ${tool.name}.`;
+  return roleAllows(spec, tool) ? undefined : `The subagent type ${spec.role?.type} may not use ${tool.name}.`;
 }
 
-export function roleAllows({ role }: SessionSpec, name: string): boolean {
+export function roleAllows(
+  { role }: SessionSpec,
+  { name, comesWith = name }: Pick<RegisteredTool, 'name' | 'comesWith'>,
+): boolean {
   const lists = (rules: string[], tool: string): boolean =>
     rules.some((rule) => namesTool(parseRule(rule), tool, 'broad'));
   if (lists(role?.disallowedTools ?? [], name)) return false;
-  // Any tool's result may be offloaded.
-  return !role?.tools || name === 'ReadData' || lists(role.tools, name) || lists(role.tools, COMES_WITH[name] ?? name);
+  return !role?.tools || comesWith === '*' || lists(role.tools, name) || lists(role.tools, comesWith);
 }
 
 function isUnattended(spec: SessionSpec, activity: ActivityContext): boolean {

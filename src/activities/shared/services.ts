@@ -8,9 +8,10 @@ import type { ModelClient } from '../../model/client.js';
 import type { Conversations } from '../../store/conversations.js';
 import type { Toolbox } from '../../tools/index.js';
 import type { ToolServices } from '../../tools/tool.js';
+import type { Installation } from '../../workspace/index.js';
 
 /** What a worker gives its activities. */
-export interface Services extends ToolServices {
+export interface Services extends ToolServices, Installation {
   loaded: LoadedConfig;
   /** The operator's rules and matchers that match nothing on this worker. Each new session is told of them. */
   guardWarnings: string[];

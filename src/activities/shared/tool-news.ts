@@ -7,8 +7,8 @@ import type { ToolSpec } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { redactDeep } from '../../host/secrets.js';
 import type { Conversation } from '../../policy/context/conversation.js';
+import { gateOf } from '../workspace.js';
 import type { ActivityContext } from './context.js';
-import { gateOf } from './gate.js';
 import { roleAllows } from './offered.js';
 
 const NOTE = /^\[The tool (mcp__[\w-]+) is /;
@@ -25,7 +25,7 @@ export async function toolNews(head: string, spec: SessionSpec, activity: Activi
   const gate = gateOf(activity, spec);
 
   const present = specs
-    .filter(({ name }) => !gate.hides(name) && roleAllows(spec, name))
+    .filter(({ name }) => !gate.hides(name) && roleAllows(spec, { name }))
     .map((tool) => redactDeep(tool, (text) => activity.redact(text).toWellFormed()))
     .filter((tool) => told.has(tool.name) || !isDeepStrictEqual(tool, frozen.get(tool.name)));
   const gone = [...new Set([...frozen.keys(), ...told.keys()])].filter(isGone);

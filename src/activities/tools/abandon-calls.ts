@@ -31,5 +31,6 @@ async function stop(call: ToolCall, withoutHost: true | undefined, activity: Act
   if (claim.abandoned) return NOT_RUN;
   const tool = await activity.toolbox.find(call.block.name).catch(() => undefined);
   if (tool && 'run' in tool && (withoutHost || claim.moves !== call.spec.moves)) return HOST_LOST;
-  return (await tool?.stop?.({ ...call.scope, services: activity, key: call.at.key, resumedFrom: claim })) ?? CUT_SHORT;
+  const resumedFrom = { host: claim.host, boot: claim.boot };
+  return (await tool?.stop?.({ ...call.scope, services: activity, key: call.at.key, resumedFrom })) ?? CUT_SHORT;
 }

@@ -13,8 +13,8 @@ import { callLabel } from '../../policy/labels.js';
 import { clip } from '../../policy/text.js';
 import type { RegisteredTool } from '../../tools/index.js';
 import type { ActivityContext } from '../shared/context.js';
-import { gateOf } from '../shared/gate.js';
 import { SessionHooks } from '../shared/hooks.js';
+import { gateOf } from '../workspace.js';
 import { hookFields, type ToolCall } from './call.js';
 import type { Amendments } from './claim.js';
 import type { FinishedCall } from './record.js';
@@ -98,7 +98,7 @@ function judgeFor(
       const text = `Bad input for ${tool.name}: ${describeIssues(parsed.error)}`;
       return { kind: 'finished', output: { outcome: 'error', text } };
     }
-    const access = await tool.access(parsed.data as never, call.scope, activity);
+    const access = await tool.access(parsed.data as never, call.scope);
     return gateOf(activity, call.spec, granted).judge({ name: tool.name, input }, access);
   };
 }

@@ -7,11 +7,11 @@ import type { FileVersion, SessionSpec } from '../../contract/transcript.js';
 import { resolveToolPath } from '../../host/paths.js';
 import { callsOf } from '../../policy/context/conversation.js';
 import { lineage } from '../../store/conversations.js';
-import { read } from '../../tools/files/read.js';
 import type { ToolScope } from '../../tools/tool.js';
 import type { ActivityContext } from '../shared/context.js';
 import { loadSpec, replyAt } from '../shared/records.js';
 import { withSecrets } from '../shared/stored-secrets.js';
+import { workspaceOf } from '../workspace.js';
 
 export interface ToolCall {
   block: CallBlock;
@@ -25,7 +25,7 @@ export interface ToolCall {
 
 export async function callsAt(activity: ActivityContext, at: Position): Promise<ToolCall[]> {
   const [reply, spec] = await Promise.all([replyAt(activity, at.head), loadSpec(activity, at.profile)]);
-  const scope = { session: activity.session, workspace: spec.workspace };
+  const scope = { session: activity.session, workspace: workspaceOf(activity, spec) };
   return callsOf(reply).map((block, index) => ({
     block: withSecrets(block, activity),
     at: { ...at, key: `${reply.id}.${index}` },
@@ -47,7 +47,7 @@ export async function* knownFiles(activity: ActivityContext, call: ToolCall): As
     if (entry.kind !== 'result') continue;
     const { file, tool } = entry;
     // The model wrote this call before it saw what the calls beside it read.
-    if (file && !(sameReply && [read.name, 'Bash'].includes(tool))) yield file;
+    if (file && !(sameReply && activity.toolbox.findLocal(tool)?.showsFiles)) yield file;
   }
 }
 
@@ -67,6 +67,8 @@ export async function isFirstWith(
 
 /** The fields that every tool hook gets. Hooks always see an absolute `file_path`. */
 export function hookFields({ block, scope }: ToolCall, input: JsonObject): JsonObject {
-  const path = typeof input.file_path === 'string' && { file_path: resolveToolPath(scope.workspace, input.file_path) };
+  const path = typeof input.file_path === 'string' && {
+    file_path: resolveToolPath(scope.workspace.path, input.file_path),
+  };
   return { tool_name: block.name, tool_input: { ...input, ...path }, tool_use_id: block.id };
 }

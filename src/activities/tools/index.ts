@@ -14,12 +14,10 @@ import { redactDeep } from '../../host/secrets.js';
 import { callLabel } from '../../policy/labels.js';
 import { clip } from '../../policy/text.js';
 import { StoreError } from '../../store/errors.js';
-import { edit } from '../../tools/files/edit.js';
-import { write } from '../../tools/files/write.js';
 import type { RegisteredTool } from '../../tools/index.js';
+import { afterChange, beforeChange } from '../checkpoints.js';
 import type { ActivityContext } from '../shared/context.js';
 import { whyWithheld } from '../shared/offered.js';
-import { afterChange, beforeChange } from '../shared/recorder.js';
 import { whileSavingProgress } from '../shared/records.js';
 import { authorise } from './authorise.js';
 import { callsAt, type ToolCall } from './call.js';
@@ -54,7 +52,7 @@ async function reportOnCall(request: CallRequest, activity: ActivityContext): Pr
 
 async function prepare(tool: RegisteredTool, { at, spec }: ToolCall, activity: ActivityContext): Promise<void> {
   if (tool.parallel || tool.leavesFilesAlone) return;
-  await beforeChange(at, spec, activity, [write.name, edit.name].includes(tool.name));
+  await beforeChange(at, spec, activity, tool.writesOnlyItsInput);
 }
 
 async function authoriseAndRun(

@@ -12,15 +12,11 @@ import type { Entry } from '../../contract/transcript.js';
 import { resultText } from '../../policy/context/conversation.js';
 import { itemTokens } from '../../policy/context/tokens.js';
 import { oneLine } from '../../policy/text.js';
-import { releaseCommand } from '../../tools/bash/cleanup.js';
 import type { ToolOutput } from '../../tools/tool.js';
 import type { ActivityContext } from '../shared/context.js';
 import { offloadIfLarge } from '../shared/offload.js';
 import { appendEntry, storedEntry } from '../shared/records.js';
 import type { ToolCall } from './call.js';
-
-const WAITING_TOOLS = ['Wait', 'AskUserQuestion'];
-const SLEEPS = /(^|[\s;&|(])sleep\s+[\d$"]/;
 
 type ResultEntry = Extract<Entry, { kind: 'result' }>;
 
@@ -47,7 +43,7 @@ export async function recordedReport(call: ToolCall, activity: ActivityContext):
   if (!entry) return undefined;
   const followUps = await activity.store.getValue<FollowUps>(activity.session, followUpsKey(call));
   activity.jobs.push(...(followUps?.jobs ?? []));
-  return reportOf(call, entry, followUps?.halt);
+  return reportOf(call, entry, followUps?.halt, activity);
 }
 
 export async function record(
@@ -60,7 +56,7 @@ export async function record(
   if (halt !== undefined || jobs.length > 0)
     await store.putOnce<FollowUps>(session, followUpsKey(call), { jobs, halt });
   const answeredBy = reply?.sender ?? answer?.sender;
-  return reportOf(call, await storeResult(activity, call, output, { ...details, window, answeredBy }), halt);
+  return reportOf(call, await storeResult(activity, call, output, { ...details, window, answeredBy }), halt, activity);
 }
 
 /** Masks secrets, offloads a large output, and stores the rest. */
@@ -92,7 +88,7 @@ export async function storeResult(
     { key: call.at.key, head: call.after },
     { kind: 'result', callId, tool, outcome, content, dataRef, file: output.file, effects: output.effects, answeredBy },
   );
-  await releaseCommand(activity, call.scope, call.at.key);
+  await call.scope.workspace.releaseCommand({ key: call.at.key });
   const durationMs = Date.now() - startedAt;
   for (const effect of entry.effects ?? [])
     if (effect.type === 'plan') activity.feed.emit({ type: 'plan', todos: effect.todos }, `${entry.id}.plan`);
@@ -107,9 +103,14 @@ function previewOf(entry: ResultEntry): string {
   return oneLine(resultText(entry), 160);
 }
 
-function reportOf({ block }: ToolCall, entry: ResultEntry, halt: string | undefined): CallReport {
+function reportOf(
+  { block }: ToolCall,
+  entry: ResultEntry,
+  halt: string | undefined,
+  { toolbox }: ActivityContext,
+): CallReport {
   const { outcome, id: head, effects } = entry;
-  const digest = digestOf(block, entry);
+  const digest = toolbox.findLocal(block.name)?.waits?.(block.input, outcome) ? undefined : digestOf(block, entry);
   return {
     kind: 'result',
     outcome,
@@ -122,10 +123,8 @@ function reportOf({ block }: ToolCall, entry: ResultEntry, halt: string | undefi
   };
 }
 
-/** For finding loops. A call that waited has none: to ask again after a wait is polling, and no loop. */
-function digestOf({ name, input }: CallBlock, { content, outcome }: ResultEntry): string | undefined {
-  const slept = name === 'Bash' && outcome !== 'denied' && SLEEPS.test(String(input.command));
-  if (slept || (outcome === 'done' && WAITING_TOOLS.includes(name))) return undefined;
+/** For finding loops. */
+function digestOf({ name, input }: CallBlock, { content }: ResultEntry): string {
   // A description is for people, and a model words it anew each time.
   const fields = Object.entries(input)
     .filter(([field]) => field !== 'description')

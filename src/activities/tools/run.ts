@@ -10,8 +10,8 @@ import type { RegisteredTool } from '../../tools/index.js';
 import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/schema/unknown-fields.js';
 import type { CallContext, ParkingContext, ParkingTool, Tool, ToolOutput } from '../../tools/tool.js';
 import { type ActivityContext, untilDrained } from '../shared/context.js';
-import { gateOf } from '../shared/gate.js';
 import { toolNews } from '../shared/tool-news.js';
+import { gateOf } from '../workspace.js';
 import { isFirstWith, knownFiles, type ToolCall } from './call.js';
 import type { Claim } from './claim.js';
 import { hasPostHooks, runPostHooks } from './post-hooks.js';
@@ -113,17 +113,15 @@ async function runAtMostOnce(
 }
 
 function contextFor(call: ToolCall, claim: Claim, { window }: CallRequest, activity: ActivityContext): CallContext {
-  const gate = gateOf(activity, call.spec);
   return {
     ...call.scope,
-    parent: call.spec.parent,
     services: activity,
     key: call.at.key,
-    resumedFrom: claim.resumed ? claim : undefined,
+    resumedFrom: claim.resumed ? { host: claim.host, boot: claim.boot } : undefined,
     window,
     signal: activity.signal,
     onOutput: (text) => activity.feed.stream({ type: 'tool_output', callId: call.block.id, text }),
-    mayRead: (path) => gate.mayRead(path),
+    rules: gateOf(activity, call.spec).readRules,
     knownFiles: () => knownFiles(activity, call),
   };
 }

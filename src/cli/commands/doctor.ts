@@ -4,12 +4,10 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, relative } from 'node:path';
 import { configuredChannels } from '../../channels/platforms.js';
-import { Git } from '../../checkpoints/git/git.js';
 import { effectiveValues } from '../../config/effective.js';
 import type { LoadedConfig } from '../../config/loaded.js';
-import { projectFolders } from '../../config/project/folders.js';
 import { unusedLine } from '../../config/project/index.js';
-import { idleRules, readLimits } from '../../config/project/limits.js';
+import { idleRules } from '../../config/project/limits.js';
 import { credentialProblem, temporalAddress } from '../../config/temporal.js';
 import { redactor } from '../../host/secrets.js';
 import { Catalogue } from '../../model/catalogue.js';
@@ -18,16 +16,16 @@ import { resolveModel } from '../../policy/model-names.js';
 import { clampWarning, rungTokens } from '../../policy/recovery/output-budget.js';
 import { unpricedWarning } from '../../policy/spend.js';
 import { grouped, messageOf, oneLine } from '../../policy/text.js';
-import { sandboxProblem } from '../../tools/bash/sandbox.js';
 import { loadToolModules } from '../../tools/custom/index.js';
 import { Gate } from '../../tools/gate.js';
 import { Toolbox } from '../../tools/index.js';
-import { findAgents } from '../../tools/workspace/agents.js';
-import { surveyProject } from '../../tools/workspace/index.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { reviewGuards } from '../../worker/review-guards.js';
 import { installedBinary } from '../../worker/temporal-server/binary.js';
 import { databaseVersion, runningServer } from '../../worker/temporal-server/server.js';
+import { Git } from '../../workspace/checkpoints/git/git.js';
+import { sandboxProblem } from '../../workspace/commands/sandbox.js';
+import { projectAt } from '../../workspace/index.js';
 import { EXIT, exitCodeFor } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { loadSettings, openService } from '../local.js';
@@ -89,12 +87,13 @@ async function config({ file, warnings, project }: LoadedConfig): Promise<Findin
 
 /** What a session in this folder would find. */
 async function project(loaded: LoadedConfig): Promise<Finding[]> {
-  const { projectDir: workspace, home, config } = loaded;
-  const { limits, warnings } = await readLimits(workspace, loaded);
-  const gate = new Gate(loaded, workspace, { ...limits, granted: [] });
-  const found = await surveyProject({ workspace, home, roots: config.worker.roots }, (path) => gate.mayInclude(path));
+  const { projectDir: workspace } = loaded;
+  const here = projectAt(loaded, workspace);
+  const { limits, warnings } = await here.readLimits(loaded);
+  const gate = new Gate(loaded, here, { ...limits, granted: [] });
+  const found = await here.surveyProject({ rules: gate.readRules });
   const { instructions, commands, skills } = found;
-  const { agents, warnings: ofAgents } = await findAgents(projectFolders(workspace, config.worker.roots));
+  const { agents, warnings: ofAgents } = await here.findAgents();
   const used = Object.entries({
     Instructions: instructions.map(({ path }) => relative(workspace, path)),
     Commands: commands.map(({ name }) => `/${name}`),
@@ -211,7 +210,7 @@ async function models(loaded: LoadedConfig): Promise<Finding[]> {
 
 async function rules(loaded: LoadedConfig): Promise<Finding[]> {
   const toolbox = new Toolbox(loaded, await loadToolModules(loaded.config.toolModules), {});
-  const { limits } = await readLimits(loaded.projectDir, loaded);
+  const { limits } = await projectAt(loaded, loaded.projectDir).readLimits(loaded);
   const idle = idleRules(
     [limits, ...(loaded.project?.rules ?? [])],
     toolbox.localSpecs.map(({ name }) => name),

@@ -18,7 +18,7 @@ import { CLAUDE_CODE_FILES, keysInBrief, readSettingsFile, type SettingsFile } f
 
 export async function readLimits(
   workspace: string,
-  loaded: LoadedConfig,
+  loaded: Omit<LoadedConfig, 'secrets'>,
 ): Promise<{ limits: WorkspaceLimits; warnings: string[] }> {
   const { config, project, sources } = loaded;
   const folders = projectFolders(workspace, config.worker.roots);

@@ -25,6 +25,9 @@ export interface Policy extends Record<'allow' | 'ask' | 'deny' | 'granted', Rul
   home: string;
 }
 
+/** The part of a policy that can keep a file from the model. */
+export type ReadRules = Pick<Policy, 'workspace' | 'home' | 'ask' | 'deny'>;
+
 export interface Call {
   name: string;
   input: JsonObject;
@@ -66,7 +69,18 @@ export function verdictOn(policy: Policy, call: Call, acts: Act[]): Verdict {
   return { ...question, rules: [...new Set(questions.flatMap(({ rules }) => rules))] };
 }
 
-export function ruleFits(rule: Rule, policy: Policy, call: Call, act: Act, breadth: Breadth): boolean {
+/** Whether no rule keeps the session from seeing the file, in a listing or a search. */
+export function mayRead(rules: ReadRules, path: string): boolean {
+  const act: FileAct = { kind: 'read', paths: [path, path], inside: true, guarded: false };
+  const call = { name: 'Read', input: {} };
+  return ![...rules.deny, ...rules.ask].some((rule) => rule.specifier && ruleFits(rule, rules, call, act, 'broad'));
+}
+
+export function deniesOutright({ deny }: ReadRules, tool: string): boolean {
+  return deny.some((rule) => rule.specifier === undefined && namesTool(rule, tool, 'broad'));
+}
+
+export function ruleFits(rule: Rule, policy: ReadRules, call: Call, act: Act, breadth: Breadth): boolean {
   const { specifier } = rule;
   const named = namesTool(rule, call.name, breadth);
   if (named && (specifier === undefined || (breadth === 'broad' && fitsField(specifier, call.input)))) return true;

@@ -1,21 +1,18 @@
-/**
- * `Bash`, `BashOutput` and `KillShell`, with Claude Code's names and fields. A command runs apart from the worker, and
- * so outlives it: begin with `command.ts` for its life, and `supervisor.ts` for why a crash cannot run it twice.
- */
+/** `Bash`, `BashOutput` and `KillShell`, with Claude Code's names and fields. The workspace runs the commands. */
 import { z } from 'zod';
 import { oneLine } from '../../policy/text.js';
 import { withMaskNote } from '../schema/mask-note.js';
 import { strictInput } from '../schema/unknown-fields.js';
-import type { Tool } from '../tool.js';
-import { killBackgroundCommand, readBackgroundCommand } from './background.js';
-import { runInBackground, runInForeground, stopCommand } from './command.js';
-import { workingFolder } from './folders.js';
-import { fileShownBy } from './named-files.js';
+import type { CallContext, Tool, ToolOutput } from '../tool.js';
+import { fileShownBy, requireSecretsSpared } from './named-files.js';
+import { newOutputOf, resultOf } from './result.js';
 
 /** Claude Code's limits. */
 const FOREGROUND = { defaultMs: 120_000, maxMs: 600_000 };
 /** Long enough for a server or a slow build, and still an end to one that is forgotten. */
 const BACKGROUND = { defaultMs: 2 * 3_600_000, maxMs: 24 * 3_600_000 };
+
+const SLEEPS = /(^|[\s;&|(])sleep\s+[\d$"]/;
 
 const bashInput = strictInput(
   {
@@ -44,45 +41,65 @@ const bash: Tool<z.output<typeof bashInput>> = {
   input: bashInput,
   parallel: false,
   replaySafe: true,
-  access: async ({ command }, scope, services) => ({
-    kind: 'shell',
-    command,
-    cwd: await workingFolder(services, scope),
-  }),
+  showsFiles: true,
+  waits: ({ command }, outcome) => outcome !== 'denied' && SLEEPS.test(String(command)),
+  access: async ({ command }, { workspace }) => ({ kind: 'shell', command, cwd: await workspace.workingFolder() }),
   async run({ command, timeout, description, run_in_background: background = false }, call) {
+    const { workspace, services, key, resumedFrom } = call;
     const { defaultMs, maxMs } = background ? BACKGROUND : FOREGROUND;
-    const spec = { command, background, timeoutMs: Math.ceil(Math.min(timeout ?? defaultMs, maxMs)) };
-    if (background) {
-      const subject = oneLine(call.services.redact(description || command), 200);
-      return withMaskNote(await runInBackground(spec, subject, call), command);
-    }
+    const timeoutMs = Math.ceil(Math.min(timeout ?? defaultMs, maxMs));
+    await requireSecretsSpared(command, call);
     // By the time of a retry, the file may no longer be what the command showed.
-    const file = call.resumedFrom ? undefined : await fileShownBy(command, call);
-    const output = withMaskNote(await runInForeground(spec, call), command);
+    const file = background || resumedFrom ? undefined : await fileShownBy(command, call);
+    const report = await workspace.runCommand({ key, resumedFrom, command, background, timeoutMs }, call);
+    const subject = oneLine(services.redact(description || command), 200);
+    const output = withMaskNote(report ? resultOf(report, services) : startedInBackground(key, subject), command);
     return file && output.outcome === 'done' ? { ...output, file } : output;
   },
-  stop: stopCommand,
+  async stop({ workspace, services, key, resumedFrom }) {
+    const report = await workspace.withdrawCommand({ key, resumedFrom });
+    return report && resultOf(report, services);
+  },
 };
 
 const bashOutput: Tool<{ bash_id: string }> = {
   name: 'BashOutput',
+  comesWith: 'Bash',
   leavesFilesAlone: true,
   description: "Returns a background command's status and what it has printed since the last read.",
   input: z.object({ bash_id: z.string() }),
   parallel: false,
   replaySafe: true,
   access: () => ({ kind: 'session' }),
-  run: ({ bash_id }, call) => readBackgroundCommand(bash_id, call),
+  run: ({ bash_id }, call) => readNewOutput(bash_id, call),
 };
 
 const killShell: Tool<{ shell_id: string }> = {
   name: 'KillShell',
+  comesWith: 'Bash',
   description: 'Stops a background command and returns its unread output.',
   input: strictInput({ shell_id: z.string() }),
   parallel: false,
   replaySafe: true,
   access: () => ({ kind: 'session' }),
-  run: ({ shell_id }, call) => killBackgroundCommand(shell_id, call),
+  async run({ shell_id: id }, call) {
+    await call.workspace.stopBackground({ id }, call);
+    return readNewOutput(id, call);
+  },
 };
 
 export const bashTools: Tool[] = [bash, bashOutput, killShell];
+
+function startedInBackground(id: string, subject: string): ToolOutput {
+  return {
+    text: `Running in the background with ID: ${id}\nRead its output with BashOutput, or stop it with KillShell.`,
+    response: { stdout: '', stderr: '', interrupted: false, isImage: false, backgroundTaskId: id },
+    effects: [{ type: 'task_started', id, subject }],
+  };
+}
+
+async function readNewOutput(id: string, call: CallContext): Promise<ToolOutput> {
+  const report = await call.workspace.readBackground({ id, reader: call.key }, call);
+  if (report) return newOutputOf(id, report, call.services);
+  return { outcome: 'error', text: `This session has no background command with the ID "${oneLine(id, 200)}".` };
+}

@@ -6,12 +6,10 @@ import { resolve } from 'node:path';
 import type { FileVersion } from '../../contract/transcript.js';
 import { expandLeadingHome } from '../../host/paths.js';
 import { MASK } from '../../host/secrets.js';
-import { decodeText } from '../../host/text-encoding.js';
 import { filesReadBy } from '../../policy/permissions/read-only.js';
 import { parseShell, programOf, type Shell, type ShellPart } from '../../policy/permissions/shell.js';
-import { readWhole, versionOf } from '../files/text-file.js';
+import type { OpenedText } from '../../workspace/index.js';
 import type { CallContext } from '../tool.js';
-import { workingFolder } from './folders.js';
 
 const SHOWS_A_FILE = /^(cat|head|tail|nl|tac)$/;
 /** Bounds the files that are looked for. */
@@ -19,15 +17,14 @@ const MOST_FOLDERS = 16;
 
 /** Throws if the command holds the mask and would overwrite a file that holds a secret. */
 export async function requireSecretsSpared(command: string, call: CallContext): Promise<void> {
-  if (!command.includes(MASK)) return;
+  if (!command.includes(MASK) || (call.resumedFrom && (await call.workspace.hasCommand({ key: call.key })))) return;
   const shell = parseShell(command);
   const targets = [
     ...shell.redirects.flatMap(({ target, writes, appends }) => (writes && !appends ? [target.value] : [])),
     ...[...shell.parts, ...shell.inner].flatMap(filesOverwrittenBy),
   ];
   for (const path of await placesOf(targets, shell, call)) {
-    const bytes = await bytesOf(path);
-    const text = (bytes && decodeText(bytes)?.text) ?? '';
+    const text = (await opened(path, call))?.decoded?.text ?? '';
     if (call.services.redact(text) === text) continue;
     throw new Error(
       `${path} holds a secret that you see as ${MASK}. This command could put that word in its place, so it was ` +
@@ -43,9 +40,9 @@ export async function fileShownBy(command: string, call: CallContext): Promise<F
   const names = shell.parts.flatMap((part) => (SHOWS_A_FILE.test(programOf(part)) && filesReadBy(part)) || []);
   let shown: FileVersion | undefined;
   for (const path of await placesOf(names, shell, call)) {
-    const bytes = await bytesOf(path);
-    if (bytes && shown) return undefined;
-    if (bytes) shown = versionOf(path, bytes, call.workspace);
+    const file = await opened(path, call);
+    if (file && shown) return undefined;
+    shown ??= file?.version;
   }
   return shown;
 }
@@ -60,19 +57,21 @@ function filesOverwrittenBy(part: ShellPart): string[] {
   return program === 'dd' ? args.flatMap((arg) => /^of=(.+)/.exec(arg)?.[1] ?? []) : [];
 }
 
-/** Each name from the working folder, and from each folder that a `cd` in the command leads to. */
-async function placesOf(names: string[], { parts, inner }: Shell, call: CallContext): Promise<Set<string>> {
-  if (names.length === 0) return new Set();
-  let folder = await workingFolder(call.services, call);
+/** The files that exist under each name: from the working folder, and from each folder that a `cd` in the command leads to. */
+async function placesOf(names: string[], { parts, inner }: Shell, call: CallContext): Promise<string[]> {
+  if (names.length === 0) return [];
+  let folder = await call.workspace.workingFolder();
   const folders = [folder];
   for (const { words } of [...parts, ...inner].filter((part) => programOf(part) === 'cd').slice(0, MOST_FOLDERS)) {
     folder = resolve(folder, expandLeadingHome(words.slice(1).at(-1)?.value ?? '~'));
     folders.push(folder);
   }
-  return new Set(folders.flatMap((from) => names.map((name) => resolve(from, expandLeadingHome(name)))));
+  const paths = [...new Set(folders.flatMap((from) => names.map((name) => resolve(from, expandLeadingHome(name)))))];
+  const found = await call.workspace.locate({ paths });
+  return paths.filter((_, index) => found[index]?.exists);
 }
 
 /** Undefined for whatever a file tool could not read either. A name may well be an option or a pattern. */
-async function bytesOf(path: string): Promise<Buffer | undefined> {
-  return (await readWhole(path).catch(() => undefined))?.bytes;
+function opened(path: string, { workspace, rules }: CallContext): Promise<OpenedText | undefined> {
+  return workspace.openText({ path, rules }).catch(() => undefined);
 }

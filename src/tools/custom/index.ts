@@ -25,7 +25,7 @@ export function customTool(definition: ToolDefinition): Tool {
     async run(given, { session: sessionId, workspace, signal, key }) {
       const value = await definition.run(given, {
         sessionId,
-        workspace,
+        workspace: workspace.path,
         signal,
         idempotencyKey: `${sessionId}/${key}`,
       });

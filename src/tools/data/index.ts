@@ -3,8 +3,8 @@ import { z } from 'zod';
 import { dataRef } from '../../contract/input.js';
 import { inThread, TooSlow } from '../../host/thread.js';
 import { getText } from '../../store/blobs.js';
-import { linesOf, pageOf } from '../content/page.js';
 import type { Tool } from '../tool.js';
+import { linesOf, pageOf } from './page.js';
 import type { search } from './search.js';
 
 const SEARCH = { module: 'tools/data/search.js', name: 'search', seconds: 5 };
@@ -21,6 +21,8 @@ export const readData: Tool<z.output<typeof input>> = {
   name: 'ReadData',
   description: 'Pages through, or searches, the whole text behind a data_ref.',
   input,
+  // Any tool's result may be offloaded.
+  comesWith: '*',
   parallel: true,
   replaySafe: true,
   access: () => ({ kind: 'session' }),

@@ -1,6 +1,7 @@
 /** Searching a stored text. The model's pattern could backtrack for ever, so this is called only through `inThread`. */
-import { linesOf, type NumberedLine, pageOf } from '../content/page.js';
+
 import type { ToolOutput } from '../tool.js';
+import { linesOf, type NumberedLine, pageOf } from './page.js';
 
 const MOST_MATCHES = 200;
 /** Characters shown on each side of a match in a long line. */

@@ -3,10 +3,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { JsonObject, MediaBlock } from '../../contract/blocks.js';
 import { decodeText } from '../../host/text-encoding.js';
+import { fitImage, imageTypeOf, isPdf } from '../../media/index.js';
 import { clip, grouped, messageOf, oneLine } from '../../policy/text.js';
-import { fitImage, imageTypeOf, isPdf } from '../content/media.js';
 import type { CallContext, ToolOutput } from '../tool.js';
-import { saveInWorkspace } from '../workspace/attachments.js';
 
 const MOST_IMAGES = 20;
 const MOST_FILES = 100;
@@ -55,7 +54,8 @@ export async function outputOf(
     let fate: string;
     try {
       if (++files > MOST_FILES) throw new Error(`a result may hold ${MOST_FILES} files at most`);
-      fate = `saved as ${await saveInWorkspace(workspace, `${session}-${key}-${files}`, nameOf(binary), binary.bytes)}`;
+      const file = { key: `${session}-${key}-${files}`, name: nameOf(binary), base64: binary.bytes.toString('base64') };
+      fate = `saved as ${await workspace.saveFile(file)}`;
     } catch (error) {
       fate = `could not be saved: ${messageOf(error)}`;
     }

@@ -1,6 +1,5 @@
 /** The two ends of an `Agent` call. In between, the workflow runs the subagent as a child. */
 import { z } from 'zod';
-import { projectFolders } from '../../config/project/folders.js';
 import { modelId } from '../../contract/models.js';
 import type { SubagentEnd, SubagentMessage } from '../../contract/parking.js';
 import type { Role } from '../../contract/waiting.js';
@@ -10,9 +9,9 @@ import { tighterMode } from '../../policy/permissions/verdict.js';
 import { oneLine, startOf } from '../../policy/text.js';
 import { getText, putText } from '../../store/blobs.js';
 import { Conversations } from '../../store/conversations.js';
+import { type AgentDefinition, GENERAL_PURPOSE } from '../../workspace/index.js';
 import { strictInput } from '../schema/unknown-fields.js';
 import type { ParkingContext, ParkingTool, ToolServices } from '../tool.js';
-import { type AgentDefinition, findAgents, GENERAL_PURPOSE } from '../workspace/agents.js';
 
 /** A report is already a digest, so more of it goes to the parent whole than of a tool's output. */
 export const SUBAGENT_REPORT_BYTES = 32_768;
@@ -102,10 +101,9 @@ export async function findingsOf(subagent: string, parent: string, { store, reda
 
 async function definitionOf(
   type: string,
-  { workspace, bare, services }: ParkingContext,
+  { workspace, bare }: ParkingContext,
 ): Promise<Omit<AgentDefinition, 'description'>> {
-  const folders = bare ? [] : projectFolders(workspace, services.config.worker.roots);
-  const { agents } = await findAgents(folders);
+  const agents = bare ? [] : (await workspace.findAgents()).agents;
   const defined = agents.find(({ role }) => role.type.toLowerCase() === type.toLowerCase());
   if (defined || type.toLowerCase() === GENERAL_PURPOSE) return defined ?? { role: { type } };
   const types = [GENERAL_PURPOSE, ...agents.map(({ role }) => role.type)];

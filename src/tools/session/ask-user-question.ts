@@ -34,6 +34,7 @@ export const askUserQuestion: ParkingTool<{ questions: Question[] }> = {
   },
   parallel: false,
   leavesFilesAlone: true,
+  waits: (_, outcome) => outcome === 'done',
   access: () => ({ kind: 'session' }),
   park: ({ questions }, { key, session, services }) => ({
     kind: 'question',

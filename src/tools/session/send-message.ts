@@ -1,10 +1,7 @@
 /** A word before the final answer: from a background subagent to its parent, or from a chat's session to that chat. */
-import { readFile, realpath, stat } from 'node:fs/promises';
-import { basename, resolve } from 'node:path';
+import { basename } from 'node:path';
 import { z } from 'zod';
 import type { Attachment } from '../../contract/input.js';
-import { contains } from '../../host/paths.js';
-import { grouped } from '../../policy/text.js';
 import { strictInput } from '../schema/unknown-fields.js';
 import type { CallContext, ParkingTool, ToolOutput } from '../tool.js';
 
@@ -50,12 +47,7 @@ async function sendToChat({ message, file }: Input, call: CallContext): Promise<
 }
 
 async function stored(file: string, { workspace, session, services }: CallContext): Promise<Attachment> {
-  const path = await realpath(resolve(workspace, file));
-  if (!contains(workspace, path)) throw new Error(`${file} is outside the workspace.`);
-  const found = await stat(path);
-  if (!found.isFile()) throw new Error(`${file} is not a file.`);
-  if (found.size > LARGEST_FILE) throw new Error(`${file} is over ${grouped(LARGEST_FILE)} bytes.`);
-  const data = await readFile(path);
+  const data = Buffer.from((await workspace.exportFile({ name: file, mostBytes: LARGEST_FILE })).base64, 'base64');
   const text = data.toString();
   if (services.redact(text) !== text) throw new Error(`${file} holds a secret of the worker's, so it was not sent.`);
   return { name: basename(file), ref: (await services.store.putBlob(session, data)).ref };

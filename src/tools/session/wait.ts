@@ -21,6 +21,7 @@ export function waitTool(maxSeconds: number): ParkingTool<{ seconds: number; rea
     input: strictInput({ seconds, reason: z.string().optional() }),
     parallel: false,
     leavesFilesAlone: true,
+    waits: (_, outcome) => outcome === 'done',
     access: () => ({ kind: 'session' }),
     park: (input, { services }) => ({
       kind: 'wait',

@@ -51,6 +51,7 @@ export async function assemble(parts: Parts, draining: AbortSignal): Promise<Omi
     guardWarnings,
     config,
     home,
+    namespace: temporal.options.namespace,
     env: { ...env, ...passedVariables(config, parts.env) },
     redact: redactor(secrets),
     store,
