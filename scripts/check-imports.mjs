@@ -12,7 +12,10 @@ const ROWS = [
   ['model', 'tools', 'hooks'],
   ['workspace'],
   ['store', 'config'],
-  ['host', 'media'],
+  ['system', 'media'],
+  ['view'],
+  ['permissions', 'conversation', 'json-schema', 'secrets'],
+  ['text'],
   ['policy'],
   ['contract'],
 ];
@@ -25,21 +28,21 @@ const EXACTLY = {
   // The scripted endpoint judges the product, so it shares no code with it. The demo runs on it.
   testing: [],
   // It runs in a browser, and reaches sessions only through the HTTP API.
-  console: ['policy', 'contract'],
+  console: ['view', 'policy', 'contract'],
   cli: [...ROWS.flat(), 'testing'],
 };
 
 /** The front ends reach sessions only through the service's class. Its other files here hold no operation. */
 const FRONT_ENDS = ['cli', 'http', 'channels'];
 const BENEATH_SERVICE =
-  /^(store|tools|checkpoints|workspace|hooks|model|activities|workflows)\/|^host\/pollers|^service\/(?!(index|errors|caller|outgoing)\.js)/;
+  /^(store|tools|checkpoints|workspace|hooks|model|activities|workflows)\/|^system\/pollers|^service\/(?!(index|errors|caller|outgoing)\.js)/;
 /** `doctor` checks the parts themselves, and a channel runs workflows of its own. */
 const NOT_SESSION_OPERATIONS = ['cli/commands/doctor.ts', 'channels/platforms.ts', 'channels/inbound/listen.ts'];
 
-/** These run in Temporal's sandbox, or may be imported from there, so they can do no I/O. */
-const PURE = ['workflows', 'parent', 'policy', 'contract'];
+/** These can do no I/O. Workflows may import only `policy` and `contract`, which are part of every history. */
+const PURE = ['workflows', 'parent', 'view', 'permissions', 'conversation', 'policy', 'contract'];
 /** All of `policy` that the console may import. Of `contract` it imports only types, so that it carries no schema. */
-const SHARED_WITH_CONSOLE = ['view', 'retell', 'labels', 'spend', 'text'];
+const SHARED_WITH_CONSOLE = ['labels', 'spend', 'text'];
 const IMPURE = /^(node:(?!path$)|@temporalio\/(worker|client|activity)$|@anthropic-ai\/)/;
 
 /** These act for a session, and reach its files and processes only through the workspace. MCP servers are the worker's. */

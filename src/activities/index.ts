@@ -1,14 +1,16 @@
 /**
  * The activities: everything that a session does to the world. They decide nothing, and report to the workflow.
  *
- * Each subfolder holds the activities of one subject, and `shared` what they all use. Begin with `shared/context.ts`,
+ * Each subfolder holds the activities of one subject. Begin with `attempt`,
  * which surrounds every activity, and then read `model` and `tools`: a plain step is one activity of each.
  *
  * An activity may run more than once. Each therefore writes under the key of its request, and looks there first.
  */
 
 import type { Activities } from '../contract/activities.js';
-import { resolveModel } from '../policy/model-names.js';
+import { resolveModel } from '../contract/model-names.js';
+import { asActivity, deliverCancellation } from './attempt/index.js';
+import type { Services } from './attempt/services.js';
 import { listChanges, serveFiles } from './checkpoints.js';
 import { dropOldest, summarise } from './compaction/index.js';
 import { runJob } from './jobs/index.js';
@@ -22,9 +24,6 @@ import { closeTurn, lastTurn, reviewAnswer } from './session/close-turn.js';
 import { recordFailedOpen } from './session/failed-open.js';
 import { openSession, startOver } from './session/index.js';
 import { oneLargeAtATime } from './session/large-messages.js';
-import { asActivity } from './shared/context.js';
-import { deliverCancellation } from './shared/heartbeats.js';
-import type { Services } from './shared/services.js';
 import { abandonCalls } from './tools/abandon-calls.js';
 import { awaitCommand } from './tools/await-command.js';
 import { runTool } from './tools/index.js';

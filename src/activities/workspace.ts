@@ -1,9 +1,9 @@
 /** A session's workspace and its permissions, as an activity reaches them. */
 import type { SessionSpec, WorkspaceSource } from '../contract/transcript.js';
-import { tighterMode } from '../policy/permissions/verdict.js';
+import { tighterMode } from '../permissions/verdict.js';
 import { Gate } from '../tools/gate.js';
 import { type Workspace, WorkspaceError, workspaceAt } from '../workspace/index.js';
-import { type ActivityContext, invalidInput } from './shared/context.js';
+import { type ActivityContext, invalidInput } from './attempt/index.js';
 
 export function workspaceOf(
   activity: ActivityContext,

@@ -6,7 +6,7 @@ import type { ApprovalAnswer } from '../contract/input.js';
 import type { SessionStatus } from '../contract/result.js';
 import type { QuestionAnswer } from '../contract/waiting.js';
 import { oneLine } from '../policy/text.js';
-import { eventsBehind, type Prompt } from '../policy/view.js';
+import { eventsBehind, type Prompt } from '../view/index.js';
 import type { Button } from './adapter.js';
 import { digest } from './outbound/post.js';
 

@@ -1,6 +1,6 @@
 /** What the adapters' HTTP requests have in common. */
-import type { Fetch } from '../host/proxy.js';
-import { withAnySignal } from '../host/signals.js';
+import type { Fetch } from '../system/proxy.js';
+import { withAnySignal } from '../system/signals.js';
 import { ChannelError, type RemoteFile } from './adapter.js';
 
 /** The response has been read to its end within the time limit, so a body that stalls cannot hold its reader. */

@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import type { Environment } from '../host/secrets.js';
+import type { Environment } from '../secrets/index.js';
 
 export const CONFIG_NAME = 'perdure.json';
 

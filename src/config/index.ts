@@ -7,8 +7,8 @@
  */
 
 import { join, resolve } from 'node:path';
-import { type Environment, secretsIn } from '../host/secrets.js';
 import { oneLine } from '../policy/text.js';
+import { type Environment, secretsIn } from '../secrets/index.js';
 import { readDocument } from './file/document.js';
 import { type ConfigFile, readConfigFile, saveMigration } from './file/index.js';
 import { absolutePath, CONFIG_NAME, perdureHome } from './home.js';

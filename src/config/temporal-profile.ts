@@ -7,9 +7,9 @@ import { join } from 'node:path';
 import { parse as parseToml } from 'smol-toml';
 import { z } from 'zod';
 import { describeIssues } from '../contract/input.js';
-import type { Environment } from '../host/secrets.js';
-import { decodeText } from '../host/text-encoding.js';
 import { messageOf } from '../policy/text.js';
+import type { Environment } from '../secrets/index.js';
+import { decodeText } from '../text/encoding.js';
 import { ConfigError } from './loaded.js';
 
 export const GRPC_META = 'TEMPORAL_GRPC_META_';

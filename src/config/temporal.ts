@@ -1,7 +1,7 @@
 /** Where Temporal is, from the variables and the profile that Temporal's own tools read. */
 import { readFile } from 'node:fs/promises';
-import type { Environment } from '../host/secrets.js';
 import { messageOf } from '../policy/text.js';
+import type { Environment } from '../secrets/index.js';
 import { ConfigError } from './loaded.js';
 import { GRPC_META, withProfile } from './temporal-profile.js';
 

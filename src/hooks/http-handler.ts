@@ -3,8 +3,8 @@ import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { HookHandler } from '../config/schema.js';
 import type { HookInput } from '../contract/hooks.js';
-import { createDispatcher, NO_TIMEOUTS, proxyFor } from '../host/proxy.js';
-import type { Environment } from '../host/secrets.js';
+import type { Environment } from '../secrets/index.js';
+import { createDispatcher, NO_TIMEOUTS, proxyFor } from '../system/proxy.js';
 import { answered, MAX_OUTPUT_BYTES, type Outcome, TOO_LONG } from './outcome.js';
 
 type HttpHandler = Extract<HookHandler, { type: 'http' }>;

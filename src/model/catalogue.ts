@@ -2,8 +2,8 @@
 import { z } from 'zod';
 import type { Config } from '../config/schema.js';
 import type { ModelChain } from '../contract/activities.js';
+import { ALIASES, resolveModel, splitModelId } from '../contract/model-names.js';
 import { EFFORTS, type ModelFacts } from '../contract/models.js';
-import { ALIASES, resolveModel, splitModelId } from '../policy/model-names.js';
 import type { ModelClient } from './client.js';
 
 const { opus: OPUS, sonnet: SONNET, haiku: HAIKU } = ALIASES;

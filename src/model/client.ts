@@ -1,8 +1,8 @@
 import Anthropic from '@anthropic-ai/sdk';
 import type { Config } from '../config/schema.js';
 import { requireApiKey } from '../config/secrets/index.js';
-import { proxiedFetch } from '../host/proxy.js';
-import type { Environment } from '../host/secrets.js';
+import type { Environment } from '../secrets/index.js';
+import { proxiedFetch } from '../system/proxy.js';
 
 /** The part of an Anthropic client that Perdure uses. The Bedrock, Vertex and Foundry clients have it too. */
 export interface ModelClient {

@@ -5,7 +5,7 @@
 import type { InputBlock, JsonObject, ReplyBlock } from '../contract/blocks.js';
 import type { ModelFacts } from '../contract/models.js';
 import type { Item, ReplyItem, ResultItem } from '../contract/transcript.js';
-import { callsOf } from '../policy/context/conversation.js';
+import { callsOf } from '../conversation/index.js';
 import { callAsText, resultAsText } from './text-protocol.js';
 
 export type ApiBlock = JsonObject & { type: string };

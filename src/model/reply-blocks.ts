@@ -1,7 +1,7 @@
 /** From streamed blocks to stored ones. What Perdure does not read is kept beside what it does, to be sent back. */
 import type { CallBlock, JsonObject, ReplyBlock } from '../contract/blocks.js';
 import type { ModelFacts } from '../contract/models.js';
-import { redactDeep } from '../host/secrets.js';
+import { redactDeep } from '../secrets/index.js';
 import type { StreamedBlock } from './stream.js';
 import { endOfObject, splitCalls } from './text-protocol.js';
 

@@ -2,7 +2,7 @@
 import type { ReplyBlock } from '../contract/blocks.js';
 import type { ModelFacts } from '../contract/models.js';
 import type { ReplyEnd } from '../contract/transcript.js';
-import { textOf } from '../policy/context/conversation.js';
+import { textOf } from '../conversation/index.js';
 import { identifier, parseBlock, UNFINISHED } from './reply-blocks.js';
 import { contextTokens, type Streamed } from './stream.js';
 

@@ -2,7 +2,7 @@
 import type { JsonObject, Setup } from '../contract/blocks.js';
 import type { Effort, ModelFacts } from '../contract/models.js';
 import type { Item } from '../contract/transcript.js';
-import { callsOf } from '../policy/context/conversation.js';
+import { callsOf } from '../conversation/index.js';
 import { type ApiMessage, toMessages } from './messages.js';
 import { protocolInstructions } from './text-protocol.js';
 

@@ -1,10 +1,10 @@
 /** Speech to text, through any endpoint with OpenAI's `/audio/transcriptions`. */
 import { z } from 'zod';
 import type { Config } from '../config/schema.js';
-import { proxiedFetch } from '../host/proxy.js';
-import type { Environment } from '../host/secrets.js';
-import { withAnySignal } from '../host/signals.js';
 import { messageOf, oneLine } from '../policy/text.js';
+import type { Environment } from '../secrets/index.js';
+import { proxiedFetch } from '../system/proxy.js';
+import { withAnySignal } from '../system/signals.js';
 
 /** By how a file begins. Endpoints go by the extension, and some refuse the `.oga` that chat apps send. */
 const CONTAINERS: [extension: string, mediaType: string, start: RegExp][] = [

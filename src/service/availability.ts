@@ -8,8 +8,8 @@ import {
   WorkflowNotFoundError,
 } from '@temporalio/client';
 import { credentialProblem } from '../config/temporal.js';
-import { hasWorker } from '../host/pollers.js';
-import { withAnySignal } from '../host/signals.js';
+import { hasWorker } from '../system/pollers.js';
+import { withAnySignal } from '../system/signals.js';
 import { UnavailableError } from './errors.js';
 
 const TEMPORAL_PATIENCE_MS = 4000;

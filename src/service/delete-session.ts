@@ -3,9 +3,9 @@
 import type { Client } from '@temporalio/client';
 import type { LoadedConfig } from '../config/loaded.js';
 import type { Deleted, DeleteOptions } from '../contract/operations.js';
-import { contains } from '../host/paths.js';
 import { deleteSession, prune, removedWith } from '../store/removal.js';
 import type { Store } from '../store/store.js';
+import { contains } from '../system/paths.js';
 import { type OwnWorkspace, ownWorkspaceOf, removeWorkspace, workspaceAt } from '../workspace/index.js';
 import { askTemporal, runningOn, workflowOf } from './availability.js';
 import { noSuchSession, SessionRunningError } from './errors.js';

@@ -37,11 +37,11 @@ import type {
 import type { PendingApproval, SessionStatus, TurnEnd, TurnResult } from '../contract/result.js';
 import type { Entry, SessionRecord } from '../contract/transcript.js';
 import { type QuestionAnswer, questionAnswer, type Todo } from '../contract/waiting.js';
-import { hasWorker } from '../host/pollers.js';
-import { type Environment, redactDeep, redactor } from '../host/secrets.js';
-import { readablePatch } from '../policy/patches.js';
 import { messageOf } from '../policy/text.js';
+import { type Environment, redactDeep, redactor } from '../secrets/index.js';
 import { openStore } from '../store/open-store.js';
+import { hasWorker } from '../system/pollers.js';
+import { readablePatch } from '../view/change.js';
 import { askTemporal, askWorker, describeWorkflow, requireWorker, requireWorkerIfLate } from './availability.js';
 import { authorise, type Caller, OPERATOR, type Operation } from './caller.js';
 import { pruneSessions, removeSession } from './delete-session.js';

@@ -5,8 +5,8 @@ import { SESSION_WORKFLOW, searchKeys } from '../contract/handlers.js';
 import type { ListedState } from '../contract/listed-states.js';
 import type { SessionSummary } from '../contract/pages.js';
 import type { SessionRecord } from '../contract/transcript.js';
-import { hasWorker } from '../host/pollers.js';
 import type { Store } from '../store/store.js';
+import { hasWorker } from '../system/pollers.js';
 import { describeWorkflow } from './availability.js';
 
 interface OpenWorkflow {

@@ -12,11 +12,11 @@ import {
 } from '@temporalio/client';
 import type { SessionEvent } from '../contract/events.js';
 import { failedToOpen, type StopFailure, type TurnEnd, type TurnResult } from '../contract/result.js';
-import { withAnySignal } from '../host/signals.js';
 import { getText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
 import { DatabaseAway } from '../store/errors.js';
 import type { Store } from '../store/store.js';
+import { withAnySignal } from '../system/signals.js';
 import { workflowOf } from './availability.js';
 import { EndedError, InputError, ServiceError, StopFailureError, unwrapRefusal } from './errors.js';
 import { recordOf } from './transcripts.js';

@@ -1,7 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import type { TurnEnd } from '../contract/result.js';
 import type { Entry } from '../contract/transcript.js';
-import { type Conversation, conversationFrom, extend, isBase } from '../policy/context/conversation.js';
+import { type Conversation, conversationFrom, extend, isBase } from '../conversation/index.js';
 import { StoreError } from './errors.js';
 import type { Store } from './store.js';
 

@@ -4,7 +4,7 @@
  */
 import type { FeedEvent, SessionEvent } from '../contract/events.js';
 import type { Entry, SessionRecord } from '../contract/transcript.js';
-import { fileNameFor } from '../host/file-name.js';
+import { fileNameFor } from '../system/paths.js';
 
 /**
  * The data of one Temporal namespace. Session ids and keys may be any text.

@@ -4,11 +4,10 @@ import { basename, isAbsolute, join, resolve } from 'node:path';
 import { CONFIG_NAME } from '../config/home.js';
 import type { LoadedConfig } from '../config/loaded.js';
 import type { PermissionMode, SessionPermissions, Verdict } from '../contract/permissions.js';
-import { contains } from '../host/paths.js';
-import { catastropheIn, expandHome } from '../policy/permissions/catastrophes.js';
-import { filesMentionedBy, filesReadBy } from '../policy/permissions/read-only.js';
-import { namesTool, parseRule } from '../policy/permissions/rules.js';
-import { parseShell, programOf, type Shell } from '../policy/permissions/shell.js';
+import { catastropheIn, expandHome } from '../permissions/catastrophes.js';
+import { filesMentionedBy, filesReadBy } from '../permissions/read-only.js';
+import { namesTool, parseRule } from '../permissions/rules.js';
+import { parseShell, programOf, type Shell } from '../permissions/shell.js';
 import {
   type Act,
   type Call,
@@ -19,7 +18,8 @@ import {
   ruleFits,
   tighterMode,
   verdictOn,
-} from '../policy/permissions/verdict.js';
+} from '../permissions/verdict.js';
+import { contains } from '../system/paths.js';
 import type { Project } from '../workspace/index.js';
 import type { Access } from './tool.js';
 

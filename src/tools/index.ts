@@ -7,7 +7,7 @@
 import { z } from 'zod';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
 import type { JsonObject, ToolSpec } from '../contract/blocks.js';
-import type { Environment } from '../host/secrets.js';
+import type { Environment } from '../secrets/index.js';
 import { bashTools } from './bash/index.js';
 import type { ToolDefinition } from './custom/define-tool.js';
 import { customTool } from './custom/index.js';

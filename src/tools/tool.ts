@@ -7,7 +7,7 @@ import type { CallOutcome } from '../contract/events.js';
 import type { Parking, Resolution } from '../contract/parking.js';
 import type { FileVersion, SessionSpec } from '../contract/transcript.js';
 import type { Effect } from '../contract/waiting.js';
-import type { ReadRules } from '../policy/permissions/verdict.js';
+import type { ReadRules } from '../permissions/verdict.js';
 import type { Store } from '../store/store.js';
 import type { Workspace } from '../workspace/index.js';
 

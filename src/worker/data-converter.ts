@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { DataConverter } from '@temporalio/common';
 import { ConfigError } from '../config/loaded.js';
-import type { Environment } from '../host/secrets.js';
 import { messageOf } from '../policy/text.js';
+import type { Environment } from '../secrets/index.js';
 
 const FIELDS: (keyof DataConverter)[] = [
   'payloadCodecs',

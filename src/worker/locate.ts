@@ -9,8 +9,8 @@ import {
   temporalSettings,
   unusedTemporalSettings,
 } from '../config/temporal.js';
-import { isLoopback } from '../host/proxy.js';
-import type { Environment } from '../host/secrets.js';
+import type { Environment } from '../secrets/index.js';
+import { isLoopback } from '../system/proxy.js';
 import { loadDataConverter } from './data-converter.js';
 import { ensureServer } from './temporal-server/server.js';
 

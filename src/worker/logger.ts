@@ -8,7 +8,7 @@ import {
 } from '@temporalio/worker';
 import pino, { type Level, type Logger } from 'pino';
 import type { LoadedConfig } from '../config/loaded.js';
-import { redactor } from '../host/secrets.js';
+import { redactor } from '../secrets/index.js';
 
 const LEVELS: Record<LogLevel, Level> = { TRACE: 'trace', DEBUG: 'debug', INFO: 'info', WARN: 'warn', ERROR: 'error' };
 

@@ -2,7 +2,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Worker, WorkerOptions } from '@temporalio/worker';
-import type { Services } from '../activities/shared/services.js';
+import type { Services } from '../activities/attempt/services.js';
 import { workspaceAt } from '../workspace/index.js';
 import { withWorkflows } from './bundle.js';
 import type { Host } from './host.js';

@@ -3,8 +3,8 @@ import { configuredHooks } from '../config/hooks/index.js';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
 import type { ToolSpec } from '../contract/blocks.js';
 import { isToolEvent, namesInMatcher } from '../hooks/matcher.js';
-import { reviewRules } from '../policy/permissions/review.js';
-import { FOREIGN_TOOLS, isAmong } from '../policy/permissions/tool-names.js';
+import { reviewRules } from '../permissions/review.js';
+import { FOREIGN_TOOLS, isAmong } from '../permissions/tool-names.js';
 
 /** Returns warnings, and throws a ConfigError at a deny or ask rule that can match nothing. */
 export function reviewGuards(loaded: LoadedConfig, specs: ToolSpec[]): string[] {

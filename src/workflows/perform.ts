@@ -66,7 +66,7 @@ export function failureText(error: unknown): string {
 /** The scopes for which `deliverCancellation` has run. Workflows share this module, but never a scope. */
 const told = new WeakSet<CancellationScope>();
 
-/** Waits for an activity of the current scope. `activities/shared/heartbeats.ts` tells it at once of a cancellation. */
+/** Waits for an activity of the current scope. `deliverCancellation` tells it at once of a cancellation. */
 async function cancellingAtOnce<T>(activity: Promise<T>): Promise<T> {
   const scope = CancellationScope.current();
   let isRunning = true;

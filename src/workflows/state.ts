@@ -7,12 +7,12 @@ import type { Delegation, Resolution } from '../contract/parking.js';
 import type { PendingApproval, Recovery, Totals, TurnEnd } from '../contract/result.js';
 import type { Budget } from '../contract/settings.js';
 import type { PendingQuestion, WorkingSet } from '../contract/waiting.js';
-import type { Baseline } from '../policy/context/budget.js';
-import { emptyWorkingSet } from '../policy/context/working-set.js';
+import type { Baseline } from '../policy/context-budget.js';
 import type { Inbox } from '../policy/inbox.js';
 import type { LoopTrail } from '../policy/loops.js';
 import type { Note } from '../policy/notes.js';
 import type { RecoveryState } from '../policy/recovery/index.js';
+import { emptyWorkingSet } from '../policy/working-set.js';
 
 export interface State {
   /** The key under which the `SessionSpec` is stored. */

@@ -1,6 +1,6 @@
 /** What every operation on a workspace is given, besides its request. */
 import type { Config } from '../config/schema.js';
-import type { Environment } from '../host/secrets.js';
+import type { Environment } from '../secrets/index.js';
 import type { Store } from '../store/store.js';
 
 /** One machine's Perdure. */

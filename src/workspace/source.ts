@@ -10,12 +10,11 @@ import { mkdir, mkdtemp, realpath, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { type SessionRecord, type SessionSpec, sourceOf, type WorkspaceSource } from '../contract/transcript.js';
-import { createFile, namesIn, readSmallFile, replaceFile } from '../host/atomic-file.js';
-import { fileNameFor } from '../host/file-name.js';
-import { contains, destinationOf } from '../host/paths.js';
 import { messageOf } from '../policy/text.js';
 import { StoreError } from '../store/errors.js';
 import type { Store } from '../store/store.js';
+import { createFile, namesIn, readSmallFile, replaceFile } from '../system/atomic-file.js';
+import { contains, destinationOf, fileNameFor } from '../system/paths.js';
 import type { Site } from './site.js';
 
 /** The folder that holds them all, in a worker's first root or in its home. */

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { stampOf } from '../../src/host/processes.js';
+import { stampOf } from '../../src/system/processes.js';
 import { cli } from '../support/cli.js';
 import { bash, GATE, HAIKU, PATIENTLY, steps } from '../support/scripts.js';
 

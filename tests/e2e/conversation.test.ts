@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { stampOf } from '../../src/host/processes.js';
+import { stampOf } from '../../src/system/processes.js';
 import { agent } from '../support/agent.js';
 import { inRepository } from '../support/cli.js';
 import { bash, call, echo, HAIKU, isSummaryRequest, latch, prose, steps, together } from '../support/scripts.js';

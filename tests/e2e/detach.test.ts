@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { readRun } from '../../src/cli/runner/run-record.js';
-import { isRunning, type ProcessStamp } from '../../src/host/processes.js';
+import { isRunning, type ProcessStamp } from '../../src/system/processes.js';
 import { cli } from '../support/cli.js';
 import { needs } from '../support/needs.js';
 import { bash, call, echo, GATE, PATIENTLY, steps } from '../support/scripts.js';

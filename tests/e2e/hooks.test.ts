@@ -1,7 +1,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { stampOf } from '../../src/host/processes.js';
+import { stampOf } from '../../src/system/processes.js';
 import { agent } from '../support/agent.js';
 import { cli, inRepository, jsonLines } from '../support/cli.js';
 import { serve } from '../support/loopback.js';

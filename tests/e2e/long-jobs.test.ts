@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { textTokens } from '../../src/policy/context/tokens.js';
+import { textTokens } from '../../src/conversation/tokens.js';
 import { RELEASES } from '../parts/release-fixtures.js';
 import { agent } from '../support/agent.js';
 import { ATTENDED, ask, isSubagent, toolsOf, WEEK, WHICH, wait } from '../support/long-jobs.js';

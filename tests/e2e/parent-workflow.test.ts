@@ -1,8 +1,8 @@
 import { bundleWorkflowCode, DefaultLogger, NativeConnection, Worker } from '@temporalio/worker';
 import { pino } from 'pino';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { stampOf } from '../../src/host/processes.js';
 import { connect, PerdurePlugin } from '../../src/index.js';
+import { stampOf } from '../../src/system/processes.js';
 import { logTemporalTo } from '../../src/worker/logger.js';
 import { inRepository } from '../support/cli.js';
 import { collector } from '../support/collector.js';

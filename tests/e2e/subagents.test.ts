@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { stampOf } from '../../src/host/processes.js';
+import { stampOf } from '../../src/system/processes.js';
 import { agent } from '../support/agent.js';
 import { bash, call, echo, GATE, steps, together } from '../support/scripts.js';
 

@@ -5,7 +5,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import { expect, inject, onTestFinished, test } from 'vitest';
-import { isRunning, stampOf } from '../../src/host/processes.js';
+import { isRunning, stampOf } from '../../src/system/processes.js';
 import { databaseVersion, ensureServer, runningServer, stopServer } from '../../src/worker/temporal-server/server.js';
 import { scratch } from '../support/scratch.js';
 import { killStamped, serverOf, signalChild } from '../support/signals.js';

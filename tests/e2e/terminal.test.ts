@@ -2,7 +2,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { widthOf } from '../../src/cli/terminal/width.js';
-import { stampOf } from '../../src/host/processes.js';
+import { stampOf } from '../../src/system/processes.js';
 import { cli, inRepository } from '../support/cli.js';
 import { needs } from '../support/needs.js';
 import { bash, call, echo, GATE, PATIENTLY, steps, uniqueId } from '../support/scripts.js';

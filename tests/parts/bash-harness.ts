@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { type ConfigInput, configSchema } from '../../src/config/schema.js';
-import { stampOf } from '../../src/host/processes.js';
+import { stampOf } from '../../src/system/processes.js';
 import { bashTools } from '../../src/tools/bash/index.js';
 import type { CallContext, ToolServices } from '../../src/tools/tool.js';
 import { scratch } from '../support/scratch.js';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { redactor } from '../../src/host/secrets.js';
+import { redactor } from '../../src/secrets/index.js';
 import { scratch } from '../support/scratch.js';
 import { GATE, PATIENTLY, shellSession } from './bash-harness.js';
 

@@ -4,7 +4,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { isRunning, stampOf } from '../../src/host/processes.js';
+import { isRunning, stampOf } from '../../src/system/processes.js';
 import { needs } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 import { PATIENTLY } from './bash-harness.js';

@@ -1,7 +1,7 @@
 /** Making a session continue as new, and choosing the state that its next run gets. */
 import { defaultPayloadConverter, toPayloads } from '@temporalio/common';
 import { vi } from 'vitest';
-import { dayOf } from '../../src/policy/context/working-set.js';
+import { dayOf } from '../../src/policy/working-set.js';
 import { pingSignal } from '../../src/workflows/calls/parent-link.js';
 import { PATIENTLY, uniqueId } from './scripts.js';
 

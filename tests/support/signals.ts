@@ -4,8 +4,8 @@
  */
 import type { ChildProcess } from 'node:child_process';
 import { readFileSync, readlinkSync } from 'node:fs';
-import { contains } from '../../src/host/paths.js';
-import { isRunning, type ProcessStamp, stampOf } from '../../src/host/processes.js';
+import { contains } from '../../src/system/paths.js';
+import { isRunning, type ProcessStamp, stampOf } from '../../src/system/processes.js';
 import { runningServer } from '../../src/worker/temporal-server/server.js';
 
 /** A child that could not be started has no id, and Node would signal id 0 in its place. */

@@ -1,5 +1,5 @@
 import { homedir } from 'node:os';
-import { parseRule } from '../../src/policy/permissions/rules.js';
+import { parseRule } from '../../src/permissions/rules.js';
 import { type Workspace, workspaceAt } from '../../src/workspace/index.js';
 
 const copied = (value: unknown) => (value === undefined ? undefined : JSON.parse(JSON.stringify(value)));

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { answerText } from '../../src/policy/answers.js';
+import { answerText } from '../../src/conversation/answers.js';
 import { checkAnswer } from '../../src/workflows/calls/questions.js';
 
 const asking = (labels, more = {}) => ({ question: 'Which?', options: labels.map((label) => ({ label })), ...more });

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { redactor } from '../../src/host/secrets.js';
-import { asTerminalShows } from '../../src/host/terminal.js';
-import { decodeText, encodeText } from '../../src/host/text-encoding.js';
+import { redactor } from '../../src/secrets/index.js';
+import { decodeText, encodeText } from '../../src/text/encoding.js';
+import { asTerminalShows } from '../../src/text/terminal.js';
 import { shownOutput } from '../../src/tools/bash/result.js';
 import { reportOn } from '../../src/workspace/commands/report.js';
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { dollars } from '../../src/console/parts/format.js';
 import { CallInput, Diff, Revealed } from '../../src/console/parts/verbatim.js';
-import { asWritten } from '../../src/policy/retell.js';
+import { asWritten } from '../../src/view/retell.js';
 
 type Drawn = string | { tag: string; kind?: string; children: Drawn[] };
 

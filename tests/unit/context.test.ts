@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { contextSettings } from '../../src/contract/settings.js';
+import { withoutOldest, withSummary } from '../../src/conversation/compaction.js';
+import { sizeOf } from '../../src/conversation/index.js';
+import { itemTokens, setupTokens } from '../../src/conversation/tokens.js';
 import { buildRequest } from '../../src/model/request.js';
-import { planFit } from '../../src/policy/context/budget.js';
-import { withoutOldest, withSummary } from '../../src/policy/context/compaction.js';
-import { sizeOf } from '../../src/policy/context/conversation.js';
-import { itemTokens, setupTokens } from '../../src/policy/context/tokens.js';
+import { planFit } from '../../src/policy/context-budget.js';
 import { REMEDIES } from '../../src/policy/recovery/index.js';
 import { maxTokensFor } from '../../src/policy/recovery/output-budget.js';
 import { admit } from '../../src/testing/checks/admit.js';

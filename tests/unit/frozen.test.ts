@@ -12,7 +12,7 @@ import {
 import { moveInput } from '../../src/contract/move.js';
 import { contextSettings } from '../../src/contract/settings.js';
 import { questionAnswer } from '../../src/contract/waiting.js';
-import { isCompactable, planFit } from '../../src/policy/context/budget.js';
+import { isCompactable, planFit } from '../../src/policy/context-budget.js';
 import { hasRoomFor, parseCommand, REMEMBERED_MESSAGE_IDS } from '../../src/policy/inbox.js';
 import { afterStep } from '../../src/policy/loops.js';
 import { decideWithCoolDown } from '../../src/policy/recovery/come-back.js';

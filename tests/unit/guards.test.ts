@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
 import { compileMatcher } from '../../src/hooks/matcher.js';
 import { readOutcome } from '../../src/hooks/read-outcome.js';
-import { reviewRules } from '../../src/policy/permissions/review.js';
+import { reviewRules } from '../../src/permissions/review.js';
 import { Gate } from '../../src/tools/gate.js';
 import { projectAt } from '../../src/workspace/index.js';
 

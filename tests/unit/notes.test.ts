@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { emptyWorkingSet, withEffects } from '../../src/policy/context/working-set.js';
 import { commandNote, dateNote, loopText, reminderText } from '../../src/policy/notes.js';
 import { NO_TOTALS, NO_USAGE, nearLimits, reachedLimit } from '../../src/policy/spend.js';
+import { emptyWorkingSet, withEffects } from '../../src/policy/working-set.js';
 
 const SEEDED = { seed: 1, numRuns: 300 };
 const SERVER = { id: 'b1', subject: 'The server' };

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import type { JsonObject } from '../../src/contract/blocks.js';
+import { sourcesOf } from '../../src/conversation/sources.js';
 import type { ModelClient } from '../../src/model/client.js';
 import { toMessages } from '../../src/model/messages.js';
 import { type Asked, type Reply, readReply } from '../../src/model/reply.js';
 import { requestTokens, type Streamed, streamReply } from '../../src/model/stream.js';
 import { noteFor } from '../../src/policy/prompts.js';
-import { sourcesOf } from '../../src/policy/sources.js';
 
 interface Block {
   start: JsonObject;

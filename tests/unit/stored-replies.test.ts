@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { withReferences, withSecrets } from '../../src/activities/shared/stored-secrets.js';
-import { textOf } from '../../src/policy/context/conversation.js';
+import { withReferences, withSecrets } from '../../src/activities/transcript/secrets.js';
+import { textOf } from '../../src/conversation/index.js';
 
 const [SHORT, LONG] = ['k7Qw$&9zXp2', 'k7Qw$&9zXp2-Lm4Rt8Vb'];
 const knowing = (...secrets) => ({

@@ -8,7 +8,7 @@ import { drawSettings } from '../../src/cli/terminal/draw/settings.js';
 import { runningLines } from '../../src/cli/terminal/outcome.js';
 import { prose } from '../../src/cli/terminal/print.js';
 import { widthOf } from '../../src/cli/terminal/width.js';
-import { resultText } from '../../src/policy/context/conversation.js';
+import { resultText } from '../../src/conversation/index.js';
 import { callLabel } from '../../src/policy/labels.js';
 
 function review(tool: string, input: any, more = {}): any {

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { splitText } from '../../src/conversation/history-text.js';
+import { joinParts, looksCut } from '../../src/conversation/join-parts.js';
+import { previewOf } from '../../src/conversation/preview.js';
 import { splitCalls } from '../../src/model/text-protocol.js';
-import { splitText } from '../../src/policy/context/history-text.js';
-import { previewOf } from '../../src/policy/context/preview.js';
 import { asSummary } from '../../src/policy/labels.js';
-import { joinParts, looksCut } from '../../src/policy/recovery/join-parts.js';
 import { clipToBytes, encodedBytes } from '../../src/policy/text.js';
 
 const SEEDED = { seed: 1, numRuns: 200 };

@@ -1,6 +1,6 @@
 import { Lexer } from 'marked';
 import { expect, test } from 'vitest';
-import { EMPTY_VIEW, eventsBehind, fold } from '../../src/policy/view.js';
+import { EMPTY_VIEW, eventsBehind, fold } from '../../src/view/index.js';
 
 function folded(...events) {
   let view = EMPTY_VIEW;

@@ -1,6 +1,6 @@
 /**
  * The activities for context layers 2 and 3: `summarise` and `dropOldest`. Either adds one entry, and deletes nothing.
- * What is kept is decided in `policy/context/compaction.ts`.
+ * What is kept is decided in `conversation/compaction.ts`.
  */
 
 import { dirname } from 'node:path';
@@ -8,20 +8,20 @@ import type { CompactRequest, NewHead, SummaryReport, SummaryRequest } from '../
 import type { Spend } from '../../contract/models.js';
 import type { Entry, SessionSpec } from '../../contract/transcript.js';
 import type { WorkingSet } from '../../contract/waiting.js';
-import { summaryThreshold } from '../../policy/context/budget.js';
-import { type Compacted, type CompactionInput, withoutOldest, withSummary } from '../../policy/context/compaction.js';
-import { textOf, withoutRefused } from '../../policy/context/conversation.js';
-import { historyText } from '../../policy/context/history-text.js';
-import { setupTokens, textTokens } from '../../policy/context/tokens.js';
+import { type Compacted, type CompactionInput, withoutOldest, withSummary } from '../../conversation/compaction.js';
+import { historyText } from '../../conversation/history-text.js';
+import { textOf, withoutRefused } from '../../conversation/index.js';
+import { setupTokens, textTokens } from '../../conversation/tokens.js';
+import { summaryThreshold } from '../../policy/context-budget.js';
 import { reminderText } from '../../policy/notes.js';
 import { NO_SPEND } from '../../policy/spend.js';
 import { clip } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
+import type { ActivityContext } from '../attempt/index.js';
+import { SessionHooks } from '../hooks.js';
 import { runStartHooks } from '../session/index.js';
 import { buildSetup } from '../session/setup.js';
-import type { ActivityContext } from '../shared/context.js';
-import { SessionHooks } from '../shared/hooks.js';
-import { appendEntry, loadSpec, newHead, storedEntry } from '../shared/records.js';
+import { appendEntry, loadSpec, newHead, storedEntry } from '../transcript/index.js';
 import { workspaceOf } from '../workspace.js';
 import { writeSummary } from './write-summary.js';
 

@@ -1,15 +1,15 @@
 /** Getting a whole summary of a history, however large it is. */
 import type { SummaryRequest } from '../../contract/activities.js';
+import { calibration } from '../../conversation/compaction.js';
+import { historyText, splitText } from '../../conversation/history-text.js';
+import { type Conversation, usesEagerInput } from '../../conversation/index.js';
+import { textTokens } from '../../conversation/tokens.js';
 import type { ModelInput } from '../../model/request.js';
-import { calibration } from '../../policy/context/compaction.js';
-import { type Conversation, usesEagerInput } from '../../policy/context/conversation.js';
-import { historyText, splitText } from '../../policy/context/history-text.js';
-import { textTokens } from '../../policy/context/tokens.js';
 import { noteFor, summaryPrompt } from '../../policy/prompts.js';
 import { roomLeft } from '../../policy/recovery/output-budget.js';
 import { addSpend, NO_SPEND } from '../../policy/spend.js';
+import type { ActivityContext } from '../attempt/index.js';
 import { plainInput, requestText, type TextOutcome } from '../model/request-with-retries.js';
-import type { ActivityContext } from '../shared/context.js';
 
 /** Thinking counts against it, so it is far above the length of a good summary. */
 const SUMMARY_TOKENS = 16_384;

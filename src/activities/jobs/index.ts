@@ -1,18 +1,18 @@
 /**
- * The activities of work that is not a session's own turn. `runJob` runs what `shared/job-queue.ts` has stored:
+ * The activities of work that is not a session's own turn. `runJob` runs what `queue.ts` has stored:
  * notifying hooks and post-turn work. `send-message.ts` is one firing of a schedule.
  */
 
 import type { RequestOf } from '../../contract/activities.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import { inEmptyFolder } from '../../workspace/index.js';
+import { type ActivityContext, untilDrained } from '../attempt/index.js';
+import { SessionHooks } from '../hooks.js';
 import { isHere, latestMove } from '../placement/move.js';
-import { type ActivityContext, untilDrained } from '../shared/context.js';
-import { SessionHooks } from '../shared/hooks.js';
-import type { StoredJob } from '../shared/job-queue.js';
-import { loadSpec } from '../shared/records.js';
+import { loadSpec } from '../transcript/index.js';
 import { workspaceOf } from '../workspace.js';
 import { consolidate, remember, suggest } from './post-turn.js';
+import type { StoredJob } from './queue.js';
 
 export async function runJob({ key, withoutHost }: RequestOf<'runJob'>, activity: ActivityContext): Promise<object> {
   const job = await activity.store.getValue<StoredJob>(activity.session, key);

@@ -2,13 +2,13 @@
 
 import type { Position } from '../../contract/activities.js';
 import type { SessionSpec } from '../../contract/transcript.js';
-import { historyText } from '../../policy/context/history-text.js';
+import { historyText } from '../../conversation/history-text.js';
 import { allowanceFor } from '../../policy/recovery/retry.js';
 import { endOf, oneLine } from '../../policy/text.js';
+import type { ActivityContext } from '../attempt/index.js';
 import { plainInput, requestText } from '../model/request-with-retries.js';
-import type { ActivityContext } from '../shared/context.js';
-import { queueJob } from '../shared/job-queue.js';
 import { workspaceOf } from '../workspace.js';
+import { queueJob } from './queue.js';
 
 interface PostTurnJob {
   at: Position;

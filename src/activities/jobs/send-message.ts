@@ -2,10 +2,10 @@ import { ApplicationFailure, activityInfo } from '@temporalio/activity';
 import { WithStartWorkflowOperation, WorkflowUpdateFailedError } from '@temporalio/client';
 import type { RequestOf } from '../../contract/activities.js';
 import { SESSION_WORKFLOW, sendUpdate } from '../../contract/handlers.js';
-import { hasWorker } from '../../host/pollers.js';
 import { channelQueue, chatOfSession, noChannel, toRelay } from '../../policy/chat-names.js';
 import { messageOf } from '../../policy/text.js';
-import { type ActivityContext, invalidInput } from '../shared/context.js';
+import { hasWorker } from '../../system/pollers.js';
+import { type ActivityContext, invalidInput } from '../attempt/index.js';
 
 /** Create-or-send, for a schedule. The message's id makes a retry harmless. */
 export async function sendMessage(

@@ -9,26 +9,19 @@ import { activityInfo } from '@temporalio/activity';
 import type { ModelReport, ModelRequest, ReplyReport } from '../../contract/activities.js';
 import type { Spend } from '../../contract/models.js';
 import type { Entry } from '../../contract/transcript.js';
+import { type Conversation, callsOf, extend, sizeOf, textOf, usesEagerInput } from '../../conversation/index.js';
+import { looksCut } from '../../conversation/join-parts.js';
 import { openServerCalls } from '../../model/messages.js';
 import { requestTokens } from '../../model/stream.js';
-import {
-  type Conversation,
-  callsOf,
-  extend,
-  sizeOf,
-  textOf,
-  usesEagerInput,
-} from '../../policy/context/conversation.js';
 import { callLabel } from '../../policy/labels.js';
 import { malformedCallResult } from '../../policy/prompts.js';
-import { looksCut } from '../../policy/recovery/join-parts.js';
 import { oneLine } from '../../policy/text.js';
-import { checkAnswer } from '../shared/answer-schema.js';
-import type { ActivityContext } from '../shared/context.js';
-import { appendEntry, joinedText, loadSpec, storedEntry, whileSavingProgress } from '../shared/records.js';
-import { withReferences } from '../shared/stored-secrets.js';
+import type { ActivityContext } from '../attempt/index.js';
 import { callsAt } from '../tools/call.js';
 import { storeResult } from '../tools/record.js';
+import { appendEntry, joinedText, loadSpec, storedEntry, whileSavingProgress } from '../transcript/index.js';
+import { withReferences } from '../transcript/secrets.js';
+import { checkAnswer } from './answer-schema.js';
 import { requestWithRetries } from './request-with-retries.js';
 
 type ReplyEntry = Extract<Entry, { kind: 'reply' }>;

@@ -6,15 +6,15 @@
 import { ApplicationFailure, activityInfo } from '@temporalio/activity';
 import type { Spend } from '../../contract/models.js';
 import type { ModelError, RetryAllowance } from '../../contract/outcomes.js';
+import { callsOf, textOf } from '../../conversation/index.js';
 import { type Asked, type Reply, readReply, textSoFar } from '../../model/reply.js';
 import { buildRequest, type ModelInput } from '../../model/request.js';
 import { contextTokens, type Listener, type Streamed, streamReply } from '../../model/stream.js';
-import { callsOf, textOf } from '../../policy/context/conversation.js';
 import { noteFor } from '../../policy/prompts.js';
 import { retryDelayMs } from '../../policy/recovery/retry.js';
 import { addSpend, costOf, NO_SPEND } from '../../policy/spend.js';
-import { type ActivityContext, wasInterrupted } from '../shared/context.js';
-import { itemsWithSecrets } from '../shared/stored-secrets.js';
+import { type ActivityContext, wasInterrupted } from '../attempt/index.js';
+import { itemsWithSecrets } from '../transcript/secrets.js';
 
 const WEB_SEARCH_USD = 0.01;
 /** A write to the 1-hour cache costs this many times plain input. */

@@ -3,11 +3,11 @@
 import type { RequestOf } from '../../contract/activities.js';
 import type { CallBlock } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
-import { callsOf } from '../../policy/context/conversation.js';
+import { callsOf } from '../../conversation/index.js';
 import { callLabel } from '../../policy/labels.js';
 import { leaveNote, listed, missingFiles } from '../../store/notes.js';
 import type { Restored } from '../../workspace/index.js';
-import type { ActivityContext } from '../shared/context.js';
+import type { ActivityContext } from '../attempt/index.js';
 
 /** A worker saves each step before the next changes a file. One more allows for a worker that restarted between. */
 const SUBAGENT_STEPS_IN_DOUBT = 2;

@@ -1,22 +1,29 @@
 import type { CloseRequest, Position, ReportOf, RequestOf } from '../../contract/activities.js';
 import { INLINE_TEXT_LIMIT } from '../../contract/input.js';
+import { resolveModel } from '../../contract/model-names.js';
 import type { TurnEnd, TurnResult } from '../../contract/result.js';
 import type { SessionSpec } from '../../contract/transcript.js';
-import { resolveModel } from '../../policy/model-names.js';
+import { blocksOfTurn, sourcesOf } from '../../conversation/sources.js';
 import { earlyEndNote, noteFor } from '../../policy/prompts.js';
-import { blocksOfTurn, sourcesOf } from '../../policy/sources.js';
 import { mergeBudget, unpricedWarning } from '../../policy/spend.js';
 import { clip, clipToBytes, encodedBytes } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
 import { lastTurnEnd } from '../../store/conversations.js';
 import { findingsOf } from '../../tools/session/agent.js';
+import type { ActivityContext } from '../attempt/index.js';
 import { checkpointWarnings, turnChanges } from '../checkpoints.js';
-import { parseAnswer } from '../shared/answer-schema.js';
-import type { ActivityContext } from '../shared/context.js';
-import { agentType, SessionHooks } from '../shared/hooks.js';
-import { queueJob } from '../shared/job-queue.js';
-import { offloadIfLarge } from '../shared/offload.js';
-import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../shared/records.js';
+import { agentType, SessionHooks } from '../hooks.js';
+import { queueJob } from '../jobs/queue.js';
+import { parseAnswer } from '../model/answer-schema.js';
+import {
+  appendEntry,
+  joinedText,
+  loadSpec,
+  newHead,
+  offloadIfLarge,
+  replyAt,
+  saveProgress,
+} from '../transcript/index.js';
 import { originOfAnswer } from './origin.js';
 
 /** Runs the hooks that may reject the agent's "done". */

@@ -5,20 +5,20 @@
 
 import { activityInfo } from '@temporalio/activity';
 import type { NewHead, Opened, OpenRequest, Position, RequestOf } from '../../contract/activities.js';
+import { resolveModel } from '../../contract/model-names.js';
 import { failedToOpen } from '../../contract/result.js';
 import type { Entry, SessionRecord, SessionSpec } from '../../contract/transcript.js';
-import { callsOf } from '../../policy/context/conversation.js';
+import { callsOf } from '../../conversation/index.js';
 import { movedWarning } from '../../policy/labels.js';
-import { resolveModel } from '../../policy/model-names.js';
 import { noteFor } from '../../policy/prompts.js';
 import { clampWarning } from '../../policy/recovery/output-budget.js';
 import { unpricedWarning } from '../../policy/spend.js';
+import type { ActivityContext } from '../attempt/index.js';
+import { agentType, SessionHooks } from '../hooks.js';
 import { placeSession } from '../placement/index.js';
 import { withoutHost } from '../placement/move.js';
-import type { ActivityContext } from '../shared/context.js';
-import { agentType, SessionHooks } from '../shared/hooks.js';
-import { appendEntry, loadSpec, newHead, newRecord } from '../shared/records.js';
 import { abandonCalls } from '../tools/abandon-calls.js';
+import { appendEntry, loadSpec, newHead, newRecord } from '../transcript/index.js';
 import { settingsFor } from './settings.js';
 import { buildSetup } from './setup.js';
 import { makeSpec } from './spec.js';

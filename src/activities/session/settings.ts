@@ -1,10 +1,10 @@
 /** What the workflow needs to know of the worker's config, with the session's input laid over it. */
 import type { OpenRequest, SessionSettings } from '../../contract/activities.js';
+import { resolveModel } from '../../contract/model-names.js';
 import type { Ladder } from '../../contract/settings.js';
 import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
-import { resolveModel } from '../../policy/model-names.js';
 import { mergeBudget } from '../../policy/spend.js';
-import type { ActivityContext } from '../shared/context.js';
+import type { ActivityContext } from '../attempt/index.js';
 
 /** Pure generation tends to be long, and has no tool calls to waste on a cut. */
 const DIRECT_FIRST_RUNG = 32_768;

@@ -3,15 +3,15 @@
 import { relative } from 'node:path';
 import type { Setup, ToolSpec } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
-import { redactDeep } from '../../host/secrets.js';
-import { dayOf } from '../../policy/context/working-set.js';
+import { type Inventory, reviewRules } from '../../permissions/review.js';
 import { spelledDay } from '../../policy/notes.js';
-import { type Inventory, reviewRules } from '../../policy/permissions/review.js';
 import { endOf, oneLine } from '../../policy/text.js';
+import { dayOf } from '../../policy/working-set.js';
+import { redactDeep } from '../../secrets/index.js';
 import { agentTool } from '../../tools/session/agent.js';
 import { skillTool } from '../../tools/session/skill.js';
-import type { ActivityContext } from '../shared/context.js';
-import { roleAllows, whyWithheld } from '../shared/offered.js';
+import type { ActivityContext } from '../attempt/index.js';
+import { roleAllows, whyWithheld } from '../tools/offered.js';
 import { gateOf, workspaceOf } from '../workspace.js';
 
 const AGENT = `You are an agent that carries a task through to its end with tools, often with nobody watching.

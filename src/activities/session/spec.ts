@@ -4,12 +4,12 @@ import { idleRules } from '../../config/project/limits.js';
 import type { OpenRequest } from '../../contract/activities.js';
 import { type SessionSpec, sourceOf, type WorkspaceLimits, type WorkspaceSource } from '../../contract/transcript.js';
 import type { Role } from '../../contract/waiting.js';
-import { reviewRules } from '../../policy/permissions/review.js';
+import { reviewRules } from '../../permissions/review.js';
 import { oneLine } from '../../policy/text.js';
 import { ROLE_KEY } from '../../tools/session/agent.js';
-import { schemaProblem } from '../shared/answer-schema.js';
-import { type ActivityContext, invalidInput } from '../shared/context.js';
-import { loadSpec } from '../shared/records.js';
+import { type ActivityContext, invalidInput } from '../attempt/index.js';
+import { schemaProblem } from '../model/answer-schema.js';
+import { loadSpec } from '../transcript/index.js';
 import { openFolder, workspaceOf } from '../workspace.js';
 
 /** A subagent inherits from its parent, and a later workflow from `previous`, the session's last spec. */

@@ -1,7 +1,7 @@
 import type { NewHead, RequestOf } from '../../contract/activities.js';
 import type { ToolOutput } from '../../tools/tool.js';
-import type { ActivityContext } from '../shared/context.js';
-import { newHead, storedEntry } from '../shared/records.js';
+import type { ActivityContext } from '../attempt/index.js';
+import { newHead, storedEntry } from '../transcript/index.js';
 import { callsAt, type ToolCall } from './call.js';
 import { claimCall } from './claim.js';
 import { storeResult } from './record.js';

@@ -1,6 +1,6 @@
 import type { ReportOf, RequestOf } from '../../contract/activities.js';
 import { endingOf } from '../../tools/bash/result.js';
-import { type ActivityContext, untilDrained } from '../shared/context.js';
+import { type ActivityContext, untilDrained } from '../attempt/index.js';
 import { workspaceOf } from '../workspace.js';
 import { stoppingIfTerminated } from './terminated.js';
 

@@ -4,13 +4,13 @@ import { createHash } from 'node:crypto';
 import type { Position } from '../../contract/activities.js';
 import type { CallBlock, JsonObject } from '../../contract/blocks.js';
 import type { FileVersion, SessionSpec } from '../../contract/transcript.js';
-import { resolveToolPath } from '../../host/paths.js';
-import { callsOf } from '../../policy/context/conversation.js';
+import { callsOf } from '../../conversation/index.js';
 import { lineage } from '../../store/conversations.js';
+import { resolveToolPath } from '../../system/paths.js';
 import type { ToolScope } from '../../tools/tool.js';
-import type { ActivityContext } from '../shared/context.js';
-import { loadSpec, replyAt } from '../shared/records.js';
-import { withSecrets } from '../shared/stored-secrets.js';
+import type { ActivityContext } from '../attempt/index.js';
+import { loadSpec, replyAt } from '../transcript/index.js';
+import { withSecrets } from '../transcript/secrets.js';
 import { workspaceOf } from '../workspace.js';
 
 export interface ToolCall {

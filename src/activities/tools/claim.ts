@@ -9,8 +9,8 @@
  * - An interrupt claims the call too, as abandoned. Whichever of the two is first decides.
  */
 import type { JsonObject } from '../../contract/blocks.js';
-import { type Boot, thisBoot } from '../../host/processes.js';
-import type { ActivityContext } from '../shared/context.js';
+import { type Boot, thisBoot } from '../../system/processes.js';
+import type { ActivityContext } from '../attempt/index.js';
 import type { ToolCall } from './call.js';
 
 /** What hooks made of a call before it began. */

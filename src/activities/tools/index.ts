@@ -10,18 +10,18 @@
  */
 
 import type { CallReport, CallRequest } from '../../contract/activities.js';
-import { redactDeep } from '../../host/secrets.js';
 import { callLabel } from '../../policy/labels.js';
 import { clip } from '../../policy/text.js';
+import { redactDeep } from '../../secrets/index.js';
 import { StoreError } from '../../store/errors.js';
 import type { RegisteredTool } from '../../tools/index.js';
+import type { ActivityContext } from '../attempt/index.js';
 import { afterChange, beforeChange } from '../checkpoints.js';
-import type { ActivityContext } from '../shared/context.js';
-import { whyWithheld } from '../shared/offered.js';
-import { whileSavingProgress } from '../shared/records.js';
+import { whileSavingProgress } from '../transcript/index.js';
 import { authorise } from './authorise.js';
 import { callsAt, type ToolCall } from './call.js';
 import { claimCall, findClaim } from './claim.js';
+import { whyWithheld } from './offered.js';
 import { type FinishedCall, record, recordedReport } from './record.js';
 import { errorOutput, run } from './run.js';
 

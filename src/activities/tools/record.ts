@@ -9,13 +9,12 @@ import { createHash } from 'node:crypto';
 import type { CallReport, CallRequest, Job } from '../../contract/activities.js';
 import type { CallBlock, InputBlock } from '../../contract/blocks.js';
 import type { Entry } from '../../contract/transcript.js';
-import { resultText } from '../../policy/context/conversation.js';
-import { itemTokens } from '../../policy/context/tokens.js';
+import { resultText } from '../../conversation/index.js';
+import { itemTokens } from '../../conversation/tokens.js';
 import { oneLine } from '../../policy/text.js';
 import type { ToolOutput } from '../../tools/tool.js';
-import type { ActivityContext } from '../shared/context.js';
-import { offloadIfLarge } from '../shared/offload.js';
-import { appendEntry, storedEntry } from '../shared/records.js';
+import type { ActivityContext } from '../attempt/index.js';
+import { appendEntry, offloadIfLarge, storedEntry } from '../transcript/index.js';
 import type { ToolCall } from './call.js';
 
 type ResultEntry = Extract<Entry, { kind: 'result' }>;

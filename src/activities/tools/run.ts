@@ -3,20 +3,20 @@ import { once } from 'node:events';
 import type { CallRequest } from '../../contract/activities.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { Parking, Resolution } from '../../contract/parking.js';
-import { redactDeep } from '../../host/secrets.js';
 import { messageOf } from '../../policy/text.js';
+import { redactDeep } from '../../secrets/index.js';
 import { StoreError } from '../../store/errors.js';
 import type { RegisteredTool } from '../../tools/index.js';
 import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/schema/unknown-fields.js';
 import type { CallContext, ParkingContext, ParkingTool, Tool, ToolOutput } from '../../tools/tool.js';
-import { type ActivityContext, untilDrained } from '../shared/context.js';
-import { toolNews } from '../shared/tool-news.js';
+import { type ActivityContext, untilDrained } from '../attempt/index.js';
 import { gateOf } from '../workspace.js';
 import { isFirstWith, knownFiles, type ToolCall } from './call.js';
 import type { Claim } from './claim.js';
 import { hasPostHooks, runPostHooks } from './post-hooks.js';
 import type { FinishedCall } from './record.js';
 import { stoppingIfTerminated } from './terminated.js';
+import { toolNews } from './tool-news.js';
 
 export const NOT_RUN: ToolOutput = { outcome: 'interrupted', text: 'The turn ended before this call ran.' };
 export const HOST_LOST: ToolOutput = {

@@ -2,10 +2,10 @@
 import { relative } from 'node:path';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { Effect } from '../../contract/waiting.js';
-import { resolveToolPath } from '../../host/paths.js';
+import { resolveToolPath } from '../../system/paths.js';
 import type { Instructions } from '../../workspace/index.js';
-import type { ActivityContext } from '../shared/context.js';
-import { offloadIfLarge } from '../shared/offload.js';
+import type { ActivityContext } from '../attempt/index.js';
+import { offloadIfLarge } from '../transcript/index.js';
 import { gateOf } from '../workspace.js';
 import { isFirstWith, type ToolCall } from './call.js';
 

@@ -3,7 +3,7 @@
  * knows them, as they do when their own attempt has timed out. So one that has begun lasting work asks which it was.
  */
 import { Context } from '@temporalio/activity';
-import type { ActivityContext } from '../shared/context.js';
+import type { ActivityContext } from '../attempt/index.js';
 
 const ENDED_FROM_OUTSIDE = ['TERMINATED', 'TIMED_OUT', 'CANCELLED'];
 

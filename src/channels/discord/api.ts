@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DiscordAPIError, HTTPError, type InternalRequest, RateLimitError, REST, RequestMethod } from '@discordjs/rest';
 import type { DiscordSettings } from '../../config/channels.js';
-import { createDispatcher } from '../../host/proxy.js';
-import { withAnySignal } from '../../host/signals.js';
 import { messageOf } from '../../policy/text.js';
+import { createDispatcher } from '../../system/proxy.js';
+import { withAnySignal } from '../../system/signals.js';
 import { ChannelError, TURNED_AWAY } from '../adapter.js';
 
 const PATIENCE_MS = 30_000;

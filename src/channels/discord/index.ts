@@ -2,7 +2,7 @@
 import type { MarkedToken } from 'marked';
 import { z } from 'zod';
 import type { DiscordSettings } from '../../config/channels.js';
-import { proxiedFetch } from '../../host/proxy.js';
+import { proxiedFetch } from '../../system/proxy.js';
 import { type Button, type ChannelAdapter, ChannelError } from '../adapter.js';
 import { fileBody } from '../http.js';
 import { fenced, tokensOf } from '../markdown.js';

@@ -1,8 +1,8 @@
 /** Requests to Feishu's HTTP API, and its error codes. The SDK's client is not used: it logs failed requests, secret and all. */
 import { z } from 'zod';
 import type { FeishuSettings } from '../../config/channels.js';
-import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { messageOf } from '../../policy/text.js';
+import { type Fetch, proxiedFetch } from '../../system/proxy.js';
 import { ChannelError, type RemoteFile, TURNED_AWAY } from '../adapter.js';
 import { contentOf, fetchWhole, fileBody } from '../http.js';
 

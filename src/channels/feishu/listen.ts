@@ -3,7 +3,7 @@
 import { once } from 'node:events';
 import { EventDispatcher, type HttpInstance, WSClient } from '@larksuiteoapi/node-sdk';
 import type { FeishuSettings } from '../../config/channels.js';
-import { withAnySignal } from '../../host/signals.js';
+import { withAnySignal } from '../../system/signals.js';
 import { ChannelError, type Listener } from '../adapter.js';
 import { FeishuApi } from './api.js';
 import { type Heard, heardClick, heardMessage, type Original, originalIn } from './events.js';

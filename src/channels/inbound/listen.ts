@@ -1,9 +1,9 @@
 /** A channel's connection: deciding who is heard, and storing what they send with their chat's relay. */
 import { WorkflowNotFoundError } from '@temporalio/client';
 import { CONNECTION_WORKFLOW, type ConnectionLine, RELAY_WORKFLOW, wakeSignal } from '../../contract/relay.js';
-import { redactDeep } from '../../host/secrets.js';
 import { channelQueue, sessionOfChat, toRelay } from '../../policy/chat-names.js';
 import { messageOf } from '../../policy/text.js';
+import { redactDeep } from '../../secrets/index.js';
 import { askTemporal } from '../../service/availability.js';
 import type { ChatMessage, Click, Listener } from '../adapter.js';
 import type { Channel } from '../platforms.js';

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Edit, Reading, Route } from '../../contract/relay.js';
 import { asMarkdownText, timeLabel } from '../../policy/labels.js';
 import { messageOf, oneLine } from '../../policy/text.js';
-import type { Item, View } from '../../policy/view.js';
+import type { Item, View } from '../../view/index.js';
 import type { Channel } from '../platforms.js';
 import { digest } from './post.js';
 

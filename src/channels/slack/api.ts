@@ -1,8 +1,8 @@
 /** Requests to Slack's Web API. They are plain forms over HTTP, and must end when asked to, so no SDK is used. */
 import { z } from 'zod';
 import type { SlackSettings } from '../../config/channels.js';
-import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { messageOf } from '../../policy/text.js';
+import { type Fetch, proxiedFetch } from '../../system/proxy.js';
 import { ChannelError, TURNED_AWAY } from '../adapter.js';
 import { fetchWhole } from '../http.js';
 

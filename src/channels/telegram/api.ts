@@ -1,8 +1,8 @@
 /** Requests to Telegram's Bot API. They are plain JSON over HTTP, and the polling has to be ours, so no SDK is used. */
 import { z } from 'zod';
 import type { TelegramSettings } from '../../config/channels.js';
-import { type Fetch, proxiedFetch } from '../../host/proxy.js';
 import { messageOf } from '../../policy/text.js';
+import { type Fetch, proxiedFetch } from '../../system/proxy.js';
 import { ChannelError, TURNED_AWAY } from '../adapter.js';
 import { contentOf, fetchWhole } from '../http.js';
 

@@ -1,5 +1,5 @@
 import type { StepRange } from '../../contract/files.js';
-import { readablePatch } from '../../policy/patches.js';
+import { readablePatch } from '../../view/change.js';
 import { UsageError } from '../exit.js';
 import type { ConfigFlags } from '../flags.js';
 import { openService } from '../local.js';

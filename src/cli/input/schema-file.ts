@@ -2,9 +2,9 @@
 import { createReadStream } from 'node:fs';
 import { MAX_FILE_BYTES, parseJson, TOO_LARGE, valuesOf } from '../../config/file/document.js';
 import type { JsonObject } from '../../contract/blocks.js';
-import { encodingWarnings } from '../../host/text-encoding.js';
-import { schemaWarnings } from '../../policy/schema-warnings.js';
+import { schemaWarnings } from '../../json-schema/warnings.js';
 import { messageOf } from '../../policy/text.js';
+import { encodingWarnings } from '../../text/encoding.js';
 import { UsageError } from '../exit.js';
 import { warn } from '../terminal/print.js';
 import { readAtMost } from './standard-input.js';

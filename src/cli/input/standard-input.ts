@@ -2,9 +2,9 @@
 import { fstatSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { MESSAGE_LIMIT } from '../../contract/input.js';
-import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { parseCommand } from '../../policy/inbox.js';
 import { grouped } from '../../policy/text.js';
+import { decodeText, encodingWarnings } from '../../text/encoding.js';
 import { UsageError } from '../exit.js';
 import { say, warn } from '../terminal/print.js';
 

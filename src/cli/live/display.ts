@@ -1,8 +1,8 @@
 /** Folds a session's events into its view, and puts that on the screen. */
 import type { EventBody } from '../../contract/events.js';
 import type { TurnEnd } from '../../contract/result.js';
-import { EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../policy/view.js';
 import type { Service } from '../../service/index.js';
+import { EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../view/index.js';
 import { drawItem, drawLive, logItem, type Screen } from '../terminal/index.js';
 import { Prompts } from './prompts.js';
 import { textBeforeEdit } from './review.js';

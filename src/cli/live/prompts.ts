@@ -1,8 +1,8 @@
 /** Putting approvals and questions to the person at the terminal, or saying how to answer them where there is none. */
 import type { PendingQuestion } from '../../contract/waiting.js';
 import { messageOf } from '../../policy/text.js';
-import type { Prompt } from '../../policy/view.js';
 import type { Service } from '../../service/index.js';
+import type { Prompt } from '../../view/index.js';
 import { localSender } from '../sender.js';
 import { drawApproval, drawQuestion, drawRemark, type Review } from '../terminal/draw/prompts.js';
 import { Editor, type Screen } from '../terminal/index.js';

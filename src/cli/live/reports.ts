@@ -1,12 +1,12 @@
 /** What `chat` prints for its own slash words, and of the conversation so far. None of it asks the model anything. */
 import type { Undone } from '../../contract/files.js';
 import type { SessionStatus } from '../../contract/result.js';
-import { textOf } from '../../policy/context/conversation.js';
-import { readablePatch } from '../../policy/patches.js';
+import { textOf } from '../../conversation/index.js';
 import { costText, promptTokens } from '../../policy/spend.js';
 import { clip, grouped } from '../../policy/text.js';
-import type { Item } from '../../policy/view.js';
 import type { Service } from '../../service/index.js';
+import { readablePatch } from '../../view/change.js';
+import type { Item } from '../../view/index.js';
 import { changesLine, drawPatch, undoneLines } from '../terminal/changes.js';
 import { drawItem, drawPlan, logItem } from '../terminal/index.js';
 import { runningLines } from '../terminal/outcome.js';

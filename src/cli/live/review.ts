@@ -3,10 +3,10 @@
 import { readFile, stat } from 'node:fs/promises';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { PendingApproval } from '../../contract/result.js';
-import { resolveToolPath } from '../../host/paths.js';
-import { redactor } from '../../host/secrets.js';
-import { decodeText } from '../../host/text-encoding.js';
+import { redactor } from '../../secrets/index.js';
 import type { Service } from '../../service/index.js';
+import { resolveToolPath } from '../../system/paths.js';
+import { decodeText } from '../../text/encoding.js';
 import type { Review } from '../terminal/draw/prompts.js';
 
 const LARGEST_COMPARED = 2_000_000;

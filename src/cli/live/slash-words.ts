@@ -1,7 +1,7 @@
 /** What `chat` makes of a draft. A slash word that nobody knows would be a paid prompt, so it is refused. */
 import { existsSync } from 'node:fs';
 import { parseCommand } from '../../policy/inbox.js';
-import { nearestName } from '../../policy/spelling.js';
+import { nearestName } from '../../text/spelling.js';
 
 export interface SlashWord {
   name: string;

@@ -1,10 +1,10 @@
 /** Which process is a session's own worker, and how it was started. With this `resume` need wait out no timeout. */
 import { mkdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists, replaceFile } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
-import { withLock } from '../../host/lock.js';
-import { isRunning, type ProcessStamp, stampOf } from '../../host/processes.js';
+import { ifExists, replaceFile } from '../../system/atomic-file.js';
+import { withLock } from '../../system/lock.js';
+import { fileNameFor } from '../../system/paths.js';
+import { isRunning, type ProcessStamp, stampOf } from '../../system/processes.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
 import { quoted } from '../terminal/style.js';

@@ -11,9 +11,9 @@ import {
 } from 'jsonc-parser';
 import type { JsonObject } from '../../contract/blocks.js';
 import { DEPTH_LIMIT } from '../../contract/input.js';
-import { ifExists } from '../../host/atomic-file.js';
-import { decodeText, type Encoding } from '../../host/text-encoding.js';
 import { grouped, messageOf } from '../../policy/text.js';
+import { ifExists } from '../../system/atomic-file.js';
+import { decodeText, type Encoding } from '../../text/encoding.js';
 import type { KeyPath } from '../key-path.js';
 import { ConfigError } from '../loaded.js';
 

@@ -5,9 +5,9 @@
 import { access, constants, lstat, readFile, realpath } from 'node:fs/promises';
 import { basename } from 'node:path';
 import type { JsonObject } from '../../contract/blocks.js';
-import { createFile, replaceFile } from '../../host/atomic-file.js';
-import { encodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { grouped, messageOf } from '../../policy/text.js';
+import { createFile, replaceFile } from '../../system/atomic-file.js';
+import { encodeText, encodingWarnings } from '../../text/encoding.js';
 import { CONFIG_NAME } from '../home.js';
 import { valueAt } from '../key-path.js';
 import { ConfigError } from '../loaded.js';

@@ -1,8 +1,8 @@
 /** Turns the schema's complaints into messages that name the place and what was expected. */
 
 import { z } from 'zod';
-import { nearestName } from '../../policy/spelling.js';
 import { clip } from '../../policy/text.js';
+import { nearestName } from '../../text/spelling.js';
 import { isObject, type KeyPath, mapStrings, valueAt } from '../key-path.js';
 import { ConfigError } from '../loaded.js';
 

@@ -1,6 +1,6 @@
 /** `${VAR}` and `${VAR:-default}` in string values. A doubled `$` keeps the text as it is. */
 import type { JsonObject } from '../../contract/blocks.js';
-import type { Environment } from '../../host/secrets.js';
+import type { Environment } from '../../secrets/index.js';
 import { type KeyPath, mapStrings } from '../key-path.js';
 import { type Problem, refuse } from './problems.js';
 

@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { createFile } from '../../host/atomic-file.js';
+import { createFile } from '../../system/atomic-file.js';
 import { CONFIG_NAME } from '../home.js';
 import { ConfigError } from '../loaded.js';
 import { CONFIG_VERSION } from '../schema.js';

@@ -1,8 +1,8 @@
 /** `perdure hooks enable` and `disable`. */
 import { mkdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { createFile } from '../../host/atomic-file.js';
 import { messageOf } from '../../policy/text.js';
+import { createFile } from '../../system/atomic-file.js';
 import { readDocument, valuesOf } from '../file/document.js';
 import { rewrite } from '../file/index.js';
 import { addItem, removeItem, setValue } from '../file/text-edits.js';

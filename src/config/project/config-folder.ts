@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { destinationOf } from '../../host/paths.js';
+import { destinationOf } from '../../system/paths.js';
 import { CONFIG_NAME } from '../home.js';
 import { projectFolders } from './folders.js';
 

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { contains, destinationOf } from '../../host/paths.js';
+import { contains, destinationOf } from '../../system/paths.js';
 
 /**
  * The folders from the repository's root down to `start`, which is always the last. Outside a repository there is only

@@ -3,9 +3,9 @@
  * these are rewritten to mean what they would in the file's own folder.
  */
 import { posix } from 'node:path';
-import { destinationOf } from '../../host/paths.js';
-import { literally, parseRule } from '../../policy/permissions/rules.js';
-import { EDIT_TOOLS, isAmong, READ_TOOLS } from '../../policy/permissions/tool-names.js';
+import { literally, parseRule } from '../../permissions/rules.js';
+import { EDIT_TOOLS, isAmong, READ_TOOLS } from '../../permissions/tool-names.js';
+import { destinationOf } from '../../system/paths.js';
 import { derivedName } from '../hooks/index.js';
 import type { Layer } from '../layers.js';
 import type { ConfigInput, HookHandler, McpServerConfig } from '../schema.js';

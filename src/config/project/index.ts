@@ -7,9 +7,9 @@
  */
 import { join, relative } from 'node:path';
 import type { JsonObject } from '../../contract/blocks.js';
-import { destinationOf } from '../../host/paths.js';
-import { tighterMode } from '../../policy/permissions/verdict.js';
+import { tighterMode } from '../../permissions/verdict.js';
 import { messageOf, oneLine } from '../../policy/text.js';
+import { destinationOf } from '../../system/paths.js';
 import type { Document } from '../file/document.js';
 import { absolutePath } from '../home.js';
 import { isObject, type KeyPath, leaves, nested, valueAt } from '../key-path.js';

@@ -2,12 +2,12 @@
 import { join, relative } from 'node:path';
 import type { PermissionMode } from '../../contract/permissions.js';
 import type { WorkspaceLimits } from '../../contract/transcript.js';
-import { contains, destinationOf } from '../../host/paths.js';
-import { reviewRules } from '../../policy/permissions/review.js';
-import { namesTool, parseRule } from '../../policy/permissions/rules.js';
-import { EDIT_TOOLS, isAmong } from '../../policy/permissions/tool-names.js';
-import { tighterMode } from '../../policy/permissions/verdict.js';
+import { reviewRules } from '../../permissions/review.js';
+import { namesTool, parseRule } from '../../permissions/rules.js';
+import { EDIT_TOOLS, isAmong } from '../../permissions/tool-names.js';
+import { tighterMode } from '../../permissions/verdict.js';
 import { oneLine } from '../../policy/text.js';
+import { contains, destinationOf } from '../../system/paths.js';
 import { CONFIG_NAME } from '../home.js';
 import { leaves } from '../key-path.js';
 import type { LoadedConfig } from '../loaded.js';

@@ -5,8 +5,8 @@
 import { readFile, stat } from 'node:fs/promises';
 import { visit } from 'jsonc-parser';
 import type { JsonObject } from '../../contract/blocks.js';
-import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { messageOf } from '../../policy/text.js';
+import { decodeText, encodingWarnings } from '../../text/encoding.js';
 import { type Document, MAX_FILE_BYTES, readDocument, valuesOf } from '../file/document.js';
 import type { KeyPath } from '../key-path.js';
 import { type Sifted, sift } from './sift.js';

@@ -1,10 +1,10 @@
 /** Sorts Claude Code's settings, a rule, a hook and a server at a time, into ours and those that take no effect. */
 import type { JsonObject } from '../../contract/blocks.js';
 import { HOOK_EVENTS } from '../../contract/hooks.js';
+import { resolveModel, splitModelId } from '../../contract/model-names.js';
 import { permissionRule } from '../../contract/permissions.js';
-import { resolveModel, splitModelId } from '../../policy/model-names.js';
-import { nearestName } from '../../policy/spelling.js';
 import { oneLine } from '../../policy/text.js';
+import { nearestName } from '../../text/spelling.js';
 import { foreignSettings } from '../file/foreign-settings.js';
 import { type Problem, problemsIn } from '../file/problems.js';
 import { holdsReference } from '../file/references.js';

@@ -1,6 +1,6 @@
-/** Which settings are secrets. They are found here, by the places where they stand, and masked by `host/secrets.ts`. */
+/** Which settings are secrets. They are found here, by the places where they stand, and masked by `src/secrets`. */
 import { unescape as percentDecoded } from 'node:querystring';
-import { type Environment, redactor, secretsIn } from '../../host/secrets.js';
+import { type Environment, redactor, secretsIn } from '../../secrets/index.js';
 import { type KeyPath, mapStrings } from '../key-path.js';
 import type { Layer } from '../layers.js';
 import { ConfigError } from '../loaded.js';

@@ -1,5 +1,5 @@
 /** The secret variables that the operator hands to commands, through `bash.passEnv`. */
-import type { Environment } from '../../host/secrets.js';
+import type { Environment } from '../../secrets/index.js';
 import type { Config } from '../schema.js';
 
 export function passedVariables({ bash }: Config, env: Environment): Record<string, string> {

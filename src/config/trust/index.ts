@@ -5,8 +5,8 @@
 import { stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { JsonObject } from '../../contract/blocks.js';
-import { ifExists } from '../../host/atomic-file.js';
-import { type Environment, secretsIn } from '../../host/secrets.js';
+import { type Environment, secretsIn } from '../../secrets/index.js';
+import { ifExists } from '../../system/atomic-file.js';
 import { type Document, readDocument, valuesOf } from '../file/document.js';
 import { readConfigFile } from '../file/index.js';
 import { CONFIG_NAME, perdureHome } from '../home.js';

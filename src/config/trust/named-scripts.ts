@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import type { JsonObject } from '../../contract/blocks.js';
-import type { Environment } from '../../host/secrets.js';
+import type { Environment } from '../../secrets/index.js';
 import { absolutePath } from '../home.js';
 import { mapStrings } from '../key-path.js';
 import { ConfigError } from '../loaded.js';

@@ -4,8 +4,8 @@ import { createReadStream } from 'node:fs';
 import { mkdir, readFile, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
-import { replaceFile } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
+import { replaceFile } from '../../system/atomic-file.js';
+import { fileNameFor } from '../../system/paths.js';
 import type { Document } from '../file/document.js';
 
 const trustRecord = z.object({

@@ -2,8 +2,8 @@
 import type { CallOutcome } from '../../contract/events.js';
 import type { SessionStatus } from '../../contract/result.js';
 import type { Todo } from '../../contract/waiting.js';
-import type { Told } from '../../policy/retell.js';
-import { type Call, EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../policy/view.js';
+import { type Call, EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../view/index.js';
+import type { Told } from '../../view/retell.js';
 
 export interface CallRow {
   kind: 'call';

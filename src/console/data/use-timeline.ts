@@ -4,7 +4,7 @@ import type { SessionEvent } from '../../contract/events.js';
 import type { TranscriptPage } from '../../contract/pages.js';
 import type { SessionStatus } from '../../contract/result.js';
 import type { Entry } from '../../contract/transcript.js';
-import { asWritten, retell, type Told } from '../../policy/retell.js';
+import { asWritten, retell, type Told } from '../../view/retell.js';
 import { eventBatches, get, isPassing, sessionPath, withQuery } from './http.js';
 import { type Loaded, useLoaded } from './loading.js';
 import { emptyTimeline, type Timeline, withEarlier, withLater, withStatus } from './timeline.js';

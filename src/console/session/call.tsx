@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { CallOutcome } from '../../contract/events.js';
 import type { ResultItem } from '../../contract/transcript.js';
-import { type Call, visibleLine } from '../../policy/view.js';
+import { type Call, visibleLine } from '../../view/index.js';
 import { sessionPath } from '../data/http.js';
 import { useLoaded } from '../data/loading.js';
 import type { CallRow } from '../data/timeline.js';

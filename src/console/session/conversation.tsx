@@ -2,7 +2,7 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useMemo } from 'preact/hooks';
 import type { WaitingMessage } from '../../contract/pages.js';
-import type { View } from '../../policy/view.js';
+import type { View } from '../../view/index.js';
 import { useAction } from '../data/loading.js';
 import type { Timeline } from '../data/timeline.js';
 import { Problem } from '../parts/controls.js';

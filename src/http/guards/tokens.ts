@@ -2,7 +2,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { MiddlewareHandler } from 'hono';
 import type { ServeSettings } from '../../config/serve.js';
-import { redactDeep, redactor } from '../../host/secrets.js';
+import { redactDeep, redactor } from '../../secrets/index.js';
 import type { Caller, Env, Services } from '../context.js';
 import { ApiError } from '../errors.js';
 

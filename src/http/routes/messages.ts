@@ -3,7 +3,7 @@ import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import { depthProblem } from '../../contract/input.js';
 import { receipt, turnEnd, waitingMessage } from '../../contract/reports.js';
-import { withAnySignal } from '../../host/signals.js';
+import { withAnySignal } from '../../system/signals.js';
 import type { App, Services } from '../context.js';
 import { ApiError } from '../errors.js';
 import { messageBody, sessionParams } from '../schemas/requests.js';

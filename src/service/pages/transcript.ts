@@ -4,7 +4,7 @@ import type { InputBlock, ReplyBlock } from '../../contract/blocks.js';
 import type { OwnedEntry, TranscriptPage } from '../../contract/pages.js';
 import type { Entry } from '../../contract/transcript.js';
 import type { Todo } from '../../contract/waiting.js';
-import { conversationFrom, isBase } from '../../policy/context/conversation.js';
+import { conversationFrom, isBase } from '../../conversation/index.js';
 import { encodedBytes } from '../../policy/text.js';
 import { lineage } from '../../store/conversations.js';
 import type { Store } from '../../store/store.js';

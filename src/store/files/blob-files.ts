@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { open, rename, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { errorCode, ifExists, syncFolder } from '../../host/atomic-file.js';
+import { errorCode, ifExists, syncFolder } from '../../system/atomic-file.js';
 import { type BlobContent, type StoredBlob, writeChunks } from '../blob-content.js';
 import { damaged } from '../damage.js';
 import { diskFailure, inFolder, onDisk } from './disk.js';

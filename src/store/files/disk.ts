@@ -2,7 +2,7 @@
 import { mkdirSync, watch } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { createFile, errorCode, readSmallFile, syncFolder } from '../../host/atomic-file.js';
+import { createFile, errorCode, readSmallFile, syncFolder } from '../../system/atomic-file.js';
 import { damaged, parseStored } from '../damage.js';
 import { StoreError } from '../errors.js';
 

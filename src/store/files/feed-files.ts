@@ -7,8 +7,8 @@ import { appendFileSync, closeSync, fstatSync, mkdirSync, openSync } from 'node:
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { FeedEvent, SessionEvent } from '../../contract/events.js';
-import { errorCode, ifExists } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
+import { errorCode, ifExists } from '../../system/atomic-file.js';
+import { fileNameFor } from '../../system/paths.js';
 import { parseIfWhole } from '../damage.js';
 import { eventAt, Followers, malformedCursor } from '../followers.js';
 import { onDisk, PRIVATE_FOLDER, watchFolder } from './disk.js';

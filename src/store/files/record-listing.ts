@@ -4,7 +4,7 @@ import { readdir } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { setImmediate as giveWay } from 'node:timers/promises';
 import type { SessionRecord } from '../../contract/transcript.js';
-import { ifExists } from '../../host/atomic-file.js';
+import { ifExists } from '../../system/atomic-file.js';
 import { onDisk } from './disk.js';
 import { readRecord } from './session-record.js';
 

@@ -5,7 +5,7 @@
 import { unlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import type { SessionRecord } from '../../contract/transcript.js';
-import { ifExists, namesIn, readSmallFile, replaceFile } from '../../host/atomic-file.js';
+import { ifExists, namesIn, readSmallFile, replaceFile } from '../../system/atomic-file.js';
 import { damaged, parseIfWhole } from '../damage.js';
 import { inFolder, onDisk } from './disk.js';
 

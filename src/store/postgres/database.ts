@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import pg from 'pg';
-import { errorCode } from '../../host/atomic-file.js';
+import { errorCode } from '../../system/atomic-file.js';
 import { DatabaseAway, StoreError } from '../errors.js';
 import { blamesTransport, offersNoTls, readTlsOptions, tlsAdvice } from './tls.js';
 

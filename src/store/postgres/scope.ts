@@ -1,4 +1,4 @@
-import { fileNameFor } from '../../host/file-name.js';
+import { fileNameFor } from '../../system/paths.js';
 
 /** The first two parameters of every statement about one session. */
 export type Scope = [namespace: string, session: string];

@@ -3,8 +3,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type { ConnectionOptions } from 'node:tls';
-import { errorCode } from '../../host/atomic-file.js';
 import { messageOf } from '../../policy/text.js';
+import { errorCode } from '../../system/atomic-file.js';
 import { StoreError } from '../errors.js';
 
 const OPTIONS = ['ssl', 'sslmode', 'sslrootcert', 'sslcert', 'sslkey', 'sslpassword', 'sslcrl', 'uselibpqcompat'];

@@ -4,10 +4,10 @@
  */
 import { resolve } from 'node:path';
 import type { FileVersion } from '../../contract/transcript.js';
-import { expandLeadingHome } from '../../host/paths.js';
-import { MASK } from '../../host/secrets.js';
-import { filesReadBy } from '../../policy/permissions/read-only.js';
-import { parseShell, programOf, type Shell, type ShellPart } from '../../policy/permissions/shell.js';
+import { filesReadBy } from '../../permissions/read-only.js';
+import { parseShell, programOf, type Shell, type ShellPart } from '../../permissions/shell.js';
+import { MASK } from '../../secrets/index.js';
+import { expandLeadingHome } from '../../system/paths.js';
 import type { OpenedText } from '../../workspace/index.js';
 import type { CallContext } from '../tool.js';
 

@@ -1,6 +1,7 @@
 /** What the model, and hooks, are told of a command. */
-import { asTerminalShows } from '../../host/terminal.js';
+
 import { endOf, startOf } from '../../policy/text.js';
+import { asTerminalShows } from '../../text/terminal.js';
 import type { CommandReport } from '../../workspace/index.js';
 import type { ToolOutput, ToolServices } from '../tool.js';
 

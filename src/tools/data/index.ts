@@ -1,8 +1,8 @@
 /** Results that are too large to send. `offload.ts` stores one and makes its preview, and `ReadData` here reads it back. */
 import { z } from 'zod';
 import { dataRef } from '../../contract/input.js';
-import { inThread, TooSlow } from '../../host/thread.js';
 import { getText } from '../../store/blobs.js';
+import { inThread, TooSlow } from '../../system/thread.js';
 import type { Tool } from '../tool.js';
 import { linesOf, pageOf } from './page.js';
 import type { search } from './search.js';

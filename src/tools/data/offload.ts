@@ -1,4 +1,4 @@
-import { previewOf } from '../../policy/context/preview.js';
+import { previewOf } from '../../conversation/preview.js';
 import { grouped } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
 import type { Store } from '../../store/store.js';

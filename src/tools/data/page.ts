@@ -1,6 +1,7 @@
 /** Showing a long text a page at a time, as `Read` and `ReadData` do. */
-import { hasCrLineEnds } from '../../host/text-encoding.js';
+
 import { grouped, startOf } from '../../policy/text.js';
+import { hasCrLineEnds } from '../../text/encoding.js';
 import type { ToolOutput } from '../tool.js';
 
 /** Enough for nearly any source file to take one call. */

@@ -4,11 +4,10 @@
  */
 import { join } from 'node:path';
 import type { FileVersion } from '../../contract/transcript.js';
-import { nearLines } from '../../host/near-match.js';
-import { expandLeadingHome, resolveToolPath } from '../../host/paths.js';
-import { MASK } from '../../host/secrets.js';
-import { withStraysOf } from '../../host/stray-bytes.js';
-import { type DecodedText, encodeText, hasCrLineEnds } from '../../host/text-encoding.js';
+import { MASK } from '../../secrets/index.js';
+import { expandLeadingHome, resolveToolPath } from '../../system/paths.js';
+import { type DecodedText, encodeText, hasCrLineEnds, withStraysOf } from '../../text/encoding.js';
+import { nearLines } from '../../text/near-match.js';
 import { hashOf, NO_FILE } from '../../workspace/index.js';
 import type { CallContext, ToolOutput, ToolServices } from '../tool.js';
 import { abbreviationIn } from './abbreviation.js';

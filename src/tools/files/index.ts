@@ -1,9 +1,9 @@
 /** The tools that read, search and change files. Every change goes through `change-text.ts`. */
 import { resolve } from 'node:path';
 import { z } from 'zod';
-import { expandLeadingHome, resolveToolPath } from '../../host/paths.js';
-import { withStraysOf } from '../../host/stray-bytes.js';
 import { grouped } from '../../policy/text.js';
+import { expandLeadingHome, resolveToolPath } from '../../system/paths.js';
+import { withStraysOf } from '../../text/encoding.js';
 import { linesOf, pageOf } from '../data/page.js';
 import { strictInput } from '../schema/unknown-fields.js';
 import type { Access, CallContext, Tool, ToolScope } from '../tool.js';

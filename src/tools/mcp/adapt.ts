@@ -1,8 +1,8 @@
 /** Turns the entries of a server's list into tools, one by one, so that a bad entry costs only itself. */
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { redactDeep } from '../../host/secrets.js';
 import { clip, encodedBytes, grouped, messageOf, oneLine } from '../../policy/text.js';
+import { redactDeep } from '../../secrets/index.js';
 import { fitSchema } from '../schema/index.js';
 import { withMaskNote } from '../schema/mask-note.js';
 import type { Tool } from '../tool.js';

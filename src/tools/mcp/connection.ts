@@ -2,9 +2,9 @@
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import type { McpServerConfig } from '../../config/schema.js';
 import type { JsonObject } from '../../contract/blocks.js';
-import { createFetch, type Fetch } from '../../host/proxy.js';
-import type { Environment } from '../../host/secrets.js';
 import { clip, messageOf, oneLine } from '../../policy/text.js';
+import type { Environment } from '../../secrets/index.js';
+import { createFetch, type Fetch } from '../../system/proxy.js';
 import { HeadersHelper } from './headers-helper.js';
 import { httpTransport, statusOf } from './http-transport.js';
 import { type Limits, Session } from './session.js';

@@ -1,8 +1,8 @@
 /** The headers that a server's `headersHelper` prints. They are credentials, so nothing that it prints is quoted. */
 import { once } from 'node:events';
 import { z } from 'zod';
-import { spawnTree } from '../../host/processes.js';
-import { redactor } from '../../host/secrets.js';
+import { redactor } from '../../secrets/index.js';
+import { spawnTree } from '../../system/processes.js';
 
 /** The figure is Claude Code's. */
 const HELPER_SECONDS = 10;

@@ -1,7 +1,7 @@
 /** A server on streamable HTTP: the SDK's transport, with our proxies, credentials and limits on each request. */
 import { StreamableHTTPClientTransport, StreamableHTTPError } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import type { RequestId } from '@modelcontextprotocol/sdk/types.js';
-import type { Fetch } from '../../host/proxy.js';
+import type { Fetch } from '../../system/proxy.js';
 import type { HeadersHelper } from './headers-helper.js';
 import { MOST_MESSAGE_BYTES, tooLarge } from './message-limit.js';
 

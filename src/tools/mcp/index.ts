@@ -4,8 +4,8 @@
  */
 import { ConfigError, type LoadedConfig } from '../../config/loaded.js';
 import type { McpServerConfig } from '../../config/schema.js';
-import type { Environment } from '../../host/secrets.js';
 import { clip, grouped, messageOf } from '../../policy/text.js';
+import type { Environment } from '../../secrets/index.js';
 import type { Tool } from '../tool.js';
 import { adaptAll, type Offer, prefixOf } from './adapt.js';
 import type { Connection, Place } from './connection.js';

@@ -2,9 +2,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import type { JsonObject, MediaBlock } from '../../contract/blocks.js';
-import { decodeText } from '../../host/text-encoding.js';
 import { fitImage, imageTypeOf, isPdf } from '../../media/index.js';
 import { clip, grouped, messageOf, oneLine } from '../../policy/text.js';
+import { decodeText } from '../../text/encoding.js';
 import type { CallContext, ToolOutput } from '../tool.js';
 
 const MOST_IMAGES = 20;

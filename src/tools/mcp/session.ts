@@ -10,7 +10,7 @@ import {
   ToolListChangedNotificationSchema,
 } from '@modelcontextprotocol/sdk/types.js';
 import type { JsonObject } from '../../contract/blocks.js';
-import { withAnySignal } from '../../host/signals.js';
+import { withAnySignal } from '../../system/signals.js';
 
 /** How long a server on HTTP gets to answer the DELETE that ends its session. */
 const FAREWELL_MS = 2000;

@@ -6,8 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { getDefaultEnvironment } from '@modelcontextprotocol/sdk/client/stdio.js';
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import type { JSONRPCMessage } from '@modelcontextprotocol/sdk/types.js';
-import { type ProcessTree, spawnTree } from '../../host/processes.js';
 import { endOf } from '../../policy/text.js';
+import { type ProcessTree, spawnTree } from '../../system/processes.js';
 import { MOST_MESSAGE_BYTES, tooLarge } from './message-limit.js';
 
 const GRACE_MS = 2000;

@@ -1,5 +1,5 @@
 /** A model that copies `[redacted]` from a result into a call may believe that the secret goes with it. */
-import { MASK } from '../../host/secrets.js';
+import { MASK } from '../../secrets/index.js';
 import type { ToolOutput } from '../tool.js';
 
 const NOTE = `[${MASK} in this call was used as it stands, not as any secret that it hid from you.]`;

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { JsonObject } from '../../contract/blocks.js';
 import { type Question, question } from '../../contract/waiting.js';
-import { redactDeep } from '../../host/secrets.js';
-import { answerText } from '../../policy/answers.js';
+import { answerText } from '../../conversation/answers.js';
+import { redactDeep } from '../../secrets/index.js';
 import type { ParkingTool } from '../tool.js';
 
 const text = { type: 'string' };

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { type Todo, todo } from '../../contract/waiting.js';
-import { redactDeep } from '../../host/secrets.js';
 import { openItems } from '../../policy/notes.js';
+import { redactDeep } from '../../secrets/index.js';
 import { strictInput } from '../schema/unknown-fields.js';
 import type { Tool } from '../tool.js';
 

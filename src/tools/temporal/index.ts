@@ -5,9 +5,9 @@
 import { ConfigError } from '../../config/loaded.js';
 import type { Config } from '../../config/schema.js';
 import type { JsonObject } from '../../contract/blocks.js';
-import { inThread } from '../../host/thread.js';
-import type { compileProblem, faultsIn } from '../../policy/json-schema.js';
+import type { compileProblem, faultsIn } from '../../json-schema/validate.js';
 import { encodedBytes, grouped, messageOf } from '../../policy/text.js';
+import { inThread } from '../../system/thread.js';
 import type { StandardSchema, ToolDefinition } from '../custom/define-tool.js';
 import { customTool } from '../custom/index.js';
 import type { ParkingTool } from '../tool.js';
@@ -15,7 +15,7 @@ import { activityTool, type TemporalToolDefinition, workflowTool } from './defin
 
 /** The input enters history twice, and ten calls may be scheduled in one workflow task. */
 const LARGEST_INPUT = 256_000;
-const VALIDATOR = { module: 'policy/json-schema.js', seconds: 5 };
+const VALIDATOR = { module: 'json-schema/validate.js', seconds: 5 };
 
 export function isTemporalTool(definition: ToolDefinition): definition is TemporalToolDefinition {
   return 'scheduled' in definition;

@@ -3,11 +3,11 @@
 import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
 import type { Config } from '../../config/schema.js';
-import { createDispatcher, proxyFor } from '../../host/proxy.js';
-import type { Environment } from '../../host/secrets.js';
-import { withAnySignal } from '../../host/signals.js';
-import { mayReach } from '../../policy/addresses.js';
+import { mayReach } from '../../permissions/addresses.js';
 import { grouped, messageOf } from '../../policy/text.js';
+import type { Environment } from '../../secrets/index.js';
+import { createDispatcher, proxyFor } from '../../system/proxy.js';
+import { withAnySignal } from '../../system/signals.js';
 
 export interface Download {
   status: number;

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import type { Environment } from '../../host/secrets.js';
-import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
-import { inThread } from '../../host/thread.js';
 import { fitImage, imageTypeOf, isPdf, pdfBlock } from '../../media/index.js';
 import { clip } from '../../policy/text.js';
+import type { Environment } from '../../secrets/index.js';
+import { inThread } from '../../system/thread.js';
+import { decodeText, encodingWarnings } from '../../text/encoding.js';
 import type { Tool, ToolOutput } from '../tool.js';
 import { type Download, download, withinSeconds } from './download.js';
 import type { markdownOf } from './markdown.js';

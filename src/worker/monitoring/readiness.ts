@@ -1,4 +1,4 @@
-import type { Services } from '../../activities/shared/services.js';
+import type { Services } from '../../activities/attempt/services.js';
 import { credentialProblem } from '../../config/temporal.js';
 
 /** A Temporal worker, from any copy of the SDK. */

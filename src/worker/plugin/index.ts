@@ -5,8 +5,8 @@
 import type { BundleOptions, WorkerOptions } from '@temporalio/worker';
 import type { ConfigInput } from '../../config/schema.js';
 import type { FunctionHook } from '../../contract/hooks.js';
-import type { Environment } from '../../host/secrets.js';
 import type { ModelClient } from '../../model/client.js';
+import type { Environment } from '../../secrets/index.js';
 import { INTERCEPTORS } from '../bundle.js';
 import type { Parts } from '../services/index.js';
 import type { Joined, UsersWorker } from './join.js';

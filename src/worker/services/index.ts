@@ -2,14 +2,14 @@
 
 import { hostname } from 'node:os';
 import type { Client } from '@temporalio/client';
-import type { Services } from '../../activities/shared/services.js';
+import type { Services } from '../../activities/attempt/services.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { passedVariables } from '../../config/secrets/passed-variables.js';
 import type { FunctionHook } from '../../contract/hooks.js';
 import { Hooks } from '../../hooks/index.js';
-import { childEnvironment, type Environment, redactor } from '../../host/secrets.js';
 import { Catalogue } from '../../model/catalogue.js';
 import { createModelClient, type ModelClient } from '../../model/client.js';
+import { childEnvironment, type Environment, redactor } from '../../secrets/index.js';
 import { Conversations } from '../../store/conversations.js';
 import { openStore } from '../../store/open-store.js';
 import type { ToolDefinition } from '../../tools/custom/define-tool.js';

@@ -1,4 +1,4 @@
-import type { Services } from '../../activities/shared/services.js';
+import type { Services } from '../../activities/attempt/services.js';
 import type { Config } from '../../config/schema.js';
 
 /** Temporal's own caps count all activities alike. These count only model requests, summaries included. */

@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { access, chmod, constants, mkdir, mkdtemp, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
-import { errorCode } from '../../host/atomic-file.js';
-import { withLock } from '../../host/lock.js';
-import type { Environment } from '../../host/secrets.js';
+import type { Environment } from '../../secrets/index.js';
+import { errorCode } from '../../system/atomic-file.js';
+import { withLock } from '../../system/lock.js';
 import {
   CONDA_PROGRAMS,
   CONDA_RELEASE,

@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { open, readFile, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorCode, ifExists } from '../../host/atomic-file.js';
-import { isRunning, type ProcessStamp, stampOf } from '../../host/processes.js';
+import { errorCode, ifExists } from '../../system/atomic-file.js';
+import { isRunning, type ProcessStamp, stampOf } from '../../system/processes.js';
 import { LOOPBACK, type Ports } from './ports.js';
 
 export const DATABASE_FILE = 'temporal.db';

@@ -2,9 +2,9 @@
 import { readFile, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
-import { ifExists, replaceFile } from '../../host/atomic-file.js';
-import { withLock } from '../../host/lock.js';
-import { isRunning } from '../../host/processes.js';
+import { ifExists, replaceFile } from '../../system/atomic-file.js';
+import { withLock } from '../../system/lock.js';
+import { isRunning } from '../../system/processes.js';
 import { type BinaryOptions, findTemporalBinary, serverVersionIn, sharesSchema } from './binary.js';
 import { choosePorts, LOOPBACK, type Ports } from './ports.js';
 import {

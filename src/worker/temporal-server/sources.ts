@@ -3,9 +3,9 @@ import { execFile } from 'node:child_process';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { errorCode } from '../../host/atomic-file.js';
-import { createDispatcher } from '../../host/proxy.js';
-import { childEnvironment, type Environment } from '../../host/secrets.js';
+import { childEnvironment, type Environment } from '../../secrets/index.js';
+import { errorCode } from '../../system/atomic-file.js';
+import { createDispatcher } from '../../system/proxy.js';
 
 /** A release of the CLI, and the version of the server inside it. */
 export interface Release {

@@ -3,9 +3,9 @@
  * Perdure does, and are configured only by the process's environment.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createFetch, type Fetch } from '../../host/proxy.js';
-import type { Environment } from '../../host/secrets.js';
 import { messageOf } from '../../policy/text.js';
+import type { Environment } from '../../secrets/index.js';
+import { createFetch, type Fetch } from '../../system/proxy.js';
 import { encode, type Span } from './otlp.js';
 import type { TracingSettings } from './settings.js';
 

@@ -7,10 +7,10 @@
  */
 import { Context } from '@temporalio/activity';
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
-import type { Attempt, Telemetry } from '../../activities/shared/services.js';
+import type { Attempt, Telemetry } from '../../activities/attempt/services.js';
 import type { JsonObject } from '../../contract/blocks.js';
-import type { Environment } from '../../host/secrets.js';
 import { messageOf } from '../../policy/text.js';
+import type { Environment } from '../../secrets/index.js';
 import type { Store } from '../../store/store.js';
 import { callerIn, type SpanContext } from './caller.js';
 import { Exporter } from './exporter.js';

@@ -1,6 +1,6 @@
 /** OpenTelemetry's standard variables. This is all of tracing that a worker loads when they are unset. */
 import { unescape as percentDecoded } from 'node:querystring';
-import type { Environment } from '../../host/secrets.js';
+import type { Environment } from '../../secrets/index.js';
 
 export interface TracingSettings {
   url: string;

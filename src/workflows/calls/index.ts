@@ -5,11 +5,11 @@
 import type { CallReport, ResultReport } from '../../contract/activities.js';
 import type { Resolution } from '../../contract/parking.js';
 import type { SessionState } from '../../contract/result.js';
-import { withResult } from '../../policy/context/budget.js';
-import { withEffects } from '../../policy/context/working-set.js';
+import { withResult } from '../../policy/context-budget.js';
 import { timeLabel } from '../../policy/labels.js';
 import { afterStep, loopVerdict } from '../../policy/loops.js';
 import { loopNote, loopText } from '../../policy/notes.js';
+import { withEffects } from '../../policy/working-set.js';
 import { unlessCancelled } from '../perform.js';
 import type { Session } from '../session.js';
 import type { Call, Turn } from '../state.js';

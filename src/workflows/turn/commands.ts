@@ -1,7 +1,8 @@
 /** Messages that are for Perdure, not for the model. */
-import { dayOf, emptyWorkingSet } from '../../policy/context/working-set.js';
+
 import type { Command } from '../../policy/inbox.js';
 import { grouped } from '../../policy/text.js';
+import { dayOf, emptyWorkingSet } from '../../policy/working-set.js';
 import { dismissSubagents } from '../calls/subagents.js';
 import { modelIdIn020 } from '../patches.js';
 import type { Session } from '../session.js';

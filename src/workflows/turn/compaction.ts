@@ -1,7 +1,7 @@
 /** Context layers 2 and 3, as the workflow drives them. */
 import type { CompactRequest, NewHead, SummaryRequest } from '../../contract/activities.js';
 import type { Recovery } from '../../contract/result.js';
-import { isCompactable, summaryThreshold } from '../../policy/context/budget.js';
+import { isCompactable, summaryThreshold } from '../../policy/context-budget.js';
 import { type NextStep, REMEDIES } from '../../policy/recovery/index.js';
 import { allowanceFor } from '../../policy/recovery/retry.js';
 import { addSpend } from '../../policy/spend.js';

@@ -1,10 +1,10 @@
 /** What reaches the model between two steps: messages from the inbox, and notes, whose words are in `policy/notes.ts`. */
 import type { InboxMessage, ReportOf } from '../../contract/activities.js';
-import { dayOf, withEffects } from '../../policy/context/working-set.js';
 import { REMEMBERED_MESSAGE_IDS } from '../../policy/inbox.js';
 import { dateNote, limitNote, type Note } from '../../policy/notes.js';
 import { noteFor } from '../../policy/prompts.js';
 import { mergeBudget, nearLimits } from '../../policy/spend.js';
+import { dayOf, withEffects } from '../../policy/working-set.js';
 import { spentSoFar } from '../budget.js';
 import { patched } from '../patches.js';
 import type { Session } from '../session.js';

@@ -3,7 +3,7 @@ import type { ModelReport, NewHead, ReplyReport, ReportOf } from '../../contract
 import type { EventBody } from '../../contract/events.js';
 import type { Recovery } from '../../contract/result.js';
 import type { Repair, UserItem } from '../../contract/transcript.js';
-import { isCompactable, planFit } from '../../policy/context/budget.js';
+import { isCompactable, planFit } from '../../policy/context-budget.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { recoveryLabel } from '../../policy/labels.js';
 import { continueAgainPrompt, noteFor, recoveryPrompt, stopHookPrompt } from '../../policy/prompts.js';

@@ -6,10 +6,10 @@
  * `changes` shows, undoes and restores them, from `attribution.ts` on. `git` is the plumbing under both.
  */
 import { join, resolve } from 'node:path';
-import { namesIn } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
-import type { Environment } from '../../host/secrets.js';
+import type { Environment } from '../../secrets/index.js';
 import type { Store } from '../../store/store.js';
+import { namesIn } from '../../system/atomic-file.js';
+import { fileNameFor } from '../../system/paths.js';
 import { sessionWork, type Work } from './changes/attribution.js';
 import { changesOf, patchOf } from './changes/diff.js';
 import { copyTo, restore } from './changes/restore.js';

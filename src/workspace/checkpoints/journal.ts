@@ -10,7 +10,7 @@
  */
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createFile, namesIn } from '../../host/atomic-file.js';
+import { createFile, namesIn } from '../../system/atomic-file.js';
 import {
   type Amendment,
   type Cause,

@@ -5,8 +5,8 @@
 import { unlinkSync } from 'node:fs';
 import { appendFile, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists, namesIn, readSmallFile } from '../../host/atomic-file.js';
-import { type Boot, isThisBoot } from '../../host/processes.js';
+import { ifExists, namesIn, readSmallFile } from '../../system/atomic-file.js';
+import { type Boot, isThisBoot } from '../../system/processes.js';
 import type { Observer, Site } from '../site.js';
 import {
   commandFolder,

@@ -5,10 +5,9 @@
 import { appendFileSync, mkdirSync, statSync, utimesSync } from 'node:fs';
 import { mkdir, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createFile, ifExists, readSmallFile } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
-import { contains } from '../../host/paths.js';
-import { thisBoot } from '../../host/processes.js';
+import { createFile, ifExists, readSmallFile } from '../../system/atomic-file.js';
+import { contains, fileNameFor } from '../../system/paths.js';
+import { thisBoot } from '../../system/processes.js';
 import type { Installation, Site } from '../site.js';
 
 /** Each entry's value is the rest of its line. */

@@ -2,8 +2,8 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../../config/schema.js';
-import { errorCode, ifExists, readSmallFile } from '../../host/atomic-file.js';
-import { endGroup } from '../../host/processes.js';
+import { errorCode, ifExists, readSmallFile } from '../../system/atomic-file.js';
+import { endGroup } from '../../system/processes.js';
 import { isOver, type Journal, localSupervisor, note, readJournal } from './journal.js';
 
 /** How often output and the lease are read. The worker that started a command hears of its end at once. */

@@ -2,9 +2,9 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ifExists, namesIn } from '../../host/atomic-file.js';
-import { unfinishedSequenceLength, withoutSequences } from '../../host/terminal.js';
 import { grouped } from '../../policy/text.js';
+import { ifExists, namesIn } from '../../system/atomic-file.js';
+import { unfinishedSequenceLength, withoutSequences } from '../../text/terminal.js';
 import type { Observer } from '../site.js';
 
 export interface Piece {

@@ -1,7 +1,7 @@
 /** How a command stands, and what it printed, decoded as a file's text would be. */
 import { isUtf8 } from 'node:buffer';
 import type { CallOutcome } from '../../contract/events.js';
-import { decodeText, encodingWarnings, hasCrLineEnds } from '../../host/text-encoding.js';
+import { decodeText, encodingWarnings, hasCrLineEnds } from '../../text/encoding.js';
 import { has, isOver, type Journal } from './journal.js';
 import { gapNote, type Piece, rawText } from './output.js';
 

@@ -3,9 +3,9 @@ import { execFile } from 'node:child_process';
 import { mkdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { errorCode, ifExists } from '../../host/atomic-file.js';
-import { contains } from '../../host/paths.js';
 import { messageOf, oneLine } from '../../policy/text.js';
+import { errorCode, ifExists } from '../../system/atomic-file.js';
+import { contains } from '../../system/paths.js';
 import type { Site } from '../site.js';
 import { commandsRoot, realFolders } from './journal.js';
 

@@ -3,12 +3,11 @@ import { mkdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { MediaBlock } from '../../contract/blocks.js';
 import type { Attachment } from '../../contract/input.js';
-import { replaceFile } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
-import { contains, destinationOf } from '../../host/paths.js';
 import { fitImage, imageTypeOf, isHeic } from '../../media/index.js';
 import { messageOf } from '../../policy/text.js';
 import { StoreError } from '../../store/errors.js';
+import { replaceFile } from '../../system/atomic-file.js';
+import { contains, destinationOf, fileNameFor } from '../../system/paths.js';
 import type { Site } from '../site.js';
 
 const AUDIO = /\.(mp3|wav|m4a|aac|flac|ogg|oga|opus|weba|aiff?)$/i;

@@ -5,13 +5,13 @@ import { mkdir, readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import type { MediaBlock } from '../../contract/blocks.js';
 import type { FileVersion } from '../../contract/transcript.js';
-import { errorCode, ifExists, replaceIfUnchanged } from '../../host/atomic-file.js';
-import { folded, oddCharactersIn } from '../../host/near-match.js';
-import { contains, destinationOf, expandLeadingHome } from '../../host/paths.js';
-import { type DecodedText, decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { fitImage, imageTypeOf, isHeic, isPdf, pdfBlock } from '../../media/index.js';
-import { mayRead, type ReadRules } from '../../policy/permissions/verdict.js';
+import { mayRead, type ReadRules } from '../../permissions/verdict.js';
 import { grouped } from '../../policy/text.js';
+import { errorCode, ifExists, replaceIfUnchanged } from '../../system/atomic-file.js';
+import { contains, destinationOf, expandLeadingHome } from '../../system/paths.js';
+import { type DecodedText, decodeText, encodingWarnings } from '../../text/encoding.js';
+import { folded, oddCharactersIn } from '../../text/near-match.js';
 import type { Site } from '../site.js';
 
 /** The hash of a file that does not exist. */

@@ -2,10 +2,10 @@
 import { execFile } from 'node:child_process';
 import { stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { ifExists } from '../../host/atomic-file.js';
-import { destinationOf } from '../../host/paths.js';
-import { mayRead } from '../../policy/permissions/verdict.js';
+import { mayRead } from '../../permissions/verdict.js';
 import { grouped, oneLine } from '../../policy/text.js';
+import { ifExists } from '../../system/atomic-file.js';
+import { destinationOf } from '../../system/paths.js';
 import type { Observer, Site } from '../site.js';
 import { notFound, type PathRequest, shownPath } from './index.js';
 

@@ -5,10 +5,10 @@ import { existsSync } from 'node:fs';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { ifExists, readSmallFile, replaceFile } from '../../host/atomic-file.js';
-import { withLock } from '../../host/lock.js';
-import { type ProcessTree, spawnTree } from '../../host/processes.js';
-import { decodeText } from '../../host/text-encoding.js';
+import { ifExists, readSmallFile, replaceFile } from '../../system/atomic-file.js';
+import { withLock } from '../../system/lock.js';
+import { type ProcessTree, spawnTree } from '../../system/processes.js';
+import { decodeText } from '../../text/encoding.js';
 import { makeStateFolder, sessionFolder, variablesFile } from '../commands/journal.js';
 import type { Observer, Site } from '../site.js';
 

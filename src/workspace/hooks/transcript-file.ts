@@ -4,9 +4,9 @@ import { constants, type FileHandle, mkdir, open, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { InputBlock, JsonObject, ReplyBlock } from '../../contract/blocks.js';
 import type { Entry } from '../../contract/transcript.js';
-import { replaceFile } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
 import type { Store } from '../../store/store.js';
+import { replaceFile } from '../../system/atomic-file.js';
+import { fileNameFor } from '../../system/paths.js';
 import type { Site } from '../site.js';
 
 const CHUNK_BYTES = 65_536;

@@ -1,8 +1,8 @@
 /** Slash commands: the Markdown files under `.claude/commands`, and the skills that a person may load. */
 import { join, relative } from 'node:path';
 import { projectFolders } from '../../config/project/folders.js';
-import { destinationOf } from '../../host/paths.js';
 import { messageOf, oneLine } from '../../policy/text.js';
+import { destinationOf } from '../../system/paths.js';
 import { invocationIn, unusedParts, withArguments, withoutShellLines } from './invocation.js';
 import { markdownFiles, readFrontMatter, readOwnText } from './markdown.js';
 import { findSkills } from './skills.js';

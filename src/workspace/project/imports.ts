@@ -1,8 +1,8 @@
 /** `@path` in instructions and commands: the named file's text is added below the text that names it. */
 import { realpath } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
-import { contains, resolveToolPath } from '../../host/paths.js';
 import { grouped, messageOf } from '../../policy/text.js';
+import { contains, resolveToolPath } from '../../system/paths.js';
 import { readOwnText } from './markdown.js';
 
 /** As in Claude Code. */

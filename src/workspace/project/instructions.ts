@@ -1,8 +1,8 @@
 /** What a project tells its agents: `AGENTS.md`, `CLAUDE.md` and their kin, folder by folder. */
 import { dirname, join, relative } from 'node:path';
 import ignore from 'ignore';
-import { contains, destinationOf } from '../../host/paths.js';
 import { messageOf } from '../../policy/text.js';
+import { contains, destinationOf } from '../../system/paths.js';
 import type { Importer } from './imports.js';
 import { mentionsIn } from './imports.js';
 import { listOf, markdownFiles, readFrontMatter, readOwnText } from './markdown.js';

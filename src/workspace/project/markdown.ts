@@ -2,9 +2,9 @@
 import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { contains } from '../../host/paths.js';
-import { decodeText, encodingWarnings } from '../../host/text-encoding.js';
 import { grouped } from '../../policy/text.js';
+import { contains } from '../../system/paths.js';
+import { decodeText, encodingWarnings } from '../../text/encoding.js';
 
 const LARGEST = 1_000_000;
 

@@ -1,9 +1,8 @@
 /** What earlier sessions found worth remembering: Markdown files in the workspace, which people may edit. */
 import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { createFile } from '../../host/atomic-file.js';
-import { fileNameFor } from '../../host/file-name.js';
-import { contains, destinationOf } from '../../host/paths.js';
+import { createFile } from '../../system/atomic-file.js';
+import { contains, destinationOf, fileNameFor } from '../../system/paths.js';
 import type { Site } from '../site.js';
 import { readOwnText } from './markdown.js';
 

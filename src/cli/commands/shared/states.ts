@@ -2,8 +2,8 @@
 
 import { credentialProblem, temporalSettings } from '../../../config/temporal.js';
 import type { SessionSummary } from '../../../contract/pages.js';
-import { isRunning } from '../../../host/processes.js';
 import type { Service } from '../../../service/index.js';
+import { isRunning } from '../../../system/processes.js';
 import { runningServer } from '../../../worker/temporal-server/server.js';
 import { workerCommand } from '../../runner/pollers.js';
 import { privateQueue, readRun } from '../../runner/run-record.js';

@@ -1,8 +1,8 @@
 /** A tool call in brief: one line, and a few more of its output or its diff. `perdure show` has the rest. */
 
-import { changeOf } from '../../../policy/change.js';
 import { grouped, oneLine } from '../../../policy/text.js';
-import { type Call, type Item, visibleLine } from '../../../policy/view.js';
+import { changeOf } from '../../../view/change.js';
+import { type Call, type Item, visibleLine } from '../../../view/index.js';
 import { cyan, dim, type Paint, printable, red } from '../style.js';
 import { expandTabs, hang, truncate, wrapWords } from '../width.js';
 import { paintFor } from './diff.js';

@@ -1,12 +1,12 @@
 /**
- * A session's view (`policy/view.ts`) as printable rows. Begin with `drawItem`, for the rows that stay, and `drawLive`,
+ * A session's view (`src/view`) as printable rows. Begin with `drawItem`, for the rows that stay, and `drawLive`,
  * for those that are drawn again and again. `logItem` is for a standard error that is not a terminal.
  */
 
 import type { Todo } from '../../../contract/waiting.js';
 import { costText } from '../../../policy/spend.js';
 import { grouped, oneLine } from '../../../policy/text.js';
-import type { Item, View } from '../../../policy/view.js';
+import type { Item, View } from '../../../view/index.js';
 import { bold, cyan, dim, green, printable, red, yellow } from '../style.js';
 import { hang, truncate, wrapWords } from '../width.js';
 import { drawEndedCall, drawRunningCall } from './calls.js';

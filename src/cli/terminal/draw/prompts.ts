@@ -2,8 +2,8 @@
 import type { PendingCall } from '../../../contract/pages.js';
 import type { PendingApproval } from '../../../contract/result.js';
 import type { Question } from '../../../contract/waiting.js';
-import { changeOf } from '../../../policy/change.js';
 import { withUnseenNamed } from '../../../policy/labels.js';
+import { changeOf } from '../../../view/change.js';
 import { bold, dim, type Paint, printable, yellow } from '../style.js';
 import { hang, wrapExactly, wrapWords } from '../width.js';
 import { moreLines } from './calls.js';

@@ -1,8 +1,8 @@
 /** What was typed into `chat`, kept from one run to the next: a JSON string on each line of a private file. */
 import { appendFile, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { replaceFile } from '../../../host/atomic-file.js';
-import { redactor } from '../../../host/secrets.js';
+import { redactor } from '../../../secrets/index.js';
+import { replaceFile } from '../../../system/atomic-file.js';
 
 export const HISTORY_SIZE = 500;
 /** A longer draft is a paste, which nobody looks for again. */

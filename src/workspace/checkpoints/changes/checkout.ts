@@ -7,7 +7,7 @@
  */
 import * as fs from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { errorCode } from '../../../host/atomic-file.js';
+import { errorCode } from '../../../system/atomic-file.js';
 import type { Git } from '../git/git.js';
 import { type BytePath, hasFalseParent, onDisk, parentsOf, statOf } from '../git/paths.js';
 import { type FileVersion, LINK } from '../git/versions.js';

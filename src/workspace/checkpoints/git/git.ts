@@ -3,8 +3,8 @@ import { spawn } from 'node:child_process';
 import { delimiter, isAbsolute } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { errorCode } from '../../../host/atomic-file.js';
-import type { Environment } from '../../../host/secrets.js';
+import type { Environment } from '../../../secrets/index.js';
+import { errorCode } from '../../../system/atomic-file.js';
 import { paced } from '../recording/pace.js';
 import { CheckpointError, UnavailableError } from '../types.js';
 

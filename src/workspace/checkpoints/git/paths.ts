@@ -1,7 +1,7 @@
 /** File names as git and the kernel see them: bytes, which need not be text. */
 import { isUtf8 } from 'node:buffer';
 import { lstatSync, type Stats } from 'node:fs';
-import { errorCode } from '../../../host/atomic-file.js';
+import { errorCode } from '../../../system/atomic-file.js';
 
 /** A path within the workspace, with one character for each byte. Unlike a Buffer it can be a key, and go into JSON. */
 export type BytePath = string;

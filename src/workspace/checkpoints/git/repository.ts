@@ -11,10 +11,10 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename, join } from 'node:path';
-import { namesIn, readSmallFile, replaceFile } from '../../../host/atomic-file.js';
-import { withLock } from '../../../host/lock.js';
-import type { Environment } from '../../../host/secrets.js';
+import type { Environment } from '../../../secrets/index.js';
 import type { Store } from '../../../store/store.js';
+import { namesIn, readSmallFile, replaceFile } from '../../../system/atomic-file.js';
+import { withLock } from '../../../system/lock.js';
 import { Git } from './git.js';
 import { leavePool } from './objects.js';
 

@@ -5,8 +5,8 @@
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import ignore, { type Ignore } from 'ignore';
-import { namesIn } from '../../../host/atomic-file.js';
-import { contains, destinationOf } from '../../../host/paths.js';
+import { namesIn } from '../../../system/atomic-file.js';
+import { contains, destinationOf } from '../../../system/paths.js';
 import { LABELS, WORKSPACES } from '../../source.js';
 import { type BytePath, parentsOf, toBytePath } from '../git/paths.js';
 import { type Scope, UnavailableError } from '../types.js';

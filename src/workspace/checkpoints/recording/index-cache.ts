@@ -8,7 +8,7 @@
 import { createHash } from 'node:crypto';
 import { linkSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { readSmallFile, replaceFile } from '../../../host/atomic-file.js';
+import { readSmallFile, replaceFile } from '../../../system/atomic-file.js';
 import type { Snapshot } from '../checkpoint.js';
 import type { BytePath } from '../git/paths.js';
 import { type Repository, scratchPath } from '../git/repository.js';

@@ -1,9 +1,9 @@
 /** Deciding whether a checkpoint is due and whose difference it holds, taking it, and turning its troubles into gaps. */
 import { join } from 'node:path';
-import { errorCode, readSmallFile, replaceFile } from '../../../host/atomic-file.js';
 import { messageOf, oneLine } from '../../../policy/text.js';
 import { StoreError } from '../../../store/errors.js';
 import type { Store } from '../../../store/store.js';
+import { errorCode, readSmallFile, replaceFile } from '../../../system/atomic-file.js';
 import { type Checkpoint, type StepNotes, sameDetails } from '../checkpoint.js';
 import { joinPool, moveToPool, rollUp } from '../git/objects.js';
 import { type BytePath, displayList, parentsOf, statOf } from '../git/paths.js';

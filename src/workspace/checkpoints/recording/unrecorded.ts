@@ -7,7 +7,7 @@
  */
 import { opendirSync, type Stats } from 'node:fs';
 import { join } from 'node:path';
-import { readSmallFile, replaceFile } from '../../../host/atomic-file.js';
+import { readSmallFile, replaceFile } from '../../../system/atomic-file.js';
 import type { Details, UnrecordedChange } from '../checkpoint.js';
 import { type BytePath, onDisk, statOf } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
