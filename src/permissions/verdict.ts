@@ -28,7 +28,7 @@ export interface Policy extends Record<'allow' | 'ask' | 'deny' | 'granted', Rul
 /** The part of a policy that can keep a file from the model. */
 export type ReadRules = Pick<Policy, 'workspace' | 'home' | 'ask' | 'deny'>;
 
-export interface Call {
+export interface JudgedCall {
   name: string;
   input: JsonObject;
 }
@@ -60,7 +60,7 @@ export function tighterMode(operator: PermissionMode, session: PermissionMode = 
   return PERMISSION_MODES.indexOf(session) < PERMISSION_MODES.indexOf(operator) ? session : operator;
 }
 
-export function verdictOn(policy: Policy, call: Call, acts: Act[]): Verdict {
+export function verdictOn(policy: Policy, call: JudgedCall, acts: Act[]): Verdict {
   const verdicts = acts.map((act) => judgeAct(policy, call, act));
   const denial = verdicts.find(({ decision }) => decision === 'deny');
   const questions = verdicts.filter((verdict) => verdict.decision === 'ask');
@@ -80,7 +80,7 @@ export function deniesOutright({ deny }: ReadRules, tool: string): boolean {
   return deny.some((rule) => rule.specifier === undefined && namesTool(rule, tool, 'broad'));
 }
 
-export function ruleFits(rule: Rule, policy: ReadRules, call: Call, act: Act, breadth: Breadth): boolean {
+export function ruleFits(rule: Rule, policy: ReadRules, call: JudgedCall, act: Act, breadth: Breadth): boolean {
   const { specifier } = rule;
   const named = namesTool(rule, call.name, breadth);
   if (named && (specifier === undefined || (breadth === 'broad' && fitsField(specifier, call.input)))) return true;
@@ -108,18 +108,18 @@ function coversFamily({ tool, specifier }: Rule, kind: FileAct['kind'], breadth:
 }
 
 /** A shell call has an act for each part of its command, and one for the command as a whole. */
-function isWholeCommand({ name }: Call, { kind }: Act): boolean {
+function isWholeCommand({ name }: JudgedCall, { kind }: Act): boolean {
   return name === 'Bash' && kind === 'other';
 }
 
 /** For `Bash(curl * | sh)`, which no single part of a command can fit, and for `Skill(name)` and `Agent(type)`. */
-function fitsWhole(specifier: string, { name, input }: Call): boolean {
+function fitsWhole(specifier: string, { name, input }: JudgedCall): boolean {
   if (name === 'Bash') return fitsCommand(specifier, String(input.command).trim());
   if (name === 'Skill') return fitsCommand(specifier, String(input.skill));
   return name === 'Agent' && fitsWildcard(specifier, String(input.subagent_type ?? 'general-purpose'));
 }
 
-function judgeAct(policy: Policy, call: Call, act: Act): Verdict {
+function judgeAct(policy: Policy, call: JudgedCall, act: Act): Verdict {
   const find = (rules: Rule[], breadth: Breadth): Rule | undefined =>
     rules.find((rule) => ruleFits(rule, policy, call, act, breadth));
   const deny = (reason: string): Verdict => ({ decision: 'deny', reason });
@@ -169,7 +169,7 @@ function hasShellRules({ deny, ask }: Policy): boolean {
 }
 
 /** The narrowest rules that allow the act. */
-function rulesFor(call: Call, act: Act): string[] {
+function rulesFor(call: JudgedCall, act: Act): string[] {
   const { name, input } = call;
   if (isWholeCommand(call, act)) return [`${name}(${literally(String(input.command).trim(), 'command')})`];
   switch (act.kind) {
@@ -189,7 +189,7 @@ function rulesFor(call: Call, act: Act): string[] {
   }
 }
 
-function described({ name }: Call, act: Act): string {
+function described({ name }: JudgedCall, act: Act): string {
   if (act.kind === 'read' || act.kind === 'edit') return `${act.kind}ing ${act.paths[1]}`;
   if (act.kind === 'command') return `the command "${oneLine(lineOf(act.part) || act.part.assigns.join(' '), 200)}"`;
   return act.kind === 'fetch' ? `fetching ${oneLine(act.url, 200)}` : name;

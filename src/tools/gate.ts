@@ -10,9 +10,9 @@ import { namesTool, parseRule } from '../permissions/rules.js';
 import { parseShell, programOf, type Shell } from '../permissions/shell.js';
 import {
   type Act,
-  type Call,
   deniesOutright,
   type FileAct,
+  type JudgedCall,
   type Policy,
   type ReadRules,
   ruleFits,
@@ -72,12 +72,12 @@ export class Gate {
     return { workspace, home, ask, deny };
   }
 
-  async judge(call: Call, access: Access): Promise<Verdict> {
+  async judge(call: JudgedCall, access: Access): Promise<Verdict> {
     return verdictOn(this.#policy, call, await this.#actsOf(access));
   }
 
   /** For a hook's `if`. */
-  async matches(rule: string, call: Call, access: Access): Promise<boolean> {
+  async matches(rule: string, call: JudgedCall, access: Access): Promise<boolean> {
     const acts = await this.#actsOf(access);
     return acts.some((act) => act.kind === 'unparsed' || ruleFits(parseRule(rule), this.#policy, call, act, 'broad'));
   }

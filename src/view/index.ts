@@ -20,7 +20,7 @@ const CONTROL_SEQUENCE = new RegExp(`${'\x1b'}\\[[0-9;?]*[a-zA-Z]`, 'g');
 
 type EventOf<Type extends EventBody['type']> = Extract<EventBody, { type: Type }>;
 
-export interface Call {
+export interface ShownCall {
   id: string;
   tool: string;
   label: string;
@@ -43,10 +43,10 @@ export type Item =
   | { kind: 'user'; text: string; sender?: string }
   /** What the model said on the way, in Markdown. Its answer comes with `turn_end`. */
   | { kind: 'remark'; text: string }
-  | { kind: 'call_start'; call: Call }
+  | { kind: 'call_start'; call: ShownCall }
   /** For a front end that keeps all output. One that keeps only a call's `tail` skips these. */
   | { kind: 'output'; lines: string[] }
-  | { kind: 'call_end'; call: Call; outcome: CallOutcome; preview: string }
+  | { kind: 'call_end'; call: ShownCall; outcome: CallOutcome; preview: string }
   | { kind: 'plan'; todos: Todo[] }
   | { kind: 'waiting'; until: number; reason?: string }
   | { kind: 'notice'; topic: 'recovery' | 'warning' | 'subagent' | 'aside'; text: string }
@@ -58,7 +58,7 @@ export interface View {
   draft?: { kind: 'text' | 'thinking'; text: string };
   /** A whole reply, which is the answer if the turn ends now, and else a remark. */
   reply?: string;
-  calls: Call[];
+  calls: ShownCall[];
   /** Oldest first. */
   prompts: Prompt[];
   /** The ids of the latest prompts, since one may be heard of both from its event and from a status. */
@@ -238,12 +238,12 @@ function endCall(before: View, { callId, tool, outcome, preview }: EventOf<'tool
 }
 
 /** One who joins midway hears of calls whose start they missed. */
-function callOf({ calls }: View, id: string): Call {
+function callOf({ calls }: View, id: string): ShownCall {
   const unseen = { id, tool: '', label: 'A call', input: {}, tail: [], lineCount: 0, partial: '', reviewed: false };
   return calls.find((call) => call.id === id) ?? unseen;
 }
 
-function withCall(view: View, call: Call): View {
+function withCall(view: View, call: ShownCall): View {
   const index = view.calls.findIndex(({ id }) => id === call.id);
   return { ...view, calls: index < 0 ? [...view.calls, call] : view.calls.with(index, call) };
 }
@@ -252,7 +252,7 @@ function addPrompt(view: View, prompt: Prompt): Folded {
   // One call may need an approval before it asks its question.
   const key = `${prompt.kind} ${prompt.id}`;
   if (view.known.includes(key)) return { view, items: [] };
-  const isAbout = ({ label }: Call): boolean => prompt.kind === 'approval' && prompt.label === label;
+  const isAbout = ({ label }: ShownCall): boolean => prompt.kind === 'approval' && prompt.label === label;
   return {
     view: {
       ...view,

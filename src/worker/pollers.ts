@@ -5,7 +5,7 @@ import type { Worker, WorkerOptions } from '@temporalio/worker';
 import type { Services } from '../activities/attempt/services.js';
 import { workspaceAt } from '../workspace/index.js';
 import { withWorkflows } from './bundle.js';
-import type { Host } from './host.js';
+import type { WorkerCore } from './core.js';
 import type { Polling } from './monitoring/readiness.js';
 import { workerClassOf } from './worker-class.js';
 
@@ -45,9 +45,9 @@ const LET_GO_MS = 10_000;
 const HEARTBEAT_THROTTLE_MS = 50;
 const STATE_CHECK_MS = 100;
 
-export async function createPoller(host: Host, plan: PollerPlan): Promise<Worker> {
+export async function createPoller(core: WorkerCore, plan: PollerPlan): Promise<Worker> {
   const { connection, namespace, dataConverter, taskQueue, interceptors, tuner } = plan;
-  const { maxConcurrentActivities, drainSeconds, heartbeatSeconds } = host.services.config.worker;
+  const { maxConcurrentActivities, drainSeconds, heartbeatSeconds } = core.services.config.worker;
   return workerClassOf(connection).create(
     await withWorkflows({
       ...Object.fromEntries(PASSED_THROUGH.flatMap((name) => (plan[name] === undefined ? [] : [[name, plan[name]]]))),
@@ -55,8 +55,8 @@ export async function createPoller(host: Host, plan: PollerPlan): Promise<Worker
       namespace,
       dataConverter,
       taskQueue,
-      activities: host.activities,
-      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...host.interceptors] },
+      activities: core.activities,
+      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...core.interceptors] },
       // Temporal refuses a number of slots beside a tuner.
       maxConcurrentActivityTaskExecutions: tuner ? undefined : maxConcurrentActivities,
       maxHeartbeatThrottleInterval: HEARTBEAT_THROTTLE_MS,
@@ -67,13 +67,13 @@ export async function createPoller(host: Host, plan: PollerPlan): Promise<Worker
   );
 }
 
-/** Runs until the host drains or one poller stops, for whatever reason. Then the others stop too. */
-export async function poll(host: Host, pollers: Poller[]): Promise<void> {
-  const { services, logger } = host;
-  const polling = pollers.map((poller) => poller.run().finally(() => host.drain()));
+/** Runs until the worker drains or one poller stops, for whatever reason. Then the others stop too. */
+export async function poll(core: WorkerCore, pollers: Poller[]): Promise<void> {
+  const { services, logger } = core;
+  const polling = pollers.map((poller) => poller.run().finally(() => core.drain()));
   // Temporal's runtime stops a poller at a signal, and a user stops their own. Neither says so, except by its state.
   const watch = setInterval(() => {
-    if (pollers.some((poller) => !['INITIALIZED', 'RUNNING'].includes(poller.getState()))) host.drain();
+    if (pollers.some((poller) => !['INITIALIZED', 'RUNNING'].includes(poller.getState()))) core.drain();
     // A poller that another plugin held up may begin only after the drain has.
     if (services.draining.aborted) stop();
   }, STATE_CHECK_MS);

@@ -1,13 +1,13 @@
 /**
- * A running worker. Begin here. `host.ts` opens all that activities need, and `pollers.ts` puts Temporal's workers in front
+ * A running worker. Begin here. `core.ts` opens all that activities need, and `pollers.ts` puts Temporal's workers in front
  * of it. `plugin` does the same with a worker of the user's. `locate.ts` finds Temporal, and `temporal-server` runs one.
  */
 import { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
 import { NativeConnection, type Worker } from '@temporalio/worker';
 import { credentialProblem, temporalNamespace } from '../config/temporal.js';
+import { WorkerCore } from './core.js';
 import { loadDataConverter } from './data-converter.js';
-import { Host } from './host.js';
 import type { TemporalTarget } from './locate.js';
 import { createLogger, logTemporalTo } from './logger.js';
 import { createPoller, poll, type TemporalWorkerOptions } from './pollers.js';
@@ -48,21 +48,21 @@ export async function buildWorker(plan: WorkerPlan): Promise<PerdureWorker> {
 
   const dataConverter = plan.dataConverter ?? (await loadDataConverter(env));
   const connection = 'workflowService' in given ? given : await connectNatively(given);
-  let host: Host | undefined;
+  let core: WorkerCore | undefined;
   const release = async (): Promise<void> => {
-    await host?.close();
+    await core?.close();
     if (connection !== given) await connection.close();
   };
   try {
     const temporal = new Client({ connection, namespace, dataConverter });
-    const opened = await Host.open({ ...plan, loaded, temporal }, logger, sdkMetricsAddress);
-    host = opened;
-    host.warnIfPinned(plan);
+    const opened = await WorkerCore.open({ ...plan, loaded, temporal }, logger, sdkMetricsAddress);
+    core = opened;
+    core.warnIfPinned(plan);
     const workers: Worker[] = [];
-    await host.serveRoutes(workers);
-    const { hostQueue } = host.services;
+    await core.serveRoutes(workers);
+    const { hostQueue } = core.services;
     for (const queue of hostQueue ? [taskQueue, hostQueue] : [taskQueue])
-      workers.push(await createPoller(host, { ...plan, connection, namespace, dataConverter, taskQueue: queue }));
+      workers.push(await createPoller(core, { ...plan, connection, namespace, dataConverter, taskQueue: queue }));
 
     const run = (): Promise<void> => poll(opened, workers).finally(release);
     return { taskQueue, hostQueue, run, shutdown: () => opened.drain() };

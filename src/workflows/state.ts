@@ -98,14 +98,14 @@ export interface Turn {
   /** The limits that the model has been told are near. */
   nearLimits?: string[];
   /** The calls of the reply at the head, while some are open. */
-  calls?: Call[];
+  calls?: OpenCall[];
   /** The subagents that were stopped during the turn, and so made no report. */
   stoppedSubagents?: Pick<Subagent, 'session' | 'label'>[];
   /** Once set, all that is left is to clean up. */
   ending?: Ending;
 }
 
-export interface Call extends Resolution {
+export interface OpenCall extends Resolution {
   label: string;
   parallel: boolean;
   /** `due` is ready for `runTool`. */
@@ -177,7 +177,7 @@ export function pendingQuestions(state: State): PendingQuestion[] {
 /** Whether the turn does nothing but wait, for a timer or an answer, itself or through its subagents. */
 export function onlyWaits(state: State): boolean {
   const parked = openStages(state).filter(({ name }) => name !== 'due' && name !== 'queued');
-  const waits = (stage: Call['stage']): boolean =>
+  const waits = (stage: OpenCall['stage']): boolean =>
     stage.name === 'delegated'
       ? state.subagents.some(({ session, waiting }) => session === stage.session && waiting)
       : stage.name === 'waiting' || stage.name === 'question';
@@ -185,7 +185,7 @@ export function onlyWaits(state: State): boolean {
 }
 
 /** Of the calls that have no result yet, unless the turn is ending. */
-export function openStages({ turn }: State): Call['stage'][] {
+export function openStages({ turn }: State): OpenCall['stage'][] {
   const calls = turn?.ending ? [] : (turn?.calls ?? []);
   return calls.map(({ stage }) => stage).filter(({ name }) => name !== 'done');
 }

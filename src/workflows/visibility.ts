@@ -14,7 +14,7 @@ import { clipToBytes, grouped, oneLine } from '../policy/text.js';
 import { patched } from './patches.js';
 import { openStages, pendingApprovals, pendingQuestions, runningCommands, type State } from './state.js';
 
-type Host = { hostQueue?: string; hostLostSeconds?: number };
+type HostTerms = { hostQueue?: string; hostLostSeconds?: number };
 type Doing = Pick<SessionStatus, 'state' | 'detail'>;
 
 /** Frozen. Search attributes cost a history event, so they tell only these from `running`. */
@@ -105,7 +105,7 @@ export function showInbox({ waiting }: Inbox): void {
   upsertMemo({ [INBOX_MEMO]: listed });
 }
 
-export function openingStatus(inbox: Inbox, host: Host & { hostIsAway?: boolean }): SessionStatus {
+export function openingStatus(inbox: Inbox, host: HostTerms & { hostIsAway?: boolean }): SessionStatus {
   const doing: Doing = host.hostIsAway ? waitingFor(host) : { state: 'starting', detail: 'Opening the session' };
   return {
     ...doing,
@@ -129,7 +129,7 @@ export function showAwaitingHost(): void {
   upsertSearchAttributes([{ key: searchKeys.state, value: 'awaiting_host' }]);
 }
 
-function waitingFor({ hostQueue, hostLostSeconds }: Host): Doing {
+function waitingFor({ hostQueue, hostLostSeconds }: HostTerms): Doing {
   const otherwise =
     hostLostSeconds === undefined
       ? 'The folder is yours, so the session never moves by itself; `perdure move` moves it.'

@@ -12,7 +12,7 @@ const TICK_MS = 250;
 const UPDATE_MS = 4000;
 const SHOWN_CALLS = 3;
 
-export class Progress {
+export class ProgressMessage {
   /** The last thing that the model said on the way. */
   remark = '';
   #activity: string[] = [];

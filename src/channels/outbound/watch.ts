@@ -13,7 +13,7 @@ import { EMPTY_VIEW, fold, type Item, settles } from '../../view/index.js';
 import { buttonsFor } from '../buttons.js';
 import type { Channel } from '../platforms.js';
 import { postsOf, type Saying } from './post.js';
-import { Progress } from './progress.js';
+import { ProgressMessage } from './progress.js';
 import { answerText, approvalText, endText, noticeText, questionText, SCHEDULED } from './wording.js';
 
 /** A session that has had no event for this long counts as waiting. `idle` leaves time to show what it waits for. */
@@ -24,7 +24,7 @@ type Cause = { closed: true; problem?: string } | { closed: false; error?: unkno
 
 export async function watch(channel: Channel, route: Route, from: Reading, signal: AbortSignal): Promise<WatchReport> {
   const reading = { ...from };
-  const progress = new Progress(channel, route, reading);
+  const progress = new ProgressMessage(channel, route, reading);
   const over = new AbortController();
   const stop = (cause: Cause): void => over.abort(cause);
   let quiet: NodeJS.Timeout | undefined;
@@ -108,7 +108,7 @@ async function read(
   channel: Channel,
   route: Route,
   reading: Reading,
-  progress: Progress,
+  progress: ProgressMessage,
   follow: AbortSignal,
   mayRest: (may: boolean) => void,
 ): Promise<{ posts: Post[]; settled: boolean; end?: TurnEnd }> {
@@ -166,7 +166,7 @@ async function sayingsFor(
   { session }: Route,
   item: Item,
   event: SessionEvent,
-  progress: Progress,
+  progress: ProgressMessage,
 ): Promise<Saying[]> {
   switch (item.kind) {
     case 'remark':

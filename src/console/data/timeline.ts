@@ -2,12 +2,12 @@
 import type { CallOutcome } from '../../contract/events.js';
 import type { SessionStatus } from '../../contract/result.js';
 import type { Todo } from '../../contract/waiting.js';
-import { type Call, EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../view/index.js';
+import { EMPTY_VIEW, eventsBehind, fold, type Item, type ShownCall, type View } from '../../view/index.js';
 import type { Told } from '../../view/retell.js';
 
 export interface CallRow {
   kind: 'call';
-  call: Call;
+  call: ShownCall;
   /** Unset while it runs. `entry` is the id of its result. */
   end?: { outcome: CallOutcome; preview: string; entry: string };
 }

@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { CallOutcome } from '../../contract/events.js';
 import type { ResultItem } from '../../contract/transcript.js';
-import { type Call, visibleLine } from '../../view/index.js';
+import { type ShownCall, visibleLine } from '../../view/index.js';
 import { sessionPath } from '../data/http.js';
 import { useLoaded } from '../data/loading.js';
 import type { CallRow } from '../data/timeline.js';
@@ -22,7 +22,7 @@ const ICONS: Record<CallOutcome | 'running' | 'waiting', IconName> = {
 };
 
 /** A call that has no result yet. It `waits` where nothing is being done for it. */
-export type OpenCall = Call & { waits: boolean };
+export type OpenCall = ShownCall & { waits: boolean };
 
 export function CallView({ row, live }: { row: CallRow & { owner: string }; live?: OpenCall }): VNode {
   const { call, end, owner } = row;

@@ -5,7 +5,7 @@
  * Frozen: histories depend on what this file decides.
  */
 import type { FailureCode, Recovery } from '../../contract/result.js';
-import { type Attempt, type Decision, decide, modelOf, type Outcome, type RecoveryState } from './index.js';
+import { type Decision, decide, modelOf, type Outcome, type RecoveryState, type RequestTerms } from './index.js';
 
 const PASSING: readonly FailureCode[] = ['overloaded', 'rate_limit', 'server_error'];
 
@@ -28,7 +28,7 @@ export function isTrying({ coolDown }: RecoveryState): boolean {
 export function decideWithCoolDown(
   state: RecoveryState,
   outcome: Outcome,
-  attempt: Attempt,
+  attempt: RequestTerms,
   { now, firstMs }: { now: number; firstMs: number },
 ): Decision {
   const tried = isTrying(state) ? state.coolDown : undefined;

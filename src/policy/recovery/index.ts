@@ -54,7 +54,7 @@ export type Outcome =
   { kind: 'reply'; end: ReplyEnd; hitWindow: boolean; invalid?: string } | { kind: 'error'; error: ModelError };
 
 /** The request that had the outcome. */
-export interface Attempt {
+export interface RequestTerms {
   ladder: Ladder;
   maxTokens: number;
   contextTokens: number;
@@ -84,7 +84,7 @@ export interface Decision {
   step: NextStep;
 }
 
-export function decide(state: RecoveryState, outcome: Outcome, attempt: Attempt): Decision {
+export function decide(state: RecoveryState, outcome: Outcome, attempt: RequestTerms): Decision {
   if (outcome.kind === 'error') return afterError(state, outcome.error, attempt);
   const { id } = modelOf(state);
   switch (outcome.end) {
@@ -141,13 +141,13 @@ export function mayNudge({ used }: RecoveryState): boolean {
 }
 
 /** The one place where output recovery calls for compaction. */
-function makeRoom(state: RecoveryState, hitWindow: boolean, attempt: Attempt): Decision | undefined {
+function makeRoom(state: RecoveryState, hitWindow: boolean, attempt: RequestTerms): Decision | undefined {
   const squeezed = hitWindow || attempt.maxTokens < rungTokens(attempt.ladder, state.rung, modelOf(state));
   if (!squeezed || !attempt.compactable) return undefined;
   return use(state, 'makeRoom', { type: 'compact', how: 'summary' });
 }
 
-function escalate(state: RecoveryState, hitWindow: boolean, attempt: Attempt): Decision | undefined {
+function escalate(state: RecoveryState, hitWindow: boolean, attempt: RequestTerms): Decision | undefined {
   if (hitWindow) return undefined;
   const model = modelOf(state);
   for (let rung = state.rung + 1; rung < attempt.ladder.length; rung++) {
@@ -159,7 +159,7 @@ function escalate(state: RecoveryState, hitWindow: boolean, attempt: Attempt): D
   return undefined;
 }
 
-function atTheTop(state: RecoveryState, end: ReplyEnd, attempt: Attempt): Decision | undefined {
+function atTheTop(state: RecoveryState, end: ReplyEnd, attempt: RequestTerms): Decision | undefined {
   if (end === 'cut_text') return tell(state, 'continue', true);
   if (end === 'cut_call') return tell(state, 'split', false);
   const { id, thinks } = modelOf(state);
@@ -167,7 +167,7 @@ function atTheTop(state: RecoveryState, end: ReplyEnd, attempt: Attempt): Decisi
   return use(state, 'lowerEffort', { type: 'resend', recovery: { type: 'lower_effort', model: id } });
 }
 
-function afterError(state: RecoveryState, error: ModelError, attempt: Attempt): Decision {
+function afterError(state: RecoveryState, error: ModelError, attempt: RequestTerms): Decision {
   const { id } = modelOf(state);
   const fail = (code: FailureCode): Decision => ({
     state,
@@ -212,7 +212,7 @@ function afterError(state: RecoveryState, error: ModelError, attempt: Attempt): 
 function overflow(
   state: RecoveryState,
   error: ModelError & { type: 'too_long' },
-  attempt: Attempt,
+  attempt: RequestTerms,
 ): Decision | undefined {
   const model = modelOf(state);
   const window = Math.min(model.window, error.window ?? Infinity);

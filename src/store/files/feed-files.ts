@@ -18,7 +18,7 @@ const MARK_BYTES = 8;
 const PAGE_BYTES = 64 * 1024;
 const NEWLINE = 0x0a;
 
-interface Position {
+interface FeedOffset {
   mark: string;
   offset: number;
 }
@@ -29,7 +29,7 @@ interface OpenFeed {
   size: number;
 }
 
-const START: Position = { mark: '0', offset: 0 };
+const START: FeedOffset = { mark: '0', offset: 0 };
 
 export class FeedFiles {
   readonly #folder: string;
@@ -130,8 +130,8 @@ function withFeed<T>(path: string, use: (feed: OpenFeed) => Promise<T>): Promise
 
 async function readPage(
   { file, mark, size }: OpenFeed,
-  from: Position,
-): Promise<{ events: SessionEvent[]; position: Position; more: boolean }> {
+  from: FeedOffset,
+): Promise<{ events: SessionEvent[]; position: FeedOffset; more: boolean }> {
   // An offset lies past the end where a power cut took the last events.
   const start = from.mark === mark ? Math.min(from.offset, size) : 0;
   for (let length = PAGE_BYTES; ; length *= 2) {
@@ -146,8 +146,8 @@ async function readPage(
 /** The events that end at or before `to`, oldest first, and the position at which the first of them begins. */
 async function readPageBefore(
   { file, mark, size }: OpenFeed,
-  to: Position,
-): Promise<{ events: SessionEvent[]; position: Position }> {
+  to: FeedOffset,
+): Promise<{ events: SessionEvent[]; position: FeedOffset }> {
   const end = to.mark === mark ? Math.min(to.offset, size) : 0;
   for (let length = PAGE_BYTES; ; length *= 2) {
     const start = Math.max(0, end - length);
@@ -161,7 +161,7 @@ async function readPageBefore(
 }
 
 /** The whole lines of a page that begins at the given position. */
-function eventsIn(page: Buffer, { mark, offset }: Position): SessionEvent[] {
+function eventsIn(page: Buffer, { mark, offset }: FeedOffset): SessionEvent[] {
   const events: SessionEvent[] = [];
   let next = 0;
   for (let end = page.indexOf(NEWLINE); end >= 0; end = page.indexOf(NEWLINE, next)) {
@@ -174,7 +174,7 @@ function eventsIn(page: Buffer, { mark, offset }: Position): SessionEvent[] {
 }
 
 /** Not simply the size: a long write may be only half there. */
-async function endOfLastLine({ file, mark, size }: OpenFeed): Promise<Position> {
+async function endOfLastLine({ file, mark, size }: OpenFeed): Promise<FeedOffset> {
   for (let end = size; end > 0; end -= PAGE_BYTES) {
     const start = Math.max(0, end - PAGE_BYTES);
     const newline = (await readBytes(file, start, end - start)).lastIndexOf(NEWLINE);
@@ -188,11 +188,11 @@ async function readBytes(file: FileHandle, position: number, length: number): Pr
   return buffer.subarray(0, bytesRead);
 }
 
-function formatCursor({ mark, offset }: Position): string {
+function formatCursor({ mark, offset }: FeedOffset): string {
   return `${mark}-${offset}`;
 }
 
-function parseCursor(cursor: string): Position {
+function parseCursor(cursor: string): FeedOffset {
   const [, mark, offset] = /^(0|[0-9a-f]{16})-(\d{1,15})$/.exec(cursor) ?? [];
   if (mark === undefined) throw malformedCursor(cursor);
   return { mark, offset: Number(offset) };

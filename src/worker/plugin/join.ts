@@ -3,7 +3,7 @@ import type { WorkerOptions } from '@temporalio/worker';
 import { loadConfig } from '../../config/index.js';
 import { ConfigError } from '../../config/loaded.js';
 import type { ModelClient } from '../../model/client.js';
-import { Host } from '../host.js';
+import { WorkerCore } from '../core.js';
 import { createLogger } from '../logger.js';
 import { createPoller, type Poller, poll } from '../pollers.js';
 import { tracingSecrets } from '../tracing/settings.js';
@@ -33,14 +33,17 @@ export async function join(plugin: PluginOptions, options: WorkerOptions): Promi
   const connection = options.connection ?? Connection.lazy();
   const temporal = new Client({ connection, namespace, dataConverter });
   const anthropic = plugin.anthropic as ModelClient | undefined;
-  const host = await Host.open({ loaded, env, temporal, taskQueue, tools, hooks, anthropic }, createLogger(loaded));
+  const core = await WorkerCore.open(
+    { loaded, env, temporal, taskQueue, tools, hooks, anthropic },
+    createLogger(loaded),
+  );
   const release = async (): Promise<void> => {
-    await host.close();
+    await core.close();
     if (connection !== options.connection) await connection.close();
   };
 
-  host.warnIfPinned(options);
-  const clashes = Object.keys(host.activities).filter((name) => Object.hasOwn(activities, name));
+  core.warnIfPinned(options);
+  const clashes = Object.keys(core.activities).filter((name) => Object.hasOwn(activities, name));
   if (clashes.length > 0) {
     await release();
     throw new ConfigError(
@@ -49,8 +52,8 @@ export async function join(plugin: PluginOptions, options: WorkerOptions): Promi
   }
   return {
     additions: {
-      activities: { ...activities, ...host.activities },
-      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...host.interceptors] },
+      activities: { ...activities, ...core.activities },
+      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...core.interceptors] },
     },
     run: (worker, run) => {
       const users = {
@@ -59,17 +62,17 @@ export async function join(plugin: PluginOptions, options: WorkerOptions): Promi
         shutdown: () => worker.shutdown(),
         run,
       };
-      return runBeside(users, host, options).finally(release);
+      return runBeside(users, core, options).finally(release);
     },
   };
 }
 
 /** A host's own queue takes only Perdure's work, so its poller is ours, with our settings. */
-async function runBeside(users: Poller, host: Host, options: WorkerOptions): Promise<void> {
+async function runBeside(users: Poller, core: WorkerCore, options: WorkerOptions): Promise<void> {
   const { connection, namespace, dataConverter, identity, interceptors } = options;
-  const { hostQueue } = host.services;
+  const { hostQueue } = core.services;
   const pollers = [users];
-  await host.serveRoutes(pollers);
+  await core.serveRoutes(pollers);
   if (hostQueue) {
     const inherited = {
       connection,
@@ -78,7 +81,7 @@ async function runBeside(users: Poller, host: Host, options: WorkerOptions): Pro
       identity,
       interceptors: { activity: interceptors?.activity },
     };
-    pollers.push(await createPoller(host, { ...inherited, taskQueue: hostQueue }));
+    pollers.push(await createPoller(core, { ...inherited, taskQueue: hostQueue }));
   }
-  await poll(host, pollers);
+  await poll(core, pollers);
 }

@@ -6,14 +6,14 @@ import type { PendingApproval } from '../../contract/result.js';
 import { encodedBytes } from '../../policy/text.js';
 import { invalid, parsed } from '../checks.js';
 import type { Session } from '../session.js';
-import { type Call, pendingApprovals, type State } from '../state.js';
+import { type OpenCall, pendingApprovals, type State } from '../state.js';
 import { subagentApprovalSignal } from './parent-link.js';
 import { findParked, park, resume } from './parked.js';
 
 /** Granted rules travel with every call. Past this, the oldest are forgotten and ask again. */
 const GRANTED_BYTES = 8000;
 
-export function askForApproval(session: Session, call: Call, approval: PendingApproval): void {
+export function askForApproval(session: Session, call: OpenCall, approval: PendingApproval): void {
   park(call, { name: 'asking', approval }, session.state.settings.approvalTimeoutSeconds);
   announceRequest(session, approval);
 }

@@ -12,7 +12,7 @@ import { loopNote, loopText } from '../../policy/notes.js';
 import { withEffects } from '../../policy/working-set.js';
 import { unlessCancelled } from '../perform.js';
 import type { Session } from '../session.js';
-import type { Call, Turn } from '../state.js';
+import type { OpenCall, Turn } from '../state.js';
 import { answerApproval, askForApproval } from './approvals.js';
 import { watchCommands } from './background-commands.js';
 import { messageParent } from './parent-link.js';
@@ -24,14 +24,14 @@ import { hasFreeSlot, startSubagent } from './subagents.js';
 /** Frozen. How many calls run together: fewer if they carry results of scheduled work, which may have 1 MB each. */
 export const AT_ONCE = { calls: 10, results: 3 };
 
-export async function workOnCalls(session: Session, turn: Turn, calls: Call[]): Promise<void> {
+export async function workOnCalls(session: Session, turn: Turn, calls: OpenCall[]): Promise<void> {
   const { state } = session;
   const group = currentGroup(calls);
   if (group.length === 0) return finish(session, turn, calls);
   for (const call of group) resumeIfTime(session, call);
 
-  const inStage = (name: Call['stage']['name']): Call[] => group.filter(({ stage }) => stage.name === name);
-  const startable = (): Call | undefined => (hasFreeSlot(state) ? inStage('queued')[0] : undefined);
+  const inStage = (name: OpenCall['stage']['name']): OpenCall[] => group.filter(({ stage }) => stage.name === name);
+  const startable = (): OpenCall | undefined => (hasFreeSlot(state) ? inStage('queued')[0] : undefined);
   const [queued, due] = [startable(), inStage('due')];
   if (queued) return startSubagent(session, queued);
   const most = due.some(({ returned }) => returned) ? AT_ONCE.results : AT_ONCE.calls;
@@ -47,13 +47,13 @@ export async function workOnCalls(session: Session, turn: Turn, calls: Call[]): 
 }
 
 /** The first open call, with the parallel ones that follow it if it is one itself. */
-function currentGroup(calls: Call[]): Call[] {
+function currentGroup(calls: OpenCall[]): OpenCall[] {
   const open = calls.filter(({ stage }) => stage.name !== 'done');
   const end = open.findIndex(({ parallel }) => !parallel);
   return end < 0 ? open : open.slice(0, Math.max(1, end));
 }
 
-function resumeIfTime(session: Session, call: Call): void {
+function resumeIfTime(session: Session, call: OpenCall): void {
   const { stage } = call;
   const isLate = nextDeadline([call]) <= Date.now();
   const cause = stage.name === 'waiting' && (reasonToWake(session.state) ?? (isLate && 'timer'));
@@ -64,7 +64,7 @@ function resumeIfTime(session: Session, call: Call): void {
 }
 
 /** Approvals and questions show by themselves, since a subagent may have them too. */
-function whatIsAwaited(group: Call[]): [SessionState, string] {
+function whatIsAwaited(group: OpenCall[]): [SessionState, string] {
   const stages = group.map(({ stage }) => stage);
   const wait = stages.find((stage) => stage.name === 'waiting');
   if (wait) return ['waiting', `${wait.reason ?? 'Waiting'}, until ${timeLabel(nextDeadline(group))}`];
@@ -74,10 +74,10 @@ function whatIsAwaited(group: Call[]): [SessionState, string] {
   return [has('scheduled') ? 'running_tools' : 'awaiting_subagents', labelsOf(group)];
 }
 
-async function run(session: Session, turn: Turn, calls: Call[], batch: Call[]): Promise<void> {
+async function run(session: Session, turn: Turn, calls: OpenCall[], batch: OpenCall[]): Promise<void> {
   const { state } = session;
   session.show('running_tools', labelsOf(batch));
-  const attempt = async (call: Call): Promise<string | undefined> => {
+  const attempt = async (call: OpenCall): Promise<string | undefined> => {
     const index = calls.indexOf(call);
     const { label, parallel: _, stage: __, ...resolution } = call;
     const request = {
@@ -100,7 +100,7 @@ async function run(session: Session, turn: Turn, calls: Call[], batch: Call[]): 
   }
 }
 
-function applyReport(session: Session, turn: Turn, call: Call, report: CallReport): void {
+function applyReport(session: Session, turn: Turn, call: OpenCall, report: CallReport): void {
   switch (report.kind) {
     case 'result':
       applyResult(session, call, report);
@@ -128,7 +128,7 @@ function applyReport(session: Session, turn: Turn, call: Call, report: CallRepor
   }
 }
 
-function applyResult(session: Session, call: Call, { head, digest, tokens, effects }: ResultReport): void {
+function applyResult(session: Session, call: OpenCall, { head, digest, tokens, effects }: ResultReport): void {
   const { state } = session;
   // What the call waited for is in its result now, and need not be carried any further.
   Object.assign(call, { answer: undefined, reply: undefined, subagent: undefined, returned: undefined });
@@ -139,7 +139,7 @@ function applyResult(session: Session, call: Call, { head, digest, tokens, effec
 }
 
 /** Only now does the head move: a conversation that ends among a reply's results is not a valid one. */
-function finish(session: Session, turn: Turn, calls: Call[]): void {
+function finish(session: Session, turn: Turn, calls: OpenCall[]): void {
   const { size, settings, notes } = session.state;
   const last = calls.at(-1)?.stage;
   if (last?.name === 'done') session.moveTo({ head: last.head, size: { ...size, messages: size.messages + 1 } });
@@ -159,7 +159,7 @@ function visitLabel(label: string, { answer, reply, waking, subagent, returned }
   return answer ? `${label} (${answer.allow ? 'approved' : 'denied'})` : label;
 }
 
-function labelsOf(calls: Call[]): string {
+function labelsOf(calls: OpenCall[]): string {
   return calls
     .slice(0, AT_ONCE.calls)
     .map(({ label }) => label)

@@ -9,15 +9,15 @@ import { creditAfterPause } from '../../policy/cache-lifetime.js';
 import { nextDelivery } from '../../policy/inbox.js';
 import { durationLabel } from '../../policy/labels.js';
 import type { Session } from '../session.js';
-import { type Call, type Parked, runningCommands, type State } from '../state.js';
+import { type OpenCall, type Parked, runningCommands, type State } from '../state.js';
 
-export function park(call: Call, stage: Parked, timeoutSeconds?: number): void {
+export function park(call: OpenCall, stage: Parked, timeoutSeconds?: number): void {
   const since = Date.now();
   call.stage = { ...stage, since, deadline: timeoutSeconds === undefined ? undefined : since + timeoutSeconds * 1000 };
 }
 
 /** Makes the call due again. `runTool` then gets what it waited for. */
-export function resume(state: State, call: Call, resolution: Resolution): void {
+export function resume(state: State, call: OpenCall, resolution: Resolution): void {
   const { stage } = call;
   if (isParked(stage) && stage.since !== undefined) {
     // A wait that was cut short still says how long the model's waits are meant to be.
@@ -28,21 +28,21 @@ export function resume(state: State, call: Call, resolution: Resolution): void {
   Object.assign(call, resolution, { stage: { name: 'due' } });
 }
 
-export function findParked({ turn }: State, isIt: (stage: Parked) => boolean): Call | undefined {
+export function findParked({ turn }: State, isIt: (stage: Parked) => boolean): OpenCall | undefined {
   return turn?.calls?.find(({ stage }) => isParked(stage) && isIt(stage));
 }
 
 /** The earliest deadline among the calls. Infinity if they have none. */
-export function nextDeadline(calls: Call[]): number {
+export function nextDeadline(calls: OpenCall[]): number {
   return calls.reduce((next, { stage }) => Math.min(next, (isParked(stage) && stage.deadline) || Infinity), Infinity);
 }
 
-function isParked(stage: Call['stage']): stage is Parked {
+function isParked(stage: OpenCall['stage']): stage is Parked {
   return stage.name !== 'due' && stage.name !== 'done';
 }
 
 /** `Wait`: a call that is parked until its deadline, or until something happens that the model should hear of. */
-export function beginWait(session: Session, call: Call, { seconds, reason }: Parking & { kind: 'wait' }): void {
+export function beginWait(session: Session, call: OpenCall, { seconds, reason }: Parking & { kind: 'wait' }): void {
   park(call, { name: 'waiting', reason }, seconds);
   const event = { type: 'waiting' as const, until: Date.now() + seconds * 1000, reason };
   session.inBackground(() => session.announce(`Wait for ${durationLabel(seconds * 1000)}`, [event]));
@@ -55,7 +55,7 @@ export function reasonToWake(state: State): Waking['cause'] | undefined {
   return runningCommands(state).length < state.workingSet.commands.length ? 'command' : undefined;
 }
 
-export function wake(state: State, call: Call, cause: Waking['cause']): void {
+export function wake(state: State, call: OpenCall, cause: Waking['cause']): void {
   if (call.stage.name !== 'waiting') return;
   resume(state, call, { waking: { cause, since: call.stage.since ?? Date.now(), at: Date.now() } });
 }

@@ -4,10 +4,10 @@ import { answerSignal } from '../../contract/handlers.js';
 import { type PendingQuestion, type QuestionAnswer, questionAnswer } from '../../contract/waiting.js';
 import { invalid, parsed } from '../checks.js';
 import type { Session } from '../session.js';
-import { type Call, pendingQuestions, type State } from '../state.js';
+import { type OpenCall, pendingQuestions, type State } from '../state.js';
 import { findParked, park, resume } from './parked.js';
 
-export function askQuestion(session: Session, call: Call, question: PendingQuestion): void {
+export function askQuestion(session: Session, call: OpenCall, question: PendingQuestion): void {
   park(call, { name: 'question', question }, session.state.settings.questionTimeoutSeconds);
   announceQuestion(session, question);
 }

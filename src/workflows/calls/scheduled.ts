@@ -16,11 +16,11 @@ import type { Parking, Resolution } from '../../contract/parking.js';
 import { asSummary } from '../../policy/labels.js';
 import { clip, clipToBytes, grouped, messageOf, startOf } from '../../policy/text.js';
 import type { Session } from '../session.js';
-import type { Call, Turn } from '../state.js';
+import type { OpenCall, Turn } from '../state.js';
 import { park, resume } from './parked.js';
 
 /** Parks the call while `work` runs. The end of the turn cancels it. */
-export function schedule(session: Session, turn: Turn, call: Call, work: () => Promise<unknown>): void {
+export function schedule(session: Session, turn: Turn, call: OpenCall, work: () => Promise<unknown>): void {
   if (turn.ending) return;
   park(call, { name: 'scheduled' });
   session.inBackground(async () => {

@@ -16,7 +16,7 @@ import { enforceBudget, spentSoFar } from '../budget.js';
 import { patched } from '../patches.js';
 import { failureText, keyFor } from '../perform.js';
 import type { Session } from '../session.js';
-import type { Assignment, Call, State, Subagent } from '../state.js';
+import type { Assignment, OpenCall, State, Subagent } from '../state.js';
 import { announceRequest, announceVerdict } from './approvals.js';
 import { checkInSignal, type MessageToParent, pingSignal, type SubagentUpdate } from './parent-link.js';
 import { findParked, park, resume } from './parked.js';
@@ -29,7 +29,7 @@ export function hasFreeSlot({ subagents, settings }: State): boolean {
   return subagents.length < settings.maxParallelSubagents;
 }
 
-export async function startSubagent(session: Session, call: Call): Promise<void> {
+export async function startSubagent(session: Session, call: OpenCall): Promise<void> {
   if (call.stage.name !== 'queued' || !enforceBudget(session)) return;
   const { state } = session;
   const { session: id, label, background, model = state.settings.model, limits, taskRef } = call.stage.delegation;

@@ -1,6 +1,6 @@
 /** What a checkpoint is. These shapes are stored, in the journal and in the store. */
 import type { BytePath } from './git/paths.js';
-import type { Position, Undone } from './types.js';
+import type { TurnAndStep, Undone } from './types.js';
 
 /** Git knows this tree without being told of it. */
 export const EMPTY_TREE = '4b825dc642cb6eb9a060e54bf8d69288fbee4904';
@@ -64,7 +64,7 @@ export type Cause =
   | { kind: 'restore'; move: number };
 
 /** An undo has the position of the session's last step, and a restore repeats the position before it. */
-export interface Checkpoint extends Snapshot, Position {
+export interface Checkpoint extends Snapshot, TurnAndStep {
   /** Counts from 0, without gaps. */
   number: number;
   cause: Cause;

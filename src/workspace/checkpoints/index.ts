@@ -36,11 +36,11 @@ import {
   type CheckpointSettings,
   type LeftOut,
   type Patch,
-  type Position,
   type Recorded,
   type Restored,
   type Scope,
   type StepRange,
+  type TurnAndStep,
   type Undone,
   type UndoRequest,
 } from './types.js';
@@ -75,17 +75,17 @@ export class Checkpoints {
    * Await it before `step` changes anything. What differs from the last checkpoint is a person's doing, unless `activity`
    * says that the session was at work in this turn. Like the next two, it throws only if the store is away.
    */
-  begin(scope: Scope, position: Position, activity?: Activity): Promise<Recorded> {
+  begin(scope: Scope, position: TurnAndStep, activity?: Activity): Promise<Recorded> {
     return this.#record(scope, { kind: 'baseline', ...position, activity });
   }
 
   /** Records the workspace after a call of `step`. A repeat adds whatever has changed since to the same step. */
-  record(scope: Scope, position: Position, activity?: Activity): Promise<Recorded> {
+  record(scope: Scope, position: TurnAndStep, activity?: Activity): Promise<Recorded> {
     return this.#record(scope, { kind: 'step', ...position, activity });
   }
 
   /** The same at a turn's end, where the baseline may be that of a step that never came, as after a refused message. */
-  finish(scope: Scope, position: Position, activity?: Activity): Promise<Recorded> {
+  finish(scope: Scope, position: TurnAndStep, activity?: Activity): Promise<Recorded> {
     return this.#record(scope, { kind: 'end', ...position, activity });
   }
 

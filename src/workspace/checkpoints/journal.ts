@@ -26,7 +26,7 @@ import {
 } from './checkpoint.js';
 import { downloadPack, type Pack, uploadPack } from './git/packs.js';
 import type { Repository } from './git/repository.js';
-import { type Position, SupersededError } from './types.js';
+import { SupersededError, type TurnAndStep } from './types.js';
 
 interface Saved {
   checkpoint: StoredCheckpoint;
@@ -66,7 +66,7 @@ export async function append(
   repository: Repository,
   latest: Checkpoint | undefined,
   { tree, details }: Snapshot,
-  { turn, step }: Position,
+  { turn, step }: TurnAndStep,
   cause: Cause,
   gaps = latest?.gaps,
 ): Promise<Checkpoint> {

@@ -15,7 +15,7 @@ import { fileNameFor } from '../../system/paths.js';
 import { isRunning, type ProcessStamp, stampOf } from '../../system/processes.js';
 import { commandFolder, has, isBackground, isOver, readJournal, sessionFolder } from '../commands/journal.js';
 import type { Site } from '../site.js';
-import type { Activity, Position as Place, Recorded } from './index.js';
+import type { Activity, Recorded, TurnAndStep } from './index.js';
 import { checkpointsOf, type Keeping, scopeOf } from './requests.js';
 
 const MOST_FILES_LISTED = 200;
@@ -25,7 +25,7 @@ interface Marker {
   /** The session or subagent, and the key of its request. A command that it starts has the same. */
   session: string;
   key: string;
-  place: Place;
+  place: TurnAndStep;
   /** The last time at which it was known to run. */
   seenAt: number;
   /** The worker that runs it, or `elsewhere` for Temporal work that the call waits for. Unset once it has returned. */
@@ -40,7 +40,7 @@ interface Work extends Marker {
 }
 
 interface Recording extends Keeping {
-  place: Place;
+  place: TurnAndStep;
 }
 
 /** `key` is that of the call or the hook. */

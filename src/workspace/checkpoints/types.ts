@@ -41,7 +41,7 @@ export interface Activity {
 }
 
 /** A place in a session. Neither number ever goes down. */
-export interface Position {
+export interface TurnAndStep {
   turn: number;
   step: number;
 }

@@ -2,7 +2,7 @@
 
 import { grouped, oneLine } from '../../../policy/text.js';
 import { changeOf } from '../../../view/change.js';
-import { type Call, type Item, visibleLine } from '../../../view/index.js';
+import { type Item, type ShownCall, visibleLine } from '../../../view/index.js';
 import { cyan, dim, type Paint, printable, red } from '../style.js';
 import { expandTabs, hang, truncate, wrapWords } from '../width.js';
 import { paintFor } from './diff.js';
@@ -11,7 +11,7 @@ const DIFF_LINES = 10;
 /** What these do is shown by an item of their own. */
 const SHOWN_OTHERWISE = ['TodoWrite'];
 
-export function drawRunningCall(call: Call, width: number): string[] {
+export function drawRunningCall(call: ShownCall, width: number): string[] {
   const partial = call.partial === '' ? [] : [gutter(visibleLine(call.partial), width)];
   return [heading(dim('○'), call, width), ...output(call, width), ...partial];
 }
@@ -39,19 +39,19 @@ export function moreLines(count: number, which = 'more'): string {
   return `… ${grouped(count)} ${which} line${count === 1 ? '' : 's'}`;
 }
 
-function heading(mark: string, { tool, label, input }: Call, width: number): string {
+function heading(mark: string, { tool, label, input }: ShownCall, width: number): string {
   const script = tool === 'Bash' && typeof input.command === 'string' ? input.command.trim().split('\n') : [];
   const text = script.length > 1 ? oneLine(`${tool}: ${script.join(' ↵ ')}`, 200) : label;
   return `${mark} ${truncate(printable(text), width - 2)}`;
 }
 
 /** The last lines, since that is where a build or a test run says how it went. */
-function output({ tail, lineCount }: Call, width: number): string[] {
+function output({ tail, lineCount }: ShownCall, width: number): string[] {
   const earlier = lineCount > tail.length ? [moreLines(lineCount - tail.length, 'earlier')] : [];
   return [...earlier, ...tail].map((line) => gutter(line, width));
 }
 
-function smallDiff({ tool, input, reviewed }: Call, width: number, existing?: string): string[] {
+function smallDiff({ tool, input, reviewed }: ShownCall, width: number, existing?: string): string[] {
   const change = reviewed ? undefined : changeOf(tool, input, existing);
   if (!change) return [];
   const { lines, fields } = change;

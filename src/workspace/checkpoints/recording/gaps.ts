@@ -3,9 +3,9 @@
  * failed. Each checkpoint counts the gaps before it, so the next one knows which of them it closes.
  */
 import type { Store } from '../../../store/store.js';
-import type { Position } from '../types.js';
+import type { TurnAndStep } from '../types.js';
 
-export interface Gap extends Position {
+export interface Gap extends TurnAndStep {
   /** `baseline`: the session went on to change files, and what a person had changed until then is not known. */
   missing: 'baseline' | 'step';
   reason: string;

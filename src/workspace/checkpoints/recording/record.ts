@@ -13,10 +13,10 @@ import { append, assertNotSuperseded, readLatest } from '../journal.js';
 import {
   type Activity,
   NoRoomError,
-  type Position,
   type Recorded,
   SupersededError,
   TooLargeError,
+  type TurnAndStep,
   UnavailableError,
 } from '../types.js';
 import { type Gap, gapWarnings, noteGap, readGaps } from './gaps.js';
@@ -25,7 +25,7 @@ import { keepInventory } from './unrecorded.js';
 
 const OFF_KEY = 'checkpoints/off';
 
-export interface Occasion extends Position {
+export interface Occasion extends TurnAndStep {
   /** Before the session acts, after it has, or when its turn is over. */
   kind: 'baseline' | 'step' | 'end';
   /** Without it, all that changes between a turn's baseline and its end is the session's. */
@@ -85,7 +85,7 @@ export async function appendStep(
   { scope: { workspace } }: Source,
   latest: Checkpoint | undefined,
   found: Findings,
-  position: Position,
+  position: TurnAndStep,
   gaps: Gap[],
   activity?: Activity,
 ): Promise<Checkpoint> {

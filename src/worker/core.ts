@@ -15,7 +15,7 @@ import { assemble, type Parts } from './services/index.js';
 import type { Tracer } from './tracing/index.js';
 import { tracingSettings } from './tracing/settings.js';
 
-export class Host {
+export class WorkerCore {
   readonly activities: Activities;
   #server?: Server;
   #tidying?: Promise<void>;
@@ -31,7 +31,7 @@ export class Host {
   }
 
   /** Metrics and tracing are loaded only where they are used. */
-  static async open(parts: Parts, logger: Logger, sdkMetricsAddress?: string): Promise<Host> {
+  static async open(parts: Parts, logger: Logger, sdkMetricsAddress?: string): Promise<WorkerCore> {
     const { config, warnings } = parts.loaded;
     const warn = (message: string): void => logger.warn(message);
     for (const warning of warnings) warn(warning);
@@ -50,13 +50,13 @@ export class Host {
     // So that the first session finds both answers ready.
     void services.searchable();
     void services.catalogue.chain(config.model, config.fallbackModels);
-    const host = new Host(services, logger, draining, metrics, tracer);
+    const core = new WorkerCore(services, logger, draining, metrics, tracer);
     // A worker for one run is started too often for this.
     if (!parts.alone)
-      host.#tidying = host
+      core.#tidying = core
         .#removeOrphans()
         .catch((error) => warn(`Old checkpoints were not removed: ${messageOf(error)}`));
-    return host;
+    return core;
   }
 
   /** The checkpoints of sessions that were deleted on another machine. */
