@@ -1,4 +1,4 @@
-# Perdure as a service. See docs/deployment.md.
+# Perdure as a service. See docs/guides/deployment.md.
 x-database-password: &database-password ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD to letters and digits}
 x-admin: &admin
   image: temporalio/admin-tools:1.32.2

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 
 export const MANY = 10_000;
 
-/** Straight to the files of docs/storage.md: the store would sync each one, which takes minutes. */
+/** Straight to the files of docs/reference/storage.md: the store would sync each one, which takes minutes. */
 export function writeRecord(home, id, head = 'none') {
   const folder = join(home, 'store', 'default', 'sessions', id);
   mkdirSync(folder, { recursive: true });

@@ -34,7 +34,8 @@ function isBroken(page, { type, href, text }) {
   return !existsSync(join(root, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor));
 }
 
-const pages = ['.', 'docs'].flatMap((folder) => readdirSync(join(root, folder)).map((name) => join(folder, name)));
+const manual = readdirSync(join(root, 'docs'), { recursive: true }).map((name) => join('docs', name));
+const pages = [...readdirSync(root), ...manual];
 for (const page of pages.filter((name) => name.endsWith('.md'))) {
   for (const { href, text } of tokensOf(page).filter((token) => isBroken(page, token))) {
     console.error(`${page} names ${href ?? text}, which does not exist.`);

@@ -1,4 +1,4 @@
-// Writes perdure.schema.json and docs/settings.md from the config's schema. With --check, fails if either is stale.
+// Writes perdure.schema.json and docs/reference/settings.md from the config's schema. With --check, fails if either is stale.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { z } from 'zod';
 import { configSchema } from '../dist/config/schema.js';
@@ -44,7 +44,7 @@ Every key of \`perdure.json\`. [Configuration](configuration.md) says where the 
 ${rowsOf(schema).join('\n')}
 `;
 
-const files = { 'perdure.schema.json': `${JSON.stringify(schema, null, 2)}\n`, 'docs/settings.md': page };
+const files = { 'perdure.schema.json': `${JSON.stringify(schema, null, 2)}\n`, 'docs/reference/settings.md': page };
 for (const [name, text] of Object.entries(files)) {
   const path = new URL(`../${name}`, import.meta.url);
   if (!process.argv.includes('--check')) writeFileSync(path, text);

@@ -1,4 +1,4 @@
-# Workers and `serve`, for a Temporal and a PostgreSQL that you already run. See docs/deployment.md.
+# Workers and `serve`, for a Temporal and a PostgreSQL that you already run. See docs/guides/deployment.md.
 apiVersion: v1
 kind: ConfigMap
 metadata:

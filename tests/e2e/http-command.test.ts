@@ -29,7 +29,7 @@ test("with no set-up it makes a token, runs the manual's walk-through, and keeps
   const server = await serve(c);
   const [, token] = await server.said(/Sign in: \S+\/#token=(\S+)\n/);
 
-  const [, steps] = /```sh\n(.*?)```/s.exec(readFileSync(inRepository('docs/http.md'), 'utf8'));
+  const [, steps] = /```sh\n(.*?)```/s.exec(readFileSync(inRepository('docs/reference/http.md'), 'utf8'));
   const env = { API: server.url, PERDURE_API_TOKEN: token };
   const { stdout } = await c.launch('bash', ['-eo', 'pipefail', '-c', steps], { env }).done;
   expect(stdout).toMatch(/"command": "touch hello".*"outcome": "answered".*"type":"turn_end".*"removed":\["tour"\]/s);

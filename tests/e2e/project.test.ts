@@ -49,7 +49,7 @@ const PERSONAL = {
 
 /** The rows of the manual's table. Subagents have tests of their own. */
 function promised(column: 1 | 2): Record<string, boolean> {
-  const rows = readFileSync(inRepository('docs/claude-code.md'), 'utf8').matchAll(
+  const rows = readFileSync(inRepository('docs/guides/claude-code.md'), 'utf8').matchAll(
     /^\| (.+?) \| (yes|no) \| (yes|no) \|/gm,
   );
   const pairs = [...rows].map(([, ...cells]) => [cells[0], cells[column] === 'yes']);

@@ -1,4 +1,4 @@
-// The table "What Temporal's operations do" of docs/temporal.md, row by row.
+// The table "What Temporal's operations do" of docs/guides/temporal.md, row by row.
 import { randomUUID } from 'node:crypto';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { createWorker } from '../../src/index.js';

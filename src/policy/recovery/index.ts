@@ -1,5 +1,5 @@
 /**
- * The recovery state machine: what to do after each model request. docs/recovery.md has its diagram.
+ * The recovery state machine: what to do after each model request. docs/reference/recovery.md has its diagram.
  *
  * Every step that asks again uses up something finite (a rung, a remedy or a model), and only a reply that the
  * session can use gives anything back. So a step never loops.

@@ -1,4 +1,4 @@
-/** The default store: one file for each write-once record. docs/storage.md has the layout. */
+/** The default store: one file for each write-once record. docs/reference/storage.md has the layout. */
 import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';

@@ -1,4 +1,4 @@
-/** The worker's Prometheus metrics. docs/deployment.md lists them. */
+/** The worker's Prometheus metrics. docs/guides/deployment.md lists them. */
 import { Counter, collectDefaultMetrics, Histogram, Registry } from 'prom-client';
 import type { Telemetry } from '../../activities/attempt/services.js';
 import type { EventBody } from '../../contract/events.js';
