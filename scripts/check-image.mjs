@@ -16,8 +16,8 @@ import sharp from 'sharp';
 import { parseAllDocuments } from 'yaml';
 import { startScriptedEndpoint } from '../dist/testing/index.js';
 import { findTemporalBinary } from '../dist/worker/temporal-server/binary.js';
-import { freePort } from '../dist/worker/temporal-server/ports.js';
 import { ensureServer, stopServer } from '../dist/worker/temporal-server/server.js';
+import { freePort } from '../dist/worker/temporal-server/server-process.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), 'perdure-image-'));

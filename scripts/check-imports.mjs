@@ -46,7 +46,7 @@ const SHARED_WITH_CONSOLE = ['labels', 'spend', 'text'];
 const IMPURE = /^(node:(?!path$)|@temporalio\/(worker|client|activity)$|@anthropic-ai\/)/;
 
 /** These act for a session, and reach its files and processes only through the workspace. MCP servers are the worker's. */
-const THROUGH_WORKSPACE = /^(activities|hooks|tools(?!\/mcp\/(stdio-transport|headers-helper)))\//;
+const THROUGH_WORKSPACE = /^(activities|hooks|tools(?!\/mcp\/transports))\//;
 const DISK_MODULES = /^node:(fs|child_process)|\/(atomic-file|lock)\.js$|\/config\/project\/folders\.js$/;
 const DISK_FUNCTIONS = /\b(destinationOf|readLimits|spawnTree|endGroup)\b/;
 

@@ -11,7 +11,7 @@ import type { FunctionHook } from './contract/hooks.js';
 import type { ModelClient } from './model/client.js';
 import type { Environment } from './secrets/index.js';
 import { Service } from './service/index.js';
-import type { ToolDefinition } from './tools/custom/define-tool.js';
+import type { ToolDefinition } from './tools/define.js';
 import { connectClient, locateTemporal } from './worker/locate.js';
 import type { TemporalWorkerOptions } from './worker/pollers.js';
 import type { PerdureWorker } from './worker/worker.js';
@@ -25,8 +25,7 @@ export type { Moved } from './contract/move.js';
 export type { SessionStatus, StopFailure, TurnResult } from './contract/result.js';
 export { StopFailureError } from './service/errors.js';
 export type { Receipt } from './service/index.js';
-export { defineTool } from './tools/custom/define-tool.js';
-export { activityTool, workflowTool } from './tools/temporal/define.js';
+export { activityTool, defineTool, workflowTool } from './tools/define.js';
 export { PerdurePlugin, type PluginOptions } from './worker/plugin/index.js';
 export type { PerdureWorker };
 

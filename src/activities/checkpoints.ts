@@ -4,8 +4,8 @@ import type { Position, ReportOf, RequestOf } from '../contract/activities.js';
 import type { TurnChanges } from '../contract/files.js';
 import type { SessionSpec } from '../contract/transcript.js';
 import type { Recorded, Workspace } from '../workspace/index.js';
-import { type ActivityContext, invalidInput } from './attempt/index.js';
-import { loadSpec } from './transcript/index.js';
+import { type ActivityContext, invalidInput } from './attempt.js';
+import { loadSpec } from './transcript.js';
 import { workspaceOf } from './workspace.js';
 
 /** A checkpoint after a call that takes longer than this runs on while the model answers. */

@@ -9,7 +9,7 @@ import type { HookDecision } from '../hooks/index.js';
 import { clip } from '../policy/text.js';
 import { redactDeep } from '../secrets/index.js';
 import { GENERAL_PURPOSE } from '../workspace/index.js';
-import type { ActivityContext } from './attempt/index.js';
+import type { ActivityContext } from './attempt.js';
 import { afterChange, beforeChange } from './checkpoints.js';
 import { queueJob } from './jobs/queue.js';
 import { gateOf, workspaceOf } from './workspace.js';

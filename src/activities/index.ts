@@ -9,12 +9,11 @@
 
 import type { Activities } from '../contract/activities.js';
 import { resolveModel } from '../contract/model-names.js';
-import { asActivity, deliverCancellation } from './attempt/index.js';
-import type { Services } from './attempt/services.js';
+import type { Services } from './attempt.js';
+import { asActivity, deliverCancellation } from './attempt.js';
 import { listChanges, serveFiles } from './checkpoints.js';
 import { dropOldest, summarise } from './compaction/index.js';
-import { runJob } from './jobs/index.js';
-import { sendMessage } from './jobs/send-message.js';
+import { runJob, sendMessage } from './jobs/index.js';
 import { callModel } from './model/index.js';
 import { moveSession, unlessMoved } from './placement/move.js';
 import { keepMoveNote } from './placement/move-note.js';
@@ -24,9 +23,7 @@ import { closeTurn, lastTurn, reviewAnswer } from './session/close-turn.js';
 import { recordFailedOpen } from './session/failed-open.js';
 import { openSession, startOver } from './session/index.js';
 import { oneLargeAtATime } from './session/large-messages.js';
-import { abandonCalls } from './tools/abandon-calls.js';
-import { awaitCommand } from './tools/await-command.js';
-import { runTool } from './tools/index.js';
+import { abandonCalls, awaitCommand, runTool } from './tools/index.js';
 
 export function createActivities(services: Services): Activities {
   return {

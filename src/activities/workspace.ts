@@ -3,7 +3,7 @@ import type { SessionSpec, WorkspaceSource } from '../contract/transcript.js';
 import { tighterMode } from '../permissions/verdict.js';
 import { Gate } from '../tools/gate.js';
 import { type Workspace, WorkspaceError, workspaceAt } from '../workspace/index.js';
-import { type ActivityContext, invalidInput } from './attempt/index.js';
+import { type ActivityContext, invalidInput } from './attempt.js';
 
 export function workspaceOf(
   activity: ActivityContext,

@@ -8,23 +8,26 @@
 
 import { join, resolve } from 'node:path';
 import { oneLine } from '../policy/text.js';
-import { type Environment, secretsIn } from '../secrets/index.js';
+import type { Environment } from '../secrets/index.js';
+import { secretsIn } from '../secrets/index.js';
 import { readDocument } from './file/document.js';
-import { type ConfigFile, readConfigFile, saveMigration } from './file/index.js';
+import type { ConfigFile } from './file/index.js';
+import { readConfigFile, saveMigration } from './file/index.js';
 import { absolutePath, CONFIG_NAME, perdureHome } from './home.js';
-import { filesOfHook, manifestLayer, manifestsIn, projectManifests } from './hooks/folders.js';
-import { nested } from './key-path.js';
-import { environmentLayers, fileLayer, flagLayer, type Layer, mergeLayers } from './layers.js';
-import { ConfigError, type LoadedConfig } from './loaded.js';
-import { configFolder } from './project/config-folder.js';
-import { projectFolders, projectRoot } from './project/folders.js';
+import { filesOfHook, manifestLayer, manifestsIn, projectManifests } from './hooks.js';
+import type { KeyPath } from './key-path.js';
+import { leaves, nested } from './key-path.js';
+import type { Layer } from './layers.js';
+import { environmentLayers, fileLayer, flagLayer, mergeLayers } from './layers.js';
+import type { LoadedConfig, ProjectSettings } from './loaded.js';
+import { ConfigError } from './loaded.js';
+import { configFolder, projectFolders, projectRoot } from './project/folders.js';
 import { layerFromAbove } from './project/from-above.js';
 import { loadProject, unusedLine, variablesOf } from './project/index.js';
 import type { ConfigInput } from './schema.js';
-import { gatherSecrets } from './secrets/index.js';
-import { unsetVariableWarnings } from './secrets/passed-variables.js';
-import { namedScripts, type Workspace, workspaceAt } from './trust/named-scripts.js';
-import { isTrusted } from './trust/record.js';
+import { gatherSecrets, unsetVariableWarnings, withoutCredentials } from './secrets.js';
+import type { Workspace } from './trust/record.js';
+import { isTrusted, namedScripts, workspaceAt } from './trust/record.js';
 import { splitByTrust } from './trust/untrusted-settings.js';
 
 type Part = 'worker' | 'serve';
@@ -174,4 +177,43 @@ async function discoveredLayers(loading: Loading): Promise<Layer[]> {
 
 function notTrusted(path: string, effect: string): string {
   return `${path} is not trusted as it and its scripts now stand, so ${effect}. Review it, then run \`perdure trust\`.`;
+}
+
+interface EffectiveValue {
+  /** Dotted, as in `permissions.defaultMode`. */
+  key: string;
+  value: unknown;
+  /** A file's path, a variable's name, `flag` or `default`. */
+  source: string;
+}
+
+/** Every setting that has a value, with its secrets hidden. */
+export function effectiveValues({ config, sources, secrets, project }: LoadedConfig): EffectiveValue[] {
+  const { $schema: _, hooks, mcpServers, ...plain } = withoutCredentials(config, secrets);
+  const servers = Object.entries(mcpServers).map(([name, server]): [KeyPath, unknown] => [
+    ['mcpServers', name],
+    server,
+  ]);
+  const groups = Object.entries(hooks).flatMap(([event, list]) =>
+    list.map((group, index): [KeyPath, unknown] => [['hooks', event, index], group]),
+  );
+  const values = [...leaves(plain), ...servers, ...groups].map(([path, value]): EffectiveValue => {
+    const key = path.join('.');
+    return { key, value, source: sources[key] ?? 'default' };
+  });
+  const variables = Object.entries(project?.variables ?? {}).map(([name, { value, source }]) => ({
+    key: `env.${name}`,
+    value: withoutCredentials(value, secrets, ['env', name]),
+    source,
+  }));
+  return [...values.map((value) => withProjectRules(value, project?.rules ?? [])), ...variables];
+}
+
+function withProjectRules(own: EffectiveValue, rules: ProjectSettings['rules']): EffectiveValue {
+  const list = (['ask', 'deny'] as const).find((name) => own.key === `permissions.${name}`);
+  const adding = rules.filter((file) => list && file[list].length > 0);
+  if (!list || adding.length === 0) return own;
+  const sources = [own.source, ...adding.map(({ source }) => source)].filter((source) => source !== 'default');
+  const value = [...new Set([own.value, ...adding.map((file) => file[list])].flat())];
+  return { key: own.key, value, source: sources.join(', ') };
 }

@@ -1,4 +1,3 @@
-import type { Unused } from './project/settings-file.js';
 import type { Config } from './schema.js';
 
 /** The operator's settings, from flags, the environment and the file together. */
@@ -35,6 +34,15 @@ export interface ProjectSettings {
   /** From trusted files, for commands, hooks and servers. */
   variables: Record<string, { value: string; source: string }>;
   unused: Unused[];
+}
+
+/** A setting that takes no effect. */
+export interface Unused {
+  file: string;
+  /** `file:line`. */
+  place: string;
+  key: string;
+  reason: string;
 }
 
 /** A mistake of the operator's. Its message names the place and what was expected. */

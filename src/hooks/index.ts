@@ -3,7 +3,7 @@
  * `read-outcome.ts` has Claude Code's rules for exit codes and output.
  */
 
-import { type ConfiguredHook, configuredHooks, isEnabled } from '../config/hooks/index.js';
+import { type ConfiguredHook, configuredHooks, isEnabled } from '../config/hooks.js';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
 import type { JsonObject } from '../contract/blocks.js';
 import type { EventBody } from '../contract/events.js';
@@ -12,13 +12,10 @@ import { messageOf, oneLine } from '../policy/text.js';
 import { type Environment, redactDeep, redactor } from '../secrets/index.js';
 import { withAnySignal } from '../system/signals.js';
 import type { Workspace } from '../workspace/index.js';
-import { runCommand } from './command-handler.js';
-import { combine, type HookDecision, refuses, withSecondOpinion } from './decision.js';
-import { callFunction } from './function-handler.js';
-import { postEvent } from './http-handler.js';
+import { combine, type HookDecision, type ReadHook, readOutcome, refuses, withSecondOpinion } from './decision.js';
+import type { Outcome } from './handlers.js';
+import { callFunction, postEvent, runCommand } from './handlers.js';
 import { compileMatcher, isToolEvent, overlooksAppend } from './matcher.js';
-import type { Outcome } from './outcome.js';
-import { type ReadHook, readOutcome } from './read-outcome.js';
 
 export type { HookDecision };
 

@@ -2,7 +2,7 @@
 
 import type { JsonObject } from '../contract/blocks.js';
 import type { HookEvent } from '../contract/hooks.js';
-import { isAmong, namesOf } from '../permissions/tool-names.js';
+import { isAmong, namesOf } from '../permissions/rules.js';
 
 /** On an event that is not listed, the matcher is ignored. */
 const MATCHED_FIELD: Partial<Record<HookEvent, string>> = {

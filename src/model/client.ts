@@ -1,6 +1,6 @@
 import Anthropic from '@anthropic-ai/sdk';
 import type { Config } from '../config/schema.js';
-import { requireApiKey } from '../config/secrets/index.js';
+import { requireApiKey } from '../config/secrets.js';
 import type { Environment } from '../secrets/index.js';
 import { proxiedFetch } from '../system/proxy.js';
 

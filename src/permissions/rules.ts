@@ -1,10 +1,8 @@
-/** Claude Code's rule syntax: `Tool` or `Tool(specifier)`. */
+/** Claude Code's rule syntax, `Tool` or `Tool(specifier)`, and how its tool names map onto ours. */
 
 import { posix } from 'node:path';
 import ignore from 'ignore';
 import type { JsonObject } from '../contract/blocks.js';
-import { shellReadings, startsAboveWorkspace } from './path-readings.js';
-import { namesOf } from './tool-names.js';
 
 export interface Rule {
   /** As it was written. */
@@ -113,4 +111,67 @@ export function fitsWildcard(pattern: string, text: string): boolean {
     position = found + piece.length;
   }
   return text.length - last.length >= position && text.endsWith(last);
+}
+
+/** Each reading is matched against every path that a call touches. */
+export const MOST_READINGS = 64;
+
+const BRACES = /(?<![\\$])\{([^{}]*,[^{}]*)\}/;
+const WORKSPACE_VARIABLE = /^\$(?:(PWD|(?:CLAUDE|PERDURE)_PROJECT_DIR)|\{(PWD|(?:CLAUDE|PERDURE)_PROJECT_DIR)\})\//;
+
+/**
+ * What the path in a deny or ask rule was probably meant to say. People write one as they would in a shell.
+ * Without quotes, with `{a,b}` spelled out, and with the variables for the home folder and the workspace filled in.
+ */
+export function shellReadings(specifier: string): string[] {
+  const plain = specifier
+    .replace(/^(["'])(.*)\1$/s, '$2')
+    .replace(/^\$(HOME|\{HOME\})\//, '~/')
+    .replace(WORKSPACE_VARIABLE, './');
+  let readings = [plain];
+  while (readings.length <= MOST_READINGS && readings.some((reading) => BRACES.test(reading)))
+    readings = [...new Set(readings.flatMap(withFirstBracesExpanded))];
+  return readings;
+}
+
+/** Whether the pattern, up to its first wildcard, names the workspace or a folder above it. */
+export function startsAboveWorkspace(absolutePattern: string, workspace: string): boolean {
+  const fixed = absolutePattern.replace(/[^/]*[*?[].*$/s, '').replace(/\/*$/, '/');
+  return `${workspace}/`.toLowerCase().startsWith(fixed.toLowerCase());
+}
+
+function withFirstBracesExpanded(pattern: string): string[] {
+  const choices = BRACES.exec(pattern)?.[1]?.split(',');
+  return choices?.map((choice) => pattern.replace(BRACES, () => choice.trim())) ?? [pattern];
+}
+
+/** For each of our tools, the other names under which it would do the same in Claude Code. The closest comes first. */
+const ALIASES: Record<string, string[]> = {
+  Append: ['Write', 'Edit', 'MultiEdit'],
+  Edit: ['MultiEdit'],
+  Agent: ['Task'],
+  BashOutput: ['TaskOutput'],
+  KillShell: ['KillBash', 'TaskStop'],
+};
+
+export const EDIT_TOOLS = ['Edit', 'Write', 'Append', 'MultiEdit', 'NotebookEdit'];
+export const READ_TOOLS = ['Read', 'Glob', 'Grep', 'LS', 'NotebookRead'];
+
+/** Names that are no typo, though a worker may have no such tool. */
+export const FOREIGN_TOOLS = [
+  ...Object.values(ALIASES).flat(),
+  ...'NotebookEdit NotebookRead WebSearch TodoRead TodoWrite AskUserQuestion SlashCommand PowerShell LSP'.split(' '),
+  ...'EnterPlanMode ExitPlanMode EnterWorktree ExitWorktree Monitor ToolSearch SendMessage'.split(' '),
+  ...'TaskCreate TaskGet TaskList TaskUpdate CronCreate CronDelete CronList'.split(' '),
+  ...'ListMcpResourcesTool ReadMcpResourceTool'.split(' '),
+];
+
+/** The tool's own name, then its aliases. */
+export function namesOf(tool: string): string[] {
+  return [tool, ...((Object.hasOwn(ALIASES, tool) && ALIASES[tool]) || [])];
+}
+
+/** Whether `name` is one of `names`, in any case. */
+export function isAmong(name: string, names: string[]): boolean {
+  return names.some((other) => other.toLowerCase() === name.toLowerCase());
 }

@@ -1,5 +1,8 @@
-/** Takes a command line apart into the simple commands that it could run and the files that it redirects. */
-import { type Command, parse, type Redirect, type SyntaxNode, type Word } from 'unbash';
+/** Takes a command line apart into simple commands and redirects, and finds those that only look or must never run. */
+
+import { posix } from 'node:path';
+import type { Command, Redirect, SyntaxNode, Word } from 'unbash';
+import { parse } from 'unbash';
 
 interface ShellWord {
   /** Without its quotes. */
@@ -125,4 +128,109 @@ function wordOf({ value, parts = [] }: Word): ShellWord {
   const types = parts.flatMap((part) => [part, ...(('parts' in part && part.parts) || [])]).map(({ type }) => type);
   const dynamic = types.some((type) => DYNAMIC_PART.test(type)) || /^~[^/]/.test(value);
   return { value, kind: dynamic ? 'dynamic' : types.includes('Glob') ? 'pattern' : 'literal' };
+}
+
+/** Their arguments are never files. */
+const TOUCH_NOTHING = /^(echo|true|false|:|pwd|sleep|seq|whoami|id|uname|which|basename|dirname|tr|exit)$/;
+const READERS = /^(ls|cat|head|tail|wc|cut|nl|tac|diff|cmp|stat|du|df|e?grep|realpath|readlink|cd|(md5|sha\d+)sum)$/;
+
+/** These only look, unless an argument matches. */
+const READERS_UNLESS: Record<string, RegExp> = {
+  find: /^-(exec|execdir|ok|okdir|delete|fprint.*|fls)$/,
+  rg: /^--(pre|hostname-bin)/,
+  sort: /^(-[a-zA-Z]*o|--o|--co)/,
+  date: /^(?!\+|-u$|-I)/,
+  printf: /^-v/,
+  test: /^-v/,
+  '[': /^-v/,
+  git: /^(--output|--ext-diff|--textconv|--open-files|-O)/,
+};
+const GIT_LOOKS = /^(status|log|diff|show|blame|ls-files|rev-parse|shortlog|describe)$/;
+
+/** Variables that change how a program formats its output, never what it runs. */
+const SAFE_VARIABLE = /^(LANG|LC_\w+|TZ|NO_COLOR|FORCE_COLOR|CI|NODE_ENV|RUST_(LOG|BACKTRACE))$/;
+
+export function setsOnlySafeVariables({ assigns }: ShellPart): boolean {
+  return assigns.every((name) => SAFE_VARIABLE.test(name));
+}
+
+/** The arguments that may name files which the command changes. A script that it runs is not one of them. */
+export function filesMentionedBy(part: ShellPart): string[] {
+  const args = part.words.slice(1).map(({ value }) => value);
+  const runsScript = /^((ba|z|da)?sh|node|python[\d.]*|ruby|source|\.)$/.test(programOf(part));
+  return args.slice(runsScript ? 1 : 0).map((value) => value.replace(/^[\w-]+=/, ''));
+}
+
+/** The arguments that may name files, or undefined if the command may do more than read them. */
+export function filesReadBy(part: ShellPart): string[] | undefined {
+  const [program, ...args] = part.words;
+  if (program?.kind !== 'literal' || !setsOnlySafeVariables(part)) return undefined;
+  if (TOUCH_NOTHING.test(program.value)) return [];
+
+  const values = args.map(({ value }) => value);
+  if (args.some(({ kind }) => kind === 'dynamic')) return undefined;
+  if (!READERS.test(program.value)) {
+    const unless = Object.hasOwn(READERS_UNLESS, program.value) ? READERS_UNLESS[program.value] : undefined;
+    if (!unless || values.some((value) => unless.test(value))) return undefined;
+    if (program.value === 'git' && !GIT_LOOKS.test(values[0] ?? '')) return undefined;
+    if (program.value === 'printf') return [];
+  }
+  if (program.value === 'cd' && (values.length === 0 || values.includes('-'))) return undefined;
+  return values
+    .map((value) => value.replace(/^(--[\w-]+=|-[a-zA-Z]+(?=\/))/, ''))
+    .filter((value) => !value.startsWith('-'));
+}
+
+const DISK = /^\/dev\/(sd|hd|vd|xvd|nvme|mmcblk|r?disk|md|dm-|mapper\/)/;
+const SYSTEM_FOLDER = /^\/(bin|boot|dev|etc|home|lib|lib64|opt|root|sbin|usr|var|System|Users)?$/;
+const FORMATTER = /^(mkfs(\..+)?|mke2fs|mkswap|wipefs|blkdiscard|shred|sgdisk)$/;
+
+interface Places {
+  home: string;
+  /** Every folder that the command may be in. */
+  folders: string[];
+}
+
+/**
+ * Commands that no mode and no rule lets through. The list catches accidents; it is no security boundary.
+ * What the command would do, if that is a catastrophe.
+ */
+export function catastropheIn(shell: Shell, places: Places): string | undefined {
+  const parts = [...shell.parts, ...shell.inner];
+  if (parts.some((part) => wipes(part, places))) return 'wipe the system or the home folder';
+  const ontoDisk = shell.redirects.some(({ target, writes }) => writes && DISK.test(target.value));
+  if (ontoDisk || parts.some(overwritesDisk)) return 'format or overwrite a disk';
+  if ([...shell.functions].some(([name, body]) => forksItself(name, body))) return 'start a fork bomb';
+  return undefined;
+}
+
+export function expandHome(word: string, home: string): string {
+  return word.replace(/^(~|\$HOME|\$\{HOME(:?[?-][^}]*)?\})(?=\/|$)/, () => home);
+}
+
+function wipes(part: ShellPart, { home, folders }: Places): boolean {
+  const program = programOf(part);
+  const args = part.words.slice(1).map(({ value }) => value);
+  const recursive = /^(rm|chmod|chown)$/.test(program) && args.some((arg) => /^-(\w*[rR]|-recursive)/.test(arg));
+  const findsAll = program === 'find' && args.includes('-delete') && !args.some((arg) => /name$|path$|time$/.test(arg));
+  if (!recursive && !findsAll) return false;
+
+  const targets = args.filter((arg) => arg !== '' && !arg.startsWith('-'));
+  const paths = targets.flatMap((target) => folders.map((folder) => posix.resolve(folder, expandHome(target, home))));
+  return paths
+    .map((path) => path.replace(/\/\.?\*+$/, '') || '/')
+    .some((path) => SYSTEM_FOLDER.test(path) || path === home);
+}
+
+function overwritesDisk(part: ShellPart): boolean {
+  const program = programOf(part);
+  const args = part.words.slice(1).map(({ value }) => value);
+  if (program === 'dd') return args.some((arg) => arg.startsWith('of=') && DISK.test(arg.slice(3)));
+  if (program === 'diskutil') return args.some((arg) => /^(erase|zero)Disk$/i.test(arg));
+  return (FORMATTER.test(program) || program === 'tee') && args.some((arg) => DISK.test(arg));
+}
+
+function forksItself(name: string, body: string): boolean {
+  const calls = body.split(/[\s;&|(){}]+/).filter((word) => word === name).length;
+  return calls >= 2 && /(?<![&|])[&|](?![&|])/.test(body);
 }

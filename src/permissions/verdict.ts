@@ -3,20 +3,20 @@
 import type { JsonObject } from '../contract/blocks.js';
 import { PERMISSION_MODES, type PermissionMode, type Verdict } from '../contract/permissions.js';
 import { oneLine } from '../policy/text.js';
-import { setsOnlySafeVariables } from './read-only.js';
 import {
   type Breadth,
+  EDIT_TOOLS,
   fitsCommand,
   fitsDomain,
   fitsField,
   fitsPath,
   fitsWildcard,
+  isAmong,
   literally,
   namesTool,
   type Rule,
 } from './rules.js';
-import { lineOf, programOf, type ShellPart } from './shell.js';
-import { EDIT_TOOLS, isAmong } from './tool-names.js';
+import { lineOf, programOf, type ShellPart, setsOnlySafeVariables } from './shell.js';
 
 export interface Policy extends Record<'allow' | 'ask' | 'deny' | 'granted', Rule[]> {
   mode: PermissionMode;

@@ -6,13 +6,12 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Rules } from './checks/admit.js';
+import { Novelties } from './checks/shape.js';
 import { asHttpError, fail } from './errors.js';
-import { requireKey, sendError, sendJson } from './http.js';
-import { MessagesApi, type RecordedRequest, type Totals } from './messages-api.js';
+import { MessagesApi, type RecordedRequest, requireKey, sendError, sendJson, type Totals } from './messages-api.js';
 import { type ModelTraits, modelInfo, modelList, modelTable } from './models.js';
-import { Novelties } from './novelties.js';
+import { defaultCountTokens } from './prompt.js';
 import type { Script } from './script.js';
-import { defaultCountTokens } from './tokens.js';
 import { uniqueId } from './wire.js';
 
 export type { RecordedRequest } from './messages-api.js';

@@ -1,6 +1,8 @@
+/** A request as the model would read it: its parts in order, and their tokens. */
 import { createHash } from 'node:crypto';
-import { blockTokens, type CountTokens } from './tokens.js';
-import { type Block, type Message, type Placed, place, type RequestBody, type Turn } from './wire.js';
+import { mediaTokens } from './media.js';
+import type { Block, Message, Placed, RequestBody, Turn } from './wire.js';
+import { blocksOf, place } from './wire.js';
 
 /** One tool, system block or message block of a prompt. */
 export interface Part extends Placed {
@@ -63,4 +65,51 @@ export function canonical(value: unknown): string {
     if (key !== 'cache_control' && fields[key] != null) text += `${key.length}"${key}${canonical(fields[key])}`;
   }
   return `${text}}`;
+}
+
+export type CountTokens = (text: string) => number;
+
+/** Four ASCII characters make a token, and every other character is one. */
+export function defaultCountTokens(text: string): number {
+  if (Buffer.byteLength(text) === text.length) return Math.ceil(text.length / 4);
+  let ascii = 0;
+  let other = 0;
+  for (let index = 0; index < text.length; index++) {
+    const unit = text.charCodeAt(index);
+    if (unit < 0x80) ascii++;
+    else if (!isLowSurrogate(unit)) other++;
+  }
+  return Math.ceil(ascii / 4) + other;
+}
+
+export function blockTokens(block: Block, count: CountTokens): number {
+  if (block.type === 'tool_result') {
+    return blocksOf(block.content).reduce((sum, inner) => sum + blockTokens(inner, count), 0);
+  }
+  return mediaTokens(block) ?? count(streamedText(block) ?? JSON.stringify(block));
+}
+
+/** The part of a block that arrives in deltas; undefined for a block that arrives whole. */
+export function streamedText(block: Block): string | undefined {
+  if (block.type === 'text') return block.text ?? '';
+  if (block.type === 'thinking') return block.thinking ?? '';
+  if (block.type === 'tool_use' || block.type === 'server_tool_use')
+    return typeof block.input === 'string' ? block.input : JSON.stringify(block.input ?? {});
+  return undefined;
+}
+
+/** The longest start of `text` that fits in `tokens`. */
+export function cutToTokens(text: string, tokens: number, count: CountTokens): string {
+  let fits = 0;
+  let tooLong = text.length;
+  while (tooLong - fits > 1) {
+    const middle = (fits + tooLong) >>> 1;
+    if (count(text.slice(0, middle)) <= tokens) fits = middle;
+    else tooLong = middle;
+  }
+  return text.slice(0, isLowSurrogate(text.charCodeAt(fits)) ? fits - 1 : fits);
+}
+
+export function isLowSurrogate(unit: number): boolean {
+  return unit >= 0xdc00 && unit <= 0xdfff;
 }

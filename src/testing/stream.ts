@@ -2,8 +2,8 @@ import type { ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorBody } from './errors.js';
 import type { Generated, Output } from './generate.js';
+import { isLowSurrogate } from './prompt.js';
 import type { StreamOptions } from './script.js';
-import { isLowSurrogate } from './tokens.js';
 import type { Tool } from './wire.js';
 
 /** Large enough that a reply of megabytes takes few events. */

@@ -4,10 +4,16 @@ import { basename, isAbsolute, join, resolve } from 'node:path';
 import { CONFIG_NAME } from '../config/home.js';
 import type { LoadedConfig } from '../config/loaded.js';
 import type { PermissionMode, SessionPermissions, Verdict } from '../contract/permissions.js';
-import { catastropheIn, expandHome } from '../permissions/catastrophes.js';
-import { filesMentionedBy, filesReadBy } from '../permissions/read-only.js';
 import { namesTool, parseRule } from '../permissions/rules.js';
-import { parseShell, programOf, type Shell } from '../permissions/shell.js';
+import {
+  catastropheIn,
+  expandHome,
+  filesMentionedBy,
+  filesReadBy,
+  parseShell,
+  programOf,
+  type Shell,
+} from '../permissions/shell.js';
 import {
   type Act,
   deniesOutright,

@@ -3,15 +3,14 @@ import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:http';
 import type { ActivityInterceptorsFactory, WorkerOptions } from '@temporalio/worker';
 import type { Logger } from 'pino';
-import type { Services } from '../activities/attempt/services.js';
+import type { Services } from '../activities/attempt.js';
 import { createActivities } from '../activities/index.js';
 import type { Activities } from '../contract/activities.js';
 import { messageOf } from '../policy/text.js';
+import { type Polling, serveRoutes, unreadiness } from './monitoring/health.js';
 import type { Metrics } from './monitoring/metrics.js';
-import { type Polling, unreadiness } from './monitoring/readiness.js';
-import { serveRoutes } from './monitoring/routes.js';
 import { createTelemetry } from './monitoring/telemetry.js';
-import { assemble, type Parts } from './services/index.js';
+import { assemble, type Parts } from './services.js';
 import type { Tracer } from './tracing/index.js';
 import { tracingSettings } from './tracing/settings.js';
 

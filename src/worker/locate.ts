@@ -1,17 +1,16 @@
 /** Finding Temporal: the operator's, or else the embedded server. This loads nothing of Temporal's until it connects. */
+
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import type { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
 import { perdureHome } from '../config/home.js';
-import {
-  credentialProblem,
-  type TemporalSettings,
-  temporalNamespace,
-  temporalSettings,
-  unusedTemporalSettings,
-} from '../config/temporal.js';
+import { ConfigError } from '../config/loaded.js';
+import type { TemporalSettings } from '../config/temporal.js';
+import { credentialProblem, temporalNamespace, temporalSettings, unusedTemporalSettings } from '../config/temporal.js';
+import { messageOf } from '../policy/text.js';
 import type { Environment } from '../secrets/index.js';
 import { isLoopback } from '../system/proxy.js';
-import { loadDataConverter } from './data-converter.js';
 import { ensureServer } from './temporal-server/server.js';
 
 export interface TemporalTarget extends TemporalSettings {
@@ -82,4 +81,28 @@ export async function connectClient(target: TemporalTarget): Promise<Client> {
     dataConverter,
     interceptors: { workflow: [joinCallersTrace(traceparent)] },
   });
+}
+
+const FIELDS: (keyof DataConverter)[] = [
+  'payloadCodecs',
+  'payloadConverterPath',
+  'failureConverterPath',
+  'externalStorage',
+];
+
+/**
+ * The converter in the module that `PERDURE_DATA_CONVERTER` names. A module that gives none is an error, since going on
+ * without it would write in clear what was meant to be encrypted.
+ */
+export async function loadDataConverter({
+  PERDURE_DATA_CONVERTER: path,
+}: Environment): Promise<DataConverter | undefined> {
+  if (!path) return undefined;
+  const module = await import(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
+    throw new ConfigError(`PERDURE_DATA_CONVERTER: cannot load ${path} (${messageOf(error)}).`);
+  });
+  // Node does not see every name that a CommonJS module exports.
+  const converter: DataConverter | undefined = module.dataConverter ?? module.default?.dataConverter ?? module.default;
+  if (FIELDS.some((field) => converter?.[field])) return converter;
+  throw new ConfigError(`PERDURE_DATA_CONVERTER: ${path} must export dataConverter, with one of ${FIELDS.join(', ')}.`);
 }

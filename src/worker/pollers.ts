@@ -1,13 +1,15 @@
 /** Temporal's workers on a host's queues, from their options to the end of a drain. */
 
 import { randomUUID } from 'node:crypto';
-import type { Worker, WorkerOptions } from '@temporalio/worker';
-import type { Services } from '../activities/attempt/services.js';
+import { createRequire } from 'node:module';
+import type { WorkerOptions } from '@temporalio/worker';
+import { NativeConnection, Worker } from '@temporalio/worker';
+import type { Services } from '../activities/attempt.js';
+import { ConfigError } from '../config/loaded.js';
 import { workspaceAt } from '../workspace/index.js';
 import { withWorkflows } from './bundle.js';
 import type { WorkerCore } from './core.js';
-import type { Polling } from './monitoring/readiness.js';
-import { workerClassOf } from './worker-class.js';
+import type { Polling } from './monitoring/health.js';
 
 const PASSED_THROUGH = [
   'plugins',
@@ -105,4 +107,18 @@ async function runStartHooks(services: Services, [queue]: string[]): Promise<voi
   await hooks.run(input, 'notifying', { signal: draining, workspace, onProgress: telemetry.event }).catch((error) => {
     if (!draining.aborted) throw error;
   });
+}
+
+/**
+ * A connection is a handle into the native code of the copy of `@temporalio/worker` that made it, so only that copy's
+ * workers can use it. The package is CommonJS, so a project's own copy is among the loaded modules.
+ */
+export function workerClassOf(connection: object | undefined): typeof Worker {
+  if (!connection || connection instanceof NativeConnection) return Worker;
+  for (const [path, module] of Object.entries(createRequire(import.meta.url).cache)) {
+    if (!/worker[\\/]lib[\\/]index\.js$/.test(path)) continue;
+    const copy: Partial<typeof import('@temporalio/worker')> = module?.exports ?? {};
+    if (copy.Worker && copy.NativeConnection && connection instanceof copy.NativeConnection) return copy.Worker;
+  }
+  throw new ConfigError('connection: expected a NativeConnection from an installed copy of @temporalio/worker.');
 }

@@ -7,12 +7,12 @@ import type { DataConverter } from '@temporalio/common';
 import { NativeConnection, type Worker } from '@temporalio/worker';
 import { credentialProblem, temporalNamespace } from '../config/temporal.js';
 import { WorkerCore } from './core.js';
-import { loadDataConverter } from './data-converter.js';
 import type { TemporalTarget } from './locate.js';
+import { loadDataConverter } from './locate.js';
 import { createLogger, logTemporalTo } from './logger.js';
 import { createPoller, poll, type TemporalWorkerOptions } from './pollers.js';
-import type { Parts } from './services/index.js';
-import { freePort, LOOPBACK } from './temporal-server/ports.js';
+import type { Parts } from './services.js';
+import { freePort, LOOPBACK } from './temporal-server/server-process.js';
 import { tracingSecrets } from './tracing/settings.js';
 
 export interface PerdureWorker {

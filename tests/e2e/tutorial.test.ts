@@ -1,7 +1,7 @@
 // Types each `sh` block of the tutorial into one shell. A `text` block after it holds lines that it must print.
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { freePort } from '../../src/worker/temporal-server/ports.js';
+import { freePort } from '../../src/worker/temporal-server/server-process.js';
 import { cli, inRepository } from '../support/cli.js';
 import { PATIENTLY } from '../support/scripts.js';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { type ConfigInput, configSchema } from '../../src/config/schema.js';
 import { stampOf } from '../../src/system/processes.js';
-import { bashTools } from '../../src/tools/bash/index.js';
+import { bashTools } from '../../src/tools/bash.js';
 import type { CallContext, ToolServices } from '../../src/tools/tool.js';
 import { scratch } from '../support/scratch.js';
 import { readRules, workspaceThroughJson } from '../support/workspace.js';

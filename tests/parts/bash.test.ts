@@ -2,7 +2,7 @@ import { appendFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, w
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { bashTools } from '../../src/tools/bash/index.js';
+import { bashTools } from '../../src/tools/bash.js';
 import { commandFolder } from '../../src/workspace/commands/journal.js';
 import { needs } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { knownFiles } from '../../src/activities/tools/call.js';
 import { redactor } from '../../src/secrets/index.js';
-import { withoutUnknownFields } from '../../src/tools/schema/unknown-fields.js';
+import { withoutUnknownFields } from '../../src/tools/input.js';
 import { scratch } from '../support/scratch.js';
 import { toolsOn } from '../support/tools.js';
 

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { namedScripts } from '../../src/config/trust/named-scripts.js';
+import { namedScripts } from '../../src/config/trust/record.js';
 import { scratch } from '../support/scratch.js';
 import { rawServer, said, toolboxWith } from './mcp-harness.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { defineTool } from '../../src/tools/custom/define-tool.js';
+import { defineTool } from '../../src/tools/define.js';
 import { rawServer, rejectionsOf, said, toolboxWith } from './mcp-harness.js';
 
 const STRING = { type: 'string' };

@@ -1,7 +1,7 @@
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { listHooks } from '../../src/config/hooks/index.js';
+import { listHooks } from '../../src/config/hooks.js';
 import { loadConfig } from '../../src/config/index.js';
 import { projectFolders } from '../../src/config/project/folders.js';
 import { idleRules, readLimits } from '../../src/config/project/limits.js';

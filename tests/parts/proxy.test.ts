@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, request as forward } from 'node:http';
 import { syncBuiltinESMExports } from 'node:module';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { postEvent } from '../../src/hooks/http-handler.js';
+import { postEvent } from '../../src/hooks/handlers.js';
 import { createModelClient } from '../../src/model/client.js';
 import { createFetch, proxyFor } from '../../src/system/proxy.js';
 import { startScriptedEndpoint } from '../../src/testing/index.js';

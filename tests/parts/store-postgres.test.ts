@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import pg from 'pg';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
-import { Feed } from '../../src/activities/attempt/feed.js';
+import { Feed } from '../../src/activities/attempt.js';
 import { sessionPage } from '../../src/service/pages/sessions.js';
 import { sharedPostgres } from '../support/databases.js';
 import { relayTo } from '../support/relay.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { temporalNamespace, temporalSettings, unusedTemporalSettings } from '../../src/config/temporal.js';
-import { loadDataConverter } from '../../src/worker/data-converter.js';
+import { loadDataConverter } from '../../src/worker/locate.js';
 import { scratch } from '../support/scratch.js';
 
 const PROFILES = `

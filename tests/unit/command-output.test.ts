@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { redactor } from '../../src/secrets/index.js';
 import { decodeText, encodeText } from '../../src/text/encoding.js';
 import { asTerminalShows } from '../../src/text/terminal.js';
-import { shownOutput } from '../../src/tools/bash/result.js';
+import { shownOutput } from '../../src/tools/bash.js';
 import { reportOn } from '../../src/workspace/commands/report.js';
 
 const services = { redact: redactor(['dummy-token-1234']) } as never;

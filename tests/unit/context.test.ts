@@ -10,7 +10,7 @@ import { REMEDIES } from '../../src/policy/recovery/index.js';
 import { maxTokensFor } from '../../src/policy/recovery/output-budget.js';
 import { admit } from '../../src/testing/checks/admit.js';
 import { modelTable } from '../../src/testing/models.js';
-import { defaultCountTokens } from '../../src/testing/tokens.js';
+import { defaultCountTokens } from '../../src/testing/prompt.js';
 import { png } from '../support/images.js';
 import { SONNET } from '../support/scripts.js';
 

@@ -3,8 +3,8 @@
 import { homedir } from 'node:os';
 import { expect, test } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
+import { readOutcome } from '../../src/hooks/decision.js';
 import { compileMatcher } from '../../src/hooks/matcher.js';
-import { readOutcome } from '../../src/hooks/read-outcome.js';
 import { reviewRules } from '../../src/permissions/review.js';
 import { Gate } from '../../src/tools/gate.js';
 import { projectAt } from '../../src/workspace/index.js';

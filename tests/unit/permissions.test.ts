@@ -2,10 +2,9 @@
 
 import { expect, test } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
-import { mayReach } from '../../src/permissions/addresses.js';
-import { catastropheIn } from '../../src/permissions/catastrophes.js';
-import { parseShell } from '../../src/permissions/shell.js';
+import { catastropheIn, parseShell } from '../../src/permissions/shell.js';
 import { Gate } from '../../src/tools/gate.js';
+import { mayReach } from '../../src/tools/web/index.js';
 import { projectAt } from '../../src/workspace/index.js';
 
 const WORKSPACE = '/nowhere/work';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { gatherSecrets } from '../../src/config/secrets/index.js';
+import { gatherSecrets } from '../../src/config/secrets.js';
 import { childEnvironment, redactor } from '../../src/secrets/index.js';
 
 const PLACES = { PATH: '/usr/lib/postgresql/17/bin:/srv/shop-2024/bin', HOME: '/home/deploy-bot' };

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { withReferences, withSecrets } from '../../src/activities/transcript/secrets.js';
+import { withReferences, withSecrets } from '../../src/activities/transcript.js';
 import { textOf } from '../../src/conversation/index.js';
 
 const [SHORT, LONG] = ['k7Qw$&9zXp2', 'k7Qw$&9zXp2-Lm4Rt8Vb'];

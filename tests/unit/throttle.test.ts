@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
-import { createThrottle } from '../../src/worker/services/throttle.js';
+import { createThrottle } from '../../src/worker/services.js';
 
 test.each([
   [{}, [0, 0, 0, 0]],

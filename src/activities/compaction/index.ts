@@ -17,11 +17,11 @@ import { reminderText } from '../../policy/notes.js';
 import { NO_SPEND } from '../../policy/spend.js';
 import { clip } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
 import { runStartHooks } from '../session/index.js';
 import { buildSetup } from '../session/setup.js';
-import { appendEntry, loadSpec, newHead, storedEntry } from '../transcript/index.js';
+import { appendEntry, loadSpec, newHead, storedEntry } from '../transcript.js';
 import { workspaceOf } from '../workspace.js';
 import { writeSummary } from './write-summary.js';
 

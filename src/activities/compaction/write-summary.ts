@@ -8,7 +8,7 @@ import type { ModelInput } from '../../model/request.js';
 import { noteFor, summaryPrompt } from '../../policy/prompts.js';
 import { roomLeft } from '../../policy/recovery/output-budget.js';
 import { addSpend, NO_SPEND } from '../../policy/spend.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 import { plainInput, requestText, type TextOutcome } from '../model/request-with-retries.js';
 
 /** Thinking counts against it, so it is far above the length of a good summary. */

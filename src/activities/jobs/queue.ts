@@ -3,7 +3,7 @@ import type { Job, Position } from '../../contract/activities.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { HookEvent } from '../../contract/hooks.js';
 import { redactDeep } from '../../secrets/index.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 
 export type Task =
   | { kind: 'hooks'; event: HookEvent; fields: JsonObject }

@@ -16,11 +16,10 @@ import { requestTokens } from '../../model/stream.js';
 import { callLabel } from '../../policy/labels.js';
 import { malformedCallResult } from '../../policy/prompts.js';
 import { oneLine } from '../../policy/text.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 import { callsAt } from '../tools/call.js';
 import { storeResult } from '../tools/record.js';
-import { appendEntry, joinedText, loadSpec, storedEntry, whileSavingProgress } from '../transcript/index.js';
-import { withReferences } from '../transcript/secrets.js';
+import { appendEntry, joinedText, loadSpec, storedEntry, whileSavingProgress, withReferences } from '../transcript.js';
 import { checkAnswer } from './answer-schema.js';
 import { requestWithRetries } from './request-with-retries.js';
 

@@ -13,8 +13,8 @@ import { contextTokens, type Listener, type Streamed, streamReply } from '../../
 import { noteFor } from '../../policy/prompts.js';
 import { retryDelayMs } from '../../policy/recovery/retry.js';
 import { addSpend, costOf, NO_SPEND } from '../../policy/spend.js';
-import { type ActivityContext, wasInterrupted } from '../attempt/index.js';
-import { itemsWithSecrets } from '../transcript/secrets.js';
+import { type ActivityContext, wasInterrupted } from '../attempt.js';
+import { itemsWithSecrets } from '../transcript.js';
 
 const WEB_SEARCH_USD = 0.01;
 /** A write to the 1-hour cache costs this many times plain input. */

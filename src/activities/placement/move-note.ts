@@ -7,7 +7,7 @@ import { callsOf } from '../../conversation/index.js';
 import { callLabel } from '../../policy/labels.js';
 import { leaveNote, listed, missingFiles } from '../../store/notes.js';
 import type { Restored } from '../../workspace/index.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 
 /** A worker saves each step before the next changes a file. One more allows for a worker that restarted between. */
 const SUBAGENT_STEPS_IN_DOUBT = 2;

@@ -13,8 +13,8 @@ import { ApplicationFailure } from '@temporalio/activity';
 import type { MoveOrder, MoveReport, Position, RequestOf } from '../../contract/activities.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import type { Restored } from '../../workspace/index.js';
-import { type ActivityContext, invalidInput } from '../attempt/index.js';
-import { loadSpec } from '../transcript/index.js';
+import { type ActivityContext, invalidInput } from '../attempt.js';
+import { loadSpec } from '../transcript.js';
 import { asInvalidInput, exists, openFolder, workspaceOf } from '../workspace.js';
 import { moveNote } from './move-note.js';
 

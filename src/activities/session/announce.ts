@@ -3,9 +3,9 @@ import type { NewHead, RequestOf } from '../../contract/activities.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { EventBody } from '../../contract/events.js';
 import type { HookEvent } from '../../contract/hooks.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
-import { appendEntry, loadSpec, newHead, saveProgress } from '../transcript/index.js';
+import { appendEntry, loadSpec, newHead, saveProgress } from '../transcript.js';
 
 export async function announce(
   { at, events, append: body, progress }: RequestOf<'announce'>,

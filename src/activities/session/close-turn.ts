@@ -9,21 +9,13 @@ import { mergeBudget, unpricedWarning } from '../../policy/spend.js';
 import { clip, clipToBytes, encodedBytes } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
 import { lastTurnEnd } from '../../store/conversations.js';
-import { findingsOf } from '../../tools/session/agent.js';
-import type { ActivityContext } from '../attempt/index.js';
+import { findingsOf } from '../../tools/agent.js';
+import type { ActivityContext } from '../attempt.js';
 import { checkpointWarnings, turnChanges } from '../checkpoints.js';
 import { agentType, SessionHooks } from '../hooks.js';
 import { queueJob } from '../jobs/queue.js';
 import { parseAnswer } from '../model/answer-schema.js';
-import {
-  appendEntry,
-  joinedText,
-  loadSpec,
-  newHead,
-  offloadIfLarge,
-  replyAt,
-  saveProgress,
-} from '../transcript/index.js';
+import { appendEntry, joinedText, loadSpec, newHead, offloadIfLarge, replyAt, saveProgress } from '../transcript.js';
 import { originOfAnswer } from './origin.js';
 
 /** Runs the hooks that may reject the agent's "done". */

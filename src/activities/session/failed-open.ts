@@ -5,9 +5,9 @@ import type { SessionSpec } from '../../contract/transcript.js';
 import { NO_SPEND } from '../../policy/spend.js';
 import { clip, oneLine } from '../../policy/text.js';
 import { getText } from '../../store/blobs.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
-import { appendEntry, newRecord } from '../transcript/index.js';
+import { appendEntry, newRecord } from '../transcript.js';
 
 /** The record keeps its spec and does not count the messages as handled, so the caller can send them again. */
 export async function recordFailedOpen(

@@ -1,7 +1,7 @@
 /** A message can be 32 MB, and is several times that in memory while it is taken up. A worker takes up one such at a time. */
 import PQueue from 'p-queue';
 import type { InboxMessage } from '../../contract/activities.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 
 const LARGE_BYTES = 256 * 1024;
 const large = new PQueue({ concurrency: 1 });

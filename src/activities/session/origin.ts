@@ -1,7 +1,7 @@
 /** The fields by which the hooks `MessageReceived` and `MessageSent` say where a message came from. */
 import type { JsonObject } from '../../contract/blocks.js';
 import { chatOfSession } from '../../policy/chat-names.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 
 export function originOf(session: string, sender: string | undefined): JsonObject {
   const channel = chatOfSession(session)?.channel;

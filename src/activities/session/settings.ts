@@ -4,7 +4,7 @@ import { resolveModel } from '../../contract/model-names.js';
 import type { Ladder } from '../../contract/settings.js';
 import type { SessionRecord, SessionSpec } from '../../contract/transcript.js';
 import { mergeBudget } from '../../policy/spend.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 
 /** Pure generation tends to be long, and has no tool calls to waste on a cut. */
 const DIRECT_FIRST_RUNG = 32_768;

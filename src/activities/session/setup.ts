@@ -8,9 +8,9 @@ import { spelledDay } from '../../policy/notes.js';
 import { endOf, oneLine } from '../../policy/text.js';
 import { dayOf } from '../../policy/working-set.js';
 import { redactDeep } from '../../secrets/index.js';
-import { agentTool } from '../../tools/session/agent.js';
-import { skillTool } from '../../tools/session/skill.js';
-import type { ActivityContext } from '../attempt/index.js';
+import { agentTool } from '../../tools/agent.js';
+import { skillTool } from '../../tools/session.js';
+import type { ActivityContext } from '../attempt.js';
 import { roleAllows, whyWithheld } from '../tools/offered.js';
 import { gateOf, workspaceOf } from '../workspace.js';
 

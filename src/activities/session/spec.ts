@@ -6,10 +6,10 @@ import { type SessionSpec, sourceOf, type WorkspaceLimits, type WorkspaceSource 
 import type { Role } from '../../contract/waiting.js';
 import { reviewRules } from '../../permissions/review.js';
 import { oneLine } from '../../policy/text.js';
-import { ROLE_KEY } from '../../tools/session/agent.js';
-import { type ActivityContext, invalidInput } from '../attempt/index.js';
+import { ROLE_KEY } from '../../tools/agent.js';
+import { type ActivityContext, invalidInput } from '../attempt.js';
 import { schemaProblem } from '../model/answer-schema.js';
-import { loadSpec } from '../transcript/index.js';
+import { loadSpec } from '../transcript.js';
 import { openFolder, workspaceOf } from '../workspace.js';
 
 /** A subagent inherits from its parent, and a later workflow from `previous`, the session's last spec. */

@@ -4,7 +4,7 @@ import type { Attachment } from '../../contract/input.js';
 import { type Transcription, transcribe } from '../../model/transcription.js';
 import { clip } from '../../policy/text.js';
 import { isAudio, safeName } from '../../workspace/index.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 
 /** OpenAI's limit, which most other endpoints share. */
 const LARGEST_MIB = 25;

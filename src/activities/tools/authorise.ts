@@ -12,11 +12,11 @@ import { callLabel } from '../../policy/labels.js';
 import { clip } from '../../policy/text.js';
 import { redactDeep } from '../../secrets/index.js';
 import type { RegisteredTool } from '../../tools/index.js';
-import type { ActivityContext } from '../attempt/index.js';
+import type { ActivityContext } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
 import { gateOf } from '../workspace.js';
+import type { Amendments } from './call.js';
 import { hookFields, type ToolCall } from './call.js';
-import type { Amendments } from './claim.js';
 import type { FinishedCall } from './record.js';
 
 /** A call that is refused is finished: the refusal is its result. */

@@ -1,4 +1,4 @@
-/** One tool call of a stored reply, and what it can know of the calls before it. */
+/** One tool call of a stored reply, what it can know of the calls before it, and stage 2: its claim. */
 
 import { createHash } from 'node:crypto';
 import type { Position } from '../../contract/activities.js';
@@ -7,10 +7,11 @@ import type { FileVersion, SessionSpec } from '../../contract/transcript.js';
 import { callsOf } from '../../conversation/index.js';
 import { lineage } from '../../store/conversations.js';
 import { resolveToolPath } from '../../system/paths.js';
+import type { Boot } from '../../system/processes.js';
+import { thisBoot } from '../../system/processes.js';
 import type { ToolScope } from '../../tools/tool.js';
-import type { ActivityContext } from '../attempt/index.js';
-import { loadSpec, replyAt } from '../transcript/index.js';
-import { withSecrets } from '../transcript/secrets.js';
+import type { ActivityContext } from '../attempt.js';
+import { loadSpec, replyAt, withSecrets } from '../transcript.js';
 import { workspaceOf } from '../workspace.js';
 
 export interface ToolCall {
@@ -71,4 +72,51 @@ export function hookFields({ block, scope }: ToolCall, input: JsonObject): JsonO
     file_path: resolveToolPath(scope.workspace.path, input.file_path),
   };
   return { tool_name: block.name, tool_input: { ...input, ...path }, tool_use_id: block.id };
+}
+
+/** What hooks made of a call before it began. */
+export interface Amendments {
+  /** Where a hook rewrote it. */
+  input?: JsonObject;
+  /** What hooks had to tell the model. */
+  context?: string[];
+}
+
+interface StoredClaim extends Boot, Amendments {
+  startedAt: number;
+  /** The session's count of moves, by which a claim shows that it was made on a host that is gone. */
+  moves?: number;
+  /** An interrupt was first, so the call must never begin. */
+  abandoned?: true;
+}
+
+export interface Claim extends StoredClaim {
+  /** Another attempt made the claim, and may have begun the call. */
+  resumed: boolean;
+}
+
+export async function findClaim({ at }: ToolCall, { store, session }: ActivityContext): Promise<Claim | undefined> {
+  const stored = await store.getValue<StoredClaim>(session, at.key);
+  return stored && { ...stored, resumed: true };
+}
+
+/**
+ * Stage 2: the claim. It is the one write that decides whether a call begins, and the store lets only one writer win.
+ *
+ * Invariant: no tool runs without a claim, and only the attempt that made the claim may assume that nothing has
+ * happened yet.
+ * - Death before the claim: nothing has run, so the retry authorises the call again. Its hooks may run twice.
+ * - Death after the claim: the retry finds it, and skips authorisation. The tool may or may not have begun, so it is
+ *   called again only if it is `replaySafe`. Otherwise the model is told that the outcome is unknown.
+ * - An interrupt claims the call too, as abandoned. Whichever of the two is first decides.
+ * Returns the claim that stands, which is another's if that one was first.
+ */
+export async function claimCall(
+  { at, spec }: ToolCall,
+  terms: Amendments | { abandoned: true },
+  { store, session }: ActivityContext,
+): Promise<Claim> {
+  const ours: StoredClaim = { ...thisBoot(), startedAt: Date.now(), moves: spec.moves, ...terms };
+  const { won, value } = await store.putOnce(session, at.key, ours);
+  return { ...value, resumed: !won };
 }

@@ -13,8 +13,8 @@ import { resultText } from '../../conversation/index.js';
 import { itemTokens } from '../../conversation/tokens.js';
 import { oneLine } from '../../policy/text.js';
 import type { ToolOutput } from '../../tools/tool.js';
-import type { ActivityContext } from '../attempt/index.js';
-import { appendEntry, offloadIfLarge, storedEntry } from '../transcript/index.js';
+import type { ActivityContext } from '../attempt.js';
+import { appendEntry, offloadIfLarge, storedEntry } from '../transcript.js';
 import type { ToolCall } from './call.js';
 
 type ResultEntry = Extract<Entry, { kind: 'result' }>;

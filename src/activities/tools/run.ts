@@ -1,22 +1,30 @@
-/** Stage 3: running a call that has been claimed, and then the hooks that follow it. */
+/** Stage 3: running a claimed call, then its hooks, and adding the instructions that cover the file that it touched. */
 import { once } from 'node:events';
+import { relative } from 'node:path';
+import { Context } from '@temporalio/activity';
+import { z } from 'zod';
 import type { CallRequest } from '../../contract/activities.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { Parking, Resolution } from '../../contract/parking.js';
-import { messageOf } from '../../policy/text.js';
+import type { Effect } from '../../contract/waiting.js';
+import { clip, messageOf } from '../../policy/text.js';
 import { redactDeep } from '../../secrets/index.js';
 import { StoreError } from '../../store/errors.js';
+import { resolveToolPath } from '../../system/paths.js';
 import type { RegisteredTool } from '../../tools/index.js';
-import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/schema/unknown-fields.js';
+import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/input.js';
 import type { CallContext, ParkingContext, ParkingTool, Tool, ToolOutput } from '../../tools/tool.js';
-import { type ActivityContext, untilDrained } from '../attempt/index.js';
+import type { Instructions } from '../../workspace/index.js';
+import type { ActivityContext } from '../attempt.js';
+import { untilDrained } from '../attempt.js';
+import { SessionHooks } from '../hooks.js';
+import { queueJob } from '../jobs/queue.js';
+import { offloadIfLarge } from '../transcript.js';
 import { gateOf } from '../workspace.js';
-import { isFirstWith, knownFiles, type ToolCall } from './call.js';
-import type { Claim } from './claim.js';
-import { hasPostHooks, runPostHooks } from './post-hooks.js';
+import type { Claim, ToolCall } from './call.js';
+import { hookFields, isFirstWith, knownFiles } from './call.js';
+import { toolNews } from './offered.js';
 import type { FinishedCall } from './record.js';
-import { stoppingIfTerminated } from './terminated.js';
-import { toolNews } from './tool-news.js';
 
 export const NOT_RUN: ToolOutput = { outcome: 'interrupted', text: 'The turn ended before this call ran.' };
 export const HOST_LOST: ToolOutput = {
@@ -124,4 +132,129 @@ function contextFor(call: ToolCall, claim: Claim, { window }: CallRequest, activ
     rules: gateOf(activity, call.spec).readRules,
     knownFiles: () => knownFiles(activity, call),
   };
+}
+
+/**
+ * A workflow that is terminated, reset or timed out runs no clean-up. Its activities hear only that Temporal no longer
+ * knows them, as they do when their own attempt has timed out. So one that has begun lasting work asks which it was.
+ */
+const ENDED_FROM_OUTSIDE = ['TERMINATED', 'TIMED_OUT', 'CANCELLED'];
+
+/** Does `work`, and calls `stop` if it was aborted because the workflow was ended from outside. */
+export async function stoppingIfTerminated<T>(
+  { temporal }: ActivityContext,
+  work: () => Promise<T>,
+  stop: () => unknown,
+): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    const { cancellationDetails, info } = Context.current();
+    if (!cancellationDetails?.notFound || !info.workflowExecution) throw error;
+    const { workflowId, runId } = info.workflowExecution;
+    const { status } = await temporal.workflow.getHandle(workflowId, runId).describe();
+    if (ENDED_FROM_OUTSIDE.includes(status.name)) await stop();
+    throw error;
+  }
+}
+
+/** Characters of a tool's output that a hook is given. */
+const HOOK_OUTPUT_LIMIT = 1_000_000;
+
+const commandOutput = z.object({ stdout: z.string(), stderr: z.string().default('') });
+
+export function hasPostHooks({ hooks }: ActivityContext): boolean {
+  return hooks.has('PostToolUse', 'deciding') || hooks.has('PostToolUseFailure', 'deciding');
+}
+
+export async function runPostHooks(
+  call: ToolCall,
+  claim: Claim,
+  output: ToolOutput,
+  activity: ActivityContext,
+): Promise<{ output: ToolOutput; notes: string[]; halt?: string }> {
+  const hooks = new SessionHooks(activity, call.spec, call.at);
+  for (const effect of output.effects ?? []) await notifyOfEffect(effect, call, hooks, activity);
+
+  const input = claim.input ?? call.block.input;
+  const isDone = (output.outcome ?? 'done') === 'done';
+  const fields = { ...hookFields(call, input), duration_ms: Date.now() - claim.startedAt };
+  const text = clip(output.text, HOOK_OUTPUT_LIMIT);
+  const { block, halt, context, updatedOutput } = await (isDone
+    ? hooks.decide('PostToolUse', { ...fields, tool_response: output.response ?? { content: text } })
+    : hooks.decide('PostToolUseFailure', { ...fields, error: text, is_interrupt: output.outcome === 'interrupted' }));
+
+  const scoped = isDone ? await scopedInstructions(call, input, activity) : undefined;
+  const notes = [...(block === undefined ? [] : [`A hook says: ${block}`]), ...context, ...(scoped?.notes ?? [])];
+  const changes = {
+    ...(updatedOutput !== undefined && { text: asText(updatedOutput) }),
+    ...(scoped?.effects.length && { effects: [...(output.effects ?? []), ...scoped.effects] }),
+  };
+  return { output: { ...output, ...changes }, notes, halt };
+}
+
+async function notifyOfEffect(
+  effect: Effect,
+  call: ToolCall,
+  hooks: SessionHooks,
+  activity: ActivityContext,
+): Promise<void> {
+  if (effect.type === 'skill_loaded') await hooks.notify('SkillLoaded', { skill: effect.name, path: effect.path });
+  if (effect.type !== 'task_started') return;
+  const { id, subject } = effect;
+  await hooks.notify('TaskCreated', { task_id: id, task_subject: subject });
+  if (activity.hooks.has('TaskCompleted', 'notifying')) {
+    activity.jobs.push(
+      await queueJob(activity, call.at, 'Wait for a background command', { kind: 'watch', id, subject }),
+    );
+  }
+}
+
+/** A hook gives the new output in the tool's own shape. */
+function asText(updated: unknown): string {
+  if (typeof updated === 'string') return updated;
+  const command = commandOutput.safeParse(updated).data;
+  if (command) return [command.stdout, command.stderr].filter(Boolean).join('\n');
+  return z.object({ content: z.string() }).safeParse(updated).data?.content ?? JSON.stringify(updated);
+}
+
+const INLINE_BYTES = 50_000;
+
+/**
+ * A sub-folder's instructions, and rules that are scoped to paths, come with the first call that touches their files.
+ * `notes` are for the model, and `effects` keep them from being given again.
+ */
+export async function scopedInstructions(
+  call: ToolCall,
+  { file_path: given }: JsonObject,
+  activity: ActivityContext,
+): Promise<{ notes: string[]; effects: Effect[] }> {
+  if (typeof given !== 'string' || activity.loaded.bare || call.spec.input.bare) return { notes: [], effects: [] };
+  const { workspace } = call.scope;
+  const rules = gateOf(activity, call.spec).readRules;
+  const covering = await workspace.scopedInstructions({ path: resolveToolPath(workspace.path, given), rules });
+  // A path that counts from the workspace stays right when the workspace moves.
+  const nameOf = ({ path }: Instructions): string => relative(workspace.path, path);
+
+  const fresh: Instructions[] = [];
+  for (const one of covering.files) if (await isFirstToGive(nameOf(one), call, activity)) fresh.push(one);
+  const expanded = await workspace.expandImports({ files: fresh, rules });
+  const notes: string[] = [];
+  for (const one of expanded.files) {
+    const { text } = await offloadIfLarge(activity, activity.redact(one.text).toWellFormed(), INLINE_BYTES);
+    notes.push(
+      `[The project's instructions for this file, from ${nameOf(one)}. Follow them as you do the others.]\n${text}`,
+    );
+  }
+  for (const message of [...covering.warnings, ...expanded.warnings]) {
+    const isNews = await isFirstWith('project-warning', message, call, activity);
+    if (isNews) activity.feed.emit({ type: 'warning', message });
+  }
+  return { notes, effects: fresh.map((one) => ({ type: 'instructions_loaded', path: nameOf(one) })) };
+}
+
+async function isFirstToGive(name: string, call: ToolCall, activity: ActivityContext): Promise<boolean> {
+  const { workingSet } = await activity.conversations.at(activity.session, call.at.head);
+  if (workingSet.instructions.includes(name)) return false;
+  return isFirstWith(`${call.at.head}.instructions`, name, call, activity);
 }

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { configuredChannels } from '../../channels/platforms.js';
-import { requireApiKey } from '../../config/secrets/index.js';
+import { requireApiKey } from '../../config/secrets.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
 import { type RunningServer, startServer } from '../../http/index.js';
 import { createLogger } from '../../worker/logger.js';

@@ -1,9 +1,8 @@
 /** Commands for the config and its hooks. */
-import { effectiveValues } from '../../config/effective.js';
-import { writeStarterConfig } from '../../config/file/starter.js';
-import { listHooks } from '../../config/hooks/index.js';
-import { setHookEnabled } from '../../config/hooks/switch.js';
-import { loadConfig } from '../../config/index.js';
+
+import { writeStarterConfig } from '../../config/file/index.js';
+import { listHooks, setHookEnabled } from '../../config/hooks.js';
+import { effectiveValues, loadConfig } from '../../config/index.js';
 import type { LoadedConfig } from '../../config/loaded.js';
 import { trustProject } from '../../config/trust/index.js';
 import type { ConfigFlags } from '../flags.js';

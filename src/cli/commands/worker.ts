@@ -1,4 +1,4 @@
-import { requireApiKey } from '../../config/secrets/index.js';
+import { requireApiKey } from '../../config/secrets.js';
 import { DEFAULT_TASK_QUEUE } from '../../contract/handlers.js';
 import { connectClient, locateTemporal } from '../../worker/locate.js';
 import { say } from '../terminal/print.js';

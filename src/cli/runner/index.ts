@@ -6,7 +6,7 @@
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { LoadedConfig } from '../../config/loaded.js';
-import { requireApiKey } from '../../config/secrets/index.js';
+import { requireApiKey } from '../../config/secrets.js';
 import type { SessionInput } from '../../contract/input.js';
 import { checkSessionId, newSessionId } from '../../service/outgoing.js';
 import { UsageError } from '../exit.js';

@@ -1,7 +1,7 @@
 /** The worker or workers that run a command's session, and the clean-up when it is over. */
 
 import type { Service } from '../../service/index.js';
-import { keepServerUp } from '../../worker/keep-server.js';
+import { keepServerUp } from '../../worker/temporal-server/server.js';
 import { UsageError } from '../exit.js';
 import type { SessionFlags } from '../flags.js';
 import { openService, temporalTarget } from '../local.js';

@@ -2,8 +2,8 @@
  * One config file: read, brought up to the present version, checked, and saved again where that is ours to do.
  * Begin with `readConfigFile`. `document.ts` is the reader of every JSON file that people write.
  */
-import { access, constants, lstat, readFile, realpath } from 'node:fs/promises';
-import { basename } from 'node:path';
+import { access, constants, lstat, mkdir, readFile, realpath } from 'node:fs/promises';
+import { basename, resolve } from 'node:path';
 import type { JsonObject } from '../../contract/blocks.js';
 import { grouped, messageOf } from '../../policy/text.js';
 import { createFile, replaceFile } from '../../system/atomic-file.js';
@@ -13,12 +13,12 @@ import { valueAt } from '../key-path.js';
 import { ConfigError } from '../loaded.js';
 import { CONFIG_VERSION, configSchema } from '../schema.js';
 import { extendTrust } from '../trust/record.js';
-import { type Document, readDocument, valuesOf } from './document.js';
-import { foreignSettings } from './foreign-settings.js';
+import type { Document } from './document.js';
+import { commentOut, readDocument, setValue, valuesOf } from './document.js';
 import { MIGRATIONS } from './migrations.js';
-import { type Problem, problemsIn, refuse } from './problems.js';
+import type { Problem } from './problems.js';
+import { foreignSettings, problemsIn, refuse } from './problems.js';
 import { holdsReference } from './references.js';
-import { commentOut, setValue } from './text-edits.js';
 
 /** Each is a warning, and an edit that reads the whole text again. */
 const MOST_IGNORED = 200;
@@ -130,4 +130,29 @@ async function backUp({ path, bytes, mode }: Document): Promise<string> {
     // Another process that loads the file at this moment may have made the very same backup.
     if ((await lstat(backup)).size === bytes.length && bytes.equals(await readFile(backup))) return backup;
   }
+}
+
+/** It sets nothing that needs `perdure trust`, and nothing that would hide a choice made in the home's file. */
+const STARTER = `{
+  "$schema": "./node_modules/perdure/perdure.schema.json",
+  "version": ${CONFIG_VERSION},
+
+  // "model": "claude-sonnet-5-5",
+  // "budget": { "session": { "costUsd": 20 } },
+
+  "permissions": {
+    // Allow rules and hooks take effect after \`perdure trust\`.
+    // "allow": ["Bash(npm test *)"],
+    "ask": ["Bash(git push *)"],
+    "deny": ["Read(.env)"]
+  }
+}
+`;
+
+/** Returns the new file's path. Throws a ConfigError if there is one already. */
+export async function writeStarterConfig(dir: string): Promise<string> {
+  const path = resolve(dir, CONFIG_NAME);
+  await mkdir(dir, { recursive: true });
+  if (await createFile(path, STARTER, { mode: 0o644 })) return path;
+  throw new ConfigError(`${path} exists already, and was left as it is.`);
 }

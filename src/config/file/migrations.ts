@@ -1,10 +1,9 @@
 /** The steps from each version of the file to the next. They edit the text as written, so comments and references stay. */
 
 import { isObject, type KeyPath, valueAt } from '../key-path.js';
-import { valuesOf } from './document.js';
+import { commentOut, setValue, valuesOf } from './document.js';
 import type { Problem } from './problems.js';
 import { holdsReference } from './references.js';
-import { commentOut, setValue } from './text-edits.js';
 
 interface MigrationLog {
   /** Tells the user of a setting that has no effect any more. */

@@ -1,8 +1,10 @@
 /** Where a project's files are looked for. */
+
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { contains, destinationOf } from '../../system/paths.js';
+import { CONFIG_NAME } from '../home.js';
 
 /**
  * The folders from the repository's root down to `start`, which is always the last. Outside a repository there is only
@@ -25,4 +27,11 @@ export function projectFolders(start: string, roots?: string[]): string[] {
 /** The first of `projectFolders`. */
 export function projectRoot(start: string, roots?: string[]): string {
   return projectFolders(start, roots)[0] ?? start;
+}
+
+/** The nearest folder, from `cwd` up to the repository's root, that has a `perdure.json`. The home's is no project's. */
+export function configFolder(cwd: string, home: string): string | undefined {
+  return projectFolders(cwd).findLast(
+    (folder) => destinationOf(folder) !== destinationOf(home) && existsSync(join(folder, CONFIG_NAME)),
+  );
 }

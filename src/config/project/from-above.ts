@@ -3,10 +3,9 @@
  * these are rewritten to mean what they would in the file's own folder.
  */
 import { posix } from 'node:path';
-import { literally, parseRule } from '../../permissions/rules.js';
-import { EDIT_TOOLS, isAmong, READ_TOOLS } from '../../permissions/tool-names.js';
+import { EDIT_TOOLS, isAmong, literally, parseRule, READ_TOOLS } from '../../permissions/rules.js';
 import { destinationOf } from '../../system/paths.js';
-import { derivedName } from '../hooks/index.js';
+import { derivedName } from '../hooks.js';
 import type { Layer } from '../layers.js';
 import type { ConfigInput, HookHandler, McpServerConfig } from '../schema.js';
 

@@ -16,8 +16,7 @@ import { isObject, type KeyPath, leaves, nested, valueAt } from '../key-path.js'
 import { fileLayer, type Layer, mergeLayers, withAbsolutePaths } from '../layers.js';
 import type { ProjectSettings } from '../loaded.js';
 import type { Config, ConfigInput } from '../schema.js';
-import { namedScripts, type Workspace, workspaceAt } from '../trust/named-scripts.js';
-import { isTrusted } from '../trust/record.js';
+import { isTrusted, namedScripts, type Workspace, workspaceAt } from '../trust/record.js';
 import { splitByTrust } from '../trust/untrusted-settings.js';
 import { projectFolders } from './folders.js';
 import { layerFromAbove, rulesFromAbove } from './from-above.js';

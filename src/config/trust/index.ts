@@ -10,15 +10,13 @@ import { ifExists } from '../../system/atomic-file.js';
 import { type Document, readDocument, valuesOf } from '../file/document.js';
 import { readConfigFile } from '../file/index.js';
 import { CONFIG_NAME, perdureHome } from '../home.js';
-import { filesOfHook, manifestLayer, projectManifests } from '../hooks/folders.js';
+import { filesOfHook, manifestLayer, projectManifests } from '../hooks.js';
 import type { KeyPath } from '../key-path.js';
-import { configFolder } from '../project/config-folder.js';
-import { projectFolders } from '../project/folders.js';
+import { configFolder, projectFolders } from '../project/folders.js';
 import { type ProjectFile, readProjectFiles } from '../project/index.js';
 import { configSchema } from '../schema.js';
-import { withoutCredentials } from '../secrets/index.js';
-import { namedScripts, type Workspace, workspaceAt } from './named-scripts.js';
-import { recordTrust } from './record.js';
+import { withoutCredentials } from '../secrets.js';
+import { namedScripts, recordTrust, type Workspace, workspaceAt } from './record.js';
 import { splitByTrust } from './untrusted-settings.js';
 
 interface Candidate {

@@ -1,6 +1,7 @@
+/** Refuses a request whose fields are missing, mistyped or unknown. */
 import { reject } from '../errors.js';
-import type { Novelties } from '../novelties.js';
-import { type Block, isObject, type RequestBody } from '../wire.js';
+import type { Block, RequestBody } from '../wire.js';
+import { isObject } from '../wire.js';
 
 type Kind = 'string' | 'integer' | 'boolean' | 'object' | 'list' | 'string or list';
 
@@ -145,4 +146,28 @@ function isWellFormed(value: unknown): boolean {
   if (typeof value === 'string') return value.isWellFormed();
   if (typeof value !== 'object' || value === null) return true;
   return Object.entries(value).every(([key, item]) => key.isWellFormed() && isWellFormed(item));
+}
+
+/** Block types and fields that only the script has sent. The API takes back what it sends, so the endpoint does too. */
+export class Novelties {
+  private readonly types = new Set<string>();
+  private readonly fields = new Set<string>();
+
+  note(block: Block): void {
+    const known = fieldsOf(block.type);
+    if (!known && !isServerResult(block)) this.types.add(block.type);
+    for (const field of Object.keys(block)) {
+      if (known && !known.includes(field)) this.fields.add(`${block.type}.${field}`);
+    }
+  }
+
+  hasType(type: string): boolean {
+    return this.types.has(type);
+  }
+
+  /** The block without its novel fields. */
+  without(block: Block): object {
+    if (this.fields.size === 0) return block;
+    return Object.fromEntries(Object.entries(block).filter(([field]) => !this.fields.has(`${block.type}.${field}`)));
+  }
 }

@@ -5,7 +5,7 @@ import { grouped } from '../../policy/text.js';
 import { expandLeadingHome, resolveToolPath } from '../../system/paths.js';
 import { withStraysOf } from '../../text/encoding.js';
 import { linesOf, pageOf } from '../data/page.js';
-import { strictInput } from '../schema/unknown-fields.js';
+import { strictInput } from '../input.js';
 import type { Access, CallContext, Tool, ToolScope } from '../tool.js';
 import { changeText, edited, withLineEndsOf } from './change-text.js';
 

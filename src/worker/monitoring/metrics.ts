@@ -1,6 +1,6 @@
 /** The worker's Prometheus metrics. docs/guides/deployment.md lists them. */
 import { Counter, collectDefaultMetrics, Histogram, Registry } from 'prom-client';
-import type { Telemetry } from '../../activities/attempt/services.js';
+import type { Telemetry } from '../../activities/attempt.js';
 import type { EventBody } from '../../contract/events.js';
 import type { Recovery } from '../../contract/result.js';
 

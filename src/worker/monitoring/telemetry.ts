@@ -1,6 +1,6 @@
 /** Turns what activities report into log lines, metrics and spans. Logs say what happened, never what was said. */
 import type { Logger } from 'pino';
-import type { Attempt, Telemetry } from '../../activities/attempt/services.js';
+import type { Attempt, Telemetry } from '../../activities/attempt.js';
 import type { EventBody } from '../../contract/events.js';
 import { recoveryLabel } from '../../policy/labels.js';
 import type { Metrics } from './metrics.js';

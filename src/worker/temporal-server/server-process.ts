@@ -1,12 +1,14 @@
-/** One `temporal server start-dev` process: its flags, its files and its end. */
+/** One `temporal server start-dev` process: its flags, its ports, its files and its end. */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { open, readFile, rename } from 'node:fs/promises';
+import type { AddressInfo, Server } from 'node:net';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode, ifExists } from '../../system/atomic-file.js';
-import { isRunning, type ProcessStamp, stampOf } from '../../system/processes.js';
-import { LOOPBACK, type Ports } from './ports.js';
+import type { ProcessStamp } from '../../system/processes.js';
+import { isRunning, stampOf } from '../../system/processes.js';
 
 export const DATABASE_FILE = 'temporal.db';
 export const LOG_FILE = 'server.log';
@@ -89,5 +91,39 @@ export async function endServer(server: ProcessStamp): Promise<void> {
     }
     const deadline = Date.now() + STOP_GRACE_MS;
     while (isRunning(server) && Date.now() < deadline) await sleep(POLL_MS);
+  }
+}
+
+export const LOOPBACK = '127.0.0.1';
+
+export interface Ports {
+  grpc: number;
+  ui: number;
+}
+
+/** Each wanted port if it is free, and otherwise, or for 0, any free one. Another process may still take it first. */
+export async function choosePorts(wanted: Ports): Promise<Ports> {
+  const [grpc, ui] = await Promise.all([reserve(wanted.grpc), reserve(wanted.ui)]);
+  const ports = { grpc: (grpc.address() as AddressInfo).port, ui: (ui.address() as AddressInfo).port };
+  await Promise.all([grpc, ui].map((listener) => once(listener.close(), 'close')));
+  return ports;
+}
+
+export async function freePort(): Promise<number> {
+  const listener = await reserve(0);
+  const { port } = listener.address() as AddressInfo;
+  await once(listener.close(), 'close');
+  return port;
+}
+
+async function reserve(port: number): Promise<Server> {
+  // The workers of a killed server keep calling its port, and an open connection would hold up the closing.
+  const listener = createServer((socket) => socket.destroy());
+  try {
+    await once(listener.listen(port, LOOPBACK), 'listening');
+    return listener;
+  } catch (error) {
+    if (port === 0) throw error;
+    return reserve(0);
   }
 }

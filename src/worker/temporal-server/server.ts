@@ -1,17 +1,21 @@
 /** The embedded Temporal server: one for each home, shared by all commands, and up until it is stopped. */
 import { readFile, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { setInterval } from 'node:timers/promises';
 import { z } from 'zod';
 import { ifExists, replaceFile } from '../../system/atomic-file.js';
 import { withLock } from '../../system/lock.js';
 import { isRunning } from '../../system/processes.js';
-import { type BinaryOptions, findTemporalBinary, serverVersionIn, sharesSchema } from './binary.js';
-import { choosePorts, LOOPBACK, type Ports } from './ports.js';
+import type { BinaryOptions } from './binary.js';
+import { findTemporalBinary, serverVersionIn, sharesSchema } from './binary.js';
+import type { Ports } from './server-process.js';
 import {
   becomesReady,
+  choosePorts,
   DATABASE_FILE,
   endServer,
   LOG_FILE,
+  LOOPBACK,
   NO_NEWS_FLAG,
   readLog,
   serverArguments,
@@ -182,4 +186,17 @@ async function readRecord(folder: string): Promise<ServerRecord | undefined> {
 async function writeRecord(folder: string, record: ServerRecord): Promise<ServerRecord> {
   await replaceFile(join(folder, 'server.json'), `${JSON.stringify(record)}\n`);
   return record;
+}
+
+const CHECK_MS = 500;
+
+/** Brings the embedded server back whenever it crashes, until `signal` aborts. Throws once it is stopped on purpose. */
+export async function keepServerUp(options: ServerOptions, signal: AbortSignal): Promise<void> {
+  try {
+    for await (const _ of setInterval(CHECK_MS, undefined, { signal, ref: false })) {
+      if (!(await reviveServer(options))) throw new Error('The Temporal server was stopped.');
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
 }

@@ -1,22 +1,25 @@
 /**
- * A session as one trace. Begin here. `turns.ts` places each turn in its trace, `spans.ts` says what spans hold, and
- * `exporter.ts` sends them.
+ * A session as one trace. `Turns` places each turn in its trace, `spans.ts` says what spans hold, and `exporter.ts` sends
+ * them.
  *
  * A turn outlives any process, so no span is kept open in one. An activity makes each span whole, once its work has ended,
  * with ids that any worker would arrive at. Workflow code makes none, so a replay adds none.
  */
+
+import { createHash } from 'node:crypto';
 import { Context } from '@temporalio/activity';
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
-import type { Attempt, Telemetry } from '../../activities/attempt/services.js';
+import type { Attempt, Telemetry } from '../../activities/attempt.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import { messageOf } from '../../policy/text.js';
 import type { Environment } from '../../secrets/index.js';
 import type { Store } from '../../store/store.js';
-import { callerIn, type SpanContext } from './caller.js';
+import type { SpanContext } from './caller.js';
+import { callerIn } from './caller.js';
 import { Exporter } from './exporter.js';
 import type { TracingSettings } from './settings.js';
-import { describeCall, describeRequest, describeTurn, providerOf, type SpanBody } from './spans.js';
-import { spanId, type TracedTurn, Turns } from './turns.js';
+import type { SpanBody } from './spans.js';
+import { describeCall, describeRequest, describeTurn, providerOf } from './spans.js';
 
 interface Scope {
   store: Store;
@@ -102,4 +105,64 @@ export class Tracer {
   close(): Promise<void> {
     return this.#exporter.close();
   }
+}
+
+export interface TracedTurn extends SpanContext {
+  parentSpanId?: string;
+  /** In milliseconds since 1970. */
+  start: number;
+  /** Kept only where spans may hold what was said. */
+  prompt?: string;
+}
+
+/** Where each turn stands in its trace. The first activity to ask decides, and the store tells all others the same. */
+export class Turns {
+  constructor(
+    private readonly store: Store,
+    private readonly namespace: string,
+    private readonly sampler: TracingSettings['sampler'],
+  ) {}
+
+  /** With no `number`, the session's latest turn. A subagent's turn goes under its parent's, and any other under `caller`. */
+  async find(
+    session: string,
+    number: number | undefined,
+    { caller, prompt }: { caller?: SpanContext; prompt?: string },
+  ): Promise<TracedTurn> {
+    const key = `trace-${number ?? (await this.store.getSession(session))?.turns ?? 0}`;
+    const known = await this.store.getValue<TracedTurn>(session, key);
+    if (known) return known;
+
+    const delegator = (await this.store.getSession(session))?.parent;
+    const parent = delegator === undefined ? caller : await this.find(delegator, undefined, { caller });
+    const traceId = parent?.traceId ?? digest(this.namespace, session).slice(0, 32);
+    const turn: TracedTurn = {
+      traceId,
+      spanId: spanId(this.namespace, session, key),
+      parentSpanId: parent?.spanId,
+      sampled: this.#isSampled(traceId, parent),
+      start: Date.now(),
+      prompt,
+    };
+    return (await this.store.putOnce(session, key, turn)).value;
+  }
+
+  /** True only once, however often the activity that ends the turn is retried. */
+  async claimEnd(session: string, number: number): Promise<boolean> {
+    return (await this.store.putOnce(session, `trace-${number}.end`, {})).won;
+  }
+
+  /** It goes by the trace's id, so all turns of a trace get the same answer. */
+  #isSampled(traceId: string, parent: SpanContext | undefined): boolean {
+    if (parent && this.sampler.followsCaller) return parent.sampled;
+    return Number(`0x${traceId.slice(-8)}`) < this.sampler.ratio * 2 ** 32;
+  }
+}
+
+export function spanId(...names: string[]): string {
+  return digest(...names).slice(0, 16);
+}
+
+function digest(...names: string[]): string {
+  return createHash('sha256').update(JSON.stringify(names)).digest('hex');
 }

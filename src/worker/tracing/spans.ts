@@ -1,5 +1,5 @@
 /** What spans are called and what they hold, by OpenTelemetry's conventions for generative AI. */
-import type { Telemetry } from '../../activities/attempt/services.js';
+import type { Telemetry } from '../../activities/attempt.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import type { EventBody } from '../../contract/events.js';
 import type { Spend } from '../../contract/models.js';

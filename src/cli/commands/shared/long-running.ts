@@ -2,8 +2,8 @@
 import type { LoadOptions } from '../../../config/index.js';
 import type { LoadedConfig } from '../../../config/loaded.js';
 import type { ConfigInput } from '../../../config/schema.js';
-import { keepServerUp } from '../../../worker/keep-server.js';
 import type { TemporalTarget } from '../../../worker/locate.js';
+import { keepServerUp } from '../../../worker/temporal-server/server.js';
 import { EXIT } from '../../exit.js';
 import type { ModelFlags, PermissionFlags } from '../../flags.js';
 import { permissionConfig, tuningFrom } from '../../input/index.js';
