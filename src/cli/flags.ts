@@ -1,8 +1,22 @@
-/** The flags that several commands share. */
+/** How a command is defined, and the flags that several commands share. */
 import { InvalidArgumentError, Option } from 'commander';
 import type { Effort } from '../contract/models.js';
 import type { PermissionMode } from '../contract/permissions.js';
 import type { Budget, Ladder } from '../contract/settings.js';
+
+export interface Definition {
+  /** The name and the arguments, as in `send <id> [text]`. */
+  usage: string;
+  summary: string;
+  /** Command lines, without the word `perdure`. */
+  examples?: string[];
+  flags?: Option[];
+  /** Gets the command's arguments and then its flags, and may return an exit code. */
+  action?: (...args: never[]) => Promise<unknown>;
+  subcommands?: Definition[];
+  /** Perdure starts such a command itself, so the help leaves it out. */
+  hidden?: boolean;
+}
 
 export interface ConfigFlags {
   config?: string;

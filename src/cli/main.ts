@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 /**
- * The `perdure` command. Begin with `program.ts`, which lists the commands; each is carried out in `commands`.
+ * The `perdure` command. Begin with `program.ts`, which gathers the groups of commands from `commands`.
  *
  * `input` turns flags and standard input into a session's input, `runner` finds or starts the worker that runs it, `live`
  * follows it to its result, and `terminal` draws it.
@@ -8,8 +8,7 @@
 import { CommanderError } from 'commander';
 import { EXIT, exitCodeFor } from './exit.js';
 import { createProgram } from './program.js';
-import { outliveTerminal } from './terminal/hangup.js';
-import { exitWhenFlushed, watchOutput } from './terminal/output.js';
+import { exitWhenFlushed, outliveTerminal, watchOutput } from './terminal/output.js';
 import { printable, red } from './terminal/style.js';
 
 outliveTerminal();

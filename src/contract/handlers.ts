@@ -10,7 +10,6 @@ import type { PendingQuestion, QuestionAnswer } from './waiting.js';
 export const SESSION_WORKFLOW = 'agentSession';
 export const SCHEDULED_MESSAGE_WORKFLOW = 'scheduledMessage';
 export const FILE_REQUEST_WORKFLOW = 'fileRequest';
-export const DEFAULT_TASK_QUEUE = 'perdure';
 
 /** Returns once the message is in the inbox. */
 export const sendUpdate = defineUpdate<void, [MessageInput]>('send');

@@ -3,9 +3,56 @@
  * with them, so only the HTTP API loads this file.
  */
 import { z } from 'zod';
-import { LISTED_STATES } from './listed-states.js';
-import type { FailureCode, Recovery, SessionState } from './result.js';
+import { LISTED_STATES } from './names.js';
 import { question, todo } from './waiting.js';
+
+export type FailureCode =
+  | 'rate_limit'
+  | 'overloaded'
+  | 'authentication_failed'
+  | 'oauth_org_not_allowed'
+  | 'account_on_hold'
+  | 'billing_error'
+  | 'invalid_request'
+  | 'model_not_found'
+  | 'server_error'
+  | 'max_output_tokens'
+  | 'cloud_credential_error'
+  | 'unknown'
+  | 'refusal'
+  | 'context_overflow'
+  | 'max_steps'
+  | 'budget_exceeded'
+  | 'stuck';
+
+/** What a request asks for that an endpoint may lack, and that a session can do without. */
+export type Feature = 'web_search' | 'eager_input';
+
+/** One thing that the session did to keep going. */
+export type Recovery =
+  | { type: 'escalate'; model: string; from: number; to: number }
+  | { type: 'continue' | 'split' | 'nudge' | 'reformat'; model: string }
+  | { type: 'lower_effort'; model: string }
+  | { type: 'downgrade'; from: string; to: string; reason: FailureCode }
+  /** A model that was left over a passing error gets one request, to see whether it is back. */
+  | { type: 'come_back'; from: string; to: string }
+  | { type: 'learn_limit'; model: string; limit: 'maxOutput' | 'window'; tokens: number }
+  | { type: 'repair'; model: string; removed: 'thinking' | 'media' | 'clearing' | 'extras' | Feature }
+  | { type: 'compact'; layer: 2 | 3; before: number; after: number };
+
+export type SessionState =
+  | 'starting'
+  | 'calling_model'
+  | 'running_tools'
+  | 'running_hooks'
+  | 'compacting'
+  | 'waiting'
+  | 'awaiting_approval'
+  | 'awaiting_answer'
+  | 'awaiting_subagents'
+  | 'awaiting_host'
+  | 'idle'
+  | 'finished';
 
 /** A closed union in TypeScript. To a generated client it is any string, so that a later release can add to it. */
 function oneOf<Name extends string>(description: string): z.ZodType<Name> {

@@ -14,8 +14,7 @@ import type { Service } from '../service/index.js';
 import { errorCode } from '../system/atomic-file.js';
 import { createApp } from './app.js';
 import { unreadableRequest } from './errors.js';
-import { MemoryBudget } from './guards/memory.js';
-import { OpenStreams } from './guards/open-streams.js';
+import { MemoryBudget, OpenStreams } from './guards/limits.js';
 import { Tokens } from './guards/tokens.js';
 
 /** Longer than the minute for which load balancers keep an idle connection, so that they are the ones to close it. */

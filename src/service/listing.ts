@@ -2,7 +2,7 @@
 
 import type { Client, WorkflowExecutionInfo } from '@temporalio/client';
 import { SESSION_WORKFLOW, searchKeys } from '../contract/handlers.js';
-import type { ListedState } from '../contract/listed-states.js';
+import type { ListedState } from '../contract/names.js';
 import type { SessionSummary } from '../contract/pages.js';
 import type { SessionRecord } from '../contract/transcript.js';
 import type { Store } from '../store/store.js';

@@ -1,12 +1,11 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { answerTo, chosenCall, describeCall } from '../../src/cli/commands/answer.js';
-import { kill } from '../../src/cli/commands/kill.js';
-import { list, select } from '../../src/cli/commands/list.js';
-import { show } from '../../src/cli/commands/show.js';
+import { list, select, show } from '../../src/cli/commands/records.js';
+import { answerTo, chosenCall, kill } from '../../src/cli/commands/steering.js';
 import { createProgram } from '../../src/cli/program.js';
 import { lockRun } from '../../src/cli/runner/run-record.js';
+import { describeCall } from '../../src/cli/terminal/draw/prompts.js';
 import { printTranscript } from '../../src/cli/terminal/transcript.js';
 import type { SessionSummary } from '../../src/contract/pages.js';
 import type { PendingQuestion } from '../../src/contract/waiting.js';
@@ -97,10 +96,10 @@ describe('list', () => {
   test('with the server down, it and show call a session running only while its own worker lives', async () => {
     const { home, flags } = await homeWith({ alive: { state: 'running' }, left: { state: 'running' } });
     await lockRun(home, 'alive', { cwd: home, root: home, flags: {} });
-    const { stdout, stderr } = await outputOf(() => list(flags));
+    const { stdout, stderr } = await outputOf(() => list.action(flags));
     expect(stdout).toMatch(/alive +running.*\nleft +no_worker/);
     expect(stderr).toContain('left needs a worker');
-    expect((await outputOf(() => show('l', flags))).stdout).toContain('no_worker');
+    expect((await outputOf(() => show.action('l', flags))).stdout).toContain('no_worker');
   });
 });
 
@@ -152,14 +151,16 @@ test("kill stops one background command or all, a subagent's too, with no worker
   await shell.run('true');
   const pids = [await shell.pidIn('a'), await shell.pidIn('b')];
 
-  await expect(kill('ro', 'call-9', flags)).rejects.toThrow(
+  await expect(kill.action('ro', 'call-9', flags)).rejects.toThrow(
     /no running command "call-9".*\n {2}call-1 .*\n {2}call-2 /,
   );
-  expect((await outputOf(() => kill('ro', 'call-1', flags))).stderr).toBe('Stopped call-1  echo $$ > a; sleep 600\n');
+  expect((await outputOf(() => kill.action('ro', 'call-1', flags))).stderr).toBe(
+    'Stopped call-1  echo $$ > a; sleep 600\n',
+  );
   expect(pids.map(isAlive)).toEqual([false, true]);
-  await outputOf(() => kill('ro', undefined, flags));
+  await outputOf(() => kill.action('ro', undefined, flags));
   expect(pids.map(isAlive)).toEqual([false, false]);
-  expect((await outputOf(() => kill('ro', undefined, flags))).stderr).toContain('no background command');
+  expect((await outputOf(() => kill.action('ro', undefined, flags))).stderr).toContain('no background command');
 });
 
 describe('mistakes on the command line', () => {

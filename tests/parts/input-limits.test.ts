@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { readSchema } from '../../src/cli/input/schema-file.js';
+import { readSchema } from '../../src/cli/input/index.js';
 import { linesOf, readText } from '../../src/cli/input/standard-input.js';
 import { readConfigFile } from '../../src/config/file/index.js';
 import { expandReferences } from '../../src/config/file/references.js';

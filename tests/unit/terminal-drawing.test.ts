@@ -1,10 +1,10 @@
 import headless from '@xterm/headless';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { drawSettings } from '../../src/cli/commands/set-up.js';
 import { drawItem, logItem } from '../../src/cli/terminal/draw/index.js';
 import { drawMarkdown } from '../../src/cli/terminal/draw/markdown.js';
 import { drawApproval, drawQuestion } from '../../src/cli/terminal/draw/prompts.js';
-import { drawSettings } from '../../src/cli/terminal/draw/settings.js';
 import { runningLines } from '../../src/cli/terminal/outcome.js';
 import { prose } from '../../src/cli/terminal/print.js';
 import { widthOf } from '../../src/cli/terminal/width.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { layOutTable } from '../../src/cli/terminal/table.js';
+import { layOutTable } from '../../src/cli/terminal/print.js';
 import { truncate, widthOf, wrapExactly } from '../../src/cli/terminal/width.js';
 
 const ROWS = [

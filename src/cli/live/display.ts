@@ -3,6 +3,7 @@ import type { EventBody } from '../../contract/events.js';
 import type { TurnEnd } from '../../contract/result.js';
 import type { Service } from '../../service/index.js';
 import { EMPTY_VIEW, eventsBehind, fold, type Item, type View } from '../../view/index.js';
+import { lookOf } from '../terminal/draw/calls.js';
 import { drawItem, drawLive, logItem, type Screen } from '../terminal/index.js';
 import { Prompts } from './prompts.js';
 import { textBeforeEdit } from './review.js';
@@ -68,7 +69,7 @@ export class Display {
 
   /** An event has only the pieces of text that an edit exchanged. The file has the lines in which they stand. */
   async #textBefore(item: Item): Promise<string | undefined> {
-    const isEdit = item.kind === 'call_end' && item.outcome === 'done' && item.call.tool === 'Edit';
+    const isEdit = item.kind === 'call_end' && item.outcome === 'done' && lookOf(item.call.tool).file === 'edited';
     if (!isEdit || !this.options.own || !this.screen.interactive) return undefined;
     return textBeforeEdit(this.service, this.sessionId, item.call.input);
   }

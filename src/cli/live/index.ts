@@ -10,12 +10,11 @@ import { InputError } from '../../service/errors.js';
 import type { Receipt, Service } from '../../service/index.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';
-import { noWorker } from '../runner/pollers.js';
-import type { Runner } from '../runner/runner.js';
-import { carryOnAfterHangup, hangup } from '../terminal/hangup.js';
+import { noWorker } from '../local.js';
+import type { Runner } from '../runner/index.js';
 import { Screen } from '../terminal/index.js';
 import { goOnHint, printOutcome } from '../terminal/outcome.js';
-import { whenOutputFails } from '../terminal/output.js';
+import { carryOnAfterHangup, hangup, whenOutputFails } from '../terminal/output.js';
 import { printable, printableJson, quoted, yellow } from '../terminal/style.js';
 import { Display } from './display.js';
 

@@ -3,7 +3,7 @@ import type { PendingQuestion } from '../../contract/waiting.js';
 import { messageOf } from '../../policy/text.js';
 import type { Service } from '../../service/index.js';
 import type { Prompt } from '../../view/index.js';
-import { localSender } from '../sender.js';
+import { localSender } from '../local.js';
 import { drawApproval, drawQuestion, drawRemark, type Review } from '../terminal/draw/prompts.js';
 import { Editor, type Screen } from '../terminal/index.js';
 import { printable, quoted, yellow } from '../terminal/style.js';

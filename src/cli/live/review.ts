@@ -7,6 +7,7 @@ import { redactor } from '../../secrets/index.js';
 import type { Service } from '../../service/index.js';
 import { resolveToolPath } from '../../system/paths.js';
 import { decodeText } from '../../text/encoding.js';
+import { lookOf } from '../terminal/draw/calls.js';
 import type { Review } from '../terminal/draw/prompts.js';
 
 const LARGEST_COMPARED = 2_000_000;
@@ -19,7 +20,7 @@ export async function reviewOf(
   readsFiles: boolean,
 ): Promise<Review> {
   const call = await service.callOf(approval).catch(() => undefined);
-  const path = readsFiles && (call?.tool === 'Write' || call?.tool === 'Edit') && call.input.file_path;
+  const path = readsFiles && lookOf(call?.tool).file && call?.input.file_path;
   const existing =
     typeof path === 'string' ? await textAt(service, approval.session, path).catch(() => undefined) : undefined;
   return { approval, bySubagent: approval.session !== sessionId, call, existing };

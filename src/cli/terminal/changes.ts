@@ -24,6 +24,7 @@ export function statLines(files: ChangedFile[]): string[] {
 export function undoneLines(
   { target, restored, removed, skipped }: Undone,
   commands: { again: string; force: string },
+  dryRun = false,
 ): { files: string[]; remarks: string[] } {
   const files = [
     ...restored.map((path) => `restored  ${pathLabel(path)}`),
@@ -31,10 +32,11 @@ export function undoneLines(
     ...skipped.map(({ path, reason }) => `skipped   ${pathLabel(path)} (${REASONS[reason]})`),
   ];
   const count = restored.length + removed.length;
-  const remarks =
-    count > 0
-      ? [`Undid ${nameOf(target)} in ${plural(count, 'file')}.`, `To take that back: ${commands.again}`]
-      : [skipped.length > 0 ? 'Nothing was undone.' : 'There is nothing to undo.'];
+  const remarks: string[] = [];
+  if (dryRun) remarks.push('This was a dry run, so nothing has changed.');
+  else if (count > 0)
+    remarks.push(`Undid ${nameOf(target)} in ${plural(count, 'file')}.`, `To take that back: ${commands.again}`);
+  else remarks.push(skipped.length > 0 ? 'Nothing was undone.' : 'There is nothing to undo.');
   if (skipped.some(({ reason }) => reason === 'changed'))
     remarks.push(`To overwrite the others' changes too: ${commands.force}`);
   return { files, remarks };
@@ -46,7 +48,7 @@ function nameOf(target: Undone['target']): string {
 }
 
 /** A name with a line end in it must not pass for two. */
-export function pathLabel(path: string): string {
+function pathLabel(path: string): string {
   return /[\n\r\t]/.test(path) ? JSON.stringify(path) : path;
 }
 

@@ -1,8 +1,8 @@
-/** Standard output, for all commands at once: what cannot be delivered is never a success. */
-import { fstatSync, writeFileSync } from 'node:fs';
+/** What every command does when its output cannot be written, which is never a success, or its terminal goes away. */
+import { closeSync, fstatSync, writeFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isatty } from 'node:tty';
 import { EXIT } from '../exit.js';
-import { terminalFailed } from './hangup.js';
 import { red } from './style.js';
 
 let failureCode: number | undefined;
@@ -51,4 +51,36 @@ function writeFilesWhole(): void {
     }
     done();
   };
+}
+
+const terminals = [0, 1, 2].filter((descriptor) => isatty(descriptor));
+const gone = new AbortController();
+let carriesOn = false;
+
+/** Aborts when the terminal has gone, in a command that carries on without it. */
+export const hangup: AbortSignal = gone.signal;
+
+/**
+ * `nohup` has a command ignore SIGHUP, but Node undoes that as it starts. What remains of `nohup` is that no standard
+ * stream is a terminal, and such a command has nothing to lose when one closes.
+ */
+export function outliveTerminal(): void {
+  if (terminals.length === 0) process.on('SIGHUP', () => {});
+}
+
+/** For a command whose worker is its own, and whose work would therefore stop with it. */
+export function carryOnAfterHangup(): void {
+  if (carriesOn || terminals.length === 0) return;
+  carriesOn = true;
+  process.on('SIGHUP', () => gone.abort());
+  process.on('exit', () => {
+    // On its way out Node restores the modes of each terminal that is still open, and aborts if that fails.
+    if (hangup.aborted) for (const descriptor of terminals) closeSync(descriptor);
+  });
+}
+
+/** A terminal that cannot be read or written has hung up, even if the signal has not come, as under `disown`. */
+export function terminalFailed(): void {
+  if (carriesOn) gone.abort();
+  else process.kill(process.pid, 'SIGHUP');
 }

@@ -5,7 +5,7 @@
 import type { Key } from 'node:readline';
 import type { Editor } from './editor/index.js';
 import { Keyboard } from './editor/keyboard.js';
-import { hangup, terminalFailed } from './hangup.js';
+import { hangup, terminalFailed } from './output.js';
 import { isInteractive } from './style.js';
 import { columnsOf, sum, widthOf, wrapWords } from './width.js';
 

@@ -1,7 +1,7 @@
 /** A stored conversation, for reading. */
 
 import type { CallBlock } from '../../contract/blocks.js';
-import type { ListedState } from '../../contract/listed-states.js';
+import type { ListedState } from '../../contract/names.js';
 import type { TurnEnd } from '../../contract/result.js';
 import type { Entry, ResultItem, SessionRecord } from '../../contract/transcript.js';
 import { callsOf, resultText, textOf } from '../../conversation/index.js';
@@ -9,6 +9,7 @@ import { joinParts } from '../../conversation/join-parts.js';
 import { callLabel, recoveryLabel } from '../../policy/labels.js';
 import { costText } from '../../policy/spend.js';
 import { clip, grouped } from '../../policy/text.js';
+import { lookOf } from './draw/calls.js';
 import { drawMarkdown } from './draw/markdown.js';
 import { sourceLines, spendLine } from './outcome.js';
 import { bold, cyan, dim, isInteractive, type Paint, plural, printable, red, yellow } from './style.js';
@@ -91,7 +92,7 @@ function printRest(entry: Entry): void {
 
 function verdictOf({ tool, outcome }: ResultItem): string {
   if (outcome === 'denied') return 'Denied';
-  return tool === 'AskUserQuestion' ? 'Answered' : 'Approved';
+  return lookOf(tool).asks ? 'Answered' : 'Approved';
 }
 
 function printEnd(turn: number, end: TurnEnd): void {

@@ -1,6 +1,6 @@
 /** A session's state, in a word and a colour. */
 import type { VNode } from 'preact';
-import type { ListedState } from '../../contract/listed-states.js';
+import type { ListedState } from '../../contract/names.js';
 import type { SessionSummary } from '../../contract/pages.js';
 
 type Tone = 'needs' | 'busy' | 'good' | 'bad' | 'quiet';

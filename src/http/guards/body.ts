@@ -1,10 +1,11 @@
 /** Reads a request's body within its limits, and refuses text that is not UTF-8. */
 import { isUtf8 } from 'node:buffer';
 import type { Context, MiddlewareHandler } from 'hono';
+import type { ServeSettings } from '../../config/serve.js';
 import { grouped } from '../../policy/text.js';
-import type { Env, Services } from '../context.js';
+import type { Env } from '../context.js';
 import { ApiError } from '../errors.js';
-import { busy } from './memory.js';
+import { busy, type MemoryBudget } from './limits.js';
 
 /** Parsed, `{}` takes twenty times its size, so a limit on bytes alone would not bound memory. */
 const MOST_VALUES = 100_000;
@@ -12,7 +13,7 @@ const MOST_VALUES = 100_000;
 const VALUE_BYTES = 32;
 const [QUOTE, BACKSLASH, COMMA, BRACKET, BRACE] = Buffer.from('"\\,[{');
 
-export function readBody({ settings: { limits }, memory }: Services): MiddlewareHandler<Env> {
+export function readBody(limits: ServeSettings['limits'], memory: MemoryBudget): MiddlewareHandler<Env> {
   return async (c, next) => {
     checkUrlEncoding(c.req.url);
     const stated = Number(c.req.header('Content-Length'));

@@ -3,7 +3,8 @@ import { createHash, randomBytes } from 'node:crypto';
 import type { MiddlewareHandler } from 'hono';
 import type { ServeSettings } from '../../config/serve.js';
 import { redactDeep, redactor } from '../../secrets/index.js';
-import type { Caller, Env, Services } from '../context.js';
+import type { Service } from '../../service/index.js';
+import type { Caller, Env } from '../context.js';
 import { ApiError } from '../errors.js';
 
 export class Tokens {
@@ -29,16 +30,18 @@ export class Tokens {
     return this.#callers.get(digestOf(token));
   }
 
+  /** Masks every token in a JSON value. */
   hideIn<T>(value: T): T {
     return redactDeep(value, this.#redact);
   }
 
+  /** An id that holds a token is refused, since masking would turn it into another id. */
   refuseIn(id: string, field: string): void {
     if (this.#redact(id) !== id) throw new ApiError('invalid_request', `${field}: must not hold a token`, { field });
   }
 }
 
-export function authenticate({ tokens, service }: Services): MiddlewareHandler<Env> {
+export function authenticate(tokens: Tokens, service: Service): MiddlewareHandler<Env> {
   return (c, next) => {
     const token = /^Bearer +(\S+)$/i.exec(c.req.header('Authorization') ?? '')?.[1];
     const caller = token && tokens.callerWith(token);

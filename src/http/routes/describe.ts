@@ -1,10 +1,28 @@
 /** The pieces from which routes are described, so that what is enforced and what is documented cannot differ. */
 
 import type { MiddlewareHandler } from 'hono';
+import type { Logger } from 'pino';
 import type { z } from 'zod';
+import type { ServeSettings } from '../../config/serve.js';
 import { authorise, type Operation, ROLE_NEEDED } from '../../service/caller.js';
+import type { Service } from '../../service/index.js';
 import type { Env } from '../context.js';
 import { errorBody } from '../errors.js';
+import type { MemoryBudget, OpenStreams } from '../guards/limits.js';
+import type { Tokens } from '../guards/tokens.js';
+
+/** What the routes are built from. */
+export interface Services {
+  service: Service;
+  settings: ServeSettings;
+  log: Logger;
+  tokens: Tokens;
+  streams: OpenStreams;
+  memory: MemoryBudget;
+  temporalUiUrl?: string;
+  consoleFolder?: string;
+  keepAliveMs?: number;
+}
 
 interface Json<Schema> {
   description: string;

@@ -3,11 +3,11 @@ import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import type { SessionEvent } from '../../contract/events.js';
 import { messageOf } from '../../policy/text.js';
-import type { App, Services } from '../context.js';
-import { busy, SMALL_BYTES } from '../guards/memory.js';
+import type { App } from '../context.js';
+import { busy, SMALL_BYTES } from '../guards/limits.js';
 import { event } from '../schemas/history.js';
 import { flag, sessionParams } from '../schemas/requests.js';
-import { ERRORS, needs } from './describe.js';
+import { ERRORS, needs, type Services } from './describe.js';
 
 const KEEP_ALIVE_MS = 15_000;
 

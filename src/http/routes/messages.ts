@@ -4,10 +4,10 @@ import { z } from 'zod';
 import { depthProblem } from '../../contract/input.js';
 import { receipt, turnEnd, waitingMessage } from '../../contract/reports.js';
 import { withAnySignal } from '../../system/signals.js';
-import type { App, Services } from '../context.js';
+import type { App } from '../context.js';
 import { ApiError } from '../errors.js';
 import { messageBody, sessionParams } from '../schemas/requests.js';
-import { ERRORS, json, jsonBody, needs } from './describe.js';
+import { ERRORS, json, jsonBody, needs, type Services } from './describe.js';
 
 const send = createRoute({
   method: 'post',

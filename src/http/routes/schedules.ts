@@ -3,9 +3,9 @@ import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import { depthProblem } from '../../contract/input.js';
 import { schedule, scheduleInput } from '../../contract/operations.js';
-import type { App, Services } from '../context.js';
+import type { App } from '../context.js';
 import { ApiError } from '../errors.js';
-import { ERRORS, json, jsonBody, needs } from './describe.js';
+import { ERRORS, json, jsonBody, needs, type Services } from './describe.js';
 
 const params = z.object({ id: z.string().min(1).max(200).describe("The schedule's id, percent-encoded.") });
 

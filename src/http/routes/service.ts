@@ -2,8 +2,8 @@
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import { ROLES } from '../../config/serve.js';
-import type { App, Services } from '../context.js';
-import { ERRORS, json, needs } from './describe.js';
+import type { App } from '../context.js';
+import { ERRORS, json, needs, type Services } from './describe.js';
 
 const ok = z.object({ ok: z.literal(true) });
 

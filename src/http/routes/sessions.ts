@@ -3,9 +3,9 @@ import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import type { SessionSummary } from '../../contract/pages.js';
 import { listedState, sessionPage, status, summary } from '../../contract/reports.js';
-import type { App, Services } from '../context.js';
+import type { App } from '../context.js';
 import { flag, forkBody, pageQuery, sessionParams } from '../schemas/requests.js';
-import { ERRORS, json, jsonBody, needs } from './describe.js';
+import { ERRORS, json, jsonBody, needs, type Services } from './describe.js';
 
 /** A query has a list only where a parameter is repeated. */
 const states = z.preprocess(

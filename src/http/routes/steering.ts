@@ -5,9 +5,9 @@ import { z } from 'zod';
 import { moveInput } from '../../contract/move.js';
 import { killed } from '../../contract/operations.js';
 import { pendingCall } from '../../contract/reports.js';
-import type { App, Services } from '../context.js';
+import type { App } from '../context.js';
 import { answerBody, approvalBody, sessionParams } from '../schemas/requests.js';
-import { ERRORS, json, jsonBody, needs } from './describe.js';
+import { ERRORS, json, jsonBody, needs, type Services } from './describe.js';
 
 const approvalParams = sessionParams.extend({ approvalId: z.string() });
 

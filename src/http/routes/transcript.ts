@@ -4,10 +4,10 @@ import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import { stepPage } from '../../contract/reports.js';
 import { todo } from '../../contract/waiting.js';
-import type { App, Services } from '../context.js';
+import type { App } from '../context.js';
 import { entry, transcriptPage } from '../schemas/history.js';
 import { pageQuery, sessionParams } from '../schemas/requests.js';
-import { ERRORS, json, needs } from './describe.js';
+import { ERRORS, json, needs, type Services } from './describe.js';
 
 /** The chunks of one download that can be on their way at once. */
 const DOWNLOAD_BYTES = 512 * 1024;

@@ -2,7 +2,7 @@
 
 import type { Client } from '@temporalio/client';
 import { z } from 'zod';
-import { type ListedState, needsPerson } from '../../contract/listed-states.js';
+import { type ListedState, needsPerson } from '../../contract/names.js';
 import type { SessionPage, SessionSummary } from '../../contract/pages.js';
 import { byRecency, type Store } from '../../store/store.js';
 import { askTemporal } from '../availability.js';

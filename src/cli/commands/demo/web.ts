@@ -12,9 +12,8 @@ import { ensureServer, stopServer } from '../../../worker/temporal-server/server
 import { EXIT } from '../../exit.js';
 import { loadSettings } from '../../local.js';
 import { print, say } from '../../terminal/print.js';
-import { PROJECT } from './project.js';
 import { COMMAND, FIRST_MODEL, narrate, QUICK_RETRIES, scriptedEnvironment } from './stage.js';
-import { script, TASKS } from './stories.js';
+import { PROJECT, script, TASKS } from './stories.js';
 
 export async function webDemo(folder: string): Promise<number> {
   const [home, config, name] = [join(folder, 'home'), join(folder, 'demo.json'), `demo-${newSessionId().slice(-6)}`];

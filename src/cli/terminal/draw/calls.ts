@@ -3,13 +3,39 @@
 import { grouped, oneLine } from '../../../policy/text.js';
 import { changeOf } from '../../../view/change.js';
 import { type Item, type ShownCall, visibleLine } from '../../../view/index.js';
-import { cyan, dim, type Paint, printable, red } from '../style.js';
+import { cyan, dim, green, type Paint, printable, red } from '../style.js';
 import { expandTabs, hang, truncate, wrapWords } from '../width.js';
-import { paintFor } from './diff.js';
 
 const DIFF_LINES = 10;
-/** What these do is shown by an item of their own. */
-const SHOWN_OTHERWISE = ['TodoWrite'];
+
+interface Look {
+  /** Its `command` is a script, whose lines are kept apart. */
+  script?: boolean;
+  /** How it changes the file at its `file_path`. */
+  file?: 'edited' | 'replaced';
+  /** Whether the preview of its result is printed. Default: only if there is no output or diff to print. */
+  preview?: boolean;
+  /** An item of another kind shows what it did, so the call itself is not drawn. */
+  hidden?: boolean;
+  /** A person answers it, and does not approve it. */
+  asks?: boolean;
+}
+
+const LOOKS = new Map<string | undefined, Look>([
+  ['Bash', { script: true }],
+  // The start of a file tells nothing.
+  ['Read', { preview: false }],
+  ['Edit', { file: 'edited' }],
+  // Only its result tells whether it replaced a file.
+  ['Write', { file: 'replaced', preview: true }],
+  ['TodoWrite', { hidden: true }],
+  ['AskUserQuestion', { asks: true }],
+]);
+
+/** How the terminal draws a tool's calls. Nothing else in the terminal goes by a tool's name. */
+export function lookOf(tool: string | undefined): Look {
+  return LOOKS.get(tool) ?? {};
+}
 
 export function drawRunningCall(call: ShownCall, width: number): string[] {
   const partial = call.partial === '' ? [] : [gutter(visibleLine(call.partial), width)];
@@ -27,11 +53,11 @@ export function drawEndedCall(
     const rows = call.lineCount > 0 ? [truncate(verdict, width - 4)] : wrapWords(verdict, width - 4);
     return [heading(red('●'), call, width), ...output(call, width), ...hang('  └ ', rows).map((row) => red(row))];
   }
-  if (SHOWN_OTHERWISE.includes(call.tool)) return [];
+  const look = lookOf(call.tool);
+  if (look.hidden) return [];
   const body = call.lineCount > 0 ? output(call, width) : smallDiff(call, width, existing);
   const summary = dim(truncate(`  └ ${printable(preview)}`, width));
-  // The start of a file tells nothing. Only the result of a Write tells whether it replaced one.
-  const summarised = call.tool === 'Write' || (body.length === 0 && call.tool !== 'Read');
+  const summarised = look.preview ?? body.length === 0;
   return [heading(cyan('●'), call, width), ...body, ...(summarised ? [summary] : [])];
 }
 
@@ -40,7 +66,7 @@ export function moreLines(count: number, which = 'more'): string {
 }
 
 function heading(mark: string, { tool, label, input }: ShownCall, width: number): string {
-  const script = tool === 'Bash' && typeof input.command === 'string' ? input.command.trim().split('\n') : [];
+  const script = lookOf(tool).script && typeof input.command === 'string' ? input.command.trim().split('\n') : [];
   const text = script.length > 1 ? oneLine(`${tool}: ${script.join(' ↵ ')}`, 200) : label;
   return `${mark} ${truncate(printable(text), width - 2)}`;
 }
@@ -64,4 +90,9 @@ function smallDiff({ tool, input, reviewed }: ShownCall, width: number, existing
 
 function gutter(line: string, width: number, paint: Paint = dim): string {
   return `  ${dim('│')} ${paint(truncate(expandTabs(printable(line)), width - 4))}`;
+}
+
+/** The colour of a line of a diff. */
+export function paintFor(line: string): Paint {
+  return line.startsWith('+') ? green : line.startsWith('-') ? red : dim;
 }

@@ -43,7 +43,10 @@ export function logItem(item: Item): string[] {
       return [`${cyan('◷')} Waiting until ${localTime(item.until)}${item.reason ? `: ${printable(item.reason)}` : ''}`];
     case 'notice':
       return [NOTICES[item.topic](printable(item.text))];
-    default:
+    // `printOutcome` and the prompts draw these.
+    case 'turn_end':
+    case 'approval':
+    case 'question':
       return [];
   }
 }

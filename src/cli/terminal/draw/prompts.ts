@@ -1,13 +1,12 @@
 /** What a person must read before they answer. Lines are wrapped, never cut. */
 import type { PendingCall } from '../../../contract/pages.js';
 import type { PendingApproval } from '../../../contract/result.js';
-import type { Question } from '../../../contract/waiting.js';
+import type { PendingQuestion, Question } from '../../../contract/waiting.js';
 import { withUnseenNamed } from '../../../policy/labels.js';
 import { changeOf } from '../../../view/change.js';
-import { bold, dim, type Paint, printable, yellow } from '../style.js';
-import { hang, wrapExactly, wrapWords } from '../width.js';
-import { moreLines } from './calls.js';
-import { paintFor } from './diff.js';
+import { bold, dim, type Paint, printable, quoted, yellow } from '../style.js';
+import { columnsOf, hang, wrapExactly, wrapWords } from '../width.js';
+import { lookOf, moreLines, paintFor } from './calls.js';
 
 export interface Review {
   approval: PendingApproval;
@@ -27,7 +26,7 @@ interface Line {
 export function drawApproval(review: Review, width: number, height = Infinity): { rows: string[]; abridged: boolean } {
   const { approval, bySubagent, call } = review;
   // The label would run the lines of a script together. They follow as they are.
-  const isScript = call?.tool === 'Bash' && String(call.input.command).includes('\n');
+  const isScript = call && lookOf(call.tool).script && String(call.input.command).includes('\n');
   const label = isScript ? call.tool : approval.label;
   const title = `${yellow(`Approval needed${bySubagent ? ' by a subagent' : ''}:`)} ${unhidden(label)}`;
   const body = linesOf(review).flatMap(({ text, paint = (plain) => plain }) => {
@@ -75,21 +74,22 @@ export function drawRemark(text: string, width: number): string[] {
 function linesOf({ approval, call, existing }: Review): Line[] {
   if (!call) return approval.input.split('\n').map((text) => ({ text }));
   const { tool, input } = call;
+  const { script, file } = lookOf(tool);
   const change = changeOf(tool, input, existing);
   const fields = Object.entries(input)
     .filter(([name]) => !change?.fields.includes(name))
     .flatMap(([name, value]): Line[] => {
       const text = typeof value === 'string' ? value : JSON.stringify(value, null, 2);
-      const isCommand = tool === 'Bash' && name === 'command';
+      const isCommand = script && name === 'command';
       const isLabel = approval.label === `${tool}: ${text}` && unhidden(text) === text;
       if (isLabel && (isCommand || name === 'file_path')) return [];
       const lines = text.split('\n');
       if (isCommand) return lines.map((line) => ({ text: line }));
-      if (lines.length === 1) return [{ text: `${name}: ${text}`, paint: tool === 'Bash' ? dim : undefined }];
+      if (lines.length === 1) return [{ text: `${name}: ${text}`, paint: script ? dim : undefined }];
       return [`${name}:`, ...lines.map((line) => `  ${line}`)].map((line) => ({ text: line }));
     });
   if (!change) return fields;
-  const whole = tool === 'Write' && !existing ? ['@@ the whole file'] : [];
+  const whole = file === 'replaced' && !existing ? ['@@ the whole file'] : [];
   const lines = change.lines.length + whole.length > 0 ? [...whole, ...change.lines] : ['@@ no change'];
   return [...fields, ...lines.map((text) => ({ text, paint: paintFor(text) }))];
 }
@@ -105,4 +105,16 @@ function withoutMiddle(rows: string[], height: number, width: number): string[] 
 function unhidden(line: string): string {
   const signed = line.replaceAll('\n', '␊').replace(/[\0-~]+/g, printable);
   return withUnseenNamed(signed, (hex) => `<U+${hex.toUpperCase()}>`);
+}
+
+/** A call of `AskUserQuestion` as `perdure answer` shows it, with the command that answers it. */
+export function describeCall(sessionId: string, { id, session, questions }: PendingQuestion, byName: boolean): string {
+  const { stdout } = process;
+  const width = stdout.isTTY ? columnsOf(stdout) : Infinity;
+  const words = ['perdure answer', quoted(sessionId), ...(byName ? ['--call', quoted(id)] : [])];
+  return [
+    ...questions.flatMap((question) => drawQuestion(question, session !== sessionId, width, stdout)),
+    'Reply with a number, a label or your own words:',
+    printable(`  ${[...words, ...questions.map(() => '"…"')].join(' ')}`),
+  ].join('\n');
 }

@@ -1,7 +1,7 @@
 /** The terminal's input as keys and pastes. */
 import { emitKeypressEvents, type Key } from 'node:readline';
 import { PassThrough } from 'node:stream';
-import { terminalFailed } from '../hangup.js';
+import { terminalFailed } from '../output.js';
 
 /** In this mode a terminal puts marks around a paste, so that its line ends are not taken for Enter. */
 const [BRACKET_PASTES, PLAIN_PASTES] = ['\x1b[?2004h', '\x1b[?2004l'];

@@ -1,7 +1,9 @@
-/** Keeps requests from exhausting memory, however many come at once. The process may hold a worker too. */
+/** Limits on memory, open streams and the rate of requests, so that no caller starves the others or a worker here. */
 import { getHeapStatistics } from 'node:v8';
+import type { HttpBindings } from '@hono/node-server';
 import type { Context, MiddlewareHandler } from 'hono';
 import PQueue from 'p-queue';
+import { grouped } from '../../policy/text.js';
 import type { Caller, Env } from '../context.js';
 import { ApiError } from '../errors.js';
 
@@ -9,7 +11,7 @@ import { ApiError } from '../errors.js';
 const HEAP_PER_BYTE = 12;
 /** Room for small requests beside one upload of the largest size. */
 const SPARE_BYTES = 4 * 2 ** 20;
-/** A socket's buffer takes this much at once, so it is not held. */
+/** An answer this small goes straight to the socket's buffer, so the budget does not count it. */
 export const SMALL_BYTES = 32 * 1024;
 /** A reader that takes none of a large answer for this long is cut off. */
 const STALL_MS = 60_000;
@@ -26,7 +28,7 @@ export class MemoryBudget {
     this.#share = Math.max(this.#total / 2, uploadBytes + SPARE_BYTES);
   }
 
-  /** Returns the way to give the room back, or undefined if there is none. What is larger than a share takes a share. */
+  /** Reserves bytes and returns their release, or undefined if they do not fit. More than a share counts as a share. */
   take(caller: Caller, wanted: number): (() => void) | undefined {
     const bytes = Math.min(wanted, this.#share - SPARE_BYTES / 2);
     const add = (change: number): void => {
@@ -66,4 +68,53 @@ export function limitAnswers(memory: MemoryBudget): MiddlewareHandler<Env> {
 export function atMostAtOnce(concurrency: number): MiddlewareHandler<Env> {
   const queue = new PQueue({ concurrency });
   return (c, next) => queue.add(async () => (c.env.outgoing.destroyed ? c.body(null) : next()));
+}
+
+type Outgoing = HttpBindings['outgoing'];
+
+/** The responses that stay open for as long as their readers like: event streams, and waits for a result. */
+export class OpenStreams {
+  readonly #open = new Set<Outgoing>();
+
+  constructor(private readonly most: number) {}
+
+  /** Counts the response as open until it closes, which aborts the signal. */
+  hold(response: Outgoing): AbortSignal {
+    // The reader may have left while the request was on its way here, and then no `close` is to come.
+    if (response.destroyed) return AbortSignal.abort();
+    if (this.#open.size >= this.most) {
+      const message = `This server holds at most ${grouped(this.most)} streams open (serve.limits.openStreams).`;
+      throw new ApiError('too_many_streams', message);
+    }
+    const closed = new AbortController();
+    this.#open.add(response);
+    response.once('close', () => {
+      this.#open.delete(response);
+      closed.abort();
+    });
+    return closed.signal;
+  }
+
+  cutAll(): void {
+    for (const response of this.#open) response.destroy();
+  }
+}
+
+const MINUTE_MS = 60_000;
+
+/** A bucket for each token, which holds a minute's requests and fills evenly. One caller cannot use up another's. */
+export function limitRate(perMinute: number): MiddlewareHandler<Env> {
+  const buckets = new Map<Caller, { left: number; at: number }>();
+  return (c, next) => {
+    const now = performance.now();
+    const { left: before, at } = buckets.get(c.var.caller) ?? { left: perMinute, at: now };
+    const left = Math.min(perMinute, before + ((now - at) / MINUTE_MS) * perMinute);
+    if (left < 1) {
+      const retryAfterSeconds = Math.ceil(((1 - left) / perMinute) * 60);
+      const message = `A token may make ${grouped(perMinute)} requests a minute (serve.limits.requestsPerMinute).`;
+      throw new ApiError('rate_limited', message, { retryAfterSeconds });
+    }
+    buckets.set(c.var.caller, { left: left - 1, at: now });
+    return next();
+  };
 }

@@ -1,4 +1,8 @@
-/** What a list can say of a session. It imports nothing, since `--help` names the states. */
+/** Names that the command needs as it starts. This file imports nothing, so that `--help` stays quick. */
+
+export const DEFAULT_TASK_QUEUE = 'perdure';
+
+/** What a list can say of a session. */
 export const LISTED_STATES = [
   'running',
   'waiting',
