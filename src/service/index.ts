@@ -50,7 +50,7 @@ import { type FeedOptions, openFeed } from './feed-reader.js';
 import { copiedFiles, diffOf, type FileAccess, killCommands, undoChanges } from './files.js';
 import { listSessions, storedSummary } from './listing.js';
 import { findSession, latestConversation, latestSession, sessionsStartingWith } from './lookup.js';
-import { checked, checkSessionId, type Message, newSessionId } from './outgoing.js';
+import { checkedUpdate, checkSessionId, type Message, newSessionId } from './outgoing.js';
 import { type SessionFilter, sessionPage, sessionSummary } from './pages/sessions.js';
 import { stepPage } from './pages/steps.js';
 import type { PageOptions } from './pages/token.js';
@@ -131,7 +131,7 @@ export class Service {
   }
 
   async approve(id: string, given: ApprovalAnswer): Promise<void> {
-    const answer = checked(approvalAnswer, this.#signed(given));
+    const answer = checkedUpdate(approvalAnswer, this.#signed(given));
     const awaitsIt = (now: SessionStatus): boolean => now.pendingApprovals.some((pending) => pending.id === answer.id);
     await this.#askSession('approve', id, awaitsIt, (handle) =>
       handle.executeUpdate(approveUpdate, { args: [answer] }),
@@ -139,7 +139,7 @@ export class Service {
   }
 
   async answer(id: string, given: QuestionAnswer): Promise<void> {
-    const answer = checked(questionAnswer, this.#signed(given));
+    const answer = checkedUpdate(questionAnswer, this.#signed(given));
     const awaitsIt = (now: SessionStatus): boolean => Boolean(now.pendingQuestions?.length);
     await this.#askSession('answer', id, awaitsIt, (handle) => handle.executeUpdate(answerUpdate, { args: [answer] }));
   }
@@ -155,7 +155,7 @@ export class Service {
   }
 
   async move(id: string, options: MoveInput = {}): Promise<Moved> {
-    const order = checked(moveInput, options);
+    const order = checkedUpdate(moveInput, options);
     const awaitsIt = (now: SessionStatus): boolean => now.state === 'awaiting_host';
     return this.#askSession('move', id, awaitsIt, async () => moveSession(await this.backEnd.temporal(), id, order));
   }

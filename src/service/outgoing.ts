@@ -15,8 +15,8 @@ import {
   type SessionInput,
   sessionInput,
 } from '../contract/input.js';
-import { clip, encodedBytes, grouped, messageOf } from '../policy/text.js';
-import { putText } from '../store/blobs.js';
+import { encodedBytes, grouped, messageOf } from '../policy/text.js';
+import { carriedText } from '../store/blobs.js';
 import type { Store } from '../store/store.js';
 import { InputError, invalidField, invalidInput } from './errors.js';
 
@@ -29,12 +29,11 @@ export interface Message extends Pick<MessageInput, 'text' | 'delivery' | 'budge
   attachments?: FileInput[];
 }
 
-/** Characters. Longer text goes by reference, which keeps history and the inbox small. */
-const INLINE_TEXT = 16_000;
-
-export function travelsInline(text: string): boolean {
-  return text.length <= INLINE_TEXT;
-}
+/**
+ * Encoded bytes of one update. Temporal hands a worker up to ten at once, and the worker repeats them all in a reply that
+ * has 2 MB for them. A larger reply terminates the session.
+ */
+const UPDATE_LIMIT = 200_000;
 
 export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
   const { data, error } = schema.safeParse(value);
@@ -42,18 +41,25 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
   return data;
 }
 
+/** For the argument of an update. */
+export function checkedUpdate<T extends object>(schema: z.ZodType<T>, value: unknown): T {
+  return within(UPDATE_LIMIT, 'Apart from the text of a message, what is sent at once', checked(schema, value));
+}
+
 /** Refuses what Temporal could not carry. A long prompt does not count, unless it cannot go through the store. */
 export function checkedInput(given: unknown, prompt: 'by reference' | 'inline' = 'by reference'): SessionInput {
   const input = checked(sessionInput, given);
   const tooDeep = depthProblem(input);
   if (tooDeep) throw new InputError(tooDeep, { field: 'outputSchema' });
-  const carried = prompt === 'inline' ? input : { ...input, prompt: undefined };
-  if (encodedBytes(carried) <= INLINE_TEXT_LIMIT) return input;
-  const [largest] = Object.entries(carried).sort(([, a], [, b]) => encodedBytes(b ?? 0) - encodedBytes(a ?? 0));
-  throw invalidField(
-    largest?.[0] ?? 'input',
-    `too large. A session's input is limited to ${grouped(INLINE_TEXT_LIMIT)} bytes.`,
-  );
+  within(INLINE_TEXT_LIMIT, "A session's input", prompt === 'inline' ? input : { ...input, prompt: undefined });
+  return input;
+}
+
+/** A refusal names the largest field. */
+function within<T extends object>(bytes: number, subject: string, value: T): T {
+  if (encodedBytes(value) <= bytes) return value;
+  const [largest] = Object.entries(value).sort(([, a], [, b]) => encodedBytes(b ?? 0) - encodedBytes(a ?? 0));
+  throw invalidField(largest?.[0] ?? 'input', `too large. ${subject} is limited to ${grouped(bytes)} bytes.`);
 }
 
 export function checkSessionId(id: string): string {
@@ -80,12 +86,7 @@ export async function prepareMessage(
   const stored: Attachment[] = [];
   for (const file of attachments) stored.push(await putFile(store, session, file));
   if (stored.length > 0) message.attachments = stored;
-  if (travelsInline(message.text)) return message;
-  return {
-    ...message,
-    text: clip(message.text.trimStart(), 1000),
-    textRef: await putText(store, session, message.text),
-  };
+  return checkedUpdate(messageInput, { ...message, ...(await carriedText(store, session, message.text)) });
 }
 
 async function putFile(store: Store, session: string, file: FileInput): Promise<Attachment> {

@@ -8,6 +8,7 @@ import {
 import { promptId, SESSION_WORKFLOW, sendUpdate } from '../contract/handlers.js';
 import type { SessionInput } from '../contract/input.js';
 import { asSummary } from '../policy/labels.js';
+import { travelsInline } from '../store/blobs.js';
 import type { Store } from '../store/store.js';
 import { InputError, unwrapRefusal } from './errors.js';
 import {
@@ -17,7 +18,6 @@ import {
   type Message,
   newSessionId,
   prepareMessage,
-  travelsInline,
 } from './outgoing.js';
 import type { Receipt } from './results.js';
 

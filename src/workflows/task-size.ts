@@ -4,7 +4,8 @@
  * allowance. A command that does not fit waits for a later task, and those after it wait behind it.
  *
  * One case is out of a workflow's reach. The SDK repeats each update in its reply to the task, even a refused one, so
- * updates that arrive together must stay under 4 MiB in all.
+ * updates that arrive together must stay under 2 MB in all. Our own clients keep each update small, and our own servers
+ * hold other clients to that sum, with `history.maxInFlightUpdatePayloads`.
  */
 import {
   ApplicationFailure,

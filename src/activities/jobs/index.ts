@@ -12,6 +12,7 @@ import { historyText } from '../../conversation/history-text.js';
 import { channelQueue, chatOfSession, noChannel, toRelay } from '../../policy/chat-names.js';
 import { allowanceFor } from '../../policy/recovery/retry.js';
 import { endOf, messageOf, oneLine } from '../../policy/text.js';
+import { carriedText } from '../../store/blobs.js';
 import { hasWorker } from '../../system/pollers.js';
 import { inEmptyFolder } from '../../workspace/index.js';
 import type { ActivityContext } from '../attempt.js';
@@ -178,8 +179,9 @@ export async function sendMessage(
     args: [input],
     workflowIdConflictPolicy: 'USE_EXISTING',
   });
+  const carried = { ...message, ...(await carriedText(activity.store, session, message.text)) };
   try {
-    await activity.temporal.workflow.executeUpdateWithStart(sendUpdate, { args: [message], startWorkflowOperation });
+    await activity.temporal.workflow.executeUpdateWithStart(sendUpdate, { args: [carried], startWorkflowOperation });
     return {};
   } catch (error) {
     throw error instanceof WorkflowUpdateFailedError ? invalidInput(messageOf(error.cause)) : error;

@@ -32,6 +32,8 @@ export function serverArguments(folder: string, ports: Ports): string[] {
     ['--dynamic-config-value', 'history.transferProcessorMaxPollRPS=1000'],
     // A timer is otherwise put off for up to a second, and so is the retry of what `resume` takes over.
     ['--dynamic-config-value', 'history.timerProcessorMaxTimeShift="100ms"'],
+    // More updates at once would make a workflow task too large, which terminates the session. A client tries again.
+    ['--dynamic-config-value', 'history.maxInFlightUpdatePayloads=2100000'],
     ['--dynamic-config-value', 'frontend.enableServerVersionCheck=false', NO_NEWS_FLAG],
     SEARCH_ATTRIBUTES.flatMap((name) => ['--search-attribute', `${name}=Keyword`]),
   ].flat();
