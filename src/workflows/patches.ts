@@ -14,6 +14,8 @@ interface Patch {
   reason: string;
   /** What goes with the old path, besides its guard. */
   retireWith?: string;
+  /** The old path closes the run, so no open run has taken it, even on an older worker. */
+  endsTheRun?: true;
 }
 
 export const PATCHES = {
@@ -36,6 +38,11 @@ export const PATCHES = {
   'failed-open-is-recorded': {
     since: '0.3.0',
     reason: 'A session that cannot open records a failed turn before its workflow fails.',
+    endsTheRun: true,
+  },
+  'few-scheduled-calls': {
+    since: '0.3.0',
+    reason: 'A call waits while ten activity or workflow tools are open, or while any is and the history is long.',
   },
   'host-can-be-lost': {
     since: '0.2.0',
@@ -105,11 +112,14 @@ export function markRun(): void {
 }
 
 /**
- * Whether to take the new path. It is false where a history from before the change is replayed. For a patch after 0.2.0
- * it can also be false in a task that a query runs early, so taking the old path once must lose nothing.
+ * Whether to take the new path. It is false where a history from before the change is replayed. Temporal also says no
+ * in a task that a query runs early, so the run's own marker vouches for a patch where it can. It cannot for most after
+ * 0.2.0, since a worker of 0.2.0 may have had the run for a while. For those, taking the old path once must lose nothing.
  */
 export function patched(name: PatchName): boolean {
-  return temporalPatched(name) || (PATCHES[name].since === '0.2.0' && temporalPatched('begun-after-0.2.0'));
+  const { since, endsTheRun }: Patch = PATCHES[name];
+  const isVouchedFor = since === '0.2.0' || endsTheRun === true;
+  return temporalPatched(name) || (isVouchedFor && temporalPatched('begun-after-0.2.0'));
 }
 
 /** Frozen: the aliases as 0.2.0 had them. They go when that release is no longer supported. */

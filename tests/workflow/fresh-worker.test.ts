@@ -1,5 +1,6 @@
 // With no worker, a query waits, and the history goes on without it. The next worker then replays for the query first.
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { NO_TOTALS } from '../../src/policy/spend.js';
 import { replayFailures } from '../support/replay.js';
 import { latch, PATIENTLY, uniqueId } from '../support/scripts.js';
 import { session, workerOn } from './harness.js';
@@ -9,7 +10,7 @@ type Scripted = ReturnType<typeof session>;
 const WEEK = 7 * 86_400;
 
 /** Each place where a session stands between two workflow tasks. `held` is an activity that outlasts the first worker. */
-function points(held: () => Promise<undefined>) {
+function points(held: () => Promise<undefined>, hostQueue: string) {
   const during = (name: string, options = {}, input = {}) => ({
     options: { ...options, activities: { [name]: held } },
     input,
@@ -21,6 +22,15 @@ function points(held: () => Promise<undefined>) {
     reached: (s: Scripted) => s.inState(state as never),
   });
   const rolling = { config: { worker: { rolloverEvents: 50 } } };
+  const withoutHost = (openSession: () => object) => ({
+    ...inState('awaiting_host', ''),
+    options: {
+      config: { worker: { heartbeatSeconds: 2 } },
+      activities: { openSession, reachHost: () => ({}), moveSession: () => ({}) },
+    },
+  });
+  const record = { revision: 1, title: '', turns: 0, totals: NO_TOTALS, messageIds: [], granted: [], hostQueue };
+  const redirections = [{ kind: 'elsewhere', queue: hostQueue, heartbeatSeconds: 2, mayLoseHost: true }];
   return {
     opening: during('openSession'),
     'taking a message': during('addMessages'),
@@ -42,6 +52,8 @@ function points(held: () => Promise<undefined>) {
       ...inState('awaiting_subagents', calls(delegate('a', [calls(wait(WEEK))]))),
       release: () => ['interrupt'],
     },
+    'waiting for its host': withoutHost(() => ({ record })),
+    'waiting for its host to open it': withoutHost(() => redirections.pop()),
     'after a rollover': {
       ...inState('waiting', ''),
       options: { ...rolling, replies: [...Array(5).fill(calls(tool())), calls(wait(WEEK)), 'Done.'] },
@@ -72,11 +84,12 @@ const withIds = async (s: Scripted) => (await s.histories()).map((history) => ({
 const texts = (s: Scripted) => s.requests('addMessages').flatMap(({ messages }) => messages.map(({ text }) => text));
 
 test('wherever a fresh worker finds a session, a query, a signal and an update all arrive, and the history replays', async () => {
-  const taskQueue = uniqueId('queue');
+  const [taskQueue, hostQueue] = [uniqueId('queue'), uniqueId('host')];
   const stop = await startWorker(taskQueue);
   let isFirstWorker = true;
+  const held = async () => (isFirstWorker ? hang() : undefined);
   const cases = await Promise.all(
-    Object.entries<any>(points(async () => (isFirstWorker ? hang() : undefined))).map(async ([name, point]) => {
+    Object.entries<any>(points(held, hostQueue)).map(async ([name, point]) => {
       const s = session({ ...point.options, taskQueue });
       await s.start({ idleTimeout: WEEK, ...point.input });
       const status = await point.reached(s);
@@ -91,17 +104,24 @@ test('wherever a fresh worker finds a session, a query, a signal and an update a
       const { answer } = await askStatus(s);
       await s.handle.signal('send', { id: 'signal', text: 'By signal.' });
       if (release) await s.handle.signal(...(release as [string]));
-      return { answer };
+      // An update is in no history yet, so only the real task has it, and not the query's replay.
+      return { answer, sent: s.send('By an update that waited.') };
     }),
   );
   await startWorker(taskQueue);
   for (const [index, { name, s }] of cases.entries()) {
     expect(String(await pending[index].answer), name).not.toMatch(/early|nondeterminism/i);
+    await pending[index].sent;
     await s.send('By update.');
   }
+  await startWorker(hostQueue);
   for (const { name, s } of cases) {
     await s.until(({ state, queued }) => state === 'idle' && queued === 0);
-    expect([...new Set(texts(s))].slice(-2), name).toEqual(['By signal.', 'By update.']);
+    expect([...new Set(texts(s))].slice(-3).sort(), name).toEqual([
+      'By an update that waited.',
+      'By signal.',
+      'By update.',
+    ]);
   }
   const histories = (await Promise.all(cases.map(({ s }) => withIds(s)))).flat();
   expect(await replayFailures(histories)).toEqual([]);

@@ -4,7 +4,7 @@ import { connectForHistories } from '../support/recorded-histories.js';
 import { replayFailures } from '../support/replay.js';
 import { latch, uniqueId } from '../support/scripts.js';
 import { session } from './harness.js';
-import { calls, delegate, parked, tool } from './script.js';
+import { calls, delegate, guarded, parked, tool } from './script.js';
 
 const MB = 'x'.repeat(990_000);
 
@@ -24,12 +24,14 @@ async function largestTask(s): Promise<number> {
   return Math.max(...sizes);
 }
 
-test('large inputs and results that are ready at once are spread over several tasks', async () => {
+/** A call of an activity tool, for which `runJob` stands in. */
+function scheduled(input = {}) {
   const target = { kind: 'activity' as const, type: 'runJob', options: { startToCloseTimeout: 600_000 } };
-  const large = {
-    ...parked('Large', (id) => ({ kind: 'schedule', target, input: { part: MB.slice(600_000) }, id })),
-    parallel: true,
-  };
+  return { ...parked('Scheduled', (id) => ({ kind: 'schedule', target, input, id })), parallel: true };
+}
+
+test('large inputs and results that are ready at once are spread over several tasks', async () => {
+  const large = scheduled({ part: MB.slice(600_000) });
   const allStarted = latch();
   const s = session({
     replies: [calls(...Array(5).fill(large)), 'Done.'],
@@ -44,6 +46,34 @@ test('large inputs and results that are ready at once are spread over several ta
   expect(await largestTask(s)).toBeLessThan(1_600_000);
 });
 
+test('ten activity tools are open at once, so that their results fit in one history', async () => {
+  const gate = latch();
+  const s = session({
+    replies: [calls(...Array(11).fill(scheduled())), 'Done.'],
+    activities: { runJob: () => gate.opened.then(() => ({})) },
+  });
+  await s.start();
+  await s.requested('runJob', 10);
+  const [{ events }] = await s.histories();
+  const types = events.map((event) => event.activityTaskScheduledEventAttributes?.activityType.name);
+  expect(types.filter((type) => type === 'runTool')).toHaveLength(10);
+  gate.open();
+  await s.result();
+  expect(s.requests('runJob')).toHaveLength(11);
+});
+
+test('large updates that other clients send at once are taken or refused, and the session lives', async () => {
+  const s = session({ replies: [calls(guarded('make'))] });
+  await s.start();
+  await s.approval();
+  const sent = await Promise.allSettled(Array.from({ length: 6 }, () => s.send(MB)));
+  expect(sent.map((one: any) => one.reason?.cause?.type ?? one.status).sort()).toEqual([
+    ...Array(5).fill('InboxFull'),
+    'fulfilled',
+  ]);
+  expect((await s.handle.describe()).status.name).toBe('RUNNING');
+});
+
 test('a rollover waits while the state is too large to hand over', async () => {
   const long = tool('y'.repeat(600_000));
   const s = session({
@@ -56,12 +86,12 @@ test('a rollover waits while the state is too large to hand over', async () => {
 
 test("a subagent's approvals reach its parent a part at a time, when they are too many for one signal", async () => {
   const approval = { tool: 'Bash', label: 'make', input: 'z'.repeat(300_000), reason: '', rules: [] };
-  const guarded = parked('Large', (_, session) => ({
+  const large = parked('Large', (_, session) => ({
     kind: 'ask',
     approval: { ...approval, id: uniqueId(), session },
   }));
   const s = session({
-    replies: [calls(delegate('a', [calls(...Array(8).fill({ ...guarded, parallel: true })), 'Done.'])), 'Done.'],
+    replies: [calls(delegate('a', [calls(...Array(8).fill({ ...large, parallel: true })), 'Done.'])), 'Done.'],
   });
   await s.start();
   const answered = new Set<string>();

@@ -2,6 +2,7 @@
  * Working through the calls of one reply. Neighbours that only read run together; any other call runs alone, in order.
  * A call that must wait is parked: read `parked.ts` next. The other files here each hold one thing to wait for.
  */
+import { workflowInfo } from '@temporalio/workflow';
 import type { CallReport, ResultReport } from '../../contract/activities.js';
 import type { Resolution } from '../../contract/parking.js';
 import type { SessionState } from '../../contract/result.js';
@@ -10,6 +11,7 @@ import { timeLabel } from '../../policy/labels.js';
 import { afterStep, loopVerdict } from '../../policy/loops.js';
 import { loopNote, loopText } from '../../policy/notes.js';
 import { withEffects } from '../../policy/working-set.js';
+import { patched } from '../patches.js';
 import { unlessCancelled } from '../perform.js';
 import type { Session } from '../session.js';
 import type { OpenCall, Turn } from '../state.js';
@@ -32,15 +34,14 @@ export async function workOnCalls(session: Session, turn: Turn, calls: OpenCall[
 
   const inStage = (name: OpenCall['stage']['name']): OpenCall[] => group.filter(({ stage }) => stage.name === name);
   const startable = (): OpenCall | undefined => (hasFreeSlot(state) ? inStage('queued')[0] : undefined);
-  const [queued, due] = [startable(), inStage('due')];
+  const [queued, batch] = [startable(), nextBatch(group)];
   if (queued) return startSubagent(session, queued);
-  const most = due.some(({ returned }) => returned) ? AT_ONCE.results : AT_ONCE.calls;
-  if (due.length > 0) return run(session, turn, calls, due.slice(0, most));
+  if (batch.length > 0) return run(session, turn, calls, batch);
 
   session.show(...whatIsAwaited(group));
   const woken = (): boolean => inStage('waiting').length > 0 && reasonToWake(state) !== undefined;
   await session.waitUntil(
-    () => turn.ending !== undefined || inStage('due').length > 0 || startable() !== undefined || woken(),
+    () => turn.ending !== undefined || nextBatch(group).length > 0 || startable() !== undefined || woken(),
     nextDeadline(group),
     labelsOf(group),
   );
@@ -51,6 +52,21 @@ function currentGroup(calls: OpenCall[]): OpenCall[] {
   const open = calls.filter(({ stage }) => stage.name !== 'done');
   const end = open.findIndex(({ parallel }) => !parallel);
   return end < 0 ? open : open.slice(0, Math.max(1, end));
+}
+
+/**
+ * The due calls that may run now. Scheduled work can add 3.6 MB a call to a history that cannot roll over meanwhile, and
+ * Temporal terminates a run at 50 MiB. So only ten such calls are open at once, and none begins in a history that is long.
+ */
+function nextBatch(group: OpenCall[]): OpenCall[] {
+  const due = group.filter(({ stage }) => stage.name === 'due');
+  const results = due.filter(({ returned }) => returned);
+  const batch = due.slice(0, results.length > 0 ? AT_ONCE.results : AT_ONCE.calls);
+  const open = results.length + group.filter(({ stage }) => stage.name === 'scheduled').length;
+  const room = workflowInfo().continueAsNewSuggested ? 0 : Math.max(0, AT_ONCE.calls - open);
+  const beginning = batch.filter(({ returned }) => !returned);
+  if (open === 0 || beginning.length <= room || !patched('few-scheduled-calls')) return batch;
+  return results.length > 0 ? results.slice(0, AT_ONCE.results) : beginning.slice(0, room);
 }
 
 function resumeIfTime(session: Session, call: OpenCall): void {
