@@ -226,6 +226,8 @@ export type Ending =
   | { outcome: 'interrupted'; reason?: string }
   | { outcome: 'failed'; failure: Omit<StopFailure, 'last_assistant_message'> };
 
+export type StoppedSubagent = Pick<SubagentEnd, 'session' | 'label'>;
+
 export interface CloseRequest {
   at: Position;
   progress: Progress;
@@ -233,7 +235,7 @@ export interface CloseRequest {
   /** The replies whose text, joined, is the answer or the cut text. */
   parts: string[];
   /** The subagents that were stopped with the turn, and so made no report. */
-  stoppedSubagents?: Pick<SubagentEnd, 'session' | 'label'>[];
+  stoppedSubagents?: StoppedSubagent[];
   summary: Pick<
     TurnResult,
     'model' | 'usage' | 'costUsd' | 'steps' | 'recoveries' | 'warnings' | 'runningCommands' | 'changes'
@@ -259,6 +261,8 @@ export interface SessionWork {
     turn: number;
     window: number;
     messages: InboxMessage[];
+    /** Those that were stopped since the last turn. */
+    stoppedSubagents?: StoppedSubagent[];
   }): NewHead & { added: number; refusal?: string; halt?: string };
   callModel(request: ModelRequest): ModelReport;
   runTool(request: CallRequest): CallReport;
@@ -275,7 +279,10 @@ export interface SessionWork {
     at: Position;
     events: EventBody[];
     append?: UserItem | Repair;
+    /** Saved between turns, where no other activity would. `outcome` is the last turn's: `answered` if unset. */
     progress?: Progress;
+    outcome?: TurnEnd['outcome'];
+    stoppedSubagents?: StoppedSubagent[];
   }): Partial<NewHead>;
   /** `modelId` is the id that `model` stands for, on the platform of the model `beside` it. Unset up to 0.2.0. */
   describeModel(request: { model: string; beside?: string; fallbackModels?: string[] }): {

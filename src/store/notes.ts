@@ -1,6 +1,6 @@
 /**
- * Telling the model that its files were changed under it. That can happen while no workflow runs, so the note is left in
- * the store, under the number of the session's last step, and the next message takes it along.
+ * Telling the model what happened between turns, such as that its files were changed under it. No workflow may be running,
+ * so the note is left in the store, under the number of the session's last step, and the next message takes it along.
  */
 import type { LeftOut, Undone } from '../contract/files.js';
 import type { Store } from './store.js';
@@ -11,18 +11,25 @@ interface LeftNote {
   /** A repeat of a request leaves no second note. */
   key: string;
   text: string;
+  /** It means nothing to a conversation that begins after it. */
+  ofConversation?: boolean;
 }
 
 export async function leaveNote(store: Store, session: string, step: number, note: LeftNote): Promise<void> {
   for (let index = 0; (await store.putOnce(session, keyOf(step, index), note)).value.key !== note.key; index++);
 }
 
-export async function notesLeftAfter(store: Store, session: string, step: number): Promise<string[]> {
+export async function notesLeftAfter(
+  store: Store,
+  session: string,
+  step: number,
+  isFreshConversation = false,
+): Promise<string[]> {
   const texts: string[] = [];
-  for (;;) {
-    const note = await store.getValue<LeftNote>(session, keyOf(step, texts.length));
+  for (let index = 0; ; index++) {
+    const note = await store.getValue<LeftNote>(session, keyOf(step, index));
     if (!note) return texts;
-    texts.push(note.text);
+    if (!(isFreshConversation && note.ofConversation)) texts.push(note.text);
   }
 }
 

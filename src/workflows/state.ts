@@ -1,6 +1,6 @@
 /** All that a session's workflow knows. It is plain JSON and holds references, never the conversation. */
 
-import type { Ending, Job, SessionSettings } from '../contract/activities.js';
+import type { Ending, Job, SessionSettings, StoppedSubagent } from '../contract/activities.js';
 import type { TurnChanges } from '../contract/files.js';
 import type { ContextSize } from '../contract/outcomes.js';
 import type { Delegation, Resolution } from '../contract/parking.js';
@@ -66,6 +66,8 @@ export interface State {
   idleUntil?: number;
 
   subagents: Subagent[];
+  /** Those that were stopped between turns. The next message brings the model what they had found. */
+  stoppedSubagents?: StoppedSubagent[];
   /** Workflow ids of the latest background jobs. */
   jobs: string[];
   /** Jobs to start when the workflow completes. */
@@ -100,7 +102,7 @@ export interface Turn {
   /** The calls of the reply at the head, while some are open. */
   calls?: OpenCall[];
   /** The subagents that were stopped during the turn, and so made no report. */
-  stoppedSubagents?: Pick<Subagent, 'session' | 'label'>[];
+  stoppedSubagents?: StoppedSubagent[];
   /** Once set, all that is left is to clean up. */
   ending?: Ending;
 }
@@ -131,8 +133,10 @@ export interface Subagent extends Pick<Delegation, 'session' | 'label' | 'backgr
   questions?: PendingQuestion[];
   /** Its clock is stopped. */
   waiting?: boolean;
-  /** It was told to stop, and nobody wants its report. */
+  /** It was told to stop, so it makes no report. */
   dismissed?: true;
+  /** The conversation that it worked for is over, so nobody wants what it found. */
+  forgotten?: true;
 }
 
 /** What a parent gives a subagent, beside the input that any session takes. */

@@ -1,6 +1,8 @@
 // What is kept of work that ends before its answer.
 import { expect, test } from 'vitest';
 import { agent } from '../support/agent.js';
+import { UNTIL_LOST } from '../support/hosts.js';
+import { ended } from '../support/many-sessions.js';
 import { bash, call, echo, GATE, prose, steps } from '../support/scripts.js';
 
 const delegate = call('Agent', { description: 'Look', prompt: 'Find the fault.', subagent_type: 'scout' });
@@ -55,6 +57,40 @@ test('what a subagent had found when the turn was interrupted reaches the next t
   await a.result();
   await a.run('What did it find?');
   expect(a.requests.at(-1).lastText).toMatch(/"Look" was stopped.*It is in a\.ts\./s);
+});
+
+test.each(['an interrupt', '/stop', '/new'])(
+  'a background subagent that is stopped between turns by %s has its spend recorded, and is heard in the same conversation',
+  async (how) => {
+    const inBackground = call('Agent', { description: 'Look', prompt: 'Find the fault.', run_in_background: true });
+    const parent = ({ lastText }) => (lastText.includes('Do the job.') ? inBackground : 'Waiting.');
+    const a = await agent({
+      script: family(parent, steps({ text: 'It is in a.ts.', ...bash(`echo > began; ${GATE}`) })),
+    });
+    await a.client.result(await a.start());
+    await a.lineIn('began');
+    await (how === 'an interrupt' ? a.client.interrupt(a.id) : a.send({ text: how }));
+    await a.result();
+    const record = (await a.client.list()).find(({ id }) => id === a.id);
+    expect([record.state, record.totals.usage.outputTokens]).toEqual(['answered', a.endpoint.totals.output_tokens]);
+
+    await a.run('What did it find?');
+    expect(a.requests.at(-1).text.match(/"Look" was stopped|It is in a\.ts/g)?.length).toBe(
+      how === '/new' ? undefined : 2,
+    );
+  },
+);
+
+test('a background command ends with a workflow that is terminated just as it starts', async () => {
+  const a = await agent({
+    config: { hooks: { PostToolUse: [{ hooks: [{ type: 'command', command: GATE }] }] } },
+    script: steps(bash(`echo $$ > pid; ${UNTIL_LOST}`, { run_in_background: true })),
+  });
+  await a.start();
+  const pid = Number(await a.lineIn('pid'));
+  await a.handle.terminate();
+  a.write('go');
+  await ended(pid);
 });
 
 test("an answer that stays off its schema is told from a caller's mistake", async () => {

@@ -13,15 +13,16 @@ import { toolNews } from '../tools/offered.js';
 import { appendEntry, loadSpec, newHead, offloadIfLarge } from '../transcript.js';
 import { gateOf, workspaceOf } from '../workspace.js';
 import { originOf } from './origin.js';
+import { leaveStoppedNotes } from './stopped-subagents.js';
 import { spokenIn } from './voice.js';
 
 /** Moves messages from the inbox into the conversation, past the `UserPromptSubmit` hooks. */
 export async function addMessages(
-  { at, turn, window, messages }: RequestOf<'addMessages'>,
+  { at, turn, window, messages, stoppedSubagents = [] }: RequestOf<'addMessages'>,
   activity: ActivityContext,
 ): Promise<ReportOf<'addMessages'>> {
   const spec = await loadSpec(activity, at.profile);
-  const { tokens: used } = await activity.conversations.at(activity.session, at.head);
+  const { tokens: used, items } = await activity.conversations.at(activity.session, at.head);
   let { head } = at;
   const outcome: { added: number; refusal?: string; halt?: string } = { added: 0 };
   // A message may take half the window, or more while there is room. A larger one is stored for the model to page through.
@@ -30,7 +31,9 @@ export async function addMessages(
     return fits ? text : (await offloadIfLarge(activity, text, activity.config.context.offloadBytes)).text;
   };
 
-  const notes = await notesLeftAfter(activity.store, activity.session, at.step - 1);
+  await leaveStoppedNotes(stoppedSubagents, at, activity);
+  const isFresh = !items.some((item) => item.kind === 'reply' || (item.kind === 'user' && item.origin === 'summary'));
+  const notes = await notesLeftAfter(activity.store, activity.session, at.step - 1, isFresh);
   if (notes.length > 0) {
     const note = noteFor('notice', turn, activity.redact(notes.join('\n')));
     ({ id: head } = await appendEntry(activity, { head, key: `${at.key}.files` }, note));

@@ -6,19 +6,21 @@ import type { HookEvent } from '../../contract/hooks.js';
 import type { ActivityContext } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
 import { appendEntry, loadSpec, newHead, saveProgress } from '../transcript.js';
+import { leaveStoppedNotes } from './stopped-subagents.js';
 
 export async function announce(
-  { at, events, append: body, progress }: RequestOf<'announce'>,
+  { at, events, append: body, progress, outcome = 'answered', stoppedSubagents = [] }: RequestOf<'announce'>,
   activity: ActivityContext,
 ): Promise<Partial<NewHead>> {
   const spec = await loadSpec(activity, at.profile);
+  await leaveStoppedNotes(stoppedSubagents, at, activity);
+  if (progress) await saveProgress(activity, at, progress, outcome);
   for (const [index, event] of events.entries()) {
     const key = `${at.key}.e${index}`;
     activity.feed.emit(event, key);
     const hook = hookFor(event);
     if (hook) await new SessionHooks(activity, spec, { ...at, key }).notify(...hook);
   }
-  if (progress) await saveProgress(activity, at, progress, 'answered');
   return body ? newHead(activity, (await appendEntry(activity, at, body)).id) : {};
 }
 

@@ -9,14 +9,14 @@ import { mergeBudget, unpricedWarning } from '../../policy/spend.js';
 import { clip, clipToBytes, encodedBytes } from '../../policy/text.js';
 import { putText } from '../../store/blobs.js';
 import { lastTurnEnd } from '../../store/conversations.js';
-import { findingsOf } from '../../tools/agent.js';
 import type { ActivityContext } from '../attempt.js';
 import { checkpointWarnings, turnChanges } from '../checkpoints.js';
 import { agentType, SessionHooks } from '../hooks.js';
 import { queueJob } from '../jobs/queue.js';
 import { parseAnswer } from '../model/answer-schema.js';
-import { appendEntry, joinedText, loadSpec, newHead, offloadIfLarge, replyAt, saveProgress } from '../transcript.js';
+import { appendEntry, joinedText, loadSpec, newHead, replyAt, saveProgress } from '../transcript.js';
 import { originOfAnswer } from './origin.js';
+import { stoppedNote } from './stopped-subagents.js';
 
 /** Runs the hooks that may reject the agent's "done". */
 export async function reviewAnswer(
@@ -40,13 +40,10 @@ export async function closeTurn(request: CloseRequest, activity: ActivityContext
   const text = await joinedText(activity, request.parts);
 
   let { head } = at;
-  if (ending.outcome !== 'answered') {
-    ({ id: head } = await appendEntry(
-      activity,
-      { head, key: `${at.key}.note` },
-      noteFor('notice', turn, [earlyEndNote(ending), ...(await findingsOfStopped(request, activity))].join('\n\n')),
-    ));
-  }
+  const findings = await Promise.all((request.stoppedSubagents ?? []).map((one) => stoppedNote(one, activity)));
+  const note = [ending.outcome !== 'answered' && earlyEndNote(ending), ...findings].filter(Boolean).join('\n\n');
+  if (note)
+    ({ id: head } = await appendEntry(activity, { head, key: `${at.key}.note` }, noteFor('notice', turn, note)));
   const { id, end } = await appendEntry(
     activity,
     { ...at, head },
@@ -73,18 +70,6 @@ export async function lastTurn(
   activity: ActivityContext,
 ): Promise<ReportOf<'lastTurn'>> {
   return { end: await lastTurnEnd(activity.store, activity.session, at.head) };
-}
-
-async function findingsOfStopped(
-  { stoppedSubagents = [] }: CloseRequest,
-  activity: ActivityContext,
-): Promise<string[]> {
-  const notes = stoppedSubagents.map(async ({ session, label }) => {
-    const findings = await findingsOf(session, activity.session, activity);
-    const { text } = await offloadIfLarge(activity, findings, activity.config.context.offloadBytes);
-    return findings && `[The subagent "${label}" was stopped.]${text}`;
-  });
-  return (await Promise.all(notes)).filter(Boolean);
 }
 
 async function endOf(

@@ -1,6 +1,7 @@
 /** Stage 3: running a claimed call, then its hooks, and adding the instructions that cover the file that it touched. */
 import { once } from 'node:events';
 import { relative } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Context } from '@temporalio/activity';
 import { z } from 'zod';
 import type { CallRequest } from '../../contract/activities.js';
@@ -113,6 +114,8 @@ async function runAtMostOnce(
         () => tool.stop?.(context),
       )
     : runUntil(context.signal));
+  if (output.effects?.some(({ type }) => type === 'task_started'))
+    void stopIfSoonTerminated(activity, () => tool.stop?.(context));
 
   // A crash during the hooks must not turn a known outcome into an unknown one.
   if (!tool.replaySafe && hasPostHooks(activity))
@@ -151,11 +154,38 @@ export async function stoppingIfTerminated<T>(
   } catch (error) {
     const { cancellationDetails, info } = Context.current();
     if (!cancellationDetails?.notFound || !info.workflowExecution) throw error;
-    const { workflowId, runId } = info.workflowExecution;
-    const { status } = await temporal.workflow.getHandle(workflowId, runId).describe();
-    if (ENDED_FROM_OUTSIDE.includes(status.name)) await stop();
+    if (ENDED_FROM_OUTSIDE.includes(await statusOf(temporal, info.workflowExecution))) await stop();
     throw error;
   }
+}
+
+/** The pauses between the looks of `stopIfSoonTerminated`. */
+const LOOK_AFTER_SECONDS = [1, 4, 16, 64];
+
+/**
+ * No activity watches a background command between its start and that of `awaitCommand`, and a workflow that is ended
+ * then never schedules one. So the worker looks for itself a few times, beyond the end of the attempt.
+ */
+async function stopIfSoonTerminated({ temporal, draining }: ActivityContext, stop: () => unknown): Promise<void> {
+  const { info, log } = Context.current();
+  if (!info.workflowExecution) return;
+  try {
+    for (const seconds of LOOK_AFTER_SECONDS) {
+      await sleep(seconds * 1000, undefined, { signal: draining, ref: false });
+      const status = await statusOf(temporal, info.workflowExecution);
+      if (ENDED_FROM_OUTSIDE.includes(status)) await stop();
+      if (status !== 'RUNNING') return;
+    }
+  } catch (error) {
+    if (!draining.aborted) log.warn('A background command could not be watched.', { reason: messageOf(error) });
+  }
+}
+
+async function statusOf(
+  temporal: ActivityContext['temporal'],
+  { workflowId, runId }: { workflowId: string; runId: string },
+): Promise<string> {
+  return (await temporal.workflow.getHandle(workflowId, runId).describe()).status.name;
 }
 
 /** Characters of a tool's output that a hook is given. */

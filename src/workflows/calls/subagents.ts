@@ -7,6 +7,7 @@ import {
   uuid4,
   workflowInfo,
 } from '@temporalio/workflow';
+import type { RequestOf } from '../../contract/activities.js';
 import { interruptSignal, SESSION_WORKFLOW } from '../../contract/handlers.js';
 import type { SubagentEnd } from '../../contract/parking.js';
 import { hasRoomFor } from '../../policy/inbox.js';
@@ -151,22 +152,33 @@ function subagentEnded(
   const { state } = session;
   if (!state.subagents.includes(subagent)) return;
   state.subagents = state.subagents.filter((other) => other !== subagent);
-  announce(session, subagent, outcome);
   const { session: id, label } = subagent;
   if (subagent.dismissed) {
-    if (state.turn) state.turn.stoppedSubagents = [...(state.turn.stoppedSubagents ?? []), { session: id, label }];
+    const keeper = state.turn ?? state;
+    if (!subagent.forgotten) keeper.stoppedSubagents = [...(keeper.stoppedSubagents ?? []), { session: id, label }];
+    // With no turn to close, its findings and its spend go to the store with the news of its end.
+    const { turn, stoppedSubagents, last } = state;
+    const unsaved = turn ? {} : { stoppedSubagents, progress: session.progress(), outcome: last?.outcome };
+    announce(session, subagent, outcome, unsaved);
     return;
   }
 
+  announce(session, subagent, outcome);
   const end: SubagentEnd = { session: id, label, outcome, error };
   const call = findParked(state, (stage) => stage.name === 'delegated' && stage.session === end.session);
   if (call) resume(state, call, { subagent: end });
   else state.inbox.waiting.push({ id: end.session, text: `Report of ${end.label}`, subagent: end });
 }
 
-function announce(session: Session, { session: id, label }: Subagent, state: SubagentEnd['outcome'] | 'started'): void {
+function announce(
+  session: Session,
+  { session: id, label }: Subagent,
+  state: SubagentEnd['outcome'] | 'started',
+  unsaved: Pick<RequestOf<'announce'>, 'stoppedSubagents' | 'progress' | 'outcome'> = {},
+): void {
+  const events = [{ type: 'subagent' as const, session: id, label, state }];
   session.inBackground(() =>
-    session.announce(`Subagent ${state}: ${label}`, [{ type: 'subagent', session: id, label, state }]),
+    session.perform('announce', { at: session.at(), events, ...unsaved }, `Subagent ${state}: ${label}`),
   );
 }
 

@@ -22,6 +22,7 @@ export async function runCommand(session: Session, turn: Turn, command: Command)
       : 'Nothing was compacted.';
   }
 
+  if (command.name !== 'stop') for (const subagent of state.subagents) subagent.forgotten = true;
   dismissSubagents(session, () => true);
   await session.announce(`/${command.name}`, [{ type: 'command', command: command.name }]);
   if (command.name === 'stop') return 'Stopped.';

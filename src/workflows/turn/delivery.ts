@@ -32,12 +32,14 @@ export async function deliver(
   session: Session,
   messages: InboxMessage[],
 ): Promise<ReportOf<'addMessages'> | undefined> {
-  const request = { at: session.at(), turn: session.state.turns, window: session.model.window, messages };
+  const { turns: turn, stoppedSubagents } = session.state;
+  const request = { at: session.at(), turn, window: session.model.window, messages, stoppedSubagents };
   const label = messages.map(({ text }) => text.slice(0, 200)).join(' · ');
   session.show('starting', 'Taking up a message');
   const report = await session.interruptible(() => session.perform('addMessages', request, label));
   if (!report) return undefined;
   session.moveTo(report);
+  session.state.stoppedSubagents = undefined;
   if (report.halt !== undefined) session.endTurn({ outcome: 'interrupted', reason: report.halt });
   return report;
 }
