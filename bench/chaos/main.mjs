@@ -1,4 +1,9 @@
-// npm run chaos. docs/benchmarks.md has the flags.
+// npm run chaos. The seed fixes the plans and the blows, but not how they interleave. `COUNTS` has the defaults.
+//   --sessions, --kills, --server-kills, --pauses   The least of each. A pause is SIGSTOP for two heartbeat timeouts.
+//   --database-restarts N   With any, the store is PostgreSQL.
+//   --upgrade-from PATH     Workers run this built clone of a release. Half way they drain, and this code takes over.
+//   --no-claims             Hides each worker's command journals from the others, to show that the ledger can fail.
+//   --host-losses N         A run of its own, which kills one of two hosts and deletes its disk.
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';

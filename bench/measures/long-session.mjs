@@ -4,6 +4,7 @@ import { median, memoryOf, now, withRig } from '../rig.mjs';
 const STEPS = 10_000;
 const SPAN = 1000;
 
+/** Memory is the median resident size over each span. The first is the lowest, since it includes a fresh process's climb. */
 export function longSession() {
   const samples = [];
   let summaries = 0;

@@ -3,6 +3,7 @@ import { memoryOf, unique, withRig } from '../rig.mjs';
 
 const IDLE_SESSIONS = 1000;
 
+/** The worker's resident size: sampled every 10 ms under a command, and before and after the idle sessions. */
 export function memory() {
   const script = ({ step, lastText }) =>
     step === 0 && lastText.startsWith('$ ')

@@ -1,3 +1,4 @@
+/** A new model invalidates every entry. `tool_choice`, thinking settings and effort invalidate those of messages. */
 import { reject } from './errors.js';
 import type { ModelTraits } from './models.js';
 import { canonical, type Part, RunningDigest, totalTokens } from './prompt.js';

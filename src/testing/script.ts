@@ -9,16 +9,19 @@ export type Script = Reply[] | ((request: ScriptedRequest) => Reply | Promise<Re
 export type Reply = string | DetailedReply;
 
 export interface DetailedReply {
-  /** Sent only when the request has thinking on. */
+  /** Signed, and sent only when the request has thinking on. Models that omit it need `display: 'summarized'`. */
   thinking?: string;
   text?: string;
   /** A string as `input` is streamed as it stands, valid JSON or not. */
   calls?: { name: string; input: object | string; id?: string }[];
-  /** Server-side web searches, before the text. One with no `results` is left open, and pauses the turn. */
+  /**
+   * Server-side web searches, before the text. One with no `results` is left open, and pauses the turn. The next reply
+   * begins with its result: the `results` that it gives for that query, or none.
+   */
   searches?: { query: string; results?: Page[] }[];
   /** What `text` cites. */
   citations?: Page[];
-  /** Raw content blocks, in place of all the fields above. */
+  /** Raw content blocks, in place of all the fields above. The endpoint accepts back what it has sent. */
   blocks?: object[];
   /** Reported whatever the content is, in any spelling. */
   stopReason?: string;
@@ -46,6 +49,10 @@ export interface StreamOptions {
   bufferMs?: number;
   /** Events sent before the fault. By default it strikes half way through the deltas. */
   afterEvents?: number;
+  /**
+   * `drop` breaks the connection, `close` ends it with no stop reason, `hang` leaves it silent, and `pings` sends only
+   * those. `overloaded` is an error event inside the 200. `no_message_stop` sends all but that last event.
+   */
   fault?: 'drop' | 'close' | 'hang' | 'pings' | 'overloaded' | 'no_message_stop';
 }
 

@@ -1,3 +1,7 @@
+/**
+ * A signature covers the thinking and the model, and with `prefixCheck` also `system`, `tools` and earlier messages.
+ * Thinking may be left out at either end of a conversation, but never from its middle.
+ */
 import { createHash } from 'node:crypto';
 import { reject } from './errors.js';
 import type { ModelTraits } from './models.js';
