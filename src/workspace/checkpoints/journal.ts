@@ -24,7 +24,7 @@ import {
   type StoredCheckpoint,
   sameDetails,
 } from './checkpoint.js';
-import { downloadPack, type Pack, uploadPack } from './git/packs.js';
+import { downloadPack, type Pack, uploadPack } from './git/objects.js';
 import type { Repository } from './git/repository.js';
 import { SupersededError, type TurnAndStep } from './types.js';
 

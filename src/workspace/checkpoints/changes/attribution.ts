@@ -3,7 +3,7 @@ import type { Checkpoint, Snapshot, StepNotes, UnrecordedChange } from '../check
 import type { Git } from '../git/git.js';
 import { type BytePath, parentsOf } from '../git/paths.js';
 import { type Edit, editsBetween, sameVersion, type Version } from '../git/versions.js';
-import { paced } from '../recording/pace.js';
+import { paced } from '../pace.js';
 
 /** What the session did to one path. */
 export interface FileHistory {

@@ -11,7 +11,7 @@ import { errorCode } from '../../../system/atomic-file.js';
 import type { Git } from '../git/git.js';
 import { type BytePath, hasFalseParent, onDisk, parentsOf, statOf } from '../git/paths.js';
 import { type FileVersion, LINK } from '../git/versions.js';
-import { paced } from '../recording/pace.js';
+import { paced } from '../pace.js';
 import { CheckpointError } from '../types.js';
 
 const DRAFT = '.perdure-checkout.tmp';

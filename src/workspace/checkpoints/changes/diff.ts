@@ -4,7 +4,7 @@ import { GitError, nulTerminated } from '../git/git.js';
 import { type BytePath, displayList, displayPath } from '../git/paths.js';
 import { type Repository, scratchPath } from '../git/repository.js';
 import { type Edit, isFile, LINK, sameVersion, type Version } from '../git/versions.js';
-import { paced } from '../recording/pace.js';
+import { paced } from '../pace.js';
 import type { ChangedFile, Changes, Patch } from '../types.js';
 import type { Work } from './attribution.js';
 

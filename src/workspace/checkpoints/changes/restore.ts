@@ -11,7 +11,7 @@ import { type BytePath, displayList, displayPath, statOf } from '../git/paths.js
 import type { Repository } from '../git/repository.js';
 import { editsBetween, filesOf, isFile } from '../git/versions.js';
 import { append, assertNoLaterMove, readHistory } from '../journal.js';
-import { paced } from '../recording/pace.js';
+import { paced } from '../pace.js';
 import { type Source, takeSnapshot } from '../recording/snapshot.js';
 import { keepInventory } from '../recording/unrecorded.js';
 import { CheckpointError, type LeftOut, type Restored, SupersededError } from '../types.js';

@@ -16,9 +16,9 @@ import { type BytePath, displayList, displayPath, parentsOf, statOf } from '../g
 import type { Repository } from '../git/repository.js';
 import { filesOf, isFile, sameVersion, type Version, withoutFile } from '../git/versions.js';
 import { append, assertNotSuperseded, readHistory } from '../journal.js';
+import { paced } from '../pace.js';
 import { type Gap, gapWarnings, readGaps } from '../recording/gaps.js';
 import { othersPaths } from '../recording/ignore-rules.js';
-import { paced } from '../recording/pace.js';
 import { appendStep } from '../recording/record.js';
 import { type Source, takeSnapshot } from '../recording/snapshot.js';
 import { keepInventory } from '../recording/unrecorded.js';

@@ -5,7 +5,7 @@ import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import type { Environment } from '../../../secrets/index.js';
 import { errorCode } from '../../../system/atomic-file.js';
-import { paced } from '../recording/pace.js';
+import { paced } from '../pace.js';
 import { CheckpointError, UnavailableError } from '../types.js';
 
 /** A backstop for a git that hangs, on a dead network mount for example. */

@@ -4,20 +4,17 @@
  * - Sessions in one folder mostly find the same files, so their first checkpoints go into a pool, which git reads as an
  *   alternate. The pool is Perdure's own copy, and goes with the last session that uses it.
  * - Git stores each version of a file whole, so later checkpoints are rolled into packs, where versions become deltas.
+ * - The store carries only the difference between two trees, as a thin pack.
  *
  * Invariant: an object is removed from one place only after it is whole in another, or if no checkpoint names it.
  */
-import { createHash } from 'node:crypto';
 import { createReadStream, linkSync, mkdirSync, rmSync, statfsSync, statSync } from 'node:fs';
-import { mkdir, rm } from 'node:fs/promises';
-import { basename, dirname, join, relative, resolve } from 'node:path';
-import { errorCode, namesIn, readSmallFile, replaceFile } from '../../../system/atomic-file.js';
-import { withLock } from '../../../system/lock.js';
-import { paced } from '../recording/pace.js';
-import { NoRoomError } from '../types.js';
-import { rawDifferences } from './git.js';
-import { hintFor } from './packs.js';
-import type { Repository } from './repository.js';
+import { dirname, join } from 'node:path';
+import { errorCode, namesIn } from '../../../system/atomic-file.js';
+import { paced } from '../pace.js';
+import { CheckpointError, NoRoomError } from '../types.js';
+import { type Git, NO_FILE, rawDifferences } from './git.js';
+import { objectsOf, poolOf, type Repository } from './repository.js';
 
 const MB = 1024 * 1024;
 /** Objects are rolled up once they take this much room, counted in whole blocks. */
@@ -28,10 +25,9 @@ const LARGEST_ROLLED_BYTES = 64 * MB;
 const ROLLED = 'pack/rolled';
 /** A checkpoint leaves this much free, or half of what is free if that is less. The store and Temporal need room too. */
 const SPARE_BYTES = 256 * MB;
-
-const objectsOf = (folder: string): string => join(folder, 'objects');
-const alternatesOf = (folder: string): string => join(folder, 'objects', 'info', 'alternates');
-const poolsBeside = (folder: string): string => resolve(folder, '..', '..', '.pools');
+/** Fewer objects than this are kept loose, as git keeps them after a fetch: many small packs slow every command. */
+export const FEWEST_IN_A_PACK = 100;
+const LONGEST_HINT = 1000;
 
 export function requireRoom({ folder }: Repository, bytes: number): void {
   const { bavail, bsize, blocks } = statfsSync(folder);
@@ -54,19 +50,6 @@ export async function keepingNothingOnFailure<T>({ folder }: Repository, work: (
   }
 }
 
-/** Lets the repository see what other sessions found in the workspace. Each month has a new pool, so old ones can go. */
-export async function joinPool({ folder }: Repository, workspace: string): Promise<void> {
-  if (await poolOf(folder)) return;
-  const terms = JSON.stringify([basename(dirname(folder)), workspace, new Date().toISOString().slice(0, 7)]);
-  const pool = join(poolsBeside(folder), createHash('sha256').update(terms).digest('hex').slice(0, 32));
-  await withLock(join(poolsBeside(folder), 'lock'), async () => {
-    for (const path of [objectsOf(pool), join(pool, 'users'), dirname(alternatesOf(folder))])
-      await mkdir(path, { recursive: true, mode: 0o700 });
-    await replaceFile(join(pool, 'users', basename(folder)), '');
-    await replaceFile(alternatesOf(folder), `${relative(objectsOf(folder), objectsOf(pool))}\n`);
-  });
-}
-
 export async function moveToPool({ folder }: Repository): Promise<void> {
   const pool = await poolOf(folder);
   if (!pool) return;
@@ -85,15 +68,6 @@ export async function moveToPool({ folder }: Repository): Promise<void> {
     }
   }
   await removeFiles(folder, names);
-}
-
-export async function leavePool(folder: string): Promise<void> {
-  const pool = await poolOf(folder);
-  if (!pool) return;
-  await withLock(join(poolsBeside(folder), 'lock'), async () => {
-    await rm(join(pool, 'users', basename(folder)), { force: true });
-    if ((await namesIn(join(pool, 'users'))).length === 0) await rm(pool, { recursive: true, force: true });
-  });
 }
 
 /** Packs the newer objects, if there are enough, with those earlier packs that are not much larger. */
@@ -136,11 +110,6 @@ export async function rollUp(repository: Repository, base: string, tree: string)
   );
 }
 
-async function poolOf(folder: string): Promise<string | undefined> {
-  const alternate = await readSmallFile(alternatesOf(folder));
-  return alternate && resolve(objectsOf(folder), alternate.trim(), '..');
-}
-
 /** The repository's own loose objects and packs, and git's drafts of them. */
 async function objectFiles(folder: string): Promise<string[]> {
   const files: string[] = [];
@@ -156,4 +125,44 @@ async function objectFiles(folder: string): Promise<string[]> {
 async function removeFiles(folder: string, names: string[]): Promise<void> {
   for await (const name of paced(names.toSorted()))
     rmSync(join(objectsOf(folder), name), { recursive: true, force: true });
+}
+
+export interface Pack {
+  ref: string;
+  objects: number;
+}
+
+export async function uploadPack({ git, store, session }: Repository, base: string, tree: string): Promise<Pack> {
+  const objects = await newObjects(git, base, tree);
+  // The line with a dash names what the receiver has already, so a changed file can go as a delta against it.
+  const input = `${[`-${base}`, ...objects].join('\n')}\n`;
+  const pack = git.stream(['pack-objects', '--stdout', '--quiet', '--delta-base-offset'], { input });
+  return { ref: (await store.putBlob(session, pack)).ref, objects: objects.length };
+}
+
+/** Each as its id and its path, by which git finds the old version. `rev-list` would read the whole of both trees. */
+async function newObjects(git: Git, base: string, tree: string): Promise<string[]> {
+  const fields = await git.fields(['diff-tree', '-r', '-t', '-z', base, tree]);
+  const objects = new Map([[tree, `${tree} `]]);
+  const known: string[] = [];
+  for await (const { oldId, newId, newMode, path } of paced(rawDifferences(fields))) {
+    known.push(oldId);
+    if (newMode !== NO_FILE) objects.set(newId, `${newId} ${hintFor(path)}`);
+  }
+  // What was only moved need not be sent again.
+  for (const id of known) objects.delete(id);
+  return [...objects.values()];
+}
+
+/** `pack-objects` takes a path only as a hint, with no line end in it and not too long. */
+function hintFor(path: string): string {
+  return path.replaceAll('\n', ' ').slice(0, LONGEST_HINT);
+}
+
+/** The repository must have the pack's base. Doing it twice is harmless. */
+export async function downloadPack({ git, store, session }: Repository, { ref, objects }: Pack): Promise<void> {
+  const input = await store.getBlob(session, ref);
+  if (!input) throw new CheckpointError(`the store has lost part of a checkpoint (${ref})`);
+  const command = objects < FEWEST_IN_A_PACK ? ['unpack-objects', '-q'] : ['index-pack', '--stdin', '--fix-thin'];
+  await git.run(command, { input });
 }

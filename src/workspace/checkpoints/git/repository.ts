@@ -7,16 +7,15 @@
  * All work happens under one lock, which a killed holder gives up at once. Git's own lock files cannot go stale: no
  * ref is ever written, and each index has a name that is used once. Nothing collects garbage, so objects need no refs.
  */
-import { randomUUID } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { mkdir, rm } from 'node:fs/promises';
 import { hostname } from 'node:os';
-import { basename, join } from 'node:path';
+import { basename, dirname, join, relative, resolve } from 'node:path';
 import type { Environment } from '../../../secrets/index.js';
 import type { Store } from '../../../store/store.js';
 import { namesIn, readSmallFile, replaceFile } from '../../../system/atomic-file.js';
 import { withLock } from '../../../system/lock.js';
 import { Git } from './git.js';
-import { leavePool } from './objects.js';
 
 const IDENTITY_KEY = 'checkpoints/identity';
 
@@ -72,6 +71,10 @@ export interface Location {
   env: Environment;
 }
 
+export const objectsOf = (folder: string): string => join(folder, 'objects');
+const alternatesOf = (folder: string): string => join(folder, 'objects', 'info', 'alternates');
+const poolsBeside = (folder: string): string => resolve(folder, '..', '..', '.pools');
+
 export function identityOf(store: Store, session: string): Promise<Identity | undefined> {
   return store.getValue<Identity>(session, IDENTITY_KEY);
 }
@@ -109,6 +112,33 @@ export async function removeRepository(folder: string): Promise<void> {
   if ((await namesIn(folder)).length === 0) return;
   await withLock(join(folder, 'lock'), () => empty(folder));
   await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+}
+
+/** Lets the repository see what other sessions found in the workspace. Each month has a new pool, so old ones can go. */
+export async function joinPool({ folder }: Repository, workspace: string): Promise<void> {
+  if (await poolOf(folder)) return;
+  const terms = JSON.stringify([basename(dirname(folder)), workspace, new Date().toISOString().slice(0, 7)]);
+  const pool = join(poolsBeside(folder), createHash('sha256').update(terms).digest('hex').slice(0, 32));
+  await withLock(join(poolsBeside(folder), 'lock'), async () => {
+    for (const path of [objectsOf(pool), join(pool, 'users'), dirname(alternatesOf(folder))])
+      await mkdir(path, { recursive: true, mode: 0o700 });
+    await replaceFile(join(pool, 'users', basename(folder)), '');
+    await replaceFile(alternatesOf(folder), `${relative(objectsOf(folder), objectsOf(pool))}\n`);
+  });
+}
+
+export async function poolOf(folder: string): Promise<string | undefined> {
+  const alternate = await readSmallFile(alternatesOf(folder));
+  return alternate && resolve(objectsOf(folder), alternate.trim(), '..');
+}
+
+async function leavePool(folder: string): Promise<void> {
+  const pool = await poolOf(folder);
+  if (!pool) return;
+  await withLock(join(poolsBeside(folder), 'lock'), async () => {
+    await rm(join(pool, 'users', basename(folder)), { force: true });
+    if ((await namesIn(join(pool, 'users'))).length === 0) await rm(pool, { recursive: true, force: true });
+  });
 }
 
 async function create(folder: string, whose: Omit<Owner, 'writer'>): Promise<Owner> {

@@ -1,6 +1,6 @@
 /** Reading snapshots: what each path held, and what differs between two of them. */
 import { type Details, type Snapshot, usualPermissionsOf } from '../checkpoint.js';
-import { paced } from '../recording/pace.js';
+import { paced } from '../pace.js';
 import { type Git, NO_FILE, rawDifferences } from './git.js';
 import { type BytePath, parentsOf } from './paths.js';
 

@@ -5,9 +5,9 @@ import { StoreError } from '../../../store/errors.js';
 import type { Store } from '../../../store/store.js';
 import { errorCode, readSmallFile, replaceFile } from '../../../system/atomic-file.js';
 import { type Checkpoint, type StepNotes, sameDetails } from '../checkpoint.js';
-import { joinPool, moveToPool, rollUp } from '../git/objects.js';
+import { moveToPool, rollUp } from '../git/objects.js';
 import { type BytePath, displayList, parentsOf, statOf } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
+import { joinPool, type Repository } from '../git/repository.js';
 import { type Edit, editsBetween, isFile } from '../git/versions.js';
 import { append, assertNotSuperseded, readLatest } from '../journal.js';
 import {

@@ -1,11 +1,14 @@
-/** Asking git which paths may differ from an index. No file is stored here. */
+/** Finding the paths that may differ from an index, and refusing a folder that has too many. No file is stored here. */
 import { writeFileSync } from 'node:fs';
+import { opendir } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Ignore } from 'ignore';
 import { GitError, nulTerminated } from '../git/git.js';
-import { type BytePath, parentsOf, statOf } from '../git/paths.js';
+import { type BytePath, onDisk, parentsOf, statOf, toBytePath } from '../git/paths.js';
 import { type Repository, scratchPath } from '../git/repository.js';
-import type { IgnoreRules } from './ignore-rules.js';
-import { paced } from './pace.js';
+import { paced } from '../pace.js';
+import { TooLargeError } from '../types.js';
+import { type IgnoreRules, matcherFor, patternsIn } from './ignore-rules.js';
 
 const EMPTY_BLOB = 'e69de29bb2d1d6434b8b29ae775ad8c2e48c5391';
 const PLACEHOLDER = '.perdure-placeholder.tmp';
@@ -94,4 +97,42 @@ function withoutParents(ignored: BytePath[]): BytePath[] {
 
 function isFolder(path: BytePath): boolean {
   return path.endsWith('/');
+}
+
+/** The rules of one ignore file, and the folder that they count from. */
+interface Layer {
+  folder: BytePath;
+  matcher: Ignore;
+}
+
+/**
+ * Git walks a whole folder before it prints the first name, which in a home folder takes minutes. This walk stops at the
+ * limit, so its time follows the limit and not the folder.
+ */
+export async function refuseIfHuge(workspace: string, rules: IgnoreRules, maxFiles: number): Promise<void> {
+  let files = 0;
+
+  async function walk(folder: BytePath, outer: Layer[]): Promise<void> {
+    const patterns = await patternsIn(onDisk(workspace, `${folder}.gitignore`));
+    const layers = patterns.length > 0 ? [{ folder, matcher: matcherFor(patterns) }, ...outer] : outer;
+    // Git passes over a folder that it cannot read, too.
+    const entries = await opendir(onDisk(workspace, folder), { encoding: 'latin1', bufferSize: 512 }).catch(() => []);
+    for await (const entry of paced(entries)) {
+      const path = `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`;
+      if (entry.name === '.git' || isIgnored(path, layers)) continue;
+      if (entry.isDirectory()) await walk(path, layers);
+      else if (++files > maxFiles) throw new TooLargeError(`${maxFiles} files`);
+    }
+  }
+
+  await walk('', [{ folder: '', matcher: matcherFor([...rules.inherited, ...rules.reserved.map(toBytePath)]) }]);
+}
+
+/** The innermost file that has a word to say decides. */
+function isIgnored(path: BytePath, layers: Layer[]): boolean {
+  for (const { folder, matcher } of layers) {
+    const { ignored, unignored } = matcher.test(path.slice(folder.length));
+    if (ignored || unignored) return ignored;
+  }
+  return false;
 }

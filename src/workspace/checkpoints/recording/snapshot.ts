@@ -3,16 +3,14 @@ import { accessSync, constants, type Stats } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Details, NOTHING, type Snapshot, type UnrecordedChange, usualPermissionsOf } from '../checkpoint.js';
 import { type Git, type GitOptions, nulTerminated } from '../git/git.js';
-import { keepingNothingOnFailure, requireRoom } from '../git/objects.js';
-import { FEWEST_IN_A_PACK } from '../git/packs.js';
+import { FEWEST_IN_A_PACK, keepingNothingOnFailure, requireRoom } from '../git/objects.js';
 import { type BytePath, hasFalseParent, onDisk, parentsOf, statOf, toBytePath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
+import { paced } from '../pace.js';
 import { type CheckpointSettings, NoRoomError, TooLargeError, UnavailableError } from '../types.js';
 import { ignoreRulesFor, matcherFor, othersPaths, type Surroundings } from './ignore-rules.js';
 import { draftIndex, forgetIndex, keepIndex } from './index-cache.js';
-import { paced } from './pace.js';
-import { scan, trackedDespiteRules } from './scan.js';
-import { refuseIfHuge } from './survey.js';
+import { refuseIfHuge, scan, trackedDespiteRules } from './scan.js';
 import { type Inventory, takeInventory, unrecordedChanges } from './unrecorded.js';
 
 /** Git's one second, and as much again for file systems whose clock is coarse. */

@@ -11,7 +11,7 @@ import { readSmallFile, replaceFile } from '../../../system/atomic-file.js';
 import type { Details, UnrecordedChange } from '../checkpoint.js';
 import { type BytePath, onDisk, statOf } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
-import { paced } from './pace.js';
+import { paced } from '../pace.js';
 
 /** Past these, a folder is judged by its own time alone, so that a `node_modules` does not slow every step. */
 const MOST_IN_ONE_FOLDER = 5000;
