@@ -52,7 +52,10 @@ export async function afterChange(activity: ActivityContext, { goesOn = false } 
     .then((recorded) => warn(recorded, change, activity));
   // With shared workspaces the next step may run on another host.
   const mustFinish = activity.config.worker.sharedWorkspaces;
-  await (mustFinish ? taken : Promise.race([taken, sleep(PATIENCE_MS, undefined, { ref: false })]));
+  if (mustFinish) return taken;
+  const isLate = await Promise.race([taken, sleep(PATIENCE_MS, true, { ref: false })]);
+  // The activity's feed closes without it. If the worker closes too, the change keeps its marker for the next one.
+  if (isLate) taken.then(() => activity.feed.close()).catch(() => {});
 }
 
 /** Takes the turn's last checkpoint. */
@@ -100,9 +103,9 @@ export function serveFiles(
 async function recordingFor(
   { turn, step }: Position,
   { parent, checkpoints, moves }: SessionSpec,
-  { store, config }: ActivityContext,
+  { store }: ActivityContext,
 ): Promise<Omit<Change, 'key'> | undefined> {
-  if (!checkpoints || !config.checkpoints.enabled) return undefined;
+  if (!checkpoints) return undefined;
   if (parent === undefined) return turn === undefined ? undefined : { checkpoints, moves, place: { turn, step } };
   const record = await store.getSession(parent);
   return record && { checkpoints, moves, place: { turn: record.turns, step: record.totals.steps } };

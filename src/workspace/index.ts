@@ -3,8 +3,9 @@
  * asked of one.
  *
  * Each operation takes one JSON request and gives one JSON result, and each that changes something is safe to ask for
- * twice. So another process, such as a sandbox, could serve the same table. No operation claims a call, decides whether
- * it may run, or knows a secret: the worker does that before it asks, and masks what comes back.
+ * twice, though a hook then runs twice. So another process, such as a sandbox, could serve the same table. No operation
+ * claims a call, decides whether it may run, or knows a secret: the worker does that before it asks, and masks what
+ * comes back.
  */
 import * as commands from './commands/index.js';
 import { saveAttachments, saveFile } from './files/attachments.js';

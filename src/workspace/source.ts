@@ -15,7 +15,7 @@ import { StoreError } from '../store/errors.js';
 import type { Store } from '../store/store.js';
 import { createFile, namesIn, readSmallFile, replaceFile } from '../system/atomic-file.js';
 import { contains, destinationOf, fileNameFor } from '../system/paths.js';
-import type { Site } from './site.js';
+import type { Installation, Site } from './site.js';
 
 /** The folder that holds them all, in a worker's first root or in its home. */
 export const WORKSPACES = 'workspaces';
@@ -103,8 +103,23 @@ export async function labelWorkspace(store: Store, session: string, workspace: s
   await replaceFile(labelOf(workspace), await tokenOf(store, session), { mode: 'usual' });
 }
 
+/** Labels the workspaces within `folder` that release 0.2.0 made, so that an undo there leaves them alone. */
+export async function labelOldWorkspaces(installation: Installation, folder: string): Promise<void> {
+  const { store } = installation;
+  const unlabelled = new Set<string>();
+  // A client that undoes by itself may have other roots than the worker had.
+  for (const parent of [join(folder, WORKSPACES), parentOfFresh(installation)]) {
+    for (const name of contains(folder, parent) ? await namesIn(parent) : [])
+      if (name !== LABELS && !existsSync(labelOf(join(parent, name)))) unlabelled.add(join(parent, name));
+  }
+  for (const record of unlabelled.size > 0 ? await store.listSessions() : []) {
+    const own = unlabelled.has(record.workspace ?? '') && (await ownWorkspaceOf(store, record));
+    if (own) await labelWorkspace(store, own.session, own.path);
+  }
+}
+
 /** Undefined if the folder has no label here: it is a user's, on another machine, or was made by release 0.2.0 or earlier. */
-export async function isLabelledFor(store: Store, session: string, workspace: string): Promise<boolean | undefined> {
+async function isLabelledFor(store: Store, session: string, workspace: string): Promise<boolean | undefined> {
   const label = await readSmallFile(labelOf(workspace));
   return label === undefined ? undefined : label === (await store.getValue<string>(session, TOKEN_KEY));
 }
@@ -113,7 +128,7 @@ async function tokenOf(store: Store, session: string): Promise<string> {
   return (await store.putOnce(session, TOKEN_KEY, randomBytes(4).toString('hex'))).value;
 }
 
-function parentOfFresh({ config }: Site): string {
+function parentOfFresh({ config }: Installation): string {
   return destinationOf(join(config.worker.roots[0] ?? '.', WORKSPACES));
 }
 

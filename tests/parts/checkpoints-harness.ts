@@ -82,12 +82,16 @@ export function git(cwd: string, args: string, input?: Buffer): string {
   return execFileSync('git', [...identity, ...args.split(' ')], { cwd, input, encoding: 'utf8', stdio: 'pipe' });
 }
 
-/** An environment whose git fails to store files: always after `fail()`, or so many times, and no more after `mend()`. */
-export function unreliableGit() {
+/**
+ * An environment whose git fails to store files: always after `fail()`, or so many times, and no more after `mend()`.
+ * It runs the command `onFailure` each time, in the workspace.
+ */
+export function unreliableGit(onFailure = ':') {
   const folder = scratch();
   const real = execFileSync('sh', ['-c', 'command -v git'], { encoding: 'utf8' }).trim();
   const script = `#!/bin/sh
 case "$*" in *write-tree*) if [ -s ${folder}/failures ]; then
+  (cd "$GIT_WORK_TREE"; ${onFailure})
   left=$(tail -c +2 ${folder}/failures); printf %s "$left" > ${folder}/failures; echo 'fatal: out of order' >&2; exit 128
 fi;; esac
 exec ${real} "$@"`;

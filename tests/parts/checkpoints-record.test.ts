@@ -209,7 +209,7 @@ test('a damaged index and stale locks do no harm, and a checkpoint that cannot b
 
 test('nothing is kept when checkpoints are disabled, or of a session that was removed', async () => {
   const disabled = await startSession({ a: '' }, { settings: { enabled: false } });
-  expect(await disabled.turn(() => disabled.write('a', 'new'))).toEqual([]);
+  expect(await disabled.turn(() => disabled.write('a', 'new'))).toEqual([expect.stringContaining('are off')]);
   expect(fs.existsSync(join(disabled.home, 'checkpoints'))).toBe(false);
 
   const { checkpoints, turn, write, changed, store, home, position } = await startSession({ a: '' });

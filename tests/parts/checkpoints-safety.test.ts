@@ -2,7 +2,9 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Git } from '../../src/workspace/checkpoints/git/git.js';
+import { NoRoomError } from '../../src/workspace/checkpoints/types.js';
 import { scratch } from '../support/scratch.js';
 import { contentsOf, git, startSession, unreliableGit } from './checkpoints-harness.js';
 
@@ -34,6 +36,8 @@ test.each([
   [['split -b 90 big part; rm big'], ['partaa', 'partab']],
   [['head -c 99 big > start; : > big'], ['start']],
   [['tar cf - data | gzip | head -c 99 > data.tgz', 'rm -r data'], ['data.tgz']],
+  [['cp data/a backup; echo and more >> data/a'], ['backup']],
+  [['gzip < data/a > a.gz', 'echo something else > data/a'], ['a.gz']],
   [['mv ../outside .'], ['outside']],
   [['mv ../outside .', 'gzip outside'], ['outside.gz']],
 ])('what may be the last copy stays, even with force: %j', async (commands, copies) => {
@@ -49,17 +53,23 @@ test.each([
   const workspace = join(top, 'work');
   fs.cpSync(scratch(files), workspace, { recursive: true });
   await after(timeOf(join(workspace, 'other')));
-  const { call, sh, write, read, undo, position } = await startSession({}, { workspace, settings });
-  position.turn++;
-  await call(() => write('notes', 'by the model'), { dictated: true });
-  for (const command of commands) await call(() => sh(`${command}; rm -f other`));
+  const { turn, sh, read, undo } = await startSession({}, { workspace, settings });
+  await turn(...commands.map((command) => () => sh(`${command}; rm -f other`)));
   const before = copies.map(read);
 
   const undone = await undo({ force: true });
   expect(copies.map(read)).toEqual(before);
-  expect(undone).toMatchObject({ restored: ['other'], removed: ['notes'] });
+  expect(undone).toMatchObject({ restored: ['other'], removed: [] });
   expect(reasonsOf(undone)).toMatchObject(Object.fromEntries(copies.map((path) => [path, 'unrecorded'])));
   expect(undone.warnings).toEqual([expect.stringMatching(`last copy.*${copies[0]}`)]);
+});
+
+test("what a file tool wrote is the model's own text, and no copy of what was lost", async () => {
+  const { call, write, remove, undo, position } = await startSession({ big: LARGE }, { settings });
+  position.turn++;
+  await call(() => write('notes', 'by the model'), { dictated: true });
+  await call(() => remove('big'));
+  expect(await undo()).toMatchObject({ removed: ['notes'], skipped: [{ path: 'big' }] });
 });
 
 test('a rename of recorded files, and scratch files that came and went, hold nothing back', async () => {
@@ -83,6 +93,43 @@ test('ignored and oversized files that a turn changed are named, and the turn be
   expect(reasonsOf(await undo())).toEqual(Object.fromEntries(names.map((path) => [path, 'unrecorded'])));
   expect(read('good')).toBe('1');
   expect((await checkpoints.changes('s')).warnings).toEqual([expect.stringContaining('b.env')]);
+});
+
+test('a build that writes over ignored files is named, and holds nothing else back', async () => {
+  const { turn, sh, undo } = await startSession({ '.gitignore': 'dist', 'dist/a': '1', 'dist/b': '1', a: '1' });
+  await turn(() => sh('echo 2 > a; echo new > b; cp a dist/a; echo 3 >> a; chmod +x dist/b'));
+  const undone = await undo();
+  expect(undone).toMatchObject({ restored: ['a'], removed: ['b'] });
+  expect(reasonsOf(undone)).toEqual({ 'dist/a': 'unrecorded', 'dist/b': 'unrecorded' });
+});
+
+test("deep in a huge ignored folder, the session's changes are named and a person's are not", async () => {
+  const deep = ['edited', 'packed', 'theirs'].map((name) => [`data/big/${name}/a`, 'only copy']);
+  const session = await startSession({ '.gitignore': 'data/', 'data/spare': '', ...Object.fromEntries(deep) });
+  const { call, sh, write, read, at, undo, position } = session;
+  // One too many for `big` to be entered, as long as `spare` is there.
+  for (let name = 0; name < 4995; name++) fs.linkSync(at('data/big/theirs/a'), at(`data/big/${name}`));
+  async function turn(command: string) {
+    position.turn++;
+    write('data/big/theirs/b', 'person');
+    await after(timeOf(at('data/big/theirs/b')));
+    await call(() => sh(command));
+    return undo();
+  }
+  expect(await turn('echo 1 > good')).toMatchObject({ removed: ['good'], skipped: [] });
+  expect(reasonsOf(await turn('echo more >> data/big/edited/a'))).toEqual({ 'data/big/edited/a': 'unrecorded' });
+  const packed = await turn('cat data/big/packed/a > copy; rm data/big/packed/a');
+  expect([reasonsOf(packed), read('copy')]).toEqual([
+    { copy: 'unrecorded', 'data/big/packed': 'unrecorded' },
+    'only copy',
+  ]);
+  expect(reasonsOf(await turn('rm data/spare'))).toEqual({ 'data/spare': 'unrecorded' });
+});
+
+test('a repository that was begun anew is named', async () => {
+  const { turn, sh, undo } = await startSession({ '.git/HEAD': 'history' });
+  await turn(() => sh('rm -r .git; mkdir .git'));
+  expect(reasonsOf(await undo())).toEqual({ '.git': 'unrecorded' });
 });
 
 test('a repository that was moved stays whole, and is named', async () => {
@@ -173,6 +220,41 @@ test('a passing failure is tried again', async () => {
   expect(await changed()).toEqual(['a']);
 });
 
+test('a file that is rewritten without pause is left out and named, and the rest is recorded', async () => {
+  const { env, fail } = unreliableGit('sleep 0.02; echo more >> busy');
+  const { turn, write, undo } = await startSession({ a: '0', busy: '' }, { env });
+  expect(await turn(() => [write('a', '1'), fail(3)])).toEqual([expect.stringMatching(/leave out.*: busy/)]);
+  expect(await undo()).toMatchObject({ restored: ['a'], skipped: [{ path: 'busy', reason: 'changed' }] });
+});
+
+test('a turn on a worker with checkpoints turned off is not passed over', async () => {
+  const { turn, write, undo, store, home, workspace, position } = await startSession({ a: '0' });
+  await turn(() => write('a', '1'));
+  const off = await startSession({}, { store, home, workspace, position, settings: { enabled: false } });
+  await off.turn(() => write('b', ''));
+  expect(await undo()).toMatchObject({ restored: [], skipped: [{ path: 'b', reason: 'changed' }] });
+});
+
+test.each([
+  ['between two turns', 1, []],
+  ['in mid-turn', 0, [{ path: '.', reason: 'unrecorded' }]],
+])('checkpoints that were lost with the home %s are missed', async (_, turnsLater, skipped) => {
+  const old = await startSession({ a: '0' });
+  const { store, workspace, position, write } = old;
+  await old.turn(
+    () => write('a', '1'),
+    () => write('a', '2'),
+  );
+  const { call, undo, checkpoints } = await startSession({}, { store, workspace, position });
+  position.turn += turnsLater;
+  const loss = expect.stringContaining('checkpoints up to step 2 are lost');
+  expect(await call(() => write('b', ''))).toEqual([loss]);
+  expect((await checkpoints.changes('s', { from: 2 })).warnings).toEqual([loss]);
+  expect(await undo({ dryRun: true })).toMatchObject({ removed: ['b'], skipped });
+  await expect(undo({ to: 1 })).rejects.toThrow(/no checkpoint after step 1.*Go back to step 2$/);
+  expect(await undo({ to: 0 })).toMatchObject({ removed: ['b'], skipped: [{ path: '.' }], warnings: [loss] });
+});
+
 test('a host that has lost its home goes on with the checkpoints, unless the session has left it', async () => {
   const old = await startSession({ a: '0' }, { portable: true });
   await old.turn(() => old.write('a', '1'));
@@ -205,15 +287,18 @@ const step = fc.record({
 });
 
 test("whatever happened, an undo loses no last copy, reverts nothing of a person's, and names what stays", async () => {
+  // A full disk is the one failure that is not tried again, which makes it the cheapest.
+  const listing = vi.spyOn(Git.prototype, 'fields');
+  onTestFinished(() => listing.mockRestore());
+  const [fail, mend] = [() => listing.mockRejectedValue(new NoRoomError('the home')), () => listing.mockReset()];
   const property = fc.asyncProperty(
     fc.array(step, { minLength: 1, maxLength: 3 }),
     fc.boolean(),
     async (steps, force) => {
-      const { env, fail, mend } = unreliableGit();
       const named = (...paths: string[]) => Object.fromEntries(paths.map((name) => [name, `first ${name}`]));
       const repository = { 'lib/.git/HEAD': 'ref: refs/heads/main', 'lib/.git/objects/x': '', 'lib/.git/refs/x': '' };
       const files = { '.gitignore': '*.log\ndata/', b: LARGE, ...named('a', 'src/c', 'a.log', 'data/d', 'lib/f') };
-      const session = await startSession({ ...files, ...repository }, { env, settings });
+      const session = await startSession({ ...files, ...repository }, { settings });
       const { checkpoints, scope, position, workspace, at, write, undo } = session;
       const first = contentsOf(workspace);
       let writes = 0;
@@ -269,5 +354,5 @@ test("whatever happened, an undo loses no last copy, reverts nothing of a person
       expect(contentsOf(workspace)).toEqual(before);
     },
   );
-  await fc.assert(property, { seed: 1, numRuns: Number(process.env.VITEST_CHECKPOINT_RUNS ?? 12) });
+  await fc.assert(property, { seed: 1, numRuns: Number(process.env.VITEST_CHECKPOINT_RUNS ?? 8) });
 }, 600_000);

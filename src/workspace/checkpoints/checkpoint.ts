@@ -20,14 +20,19 @@ export interface Details {
   folders?: [BytePath, number][];
 }
 
-/** To an ignored or oversized file, or a `.git` folder. `cut`: much of a file went, or some of a folder. */
-export type UnrecordedChange = [path: BytePath, kind: 'added' | 'changed' | 'cut' | 'removed'];
+/**
+ * To an ignored or oversized file, or a `.git` folder. `cut`: much of a file went, or some of a folder. `sizes` are those
+ * that the changed files had before, by which a copy of one is recognised.
+ */
+export type UnrecordedChange = [path: BytePath, kind: 'added' | 'changed' | 'cut' | 'removed', sizes?: number[]];
 
 /** What is known of a step's difference, beyond the two trees. */
 export interface StepNotes {
   /** The paths, or all of them, at which the difference may as well be a person's. */
   unsure?: BytePath[] | 'all';
   unrecorded?: UnrecordedChange[];
+  /** When the step ran, in ms since 1970, if some ignored folders were too large to be searched. An undo does that. */
+  unsearched?: [from: number, until: number];
   /** Files that were moved here from a place that no checkpoint covers. */
   movedIn?: BytePath[];
   dictated?: true;

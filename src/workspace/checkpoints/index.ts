@@ -26,7 +26,7 @@ import {
   withRepository,
 } from './git/repository.js';
 import { readHistory, readLatest, reclaim } from './journal.js';
-import { gapWarnings, readGaps } from './recording/gaps.js';
+import { type Gap, gapWarnings, noteLoss, readGaps, startOf } from './recording/gaps.js';
 import { asGap, isOutOfRoom, type Occasion, recordCheckpoint, whyOff } from './recording/record.js';
 import type { Source } from './recording/snapshot.js';
 import {
@@ -41,6 +41,7 @@ import {
   type Scope,
   type StepRange,
   type TurnAndStep,
+  UnavailableError,
   type Undone,
   type UndoRequest,
 } from './types.js';
@@ -134,7 +135,7 @@ export class Checkpoints {
    * Undefined if there is none. `move` counts the session's moves, so that a late attempt at an earlier one is refused.
    */
   async restore(scope: Scope, { move = 0 }: { move?: number } = {}): Promise<Restored | undefined> {
-    const identity = await ensureIdentity(this.#options.store, scope.session, scope.portable);
+    const identity = await ensureIdentity(this.#options.store, scope);
     if (!identity.portable) throw new CheckpointError(`the session's checkpoints are only on ${identity.host}`);
     return this.#open(scope.session, identity, (repository) => restore(repository, this.#source(scope), move));
   }
@@ -174,21 +175,34 @@ export class Checkpoints {
 
   async #record(scope: Scope, occasion: Occasion): Promise<Recorded> {
     const { store, settings } = this.#options;
-    const { session, portable } = scope;
-    if (!settings.enabled) return { warnings: [] };
+    const { session } = scope;
     try {
+      if (!settings.enabled) throw new UnavailableError('checkpoints.enabled is false');
       const identity = await (occasion.kind !== 'baseline'
         ? identityOf(store, session)
-        : ensureIdentity(store, session, portable));
+        : ensureIdentity(store, scope, occasion.step));
       if (!identity) return { warnings: [] };
       const source = this.#source(scope);
-      return await this.#open(session, identity, async (repository) => {
+      const losses = await this.#noteIfLost(session, identity, occasion);
+      const recorded = await this.#open(session, identity, async (repository) => {
         await reclaim(repository, scope.moves);
         return recordCheckpoint(repository, source, occasion);
       });
+      return { warnings: [...gapWarnings(losses), ...recorded.warnings] };
     } catch (error) {
       return asGap(store, session, occasion, error);
     }
+  }
+
+  /** Checkpoints that were only in this home begin again if it is lost, and must not pass for the whole history. */
+  async #noteIfLost(session: string, { id, portable, began = 0 }: Identity, occasion: Occasion): Promise<Gap[]> {
+    const { store } = this.#options;
+    const next = { turn: occasion.turn, step: occasion.step + (occasion.kind === 'baseline' ? 0 : 1) };
+    if (portable || next.step <= began || (await ownerOf(this.#folderOf(session)))?.identity === id) return [];
+    // If the first checkpoint failed, there may never have been a repository. That gap says as much as this would.
+    const [first] = await readGaps(store, session);
+    if (first?.missing === 'baseline' && first.step === began && first.lostFrom === undefined) return [];
+    return [await noteLoss(store, session, began, next)];
   }
 
   /** Undefined, without a trace on disk, for a session that never began a checkpoint. */
@@ -209,8 +223,10 @@ export class Checkpoints {
   async #gaps(session: string, range: { turn: number } | StepRange): Promise<string[]> {
     const { store } = this.#options;
     const off = await whyOff(store, session);
-    const gaps = (await readGaps(store, session)).filter(({ turn, step }) =>
-      'turn' in range ? turn === range.turn : step >= (range.from ?? 0) - 1 && step <= (range.to ?? Infinity),
+    const gaps = (await readGaps(store, session)).filter((gap) =>
+      'turn' in range
+        ? gap.turn === range.turn
+        : gap.step >= (range.from ?? 0) - 1 && startOf(gap) <= (range.to ?? Infinity),
     );
     return [...(off ? [`Changes may be missing, since checkpoints went off: ${off}.`] : []), ...gapWarnings(gaps)];
   }

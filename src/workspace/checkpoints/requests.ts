@@ -1,8 +1,7 @@
 /**
- * Showing, undoing, copying and restoring a session's files. A client carries a request out itself where it has the checkpoints, and
- * otherwise a worker on the session's host does, so both come here.
+ * Showing, undoing, copying and restoring a session's files. A client carries a request out itself where it has the
+ * checkpoints, and otherwise a worker on the session's host does, so both come here.
  */
-
 import { createHash, randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, realpath } from 'node:fs/promises';
@@ -15,7 +14,7 @@ import { namesIn } from '../../system/atomic-file.js';
 import { withLock } from '../../system/lock.js';
 import { fileNameFor } from '../../system/paths.js';
 import type { Installation, Site } from '../site.js';
-import { labelWorkspace, WORKSPACES } from '../source.js';
+import { labelOldWorkspaces, labelWorkspace, WORKSPACES } from '../source.js';
 import { identityOf } from './git/repository.js';
 import { Checkpoints } from './index.js';
 import { gapWarnings, noteGap, readGaps } from './recording/gaps.js';
@@ -124,10 +123,10 @@ export async function serveFileRequest(
     // The last checkpoint from before they went off is not the workspace at a later step.
     const off = await whyOff(store, session);
     if (off) throw new CheckpointError(`checkpoints are off, since ${off}`);
-    const gap = (await readGaps(store, session)).find(
-      ({ step, missing }) => missing === 'step' && step === request.step,
+    const gap = (await readGaps(store, session)).find(({ step, missing, lostFrom }) =>
+      lostFrom === undefined ? missing === 'step' && step === request.step : request.step < step,
     );
-    if (gap) throw new CheckpointError(`there is no checkpoint after step ${gap.step}, since ${gap.reason}`);
+    if (gap) throw new CheckpointError(`there is no checkpoint after step ${request.step}, since ${gap.reason}`);
     return copyForFork(installation, session, spec, request);
   }
   if (request.type === 'diff') {
@@ -142,6 +141,7 @@ export async function serveFileRequest(
   const cutOff = { turn: record.turns, step: lastStep, reason: `turn ${record.turns} was cut off` };
   if (record.state === 'running' && (await readGaps(store, session)).at(-1)?.reason !== cutOff.reason)
     await noteGap(store, session, { ...cutOff, missing: 'step' });
+  await labelOldWorkspaces(installation, spec.workspace);
   const undone = await checkpoints.undo(scopeOf({ session, path: spec.workspace }, spec), { ...request, lastStep });
   const note = !request.dryRun && undoNote(undone);
   if (note) await leaveNote(store, session, lastStep, { key: request.key, text: note });

@@ -53,8 +53,11 @@ async function collectVariables(site: Site, run: (file: string) => Promise<HookE
   await makeStateFolder(site, sessionFolder(site, site.session));
   await writeFile(draft, '', { mode: 0o600 });
   try {
-    const exit = await run(draft);
+    return await run(draft);
+  } finally {
+    // What a hook wrote before it ran out of time counts too.
     const bytes = await ifExists(readFile(draft));
+    await rm(draft, { force: true });
     const written = bytes && decodeText(bytes)?.text.replaceAll('\r\n', '\n');
     // The hooks of one event run side by side.
     if (written)
@@ -62,9 +65,6 @@ async function collectVariables(site: Site, run: (file: string) => Promise<HookE
         const earlier = (await readSmallFile(file))?.split(SEPARATOR) ?? [];
         await replaceFile(file, [...earlier.filter((part) => part !== written), written].join(SEPARATOR));
       });
-    return exit;
-  } finally {
-    await rm(draft, { force: true });
   }
 }
 

@@ -25,6 +25,8 @@ export interface Work {
   unrecorded: Set<BytePath>;
   /** Whether it removed, or cut short, something that it had found there and that no checkpoint holds. */
   hasLoss: boolean;
+  /** Set if it wrote over such a file. It holds the sizes that they had, where those are known. */
+  overwritten?: Set<number>;
   /** Files whose change may as well be a person's. */
   unsure: Set<BytePath>;
   /** Files that it moved here from a place that no checkpoint covers. */
@@ -92,18 +94,22 @@ function folderEdits(pairs: [Snapshot, Checkpoint][]): Work['folders'] {
   return folders;
 }
 
-function netUnrecorded(changes: UnrecordedChange[]): Pick<Work, 'unrecorded' | 'hasLoss'> {
+function netUnrecorded(changes: UnrecordedChange[]): Pick<Work, 'unrecorded' | 'hasLoss' | 'overwritten'> {
   const unrecorded = new Set<BytePath>();
   const made = new Set<BytePath>();
   let hasLoss = false;
-  for (const [path, kind] of changes) {
+  let overwritten: Set<number> | undefined;
+  for (const [path, kind, sizes = []] of changes) {
     if (kind === 'added' && !unrecorded.has(path)) made.add(path);
     const isOwn = made.has(path) || parentsOf(path).some((parent) => made.has(`${parent}/`));
     if (isOwn && kind === 'removed') unrecorded.delete(path);
     else unrecorded.add(path);
     hasLoss ||= !isOwn && (kind === 'removed' || kind === 'cut');
+    if (isOwn || kind !== 'changed') continue;
+    overwritten ??= new Set();
+    for (const size of sizes) overwritten.add(size);
   }
-  return { unrecorded, hasLoss };
+  return { unrecorded, hasLoss, overwritten };
 }
 
 function extend(file: FileHistory | undefined, { before, after }: Edit): FileHistory {

@@ -17,14 +17,16 @@ import type { Repository } from '../git/repository.js';
 import { filesOf, isFile, sameVersion, type Version, withoutFile } from '../git/versions.js';
 import { append, assertNotSuperseded, readHistory } from '../journal.js';
 import { paced } from '../pace.js';
-import { type Gap, gapWarnings, readGaps } from '../recording/gaps.js';
+import { type Gap, gapWarnings, readGaps, startOf } from '../recording/gaps.js';
 import { othersPaths } from '../recording/ignore-rules.js';
 import { appendStep } from '../recording/record.js';
 import { type Source, takeSnapshot } from '../recording/snapshot.js';
-import { keepInventory } from '../recording/unrecorded.js';
+import { addUnsearched, keepInventory } from '../recording/unrecorded.js';
 import { CheckpointError, type SkippedFile, type Undone, type UndoRequest } from '../types.js';
 import { isEmpty, sessionWork, type Work } from './attribution.js';
 import { type Checkout, checkOut, setPermissions } from './checkout.js';
+
+const ARCHIVE = /\.(tar|t?gz|bz2|xz|zst|zip|7z|dump)$/i;
 
 type Skipped = Map<BytePath, SkippedFile['reason']>;
 
@@ -45,6 +47,7 @@ export async function undo(
   assertNotSuperseded(repository, history.at(-1));
   const gaps = await readGaps(repository.store, repository.session);
   await closeGaps(repository, source, history, gaps, request.lastStep);
+  await addUnsearched(repository, workspace, history);
   const latest = history.at(-1);
   const goal = await goalOf(git, history, gaps, request);
   if (!latest || !goal) return undefined;
@@ -135,9 +138,9 @@ async function goalOf(
   if (to !== undefined) {
     const first = history.find((checkpoint) => placeOf(checkpoint) > to);
     if (!first) return undefined;
-    const gap = gaps.slice(history[first.number - 1]?.gaps, first.gaps ?? 0).find(({ step }) => step <= to);
+    const gap = gaps.slice(history[first.number - 1]?.gaps, first.gaps ?? 0).find((one) => startOf(one) <= to);
     if (gap) {
-      const nearest = `Go back to step ${first.step} or step ${gap.step - 1}`;
+      const nearest = `Go back to step ${first.step}${first.number > 0 ? ` or step ${startOf(gap) - 1}` : ''}`;
       throw new CheckpointError(`there is no checkpoint after step ${to}, since ${gap.reason}. ${nearest}`);
     }
     return { from: first.number, target: { kind: 'steps', after: to } };
@@ -161,11 +164,12 @@ async function goalOf(
 /**
  * The files that may hold what is otherwise gone. A command can rename, compress or split a file, so once something
  * unrecorded is lost, that is any file which a command made or made longer, unless the undo brings its content back.
+ * Builds write over ignored files all the time, so that casts doubt only on archives, and on files of the old size.
  */
 async function lastCopies(git: Git, workspace: string, work: Work): Promise<Set<BytePath>> {
-  const { files, hasLoss, movedIn, derived, unrecorded } = work;
+  const { files, hasLoss, overwritten, movedIn, derived, unrecorded } = work;
   const kept = new Set<BytePath>();
-  if (!hasLoss && movedIn.size === 0) return kept;
+  if (!hasLoss && !overwritten && movedIn.size === 0) return kept;
   const firstBlobs = [...new Set([...files.values()].flatMap(({ first }) => (isFile(first) ? first.blob : [])))];
   const input = firstBlobs.map((blob) => `${blob}\n`).join('');
   const sizes = (await git.run(['cat-file', '--batch-check=%(objectsize)'], { input })).split('\n');
@@ -177,7 +181,8 @@ async function lastCopies(git: Git, workspace: string, work: Work): Promise<Set<
     const isInRepository = parentsOf(path).some((parent) => unrecorded.has(`${parent}/.git`));
     const size = statOf(workspace, path)?.size ?? 0;
     const hasGrown = size > (isFile(first) ? (comingBack.get(first.blob) ?? 0) : 0);
-    const isSuspect = movedIn.has(path) || (hasLoss && derived.has(path) && hasGrown);
+    const isBackup = overwritten !== undefined && size > 0 && (overwritten.has(size) || ARCHIVE.test(path));
+    const isSuspect = movedIn.has(path) || (derived.has(path) && (isBackup || (hasLoss && hasGrown)));
     if ((isSuspect && !comingBack.has(last.blob)) || (hasLoss && isInRepository && first === 'absent')) kept.add(path);
   }
   return kept;

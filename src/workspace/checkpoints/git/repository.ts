@@ -15,6 +15,7 @@ import type { Environment } from '../../../secrets/index.js';
 import type { Store } from '../../../store/store.js';
 import { namesIn, readSmallFile, replaceFile } from '../../../system/atomic-file.js';
 import { withLock } from '../../../system/lock.js';
+import type { Scope } from '../types.js';
 import { Git } from './git.js';
 
 const IDENTITY_KEY = 'checkpoints/identity';
@@ -44,6 +45,8 @@ export interface Identity {
   /** Where the first checkpoint was taken. */
   host: string;
   portable: boolean;
+  /** The step before which it was taken. Release 0.2.0 kept none. */
+  began?: number;
 }
 
 interface Owner {
@@ -79,9 +82,11 @@ export function identityOf(store: Store, session: string): Promise<Identity | un
   return store.getValue<Identity>(session, IDENTITY_KEY);
 }
 
-export async function ensureIdentity(store: Store, session: string, portable: boolean): Promise<Identity> {
+export async function ensureIdentity(store: Store, { session, portable }: Scope, began?: number): Promise<Identity> {
   const known = await identityOf(store, session);
-  return known ?? (await store.putOnce(session, IDENTITY_KEY, { id: randomUUID(), host: hostname(), portable })).value;
+  return (
+    known ?? (await store.putOnce(session, IDENTITY_KEY, { id: randomUUID(), host: hostname(), portable, began })).value
+  );
 }
 
 export async function ownerOf(folder: string): Promise<Owner | undefined> {

@@ -19,9 +19,9 @@ import {
   type TurnAndStep,
   UnavailableError,
 } from '../types.js';
-import { type Gap, gapWarnings, noteGap, readGaps } from './gaps.js';
+import { type Gap, gapWarnings, noteGap, noteTurn, readGaps } from './gaps.js';
 import { type Findings, type Source, takeSnapshot } from './snapshot.js';
-import { keepInventory } from './unrecorded.js';
+import { isPartial, keepInventory } from './unrecorded.js';
 
 const OFF_KEY = 'checkpoints/off';
 
@@ -50,8 +50,9 @@ export async function recordCheckpoint(repository: Repository, source: Source, o
 
   let latest = previous;
   const hasActed = kind === 'step' || (!opensTurn && activity?.until !== 0);
+  const mayDiffer = !isSame || found.unrecorded.length > 0 || isPartial(found.inventory);
   const isNewStep = kind === 'step' && (previous?.cause.kind !== 'step' || previous.step !== step);
-  if (gaps.length > 0 || isNewStep || (hasActed && (!isSame || found.unrecorded.length > 0))) {
+  if (gaps.length > 0 || isNewStep || (hasActed && mayDiffer)) {
     const isBlind = gaps.some(({ missing }) => missing === 'baseline') || (gaps.length > 0 && !hasActed);
     latest = await appendStep(
       repository,
@@ -66,6 +67,7 @@ export async function recordCheckpoint(repository: Repository, source: Source, o
   if (opensTurn || (kind === 'baseline' && latest === previous && !isSame)) {
     const place = { turn: Math.max(turn, position.turn), step: Math.max(occasion.step, step) };
     await append(repository, latest, found, place, { kind: 'baseline' });
+    if (opensTurn && !repository.portable) await noteTurn(repository.store, repository.session, turn);
   }
   // The checkpoint stands, whatever becomes of these.
   await keepInventory(repository, found.inventory).catch(() => {});
@@ -105,6 +107,7 @@ export async function appendStep(
   });
   if (movedIn.length > 0) notes.movedIn = movedIn;
   if (found.unrecorded.length > 0) notes.unrecorded = found.unrecorded;
+  if (latest && isPartial(found.inventory)) notes.unsearched = [found.since, Date.now() + 1];
   if (activity?.dictated && gaps.length === 0) notes.dictated = true;
   const closed = (latest?.gaps ?? 0) + gaps.length;
   return append(repository, latest, found, position, { kind: 'step', ...notes }, closed || undefined);

@@ -32,6 +32,8 @@ export interface Findings extends Snapshot {
   unrecorded: UnrecordedChange[];
   /** Files that are new or touched, and yet were made and last written before the snapshot before. */
   old: BytePath[];
+  /** No change since the snapshot before has an earlier time. It is 0 if that is not known. */
+  since: number;
 }
 
 interface SnapshotOptions {
@@ -123,14 +125,15 @@ async function attempt(
     folders: await folderPermissions(workspace, before.details, files),
   };
   const inventory = await takeInventory(workspace, details, isReserved);
-  const unrecorded = await unrecordedChanges(repository, workspace, inventory);
+  const since = Math.max(0, scannedAt - CLOCK_TICK_MS);
+  const unrecorded = await unrecordedChanges(repository, workspace, inventory, since);
   const isOld = ({ birthtimeMs, mtimeMs, nlink }: Stats): boolean =>
-    nlink === 1 && Math.max(birthtimeMs, mtimeMs) < scannedAt - CLOCK_TICK_MS;
+    nlink === 1 && Math.max(birthtimeMs, mtimeMs) < since;
   const draft = { index, recent: where(({ ctimeMs }) => ctimeMs > recentSince) };
   await keepIndex(repository, workspace, { tree, details }, draft);
   // A move touches a file or a folder above it. If nothing was, the file system's clock is behind ours.
-  const old = where(isOld, touched).filter((path) => lastTouched(workspace, path) >= scannedAt - CLOCK_TICK_MS);
-  return { tree, details, inventory, unrecorded, old };
+  const old = where(isOld, touched).filter((path) => lastTouched(workspace, path) >= since);
+  return { tree, details, inventory, unrecorded, old, since };
 }
 
 function lastTouched(workspace: string, path: BytePath): number {
