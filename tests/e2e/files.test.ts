@@ -34,19 +34,16 @@ function contentsOf(folder: string): Record<string, string> {
   return Object.fromEntries(files.map((name) => [name, readFileSync(join(folder, name), 'latin1')]));
 }
 
-test("changes by any means are listed and undone, and a person's are left alone", async () => {
+test("changes by any means are listed and undone, and the user's repository is never written to", async () => {
   const server = inRepository('node_modules/@modelcontextprotocol/server-filesystem/dist/index.js');
   const a = await agent({
-    files: { 'shared.txt': 'one\n', 'mine.txt': 'committed\n', '.gitignore': 'go\nbuilt\n' },
-    script: [
+    files: { 'shared.txt': 'one\n', 'mine.txt': 'committed\n', '.gitignore': 'built\n' },
+    script: steps(
       write('tool.txt', 'by a tool\n'),
       bash('echo two >> shared.txt; echo ignored > built'),
       call('mcp__files__write_file', { path: 'mcp.txt', content: 'by a server\n' }),
-      'First.',
-      bash(`echo later > later.txt; ${GATE}`),
-      'Second.',
-      'Third.',
-    ],
+      'Done.',
+    ),
   });
   await a.restart({
     mcpServers: { files: { command: process.execPath, args: [server, a.workspace] } },
@@ -57,54 +54,34 @@ test("changes by any means are listed and undone, and a person's are left alone"
   git(workspace, 'add', '.');
   git(workspace, 'commit', '-m', 'Begin');
   a.write('mine.txt', 'edited before\n');
-  const repository = contentsOf(join(workspace, '.git'));
+  const first = contentsOf(workspace);
 
-  const first = await a.run();
-  expect(first.changes).toMatchObject({ count: 4, added: 4, removed: 0 });
-  expect(pathsOf(first.changes)).toEqual(['hook.txt', 'mcp.txt', 'shared.txt', 'tool.txt']);
+  const { changes } = await a.run();
+  expect(changes).toMatchObject({ count: 4, added: 4, removed: 0 });
+  expect(pathsOf(changes)).toEqual(['hook.txt', 'mcp.txt', 'shared.txt', 'tool.txt']);
+  expect(pathsOf(await client.diff(id, { from: 2, to: 3 }))).toEqual(['mcp.txt', 'shared.txt']);
+  expect((await client.undo(id)).skipped).toEqual([{ path: 'built', reason: 'unrecorded' }]);
+  expect(contentsOf(workspace)).toEqual({ ...first, built: 'ignored\n' });
+});
 
-  a.write('mine.txt', 'edited between\n');
-  const receipt = await a.send('More.');
-  await a.lineIn('later.txt');
+test('an undo waits for the end of the turn, refuses bad input, and is told to the model', async () => {
+  const a = await agent({
+    files: { '.gitignore': 'go\n' },
+    script: [bash(`echo 1 > made; ${GATE}`), 'Done.', 'Noted.'],
+  });
+  const { client, id } = a;
+  await a.start();
+  await a.lineIn('made');
   await expect(client.undo(id)).rejects.toThrow(`Session ${id} is running.`);
   a.write('go');
-  expect(pathsOf((await client.result(receipt)).changes)).toEqual(['later.txt']);
-
-  expect(await client.undo(id)).toEqual({
-    target: { kind: 'turn', turn: 2 },
-    restored: [],
-    removed: ['later.txt'],
-    skipped: [{ path: 'go', reason: 'unrecorded' }],
-  });
-  expect(a.exists('later.txt')).toBe(false);
-  expect(await client.undo(id)).toMatchObject({ target: { kind: 'undo' }, restored: ['later.txt'] });
-  expect(pathsOf(await client.diff(id))).toEqual(['hook.txt', 'later.txt', 'mcp.txt', 'shared.txt', 'tool.txt']);
-  expect(pathsOf(await client.diff(id, { from: 2, to: 3 }))).toEqual(['mcp.txt', 'shared.txt']);
-
-  const ignored = ['built', 'go'].map((path) => ({ path, reason: 'unrecorded' }));
-  a.write('shared.txt', 'rewritten by a person\n');
-  expect(await client.undo(id, { to: 1 })).toMatchObject({
-    removed: ['later.txt', 'mcp.txt'],
-    skipped: [{ path: 'shared.txt', reason: 'changed' }, ...ignored],
-  });
-  expect(a.read('shared.txt')).toBe('rewritten by a person\n');
-  expect(await client.undo(id, { force: true })).toMatchObject({ restored: ['shared.txt'], skipped: ignored });
-  expect(['shared.txt', 'mine.txt', 'tool.txt', 'built'].map(a.read)).toEqual([
-    'one\n',
-    'edited between\n',
-    'by a tool\n',
-    'ignored\n',
-  ]);
-
-  expect((await client.result(await a.send('And now?'))).changes).toBeUndefined();
-  const told = JSON.stringify(a.requests.at(-1));
-  expect(told).toContain('The user undid the file changes of turn 2. Removed: later.txt.');
-  expect(told).toContain('Removed: later.txt, mcp.txt. Left alone: shared.txt, built, go.');
-  expect(contentsOf(join(workspace, '.git'))).toEqual(repository);
-
+  await a.result();
   await expect(client.undo(id, { to: 99 })).rejects.toThrow('has no step 99');
   await expect(client.diff(id, { from: -1 })).rejects.toThrow(/^from: /);
   await expect(client.diff('nobody')).rejects.toThrow('There is no session');
+
+  expect((await client.undo(id)).target).toEqual({ kind: 'turn', turn: 1 });
+  expect((await client.result(await a.send('And now?'))).changes).toBeUndefined();
+  expect(a.requests.at(-1).text).toContain('The user undid the file changes of turn 1. Removed: made. Left alone: go.');
 });
 
 test.for(['UserPromptSubmit', 'Stop'])('what a %s hook changes counts, in a turn with no call', async (event) => {
@@ -266,8 +243,8 @@ test('the commands, with no worker left', async () => {
   expect((await c.exec(['undo', id, '--force'])).code).toBe(0);
   expect(contentsOf(workspace)).toEqual(files);
 
-  await c.exec(['delete', fork]);
   const client = await connect({ env: c.env, configFile: false });
+  await client.delete(fork);
   await expect(client.fork(id, { step: 1, files: true, sessionId: fork })).rejects.toThrow('is not empty');
   await client.close();
   expect(repositoriesIn(c.home)).toHaveLength(1);

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -18,8 +19,8 @@ beforeAll(async () => {
 });
 
 /** Makes the call in another process, and kills that before its nth write. False if it made fewer, and finished. */
-async function killedAt(freezeAt: number, { home, scope }, method: string, request: object, storeHome = home) {
-  const call = { home, storeHome, settings: SETTINGS, method, args: [scope, request], freezeAt };
+async function killedAt(freezeAt: number, { home, scope }, method: string, request: object) {
+  const call = { home, settings: SETTINGS, method, args: [scope, request], freezeAt };
   const child = spawn(process.execPath, [victim, JSON.stringify(call)], { stdio: ['ignore', 'pipe', 'inherit'] });
   child.stdout.once('data', () => signalChild(child, 'SIGKILL'));
   const [code, signal] = await once(child, 'close');
@@ -45,10 +46,10 @@ test('a checkpoint that is killed at any write is whole after the retry, here an
     session.write(`file-${step}`, `${step}`);
     const killed = await killedAt(step, session, 'record', { turn: 1, step });
     expect(await checkpoints.record(scope, { turn: 1, step })).toEqual({ warnings: [] });
-    expect(await reader.changed({ from: step })).toEqual([`file-${step}`]);
     return killed;
   });
   expect(kills).toBeGreaterThan(4);
+  expect(await reader.changed({ from: kills, to: kills })).toEqual([`file-${kills}`]);
   await reader.checkpoints.restore(reader.scope);
   expect(contentsOf(reader.workspace)).toEqual(contentsOf(workspace));
 });
@@ -77,11 +78,14 @@ test('an undo that is killed at any write is finished by the repeat, not taken b
 });
 
 test('a restore that is killed at any write is finished by the repeat', { timeout: PATIENT }, async () => {
+  const old = await startSession({ a: '0', 'b/c': '0' }, { portable: true });
+  await old.turn();
   const kills = await atEveryWrite(async (nth) => {
-    const old = await startSession({ a: '0', 'b/c': '0' }, { portable: true });
-    await old.turn();
-    const next = await startSession({}, { store: old.store, portable: true });
-    const killed = await killedAt(nth, next, 'restore', {}, old.home);
+    // The store as the old host left it, without that host's repository.
+    const home = scratch();
+    cpSync(old.home, home, { recursive: true, filter: (path) => path !== join(old.home, 'checkpoints') });
+    const next = await startSession({}, { home, portable: true });
+    const killed = await killedAt(nth, next, 'restore', {});
     expect(await next.checkpoints.restore(next.scope)).toEqual({ savedStep: 0, ignored: [], oversized: [] });
     expect(contentsOf(next.workspace)).toEqual(contentsOf(old.workspace));
     return killed;

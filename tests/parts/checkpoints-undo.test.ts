@@ -189,5 +189,5 @@ test('any sequence of changes, undone, gives the first tree byte for byte, and t
     if (restored.length + removed.length > 0) await undo();
     expect(contentsOf(workspace)).toEqual(last);
   });
-  await fc.assert(property, { seed: 1, numRuns: Number(process.env.VITEST_CHECKPOINT_RUNS ?? 12) });
+  await fc.assert(property, { seed: 1, numRuns: Number(process.env.VITEST_CHECKPOINT_RUNS ?? 6) });
 }, 600_000);

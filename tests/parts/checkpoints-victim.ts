@@ -7,15 +7,15 @@ import { syncBuiltinESMExports } from 'node:module';
 import { openFileStore } from '../../src/store/files/file-store.js';
 import { Checkpoints } from '../../src/workspace/checkpoints/index.js';
 
-const { home, storeHome, settings, method, args, freezeAt } = JSON.parse(process.argv[2]);
-const store = await openFileStore(storeHome, 'default');
+const { home, settings, method, args, freezeAt } = JSON.parse(process.argv[2]);
+const store = await openFileStore(home, 'default');
 
 let writes = 0;
 for (const name of ['linkSync', 'renameSync', 'unlinkSync']) {
   const write = fs[name];
   fs[name] = (...paths) => {
-    // Clearing away a draft changes nothing that anyone reads.
-    if (!String(paths.at(-1)).endsWith('.tmp') && ++writes === freezeAt) {
+    // Nobody reads a draft or a scratch file, and nothing has happened before the lock is taken.
+    if (!/\.tmp$|\/(scratch|lock)\/[^/]+$/.test(String(paths.at(-1))) && ++writes === freezeAt) {
       fs.writeSync(1, 'frozen');
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60_000);
       process.exit(1);
