@@ -1,5 +1,5 @@
 # scripts/check-image.mjs runs these steps as plain commands.
-FROM node:24.16.0-bookworm-slim AS build
+FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
@@ -10,7 +10,7 @@ RUN npm run build
 # The chat platforms' SDKs are optional peers. Once they are required, they outlast the pruning.
 RUN npm pkg delete devDependencies peerDependenciesMeta && npm prune --ignore-scripts --no-audit --no-fund
 
-FROM node:24.16.0-bookworm-slim
+FROM node:24-bookworm-slim
 # Add here whatever else your agents' commands need.
 RUN apt-get update \
   && apt-get install --yes --no-install-recommends ca-certificates git tini \
