@@ -1,11 +1,14 @@
 /** Chats from end to end: `perdure serve` in real processes, on Temporal, against the strict stand-ins. Each group of tests shares its processes. */
 import { randomInt } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { Client, Connection } from '@temporalio/client';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
+import { openStore } from '../../src/store/open-store.js';
+import { ROLLOVER_EVENTS } from '../../src/workflows/chats.js';
 import { cli } from '../support/cli.js';
+import { atEnd, shared } from '../support/lifetime.js';
 import { serve } from '../support/loopback.js';
 import { replayFailures } from '../support/replay.js';
 import { scratch } from '../support/scratch.js';
@@ -32,6 +35,7 @@ const replies = {
   },
   run: bash('printf done'),
   veiled: bash(`printf ${FORBIDDEN} ${'x'.repeat(5000)}END`),
+  ramble: { text: `\`\`\`\n${prose(100)}`, stream: { fault: 'hang' } },
   slow: bash('sleep 120'),
   missing: { error: { status: 404, type: 'not_found_error', message: 'model: gone' } },
   fail: { error: { status: 401, type: 'authentication_error', message: 'No.' } },
@@ -51,30 +55,24 @@ const script = async ({ lastText, results, model }) => {
 let telegram: Awaited<ReturnType<typeof strictTelegram>>;
 let here: Awaited<ReturnType<typeof cli>>;
 let temporal: Client;
-const cleanUps: (() => unknown)[] = [];
-const cleanUp = (work): void => void cleanUps.unshift(work);
 
 async function setUp({ channels = {}, ...config }: any = {}): Promise<void> {
   telegram = await strictTelegram();
-  cleanUp(telegram.close);
+  atEnd(telegram.close);
   const settings = { token: TOKEN, apiUrl: telegram.apiUrl, allowFrom: [String(USER)] };
   here = await cli({
     script,
-    cleanUp,
     config: {
       logLevel: 'info',
+      checkpoints: { enabled: false },
       permissions: { defaultMode: 'acceptEdits', allow: ['Bash(sleep *)'], ask: ['Bash(printf *)'] },
       channels: { telegram: settings, ...channels },
       ...config,
     },
   });
   const connection = await Connection.connect({ address: here.env.TEMPORAL_ADDRESS });
-  cleanUp(() => connection.close());
+  atEnd(() => connection.close());
   temporal = new Client({ connection });
-}
-
-async function tearDown(): Promise<void> {
-  for (const work of cleanUps.splice(0)) await work();
 }
 
 const startServe = (...args: string[]) =>
@@ -86,8 +84,10 @@ const postsIn = (chat: number, progress = false) =>
 const textsIn = (chat: number) => postsIn(chat).map(({ text }) => text);
 const relayOf = (chat: number) => temporal.workflow.getHandle(`${here.queue}.chat@telegram:${chat}`);
 const pendingIn = async (workflow) => (await workflow.describe()).raw.pendingActivities;
-const replayed = async (workflow) =>
-  replayFailures([{ workflowId: workflow.workflowId, history: await workflow.fetchHistory() }]);
+/** They are replayed together, since loading the workflows costs more than a replay. */
+const histories = [];
+const keepHistory = async (workflow) =>
+  histories.push({ workflowId: workflow.workflowId, history: await workflow.fetchHistory() });
 
 /** Waits for a post in the chat that has `text` in it. */
 const told = (chat: number, text: string) =>
@@ -135,25 +135,25 @@ describe('a bot at work', () => {
       return { check: fail, listen: fail };
     };`,
   };
-  const hook = (name: string) => [{ hooks: [{ type: 'command', command: `(cat; echo) >> ${join(folder, name)}` }] }];
   let server: ReturnType<typeof startServe>;
   let feishu: StrictFeishu;
   let slack: StrictSlack;
   const connectionOf = (name: string) => temporal.workflow.getHandle(`${here.queue}.channel.${name}`);
-  const story = (title: string, body: (chat: number) => Promise<void>) => test.concurrent(title, () => body(newChat()));
+  const serverEnd = () => server.done.then(({ stderr }) => expect.fail(`serve has ended: ${stderr.slice(-3000)}`));
+  const story = (title: string, body: (chat: number) => Promise<void>) =>
+    test.concurrent(title, () => Promise.race([body(newChat()), serverEnd()]));
 
-  beforeAll(async () => {
+  const started = shared(async () => {
     folder = scratch(files);
     [feishu, slack] = await Promise.all([StrictFeishu.start(), StrictSlack.start()]);
-    cleanUp(() => Promise.all([feishu.close(), slack.close()]));
+    atEnd(() => Promise.all([feishu.close(), slack.close()]));
     const transcriber = await serve(async (request, response) => {
       const isClear = (await buffer(request)).includes('clear');
       response.writeHead(isClear ? 200 : 400).end(isClear ? '{"text":"Ship it."}' : 'Too noisy');
-    }, cleanUp);
+    }, atEnd);
     await setUp({
       transcription: { baseUrl: transcriber, model: 'whisper-1' },
       fallbackModels: [HAIKU],
-      hooks: { MessageReceived: hook('in'), MessageSent: hook('out') },
       channels: {
         feishu: { ...APP, apiUrl: feishu.server.url, allowFrom: [feishu.userId] },
         slack: { ...TOKENS, apiUrl: `${slack.server.url}/api`, allowFrom: [slack.userId] },
@@ -168,7 +168,7 @@ describe('a bot at work', () => {
     });
     server = startServe();
   });
-  afterAll(tearDown);
+  beforeAll(() => started());
 
   story('a stranger with a listed name is not heard, and a repeat does nothing', async (chat) => {
     telegram.write('', { chat, user: STRANGER, voice: { file_id: 'of-a-stranger' } });
@@ -264,7 +264,7 @@ describe('a bot at work', () => {
     telegram.write('ask', { chat });
     await vi.waitFor(() => expect(textsIn(chat).filter((text) => text.startsWith('Which'))).toHaveLength(2), PATIENTLY);
     await talk(chat, '/green', '→ /green');
-    expect(await replayed(relayOf(chat))).toEqual([]);
+    await keepHistory(relayOf(chat));
   });
 
   story('a long turn shows typing and one progress message, and /stop ends it', async (chat) => {
@@ -279,21 +279,31 @@ describe('a bot at work', () => {
     );
   });
 
+  story('/stop posts what the reply had said so far, once', async (chat) => {
+    const store = await openStore({ home: here.home, namespace: 'default' });
+    telegram.write('ramble', { chat });
+    const follow = AbortSignal.timeout(PATIENTLY.timeout);
+    for await (const { type } of store.readFeed(`chat@telegram:${chat}`, { follow })) if (type === 'delta') break;
+    await store.close();
+    await talk(chat, '/stop', 'Stopped.');
+    const [said] = textsIn(chat);
+    expect(textsIn(chat)).toEqual([prose(100).slice(0, said.length), 'Stopped.']);
+  });
+
   story('a message during a turn does not cost the reply that was being written, nor does a rollover', async (chat) => {
     telegram.write('hold', { chat });
     await reached.opened;
     telegram.write('also this', { chat });
-    for (let count = 0; count < 50; count++) telegram.write('/help', { chat });
     await talk(chat, '/status', 'Session:');
     const relay = relayOf(chat);
-    await vi.waitUntil(
-      () => relay.describe().then(({ runId, raw }) => runId !== raw.workflowExecutionInfo.firstRunId),
-      PATIENTLY,
-    );
+    const { runId } = await relay.describe();
+    // A signal is the cheapest way to lengthen a history.
+    await Promise.all(Array.from({ length: ROLLOVER_EVENTS }, () => relay.signal('wake')));
+    await vi.waitUntil(async () => (await relay.describe()).runId !== runId, { ...PATIENTLY, interval: 200 });
     held.open();
     await told(chat, 'Echo: also this');
-    expect(textsIn(chat).slice(51)).toEqual(['Echo: hold', 'Echo: also this']);
-    expect(await replayed(relay)).toEqual([]);
+    expect(textsIn(chat).slice(1)).toEqual(['Echo: hold', 'Echo: also this']);
+    await keepHistory(relay);
   });
 
   story('a failure and a downgrade are said plainly', async (chat) => {
@@ -306,7 +316,7 @@ describe('a bot at work', () => {
 
   story('a session that cannot open says so, and its chat is not stuck', async (chat) => {
     await schedule(chat, 'elsewhere', { workspace: folder });
-    await told(chat, 'roots');
+    expect((await told(chat, 'roots')).text).toMatch(/^I could not begin, so your message was not read\./);
     await talk(chat, 'again', 'Echo: again');
     expect(textsIn(chat)).toHaveLength(2);
   });
@@ -318,9 +328,12 @@ describe('a bot at work', () => {
     expect(textsIn(chat)).toHaveLength(1);
   });
 
-  story('what is forwarded is labelled, and is neither a command nor an answer', async (chat) => {
+  story('a forward is labelled and an edit refused, and neither is a command or an answer', async (chat) => {
     await talk(chat, '/new', 'Echo: [forwarded] /new', { forward_origin: { type: 'hidden_user' } });
     const question = await talk(chat, 'ask', 'Which colour?');
+    const message = telegram.write('/status', { chat });
+    telegram.push({ edited_message: { ...message, text: 'Red', edit_date: 1 } });
+    await told(chat, 'Edits are not passed on. Send a new message.');
     await talk(chat, 'Red', 'I will read that once', { forward_origin: { type: 'hidden_user' } });
     expect(question.buttons).toContain('Red');
   });
@@ -336,7 +349,7 @@ describe('a bot at work', () => {
     await resting(chat);
     await approveFromOutside(chat);
     await told(chat, 'Result: done');
-    expect(await replayed(relayOf(chat))).toEqual([]);
+    await keepHistory(relayOf(chat));
   });
 
   story('a request of which a part could not be posted has no buttons', async (chat) => {
@@ -376,17 +389,22 @@ describe('a bot at work', () => {
     await server.said(/The connection to Feishu was cut/);
   });
 
-  story('hooks are told the channel and the sender', async (chat) => {
-    await talk(chat, 'hello', 'Echo: hello');
-    for (const [name, message] of Object.entries({ in: 'hello', out: 'Echo: hello' })) {
-      const lines = () => readFileSync(join(folder, name), 'utf8').split('\n');
-      const line = await vi.waitUntil(
-        () => existsSync(join(folder, name)) && lines().find((text) => text.includes(`"${message}"`)),
-        PATIENTLY,
-      );
-      expect(line).toContain('"channel":"telegram","sender":"telegram:42"');
-    }
+  story('a send is not given up, however often it is turned away', async (chat) => {
+    telegram.state.faultsIn[chat] = ['front_server', 'front_server', 'front_server'];
+    await talk(chat, '/help', 'These commands work too');
+    expect(telegram.state.faultsIn[chat]).toEqual([]);
   });
+
+  story(
+    "the platform's wait is honoured, and a send that is never confirmed is not repeated without end",
+    async (chat) => {
+      telegram.state.faultsIn[chat] = ['rate_limit', 'unanswered', 'unanswered', 'unanswered'];
+      await talk(chat, '/help', 'could not be posted');
+      expect(textsIn(chat).slice(0, -1)).toEqual(Array(3).fill(expect.stringContaining('These commands')));
+      const [limited, next] = telegram.state.calls.filter(({ body }) => body.chat_id === String(chat));
+      expect(next.at - limited.at).toBeGreaterThanOrEqual(1990);
+    },
+  );
 
   story('doctor checks each channel', async () => {
     const { stdout } = await here.exec(['doctor']);
@@ -410,6 +428,8 @@ describe('a bot at work', () => {
     expect((await connectionOf('removed').describe()).status.name).toBe('COMPLETED');
   });
 
+  test('the histories of these chats replay', async () => expect(await replayFailures(histories)).toEqual([]));
+
   test('a dead channel says why in Temporal and in the log, and no secret is in either', async () => {
     await server.said(/No way in/);
     const pending = JSON.stringify(await pendingIn(connectionOf('broken')));
@@ -426,16 +446,19 @@ describe('two servers that share a bot', () => {
   const [chat, watched, other] = [newChat(), newChat(), newChat()];
   let first: ReturnType<typeof startServe>;
   let second: typeof first;
+  let hooked: string;
 
-  beforeAll(async () => {
-    await setUp({ worker: { heartbeatSeconds: 2 } });
+  const started = shared(async () => {
+    hooked = join(scratch({ hooked: '' }), 'hooked');
+    const hook = [{ hooks: [{ type: 'command', command: `cat >> ${hooked}; echo >> ${hooked}` }] }];
+    await setUp({ worker: { heartbeatSeconds: 3 }, hooks: { MessageReceived: hook, MessageSent: hook } });
     first = startServe('--no-worker');
     await here.worker();
     await Promise.all([watched, chat].map((waiting) => talk(waiting, 'run', 'May I use').then(() => resting(waiting))));
     second = startServe('--no-worker');
     await second.said(/Listening on/);
-  }, 300_000);
-  afterAll(tearDown);
+  });
+  beforeAll(() => started());
 
   test('neither a stranger nor a click from another chat decides', async () => {
     await telegram.click('Deny', { user: STRANGER });
@@ -464,19 +487,16 @@ describe('two servers that share a bot', () => {
     expect(here.requests).toHaveLength(5);
   });
 
-  test('a send is not given up, however often it is turned away', async () => {
-    await vi.waitUntil(() => telegram.posted.every(({ buttons }) => !buttons), PATIENTLY);
-    telegram.state.faults.push('front_server', 'front_server', 'front_server');
-    await talk(other, 'patience', 'Echo: patience');
-    expect(telegram.state.faults).toEqual([]);
-  });
-
-  test("the platform's wait is honoured, and a send that is never confirmed is not repeated without end", async () => {
-    const last = newChat();
-    telegram.state.faults.push('rate_limit', 'unanswered', 'unanswered', 'unanswered');
-    await talk(last, 'unlucky', 'could not be posted');
-    expect(textsIn(last).slice(0, -1)).toEqual(Array(3).fill('Echo: unlucky'));
-    const [limited, next] = telegram.state.calls.filter(({ body }) => body.text === 'Echo: unlucky');
-    expect(next.at - limited.at).toBeGreaterThanOrEqual(1990);
+  test('hooks are told the channel and the sender', async () => {
+    for (const message of ['during the outage', 'Echo: during the outage']) {
+      const line = await vi.waitUntil(
+        () =>
+          readFileSync(hooked, 'utf8')
+            .split('\n')
+            .find((text) => text.includes(`"${message}"`)),
+        PATIENTLY,
+      );
+      expect(line).toContain('"channel":"telegram","sender":"telegram:42"');
+    }
   });
 });

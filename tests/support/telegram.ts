@@ -43,6 +43,8 @@ export async function strictTelegram() {
     updates: [] as any[],
     count: 0,
     faults: [] as Fault[],
+    /** The same, for one chat alone. */
+    faultsIn: {} as Record<number, Fault[]>,
     down: false,
     /** The chats in which every edit fails. */
     uneditable: [] as number[],
@@ -58,7 +60,7 @@ export async function strictTelegram() {
 
   function post(body, content: Partial<Posted>) {
     if (content.text?.includes(FORBIDDEN)) throw new Refusal(400, 'Bad Request: forbidden words');
-    const fault = state.faults.shift();
+    const fault = (state.faultsIn[body.chat_id] ?? state.faults).shift();
     if (fault && fault !== 'unanswered') throw FAULTS[fault];
     const chat = {
       id: String(body.chat_id),
@@ -97,7 +99,7 @@ export async function strictTelegram() {
       if (!files.has(file_id)) throw new Refusal(400, 'Bad Request: file is too big');
       return { file_path: `documents/${file_id}` };
     },
-    async getUpdates({ offset = 0, timeout = 0 }, gone: AbortSignal) {
+    async getUpdates({ offset = 0, timeout = 0, allowed_updates }, gone: AbortSignal) {
       state.polling?.abort();
       const displaced = new AbortController();
       state.polling = displaced;
@@ -105,6 +107,7 @@ export async function strictTelegram() {
       if (state.updates.length === 0 && timeout > 0) {
         await once(arrivals, 'update', { signal: AbortSignal.any([gone, displaced.signal]) }).catch(() => {});
       }
+      state.updates = state.updates.filter((update) => allowed_updates.some((kind) => kind in update));
       if (!displaced.signal.aborted || gone.aborted) return state.updates;
       state.conflicts++;
       throw new Refusal(409, 'Conflict: terminated by other getUpdates request');
@@ -140,10 +143,13 @@ export async function strictTelegram() {
     ...(thread && { message_thread_id: thread, is_topic_message: true }),
   });
 
+  let lastWritten: { text: string };
+
   /** Returns the message, which `push` can deliver again. `fields` replaces any of it. */
   function write(text: string, { chat = USER, thread = undefined as number, user = USER, ...fields }: any = {}) {
     const message = { message_id: state.count + 1, from: person(user), ...placeOf(chat, thread), text, ...fields };
     push({ message });
+    lastWritten = message;
     return message;
   }
 
@@ -175,6 +181,11 @@ export async function strictTelegram() {
         ...(where === 'thread' && { thread: TOPIC, reply_to_message: { from: BOT, forum_topic_created: {} } }),
         ...(from && { from: { ...person(9), is_bot: true } }),
         ...(file && { document: { file_id: upload(file.data), file_name: file.name, mime_type: file.mediaType } }),
+      });
+    },
+    revise(text = lastWritten.text) {
+      push({
+        edited_message: { ...lastWritten, text: text.replace('@bot', `@${BOT.username}`), edit_date: state.count },
       });
     },
     posts: () => posts,
