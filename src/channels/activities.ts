@@ -5,7 +5,7 @@ import { clip, messageOf } from '../policy/text.js';
 import { listen, startConnection, wakeRelays } from './inbound/listen.js';
 import { passOn, waitingFor } from './inbound/pass-on.js';
 import { edit, poster } from './outbound/post.js';
-import { rest, watch } from './outbound/watch.js';
+import { rester, watch } from './outbound/watch.js';
 import type { Channel } from './platforms.js';
 
 /** Shares of the heartbeat timeout. By default that is a heartbeat in 30 s for `listen`, and in 4 s for the others. */
@@ -17,18 +17,22 @@ const LONGEST_PAUSE_MS = 60_000;
 
 export function channelActivities(channel: Channel): ChannelActivities {
   const post = poster(channel);
+  const rest = rester(channel);
   // `listen` is one activity for years, so its pauses go by the failures since it last connected.
   const connection = { failures: 0, bookmark: undefined as string | undefined };
   let wokenAt = 0;
+  let nextAttempt = 1;
   return {
     listen: (line) => {
       const context = Context.current();
       connection.bookmark = context.info.heartbeatDetails ?? line.bookmark;
+      // Another process had the attempt before this one, and may have died.
+      const isTakeover = context.info.attempt !== nextAttempt;
+      nextAttempt = context.info.attempt + 1;
       const pace = { failures: () => ++connection.failures, details: () => connection.bookmark };
       const work = async (signal: AbortSignal): Promise<void> => {
         if (await startConnection(channel, { ...line, bookmark: connection.bookmark })) return;
-        // To begin listening may be to take over from a process that has died.
-        if (Date.now() - wokenAt > WAKE_PAUSE_MS) {
+        if (isTakeover && Date.now() - wokenAt > WAKE_PAUSE_MS) {
           wokenAt = Date.now();
           void wakeRelays(channel);
         }
@@ -40,7 +44,7 @@ export function channelActivities(channel: Channel): ChannelActivities {
     waitingFor: (route, message) => attempt(channel, () => waitingFor(channel, route, message)),
     passOn: (route, arrival, waiting) => attempt(channel, () => passOn(channel, route, arrival, waiting)),
     watch: (route, reading) => attempt(channel, (signal) => watch(channel, route, reading, signal)),
-    rest: (route, cursor) => attempt(channel, (signal) => rest(channel, route, cursor, signal)),
+    rest: (route, cursor) => attempt(channel, (signal) => rest(route, cursor, signal)),
     post: (route, what) => attempt(channel, () => post(route, what)),
     edit: (route, what) => attempt(channel, () => edit(channel, route, what, Context.current().info.attempt)),
   };

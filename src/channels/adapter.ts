@@ -17,7 +17,7 @@ export interface ChannelAdapter {
   /**
    * Hands over what arrives until `signal` aborts, and then resolves. It rejects if the connection is lost or goes silent,
    * and is then called again after a pause. What bots write, this one included, is not handed over, and nor are the
-   * platform's notices. Every other message is: one of an unknown kind with `unreadable` set.
+   * platform's notices. Every other message is: an edit, or one of an unknown kind, with `unreadable` set.
    */
   listen(listener: Listener, signal: AbortSignal): Promise<void>;
 
@@ -78,6 +78,11 @@ export type CreateAdapter<Settings> = (settings: Settings) => ChannelAdapter | P
 /** The `unreadable` of a message that is of no kind that its adapter knows. */
 export function unknownKind(kind: string): string {
   return `This kind of message (${kind}) is not supported. Send it as text or as a file.`;
+}
+
+/** An edit is refused, since the session may have acted on the first text. `time` tells a message's edits apart. */
+export function refusedEdit(message: ChatMessage, time: string | number): ChatMessage {
+  return { ...message, id: `${message.id} ${time}`, unreadable: 'Edits are not passed on. Send a new message.' };
 }
 
 /** A server or its proxy turned the request away. After a 504 it may have been carried out. */

@@ -14,12 +14,12 @@ import type { Service } from '../service/index.js';
 import { connectClient, loadDataConverter, type TemporalTarget } from '../worker/locate.js';
 import { logTemporalTo } from '../worker/logger.js';
 import { channelActivities } from './activities.js';
-import { startConnection, wakeRelays } from './inbound/listen.js';
+import { lostRestCheck, startConnection } from './inbound/listen.js';
 import { type Channel, configuredChannels } from './platforms.js';
 
 /** Each chat whose session is running holds one. They only wait, so there can be many. */
 const ACTIVITY_SLOTS = 10_000;
-/** How often a process makes sure that the channel's connection workflow runs. Somebody may have ended it. */
+/** How often a process makes sure that the channel's connection workflow runs, and that no waiting chat is forgotten. */
 const CONNECTION_CHECK_MS = 60_000;
 /** A post that is under way gets this long to be recorded, so that it is not made twice. */
 const DRAIN_MS = 10_000;
@@ -73,9 +73,9 @@ export async function runChannels(plan: ChannelsPlan, stopping: AbortSignal): Pr
 }
 
 async function keepConnected(channel: Channel, stopping: AbortSignal): Promise<void> {
-  void wakeRelays(channel);
+  const checkRests = lostRestCheck(channel);
   while (!stopping.aborted) {
-    startConnection(channel).catch((error: unknown) =>
+    Promise.all([startConnection(channel), checkRests()]).catch((error: unknown) =>
       channel.log.warn({ reason: messageOf(error) }, 'The channel cannot reach Temporal'),
     );
     await sleep(CONNECTION_CHECK_MS, undefined, { signal: stopping }).catch(() => {});

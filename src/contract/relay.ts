@@ -5,8 +5,8 @@ import type { Attachment, SessionInput } from './input.js';
 
 export const RELAY_WORKFLOW = 'chatRelay';
 export const CONNECTION_WORKFLOW = 'channelConnection';
-/** How long one `rest` lasts, and so how late news can be if its process dies and no other starts. */
-export const REST_MS = 30 * 60_000;
+/** How long one `rest` lasts. Its process's death wakes the relay sooner, so this only covers a task that was lost. */
+export const REST_MS = 6 * 3_600_000;
 
 /** The channel whose activities a workflow calls. */
 export interface Line {
@@ -68,6 +68,8 @@ export interface Reading {
   /** Only a schedule has spoken in this turn, so nobody is waiting for a sign of life. */
   unattended?: boolean;
   prompts?: OpenPrompt[];
+  /** The chat has been told that the session could not open, which is also why its workflow closes. */
+  notOpened?: boolean;
 }
 
 /** What the session waits for as a message arrives. */

@@ -13,10 +13,18 @@ export async function hasWorker(temporal: Client, name: string): Promise<boolean
   return (await isPolled(temporal, name, ACTIVITY_QUEUE)) || isPolled(temporal, name, WORKFLOW_QUEUE);
 }
 
-async function isPolled({ workflowService, options }: Client, name: string, taskQueueType: number): Promise<boolean> {
+/** The identities of those who have asked the queue for an activity in the last five minutes. */
+export async function activityPollers(temporal: Client, name: string): Promise<string[]> {
+  return (await pollersOf(temporal, name, ACTIVITY_QUEUE)).map(({ identity }) => identity ?? '');
+}
+
+async function pollersOf({ workflowService, options }: Client, name: string, taskQueueType: number) {
   const request = { namespace: options.namespace, taskQueue: { name }, taskQueueType };
-  const { pollers } = await workflowService.describeTaskQueue(request);
-  return pollers.some(({ identity, lastAccessTime }) => {
+  return (await workflowService.describeTaskQueue(request)).pollers;
+}
+
+async function isPolled(temporal: Client, name: string, taskQueueType: number): Promise<boolean> {
+  return (await pollersOf(temporal, name, taskQueueType)).some(({ identity, lastAccessTime }) => {
     const [, pid, host] = /^(\d+)@(.*)$/.exec(identity ?? '') ?? [];
     if (host === hostname()) return stampOf(Number(pid)) !== undefined;
     return Date.now() / 1000 - Number(lastAccessTime?.seconds) < FRESH_SECONDS;

@@ -136,6 +136,21 @@ describe('what is particular to Discord', () => {
     ]);
   });
 
+  it('refuses content of an unknown shape and goes on, in history too, and says what it could not quote', async () => {
+    await discord.say({ text: 'odd' }, { poll: { question: 'in a new shape' } });
+    const heard = await listening(discord.adapter(), '1');
+    const forward = { author: USER, message_snapshots: [{ message: { content: 'news' } }] };
+    await vi.waitUntil(() => heard.bookmark !== '1', PATIENCE);
+    for (const referenced_message of [forward, { author: USER, content: '' }])
+      await discord.say({ text: 'right?', where: 'group', mention: true }, { type: 19, referenced_message });
+    await vi.waitUntil(() => heard.events.length >= 3, PATIENCE);
+    expect(heard.events).toMatchObject([
+      { unreadable: expect.stringContaining('not supported') },
+      { quoted: { text: '[forwarded] news' } },
+      { quoted: { text: expect.stringContaining('did not show') } },
+    ]);
+  });
+
   it('stops short of the daily limit on logins, at which Discord resets the token', async () => {
     discord.logins.remaining = 3;
     await expect(listening(discord.adapter())).rejects.toMatchObject({ retryAfterMs: 60_000 });

@@ -12,7 +12,7 @@ import { splitMarkdown } from '../../src/channels/split.js';
 import { channelsSettings } from '../../src/config/channels.js';
 import { ABILITIES, channelSuite, type Posted, type StandIn } from '../support/channel-suite.js';
 import { listening, PATIENCE } from '../support/listening.js';
-import { APP, BOT, CHATS, endpointAt, refusal, StrictFeishu, textOf } from '../support/strict-feishu.js';
+import { APP, BOT, CHATS, endpointAt, REDUCED_CARD, refusal, StrictFeishu, textOf } from '../support/strict-feishu.js';
 
 async function crabline(): Promise<StandIn> {
   const folder = await mkdtemp(join(tmpdir(), 'perdure-feishu-'));
@@ -47,7 +47,12 @@ async function crabline(): Promise<StandIn> {
 }
 
 channelSuite('Feishu, as Crabline plays it', [], crabline);
-channelSuite('Feishu, played strictly', ABILITIES, StrictFeishu.start);
+// Feishu has no event for an edit.
+channelSuite(
+  'Feishu, played strictly',
+  ABILITIES.filter((ability) => ability !== 'revisions'),
+  StrictFeishu.start,
+);
 
 describe('what is particular to Feishu', () => {
   const chat = { id: CHATS.direct };
@@ -114,6 +119,19 @@ describe('what is particular to Feishu', () => {
     const quotes = (events as ChatMessage[]).map(({ quoted }) => quoted?.text);
     expect(quotes).toEqual(['Text of om_other', 'Text of om_root', undefined, `Text of ${own}`]);
     expect(events[3]?.chat).toEqual({ id: CHATS.group });
+  });
+
+  it("reads a card that is passed on in its original form, as somebody else's words", async () => {
+    const { events } = await listening(feishu.adapter());
+    await sayAs('interactive', REDUCED_CARD, { message_id: 'om_card' });
+    await acknowledged();
+    feishu.next.lookUp = refusal(230011);
+    await sayAs('interactive', { title: '/new', elements: [[{ tag: 'text', text: 'Build failed' }]] });
+    await acknowledged();
+    expect(events).toMatchObject([
+      { text: '[forwarded] Text of om_card', forwarded: true, files: [] },
+      { text: '[forwarded] /new\nBuild failed', forwarded: true },
+    ]);
   });
 
   it('gives a message the same id when it comes again as a new event', async () => {

@@ -245,12 +245,12 @@ describe('what is particular to Slack', () => {
     expect(printed.flatMap((spy) => spy.mock.calls)).toEqual([]);
   });
 
-  it('takes what people write as they typed it, and skips edits, notices and its own files', async () => {
+  it('takes what people write as they typed it, and skips notices and its own files', async () => {
     const heard = await caughtUp();
     slack.push('events_api', { type: 'app_rate_limited' });
     slack.unacknowledged.clear();
     await slack.say({ text: 'joined' }, { subtype: 'channel_join' });
-    await slack.say({ text: '' }, { subtype: 'message_changed', user: undefined, message: { text: 'edited' } });
+    await slack.say({ text: 'made updates to a canvas tab' }, { subtype: 'tabbed_canvas_updated' });
     await slack.say({ text: 'a reminder' }, { user: 'USLACKBOT' });
     await slack.adapter().sendFile(chat, { key, name: 'own.txt', data });
     const text =
@@ -261,11 +261,13 @@ describe('what is particular to Slack', () => {
     const rows = [
       [
         { type: 'raw_text', text: 'a' },
-        { type: 'rich_text', elements: [{ elements: [{ text: 'b' }] }] },
+        { type: 'rich_text', elements: [{ elements: [{ text: 'b ' }, { type: 'user', user_id: 'U7' }] }] },
+        { type: 'raw_number', value: 0 },
       ],
     ];
     await slack.say({ text: 'sums' }, { attachments: [{ blocks: [{ type: 'table', rows }] }] });
     await slack.say({ text: 'new' }, { subtype: 'hologram' });
+    await slack.say({ text: 'odd' }, { files: 'in a new shape' });
     await acknowledged();
     await slack.say({ text: 'a reply', where: 'thread', mention: true }, { subtype: 'thread_broadcast' });
     await slack.say({ text: 'a stranger', where: 'group', mention: true }, { user: 'U666', username: USER });
@@ -274,8 +276,9 @@ describe('what is particular to Slack', () => {
       { text: '@U7 #work @here setup.py [this](https://a.test/?a&b) a@a.test &lt;' },
       { text: '/new' },
       { text: '[forwarded] news', forwarded: true },
-      { text: 'sums\n| a | b |' },
+      { text: 'sums\n| a | b @U7 | 0 |' },
       { unreadable: expect.stringContaining('hologram') },
+      { unreadable: expect.stringContaining('unknown content') },
       { text: 'a reply', addressed: true },
       { sender: { id: 'U666' } },
     ]);

@@ -101,6 +101,12 @@ test.for([
   expect({ event: eventOf({ message }, BOT) }).toMatchObject({ event: expected });
 });
 
+test('passes over a live location that moves', () => {
+  const location = { latitude: 1, longitude: 2, live_period: 900 };
+  const edited_message = { message_id: 1, from: { id: 2 }, chat: { id: 2, type: 'private' }, edit_date: 9, location };
+  expect(eventOf({ edited_message }, BOT)).toBeUndefined();
+});
+
 test('reads a rich message, which has no text of its own', () => {
   const paragraph = (text: unknown) => ({ type: 'paragraph', text });
   const blocks = [

@@ -34,6 +34,8 @@ export const ABILITIES = [
   'idempotency',
   /** It has `codeShown`. */
   'markup',
+  /** It has `revise`. */
+  'revisions',
 ] as const;
 export type Ability = (typeof ABILITIES)[number];
 
@@ -72,6 +74,8 @@ export interface StandIn {
   failNextSend?(fault: 'rate_limit' | 'gone' | 'outage'): void;
   /** The code blocks of each post from this index on, as a parser of the platform's markup that is not ours finds them. */
   codeShown?(from: number): string[][];
+  /** The platform reports a change to the user's last message: an edit, or without `text` one that they did not make. `@bot` is a mention. */
+  revise?(text?: string): void;
   close(): Promise<void>;
 }
 
@@ -201,6 +205,25 @@ export function channelSuite(title: string, abilities: readonly Ability[], start
         ],
       });
     });
+
+    test(
+      'revisions',
+      'refuses an edit, also one that adds a mention, and passes over a change that nobody made',
+      async () => {
+        const first = await say({ text: 'Delete a.txt' });
+        platform.revise();
+        platform.revise('Delete b.txt');
+        const later = await say({ text: 'later' });
+        const refusal = { chat: first.chat, sender: first.sender, unreadable: expect.stringContaining('Edits') };
+        expect(events).toMatchObject([first, refusal, later]);
+        expect(events[1].id).not.toBe(first.id);
+
+        await platform.say({ text: 'anybody?', where: 'group' });
+        platform.revise('@bot anybody?');
+        const addressed = expect.objectContaining({ group: true, addressed: true, unreadable: refusal.unreadable });
+        await vi.waitFor(() => expect(events).toContainEqual(addressed), PATIENCE);
+      },
+    );
 
     test('bots', 'ignores bots', async () => {
       await platform.say({ text: 'beep', from: 'bot' });

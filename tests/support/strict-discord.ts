@@ -78,6 +78,13 @@ export class StrictDiscord implements StandIn {
     this.#add({ channel_id: CHANNELS[where ?? 'direct'], author, content, file, ...fields });
   }
 
+  revise(text?: string): void {
+    const stored = this.#messages.findLast(({ author }) => author === USER);
+    const edit = { content: text?.replace('@bot', `<@${BOT.id}>`), edited_timestamp: new Date().toISOString() };
+    Object.assign(stored, text ? edit : { embeds: [{ type: 'link' }], edited_timestamp: null });
+    this.#announce('MESSAGE_UPDATE', stored);
+  }
+
   posts(): Posted[] {
     return this.#messages
       .filter(({ author }) => author === BOT)
@@ -136,11 +143,14 @@ export class StrictDiscord implements StandIn {
   #add(fields: Omit<Stored, 'id'>): Stored {
     const stored = { id: this.#id(), ...fields };
     this.#messages.push(stored);
-    const guild = stored.channel_id !== CHANNELS.direct && { guild_id: GUILD };
-    this.#dispatch('MESSAGE_CREATE', { ...this.#shown(stored), ...guild });
+    this.#announce('MESSAGE_CREATE', stored);
     // The address that an event carried has expired by the time anybody wants the file.
     this.#signature++;
     return stored;
+  }
+
+  #announce(type: string, stored: Stored): void {
+    this.#dispatch(type, { ...this.#shown(stored), ...(stored.channel_id !== CHANNELS.direct && { guild_id: GUILD }) });
   }
 
   #shown({ file, ...stored }: Stored): object {

@@ -48,6 +48,17 @@ export function textOf(content: string): string {
   return first?.text?.content ?? first?.content?.replace(/^```.*?^```|&#(\d+);/gms, unescaped) ?? '';
 }
 
+/** All that is given of a card of schema 2.0, unless its original is asked for. */
+export const REDUCED_CARD = {
+  title: null,
+  elements: [
+    [
+      { tag: 'img', image_key: 'img_v3' },
+      { tag: 'text', text: '请升级至最新版本客户端，以查看内容' },
+    ],
+  ],
+};
+
 export class StrictFeishu implements StandIn {
   readonly userId = 'ou_user';
   readonly events = new FeishuEvents();
@@ -182,11 +193,14 @@ export class StrictFeishu implements StandIn {
       })
       .get('/im/v1/messages/:id', (c) => {
         const sender = { id: this.sent.some(({ id }) => id === c.req.param('id')) ? APP.appId : this.userId };
-        const item = {
-          sender,
-          msg_type: 'text',
-          body: { content: JSON.stringify({ text: `Text of ${c.req.param('id')}` }) },
-        };
+        const text = `Text of ${c.req.param('id')}`;
+        const card =
+          c.req.query('card_msg_content_type') === 'user_card_content'
+            ? { schema: '2.0', body: { elements: [{ tag: 'markdown', content: text }] } }
+            : REDUCED_CARD;
+        const isCard = sender.id === APP.appId || c.req.param('id').startsWith('om_card');
+        const content = JSON.stringify(isCard ? card : { text });
+        const item = { sender, msg_type: isCard ? 'interactive' : 'text', body: { content } };
         return this.#take('lookUp')?.(c) ?? c.json({ code: 0, data: { items: [item] } });
       })
       .get('/im/v1/messages/:id/resources/:key', (c) => {

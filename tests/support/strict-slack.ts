@@ -101,6 +101,15 @@ export class StrictSlack extends SocketMode implements StandIn {
     });
   }
 
+  revise(text?: string): void {
+    const stored = this.messages.findLast(({ user }) => user === USER);
+    const { channel, ...previous_message } = stored;
+    const edit = { text: text?.replace('@bot', `<@${BOT}>`), edited: { user: USER, ts: this.#ts() } };
+    const { channel: _, ...message } = Object.assign(stored, text ? edit : { attachments: [{ text: 'a preview' }] });
+    if (text?.includes('@bot')) this.announce({ ...stored, type: 'app_mention' });
+    this.announce({ type: 'message', subtype: 'message_changed', channel, ts: this.#ts(), message, previous_message });
+  }
+
   posts(): Posted[] {
     return this.messages
       .filter(({ user }) => user === BOT)

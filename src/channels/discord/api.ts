@@ -11,8 +11,16 @@ const PATIENCE_MS = 30_000;
 export const TRANSFER_PATIENCE_MS = 300_000;
 /** The request is bad, the chat is closed to the bot or gone, or the file is too large. */
 const HOPELESS = [400, 403, 404, 413];
-/** Limits that pass, though they come with such a status: on new private chats, on sending, and on a channel's writes. */
-const PASSING_CODES = [20016, 20028, 20029, 40003, 40004, 40062, 40333];
+/** Limits that pass, though they come with such a status. */
+const PASSING_CODES = Object.values({
+  slowMode: 20016,
+  channelWrites: 20028,
+  serverWrites: 20029,
+  newPrivateChats: 40003,
+  sendingSuspended: 40004,
+  resourceRateLimit: 40062,
+  blockedByCloudflare: 40333,
+});
 const PAUSE_MS = 1000;
 const PAUSES_WHILE_LISTENING = 5;
 

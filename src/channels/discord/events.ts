@@ -1,12 +1,13 @@
 /** Discord's messages and interactions, as the events that the core takes. A thread is a channel with its own id. */
 import { z } from 'zod';
-import { type ChatMessage, type Click, type RemoteFile, type Sender, unknownKind } from '../adapter.js';
+import { type ChatMessage, type Click, type RemoteFile, refusedEdit, type Sender, unknownKind } from '../adapter.js';
 
 /** A plain message and a reply. The other types up to the last known one are notices, such as that of a pin. */
 const WRITTEN = [0, 19];
 const LAST_KNOWN_TYPE = 46;
 const WITHHELD =
   'Discord shows me a message in a server only if it pings me. Leave the ping on in a reply, and mention me, not my role.';
+const NOT_SHOWN = '[Discord did not show its content.]';
 const BUTTON_PRESS = 3;
 
 export const snowflake = z.string().regex(/^\d+$/);
@@ -43,18 +44,28 @@ const body = z.object({
 });
 type Body = z.output<typeof body>;
 
-export const message = body.extend({
+const envelope = z.object({
   id: snowflake,
   type: z.number().default(0),
   channel_id: snowflake,
   guild_id: snowflake.optional(),
+  edited_timestamp: optional,
   author: user,
   mentions: z.array(user).default([]),
   mention_roles: z.array(z.string()).default([]),
-  referenced_message: body.extend({ id: snowflake.optional(), author: user }).nullish(),
-  /** What is forwarded. */
-  message_snapshots: z.array(z.object({ message: body })).default([]),
 });
+
+/** `message_snapshots` is what is forwarded. */
+const content = body.extend({ message_snapshots: z.array(z.object({ message: body })).default([]) });
+type Content = z.output<typeof content>;
+
+const whole = envelope.extend({
+  ...content.shape,
+  referenced_message: content.extend({ id: snowflake.optional(), author: user }).nullish(),
+});
+
+/** Content of an unknown shape counts as none, and is refused. To fail on it would hold up every later message. */
+export const message = whole.or(envelope.transform((bare) => whole.parse(bare)));
 export type Message = z.output<typeof message>;
 
 export const buttonPress = z.object({
@@ -87,12 +98,8 @@ export function chatMessageOf(given: Message, bot: Bot): ChatMessage | undefined
     const named = mentions.find((mentioned) => mentioned.id === userId);
     return userId === bot.id || bot.roles.has(userId) ? '' : named ? `@${senderOf(named).name}` : mention;
   });
-  const forwarded = given.message_snapshots.map(({ message }) => `[forwarded] ${textOf(message)}`);
+  const forwarded = forwardedIn(given);
   const files = filesOf(channel_id, id, attachmentsOf(given));
-  const quoted = repliedTo && {
-    text: textOf(repliedTo),
-    files: repliedTo.id ? filesOf(channel_id, repliedTo.id, repliedTo.attachments) : [],
-  };
   const group = given.guild_id !== undefined;
   const pinged = new RegExp(`<@!?${bot.id}>`).test(written) || mentions.some((mentioned) => mentioned.id === bot.id);
   const isEmpty = written === '' && forwarded.length + files.length === 0;
@@ -107,9 +114,27 @@ export function chatMessageOf(given: Message, bot: Bot): ChatMessage | undefined
     group,
     addressed: pinged || repliedTo?.author.id === bot.id || given.mention_roles.some((role) => bot.roles.has(role)),
     ...(forwarded.length > 0 && { forwarded: true }),
-    ...(quoted && (quoted.text !== '' || quoted.files.length > 0) && { quoted }),
+    ...(repliedTo && { quoted: quotationOf(channel_id, repliedTo) }),
     ...((isEmpty || type > LAST_KNOWN_TYPE) && { unreadable }),
   };
+}
+
+/** Undefined for an update that no person made, such as the preview that Discord adds to a link. */
+export function editOf(update: unknown, bot: Bot): ChatMessage | undefined {
+  const edited = message.safeParse(update).data;
+  if (!edited?.edited_timestamp) return undefined;
+  const event = chatMessageOf(edited, bot);
+  return event && refusedEdit(event, edited.edited_timestamp);
+}
+
+function quotationOf(channelId: string, original: NonNullable<Message['referenced_message']>): ChatMessage['quoted'] {
+  const text = [textOf(original), ...forwardedIn(original)].join('\n').trim();
+  const files = original.id ? filesOf(channelId, original.id, attachmentsOf(original)) : [];
+  return { text: text === '' && files.length === 0 ? NOT_SHOWN : text, files };
+}
+
+function forwardedIn({ message_snapshots }: Content): string[] {
+  return message_snapshots.map(({ message }) => `[forwarded] ${textOf(message)}`);
 }
 
 /** An embed that is not `rich` is only the preview of a link in the text. */
@@ -139,7 +164,7 @@ export function clickOf({ id, channel_id, data, member, user }: z.output<typeof 
   return presser && { kind: 'click', id, chat: { id: channel_id }, sender: senderOf(presser), payload: data.custom_id };
 }
 
-export function attachmentsOf({ attachments, message_snapshots }: Message): z.output<typeof attachment>[] {
+export function attachmentsOf({ attachments, message_snapshots }: Content): z.output<typeof attachment>[] {
   return [...attachments, ...message_snapshots.flatMap(({ message }) => message.attachments)];
 }
 

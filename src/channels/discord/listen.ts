@@ -11,6 +11,7 @@ import {
   buttonPress,
   chatMessageOf,
   clickOf,
+  editOf,
   guild,
   type Message,
   message,
@@ -40,6 +41,7 @@ export async function listen(settings: DiscordSettings, listener: Listener, sign
     };
     const dispatch = (type: string, data: unknown): void => {
       if (type === 'MESSAGE_CREATE') inbox?.add(data);
+      if (type === 'MESSAGE_UPDATE') inbox?.addEdit(data);
       // A click must be answered in 3 s, so it does not queue behind messages.
       if (type === 'INTERACTION_CREATE') takeClick(api, listener, data).catch(end);
       if (type !== 'GUILD_CREATE') return;
@@ -105,6 +107,12 @@ class Inbox {
       await this.#handOver(written);
       this.#advanceTo(id);
     });
+  }
+
+  /** An edit has its message's old id, so it leaves the bookmark alone. */
+  addEdit(data: unknown): void {
+    const edit = editOf(data, this.#bot);
+    if (edit) this.#enqueue(() => this.#listener.receive(edit));
   }
 
   async #handOver(written: Message): Promise<void> {

@@ -2,6 +2,8 @@
 import { z } from 'zod';
 import { type ChatMessage, type Click, type RemoteFile, unknownKind } from '../adapter.js';
 
+export const FORWARDED = '[forwarded] ';
+
 const user = z.object({ open_id: z.string().nullish() });
 
 const received = z.object({
@@ -46,16 +48,19 @@ export function heardMessage(given: unknown, botId: string): Heard | undefined {
     if (!mention) return placeholder === '@_all' ? '@all' : placeholder;
     return mention.id?.open_id === botId ? '' : `@${mention.name ?? 'someone'}`;
   });
+  // A person cannot write a card, but only pass one on.
+  const forwarded = message.message_type === 'interactive';
   const event: ChatMessage = {
     kind: 'message',
     id,
     // A thread is known by its first message, since the way into it is to reply to that.
     chat: { id: chat_id, ...(thread_id && { thread: root_id || id }) },
     sender: { id: senderId },
-    text: named.trim(),
+    text: `${forwarded ? FORWARDED : ''}${named}`.trim(),
     files,
     group: message.chat_type !== 'p2p',
     addressed: mentions.some((mention) => mention.id?.open_id === botId),
+    ...(forwarded && { forwarded }),
     ...(unreadable && { unreadable }),
   };
   return { event, parent: message.parent_id || undefined };
@@ -149,12 +154,20 @@ function rowsOf(type: string, content: object): Element[][] | undefined {
     const { name, latitude, longitude } = location.parse(content);
     return only({ text: `[location ${latitude}, ${longitude}] ${name}` });
   }
-  // A card is given in a reduced form, which is that of a post.
-  if (type === 'interactive') return rowsOf('post', { ...content, content: Object(content).elements });
+  if (type === 'interactive') return only({ text: wordsInCard(content).join('\n') });
   if (type !== 'post') return undefined;
   // A post can be wrapped in its language, such as `zh_cn`.
   const { title, content: rows } = post.parse('content' in content ? content : Object.values(content)[0]);
   return title ? [...only({ text: title }), ...rows] : rows;
+}
+
+/** For both schemas of card, and for the reduced form that an event has. A card's pictures cannot be fetched. */
+function wordsInCard(node: unknown): string[] {
+  return Object.entries(typeof node === 'object' ? (node ?? {}) : {}).flatMap(([key, value]) => {
+    if (typeof value === 'string') return /^(title|content|text|href)$/.test(key) && value !== '' ? [value] : [];
+    // These hold settings, and what a button sends.
+    return /^(config|value|behaviors)$/.test(key) ? [] : wordsInCard(value);
+  });
 }
 
 function textOf({ tag, text, href, language, user_id, emoji_type }: Element): string {

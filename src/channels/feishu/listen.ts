@@ -6,7 +6,7 @@ import type { FeishuSettings } from '../../config/channels.js';
 import { withAnySignal } from '../../system/signals.js';
 import { ChannelError, type Listener } from '../adapter.js';
 import { FeishuApi } from './api.js';
-import { type Heard, heardClick, heardMessage, type Original, originalIn } from './events.js';
+import { FORWARDED, type Heard, heardClick, heardMessage, type Original, originalIn } from './events.js';
 
 export async function listen(
   settings: FeishuSettings,
@@ -27,7 +27,11 @@ export async function listen(
     const quotedHeads = new Set<string>();
     const handOver = inOrderByChat(async ({ event, parent }) => {
       over.throwIfAborted();
-      if (event.kind === 'message' && parent && settings.allowFrom.includes(event.sender.id)) {
+      if (event.kind === 'click' || !settings.allowFrom.includes(event.sender.id)) return listener.receive(event);
+      // An event has a card only in its reduced form.
+      const card = event.forwarded && (await lookUp(api, event.id)).quoted;
+      if (card) event.text = FORWARDED + card.text;
+      if (parent) {
         const { author = '', quoted } = await lookUp(api, parent);
         const isBots = [settings.appId, await botId()].includes(author);
         event.addressed ||= isBots;
@@ -72,8 +76,10 @@ function inOrderByChat(work: (heard: Heard) => Promise<void>): (heard: Heard) =>
 
 /** Empty if the message was recalled, or the app may not read it. */
 async function lookUp(api: FeishuApi, messageId: string): Promise<Original> {
+  // Without the query, a card of schema 2.0 reads only "Please upgrade your client".
+  const path = `im/v1/messages/${encodeURIComponent(messageId)}?card_msg_content_type=user_card_content`;
   try {
-    return originalIn(messageId, await api.call('GET', `im/v1/messages/${encodeURIComponent(messageId)}`));
+    return originalIn(messageId, await api.call('GET', path));
   } catch (error) {
     if (error instanceof ChannelError && error.permanent) return {};
     throw error;

@@ -5,6 +5,7 @@ import { channelQueue, sessionOfChat, toRelay } from '../../policy/chat-names.js
 import { messageOf } from '../../policy/text.js';
 import { redactDeep } from '../../secrets/index.js';
 import { askTemporal } from '../../service/availability.js';
+import { activityPollers } from '../../system/pollers.js';
 import type { ChatMessage, Click, Listener } from '../adapter.js';
 import type { Channel } from '../platforms.js';
 
@@ -28,8 +29,22 @@ export async function startConnection(channel: Channel, running?: ConnectionLine
   return true;
 }
 
-/** Has each resting relay of the channel look again, since the process that watched for it may be gone. */
-export async function wakeRelays({ name, temporal, taskQueue, log }: Channel): Promise<void> {
+/**
+ * Returns a check, to be made every minute. It wakes the relays when a rest may have been lost: at first, after Temporal
+ * was out of reach, and when a process has gone from the queue's pollers, as one does five minutes after its death.
+ */
+export function lostRestCheck(channel: Channel): () => Promise<void> {
+  let known: string[] | undefined;
+  return async () => {
+    const before = known;
+    known = undefined;
+    const present = await activityPollers(channel.temporal, channelQueue(channel.taskQueue, channel.name));
+    if (before?.every((identity) => present.includes(identity)) || (await wakeRelays(channel))) known = present;
+  };
+}
+
+/** Has each resting relay of the channel look again, and says whether that went well. */
+export async function wakeRelays({ name, temporal, taskQueue, log }: Channel): Promise<boolean> {
   const prefix = `${taskQueue}.${sessionOfChat(name, { id: '' })}`;
   const query = `WorkflowType = '${RELAY_WORKFLOW}' AND ExecutionStatus = 'Running'`;
   try {
@@ -37,8 +52,10 @@ export async function wakeRelays({ name, temporal, taskQueue, log }: Channel): P
       if (!workflowId.startsWith(prefix)) continue;
       await temporal.workflow.getHandle(workflowId).signal(wakeSignal).catch(unlessClosed);
     }
+    return true;
   } catch (error) {
     log.warn({ reason: messageOf(error) }, 'Waiting chats could not be woken, so their news may come late');
+    return false;
   }
 }
 

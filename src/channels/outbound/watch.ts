@@ -8,13 +8,14 @@ import { type Post, REST_MS, type Reading, type Route, type WatchReport } from '
 import { failedToOpen, type TurnEnd } from '../../contract/result.js';
 import { asMarkdownText } from '../../policy/labels.js';
 import { InputError } from '../../service/errors.js';
+import type { Service } from '../../service/index.js';
 import { withAnySignal } from '../../system/signals.js';
 import { EMPTY_VIEW, fold, type Item, settles } from '../../view/index.js';
 import { buttonsFor } from '../buttons.js';
 import type { Channel } from '../platforms.js';
 import { postsOf, type Saying } from './post.js';
 import { ProgressMessage } from './progress.js';
-import { answerText, approvalText, endText, noticeText, questionText, SCHEDULED } from './wording.js';
+import { answerText, approvalText, endTexts, noticeText, questionText, SCHEDULED } from './wording.js';
 
 /** A session that has had no event for this long counts as waiting. `idle` leaves time to show what it waits for. */
 const QUIET_MS = { asking: 3000, idle: 5000, busy: 300_000 };
@@ -61,7 +62,7 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
     const quietAt = cause.quiet ? reading.cursor : undefined;
     return { posts: [], reading: { ...from, progressId: reading.progressId }, closed: false, quietAt };
   }
-  if (cause.problem) {
+  if (cause.problem && !reading.notOpened) {
     const markdown = `The session has ended. ${asMarkdownText(cause.problem)}`;
     posts.push(...(await postsOf(channel, route, `closed ${Date.now()}`, { markdown })));
   }
@@ -72,32 +73,38 @@ export async function watch(channel: Channel, route: Route, from: Reading, signa
   };
 }
 
-export async function rest(
-  { sessions }: Channel,
-  { session }: Route,
-  cursor: string,
-  signal: AbortSignal,
-): Promise<boolean> {
-  const over = new AbortController();
-  const limit = setTimeout(() => over.abort(), REST_MS);
-  return withAnySignal([signal, over.signal], async (follow) => {
-    const closing = sessions.untilClosed(session, follow);
-    const nextEvent = async (): Promise<unknown> => {
-      const events = await sessions.feed(session, { cursor, follow, patient: true }).catch(unlessGone);
-      for await (const event of events ?? []) return event;
-      return closing;
-    };
-    try {
-      await Promise.race([closing, nextEvent()]);
-      return true;
-    } catch (error) {
-      if (over.signal.aborted) return false;
-      throw error;
-    } finally {
-      clearTimeout(limit);
-      over.abort();
-    }
-  });
+/** A rest that its relay has left hears no cancellation, having no heartbeat. So a chat's next rest ends its last. */
+export function rester({ sessions }: Channel): (route: Route, cursor: string, signal: AbortSignal) => Promise<boolean> {
+  const resting = new Map<string, AbortController>();
+  return async ({ session }, cursor, signal) => {
+    const over = new AbortController();
+    resting.get(session)?.abort();
+    resting.set(session, over);
+    const limit = setTimeout(() => over.abort(), REST_MS);
+    return withAnySignal([signal, over.signal], async (follow) => {
+      try {
+        await untilNews(sessions, session, cursor, follow);
+        return true;
+      } catch (error) {
+        if (over.signal.aborted) return false;
+        throw error;
+      } finally {
+        clearTimeout(limit);
+        over.abort();
+        if (resting.get(session) === over) resting.delete(session);
+      }
+    });
+  };
+}
+
+async function untilNews(sessions: Service, session: string, cursor: string, follow: AbortSignal): Promise<unknown> {
+  const closing = sessions.untilClosed(session, follow);
+  const nextEvent = async (): Promise<unknown> => {
+    const events = await sessions.feed(session, { cursor, follow, patient: true }).catch(unlessGone);
+    for await (const event of events ?? []) return event;
+    return closing;
+  };
+  return Promise.race([closing, nextEvent()]);
 }
 
 /**
@@ -154,6 +161,7 @@ function advance(reading: Reading, event: SessionEvent, session: string): boolea
   const { type } = event;
   const { prompts = [] } = reading;
   reading.cursor = event.cursor;
+  reading.notOpened = type === 'turn_end' ? failedToOpen(event.end) : reading.notOpened && type !== 'user';
   if (type === 'user') reading.unattended = event.messageId.startsWith(SCHEDULED);
   if (['user', 'request', 'approval_answered'].includes(type)) reading.busy = true;
   if (['turn_end', 'waiting', 'approval_requested', 'question_asked'].includes(type)) reading.busy = false;
@@ -173,11 +181,9 @@ async function sayingsFor(
       // It would have been the answer, had no other message come just then.
       return event.type === 'user' ? [{ markdown: answerText(item.text) }] : [];
     case 'turn_end': {
-      // The workflow closes next, and the chat is told why then.
-      if (failedToOpen(item.end)) return [];
       const { textRef, outcome } = item.end;
-      const rest = textRef && outcome === 'answered' && (await sessions.data(session, textRef).catch(unlessGone));
-      return [{ markdown: endText(rest ? { ...item.end, text: await readText(rest) } : item.end) }];
+      const rest = textRef && outcome !== 'failed' && (await sessions.data(session, textRef).catch(unlessGone));
+      return endTexts(rest ? { ...item.end, text: await readText(rest) } : item.end).map((markdown) => ({ markdown }));
     }
     case 'question':
       return [{ markdown: `${progress.remark}\n\n${questionText(item.questions)}`.trim(), buttons: buttonsFor(item) }];

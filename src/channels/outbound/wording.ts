@@ -1,7 +1,14 @@
 /** What a chat is told, in Markdown. Only the model's own words keep their markup. */
 import type { EventBody } from '../../contract/events.js';
 import type { PendingCall } from '../../contract/pages.js';
-import type { FailureCode, PendingApproval, Recovery, Source, TurnEnd } from '../../contract/result.js';
+import {
+  type FailureCode,
+  failedToOpen,
+  type PendingApproval,
+  type Recovery,
+  type Source,
+  type TurnEnd,
+} from '../../contract/result.js';
 import type { Question } from '../../contract/waiting.js';
 import { asMarkdownText, sourceLabel, withUnseenNamed } from '../../policy/labels.js';
 import { clip, grouped, oneLine } from '../../policy/text.js';
@@ -36,16 +43,18 @@ const ADVICE: Partial<Record<FailureCode, string>> = {
 
 const causeOf = (code: FailureCode): string => CAUSES[code] ?? `of an error (${code.replaceAll('_', ' ')})`;
 
-/** Empty where there is nothing to say. */
-export function endText(end: TurnEnd): string {
+/** Each begins a message of its own, unless it is empty. */
+export function endTexts(end: TurnEnd): string[] {
   if (end.outcome === 'failed') {
     const { error, error_details } = end.failure;
-    const advice = ADVICE[error] ?? 'Write again to go on.';
-    return `I had to stop, because ${causeOf(error)}. ${advice}\n\n${asMarkdownText(clip(error_details, 1000))}`;
+    const details = asMarkdownText(clip(error_details, 1000));
+    if (failedToOpen(end)) return [`I could not begin, so your message was not read.\n\n${details}`];
+    return [`I had to stop, because ${causeOf(error)}. ${ADVICE[error] ?? 'Write again to go on.'}\n\n${details}`];
   }
-  if (end.outcome === 'interrupted') return 'Stopped.';
+  // The model takes its text so far as said. That may end inside a code block, so the notice is apart.
+  if (end.outcome === 'interrupted') return [answerText(end.text), 'Stopped.'];
   const sources = end.sources?.map((source) => `- ${sourceText(source)}`) ?? [];
-  return [answerText(end.text), sources.join('\n')].filter(Boolean).join('\n\n');
+  return [[answerText(end.text), sources.join('\n')].filter(Boolean).join('\n\n')];
 }
 
 function sourceText(source: Source): string {

@@ -1,13 +1,13 @@
 /** Slack's messages and button presses, as the events that the core takes. A message's id is its time, `ts`. */
 import { z } from 'zod';
-import { type ChatMessage, type Click, unknownKind } from '../adapter.js';
+import { type ChatMessage, type Click, refusedEdit, unknownKind } from '../adapter.js';
 import { file, remoteFileOf } from './files.js';
 import { fromMrkdwn } from './mrkdwn.js';
 
 const WRITTEN = ['', 'file_share', 'thread_broadcast', 'me_message'];
-/** The subtypes of edits, and of notices such as that somebody has joined. */
+/** The subtypes of notices, such as that somebody has joined. */
 const NOTICE =
-  /^(channel_|group_|message_|bot_|app_|assistant_|file_(comment|mention)|(un)?pinned_item|reminder_|ekm_|huddle_|sh_room_|tombstone|joiner_)/;
+  /^(channel_|group_|message_|bot_|app_|assistant_|file_(?!share$)|slackbot_|tabbed_canvas_|(un)?pinned_item|reminder_|ekm_|huddle_|sh_room_|tombstone|joiner_)/;
 const SLACKBOT = 'USLACKBOT';
 
 const optional = z.string().nullish();
@@ -16,13 +16,16 @@ const placed = z.object({ ts: z.string().regex(/^\d+\.\d+$/), thread_ts: optiona
 /** A table is the one block whose words are not in the message's text. */
 const block = z.object({ rows: z.array(z.array(z.unknown())).optional().catch(undefined) });
 
-export const message = placed.extend({
+const envelope = placed.extend({
   subtype: optional,
   user: optional,
   bot_id: optional,
   text: optional,
   parent_user_id: optional,
   latest_reply: optional,
+});
+
+const whole = envelope.extend({
   files: z.array(file).nullish(),
   /** What is forwarded, and tables, among previews of links. */
   attachments: z
@@ -37,9 +40,24 @@ export const message = placed.extend({
     .nullish(),
   blocks: z.array(block).nullish(),
 });
-export type Message = z.output<typeof message> & { channel: string };
 
-const announced = z.object({ event: z.looseObject({ type: z.enum(['message', 'app_mention']) }) });
+/** One with content of an unknown shape is refused. To fail on it would hold up every later message. */
+export const message = whole.or(
+  envelope.transform((bare) =>
+    whole.parse({ ...bare, subtype: NOTICE.test(bare.subtype ?? '') ? bare.subtype : 'unknown content' }),
+  ),
+);
+/** `editedAt` is set where the news is an edit. In history, a message that was edited is simply a message. */
+export type Message = z.output<typeof message> & { channel: string; editedAt?: string };
+
+const revised = z.looseObject({ text: optional, edited: z.object({ ts: z.string() }).nullish() });
+const announced = z.object({
+  event: revised.extend({
+    type: z.enum(['message', 'app_mention']),
+    message: revised.optional(),
+    previous_message: revised.optional(),
+  }),
+});
 
 const buttonPress = z.object({
   type: z.literal('block_actions'),
@@ -52,7 +70,12 @@ const buttonPress = z.object({
 /** Undefined for an envelope that is about something else. A mention comes in two, once as each type. */
 export function messageIn(payload: unknown): Message | undefined {
   const event = announced.safeParse(payload).data?.event;
-  return event && { ...message.parse(event), channel: z.string().parse(event.channel) };
+  if (!event) return undefined;
+  const changed = event.subtype === 'message_changed' ? event.message : undefined;
+  // A link's preview, and a reply in its thread, change a message too.
+  if (changed && (!changed.edited || changed.text === event.previous_message?.text)) return undefined;
+  const current = changed ?? event;
+  return { ...message.parse(current), channel: z.string().parse(event.channel), editedAt: current.edited?.ts };
 }
 
 /**
@@ -79,7 +102,7 @@ export function chatMessageOf(given: Message, botId: string, earlier: Message[] 
   const { text, files, forwarded } = contentOf(given, botId);
   const isEmpty = !given.text && text === '' && files.length === 0;
   const quoted = isHeadNew && contentOf(head, botId);
-  return {
+  const event: ChatMessage = {
     kind: 'message',
     id: ts,
     chat: { id: channel, ...(thread && { thread }) },
@@ -92,6 +115,7 @@ export function chatMessageOf(given: Message, botId: string, earlier: Message[] 
     ...(quoted && { quoted: { text: quoted.text, files: quoted.files } }),
     ...((isEmpty || !WRITTEN.includes(subtype)) && { unreadable: unknownKind(subtype || 'without text') }),
   };
+  return given.editedAt ? refusedEdit(event, given.editedAt) : event;
 }
 
 function contentOf(given: Message, botId: string): Pick<ChatMessage, 'text' | 'files' | 'forwarded'> {
@@ -107,8 +131,12 @@ function contentOf(given: Message, botId: string): Pick<ChatMessage, 'text' | 'f
 }
 
 function wordsIn(element: unknown): string {
-  const { text, url, elements } = Object(element);
-  return Array.isArray(elements) ? elements.map(wordsIn).join('') : String(text ?? url ?? '');
+  const { type, elements, text, value, url, fallback, name, user_id, channel_id } = Object(element);
+  if (Array.isArray(elements)) return elements.map(wordsIn).join(/^rich_text(_list)?$/.test(type) ? ' ' : '');
+  if (type === 'emoji') return `:${name}:`;
+  if (type === 'link' && text && text !== url) return `[${text}](${url})`;
+  if (user_id || channel_id) return user_id ? `@${user_id}` : `#${channel_id}`;
+  return String(text ?? value ?? url ?? fallback ?? '');
 }
 
 export function clickIn(payload: unknown): Click | undefined {

@@ -91,7 +91,7 @@ const LAG_SECONDS = 600;
 /** One that is forgotten is only handed over again. */
 const MOST_REMEMBERED = 500;
 
-const keyOf = ({ ts, channel }: Message): string => `${ts}/${channel}`;
+const keyOf = ({ ts, editedAt = ts, channel }: Message): string => `${editedAt}/${channel}`;
 
 /** How far Slack has been read: a time before which all is stored, and the later messages that are stored too. */
 export class Bookmark {

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import type { TelegramSettings } from '../../config/channels.js';
-import { type ChannelAdapter, ChannelError, type Chat, type Listener } from '../adapter.js';
+import { type ChannelAdapter, ChannelError, type Chat, type ChatMessage, type Listener } from '../adapter.js';
 import { BotApi } from './api.js';
 import { toHtml, visibleLength, withoutMentions } from './html.js';
 import { albumOf, eventsOf, user } from './updates.js';
@@ -11,6 +11,7 @@ const LONGEST_MESSAGE = 4096;
 const POLL_SECONDS = 25;
 /** An album comes as an update for each file, and nothing marks the last. It is whole once none has come for this long. */
 const ALBUM_PAUSE_MS = 1000;
+const REMEMBERED_MESSAGES = 500;
 
 const updates = z.array(z.looseObject({ update_id: z.number() }));
 const sent = z.object({ message_id: z.number() });
@@ -64,9 +65,10 @@ async function poll(api: BotApi, listener: Listener, signal: AbortSignal): Promi
   const bot = user.parse(await api.call('getMe', {}, signal));
   let offset: number | undefined;
   let partsBefore = 0;
+  const isFalseEdit = falseEdits();
   // The first poll does not wait, so that it soon shows whether updates can be had.
   for (let timeout = 0; !signal.aborted; timeout = POLL_SECONDS) {
-    const request = { offset, timeout, allowed_updates: ['message', 'callback_query'] };
+    const request = { offset, timeout, allowed_updates: ['message', 'edited_message', 'callback_query'] };
     const batch = updates.parse(await api.call('getUpdates', request, signal));
     if (timeout === 0) listener.connected();
     // After a quiet week the ids begin anew, perhaps lower, so an offset is used only once.
@@ -79,6 +81,7 @@ async function poll(api: BotApi, listener: Listener, signal: AbortSignal): Promi
     }
     partsBefore = 0;
     for (const event of eventsOf(batch, bot)) {
+      if (event.kind === 'message' && isFalseEdit(event)) continue;
       await listener.receive(event);
       // This only stops the button's spinner, and Telegram refuses it for an old click.
       if (event.kind === 'click') api.call('answerCallbackQuery', { callback_query_id: event.id }).catch(() => {});
@@ -86,6 +89,21 @@ async function poll(api: BotApi, listener: Listener, signal: AbortSignal): Promi
     const last = batch.at(-1);
     offset = last && last.update_id + 1;
   }
+}
+
+/** Telegram reports a message's first reaction as an edit too. Only the earlier content tells the two apart. */
+function falseEdits(): (message: ChatMessage) => boolean {
+  const contents = new Map<string, string>();
+  return ({ chat, id, text, addressed, files }) => {
+    const [messageId, editTime] = id.split(' ');
+    const key = `${chat.id} ${messageId}`;
+    const content = JSON.stringify([text, addressed, files.map(({ bytes }) => bytes)]);
+    const isFalse = editTime !== undefined && contents.get(key) === content;
+    contents.set(key, content);
+    const [oldest = ''] = contents.keys();
+    if (contents.size > REMEMBERED_MESSAGES) contents.delete(oldest);
+    return isFalse;
+  };
 }
 
 async function write(api: BotApi, method: string, fields: object, markdown: string): Promise<unknown> {

@@ -1,7 +1,7 @@
 /** Telegram's updates, as the events that the core takes. */
 import { z } from 'zod';
 import type { Chat, ChatMessage, Click, RemoteFile, Sender } from '../../contract/chats.js';
-import { unknownKind } from '../adapter.js';
+import { refusedEdit, unknownKind } from '../adapter.js';
 import { richText } from './rich.js';
 
 /** The fields that make a message a notice of Telegram's, though a person is named as its sender. */
@@ -37,6 +37,7 @@ const place = z.object({
 
 const envelope = place.extend({
   message_id: z.number(),
+  edit_date: z.number().optional(),
   from: user.optional(),
   media_group_id: z.string().optional(),
   sender_chat: z.unknown().optional(),
@@ -73,6 +74,7 @@ type Content = z.output<typeof content>;
 
 const update = z.object({
   message: envelope.loose().optional(),
+  edited_message: envelope.loose().optional(),
   callback_query: z.object({ id: z.string(), from: user, data: z.string(), message: place }).optional(),
 });
 
@@ -108,7 +110,7 @@ function joined(earlier: ChatMessage, later: ChatMessage): ChatMessage {
 
 /** Undefined for what no person wrote or pressed. */
 export function eventOf(given: unknown, bot: User): ChatMessage | Click | undefined {
-  const { message, callback_query: click } = update.safeParse(given).data ?? {};
+  const { message, edited_message: edited, callback_query: click } = update.safeParse(given).data ?? {};
   if (click) {
     return {
       kind: 'click',
@@ -118,8 +120,16 @@ export function eventOf(given: unknown, bot: User): ChatMessage | Click | undefi
       payload: click.data,
     };
   }
+  if (message) return chatMessageOf(message, bot);
+  // A live location is edited each time that it moves.
+  if (!edited?.edit_date || edited.location) return undefined;
+  const event = chatMessageOf(edited, bot);
+  return event && refusedEdit(event, edited.edit_date);
+}
+
+function chatMessageOf(message: z.output<typeof envelope>, bot: User): ChatMessage | undefined {
   // One who writes in the name of a group or a channel has a dummy in `from`.
-  if (!message?.from || message.from.is_bot || message.sender_chat) return undefined;
+  if (!message.from || message.from.is_bot || message.sender_chat) return undefined;
 
   const fields = Object.keys(message);
   const { text: written, files } = read(message);
