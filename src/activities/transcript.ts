@@ -20,7 +20,7 @@ export async function loadSpec(
   return (await activity.store.getValue<SessionSpec>(session, key)) ?? missing(session, `profile ${key}`);
 }
 
-/** Of a session that has no conversation yet. */
+/** The record of a session that has no conversation yet. */
 export function newRecord(id: string): Omit<SessionRecord, 'revision' | 'head' | 'updatedAt'> {
   return {
     id,
@@ -171,7 +171,7 @@ function referencesOf({ loaded, redact }: Keeper): [secret: string, reference: s
     .map((secret) => [secret, `[redacted:${createHash('sha256').update(secret).digest('hex').slice(0, 6)}]`]);
 }
 
-/** In the names of fields too, since the model chooses those. */
+/** Replaces in the names of fields too, since the model chooses those. */
 function replaced({ input }: CallBlock, pairs: [from: string, to: string][]): CallBlock['input'] {
   const inText = (text: string): string => pairs.reduce((rest, [from, to]) => rest.replaceAll(from, () => to), text);
   const inValue = (value: unknown): unknown => {

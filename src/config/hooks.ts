@@ -78,7 +78,7 @@ function targetOf(handler: HookHandler): string {
 }
 
 /** Hooks that are discovered: a folder each, with a manifest that is one handler plus its event and matcher. */
-export const MANIFEST_NAME = 'hook.json';
+const MANIFEST_NAME = 'hook.json';
 
 const placement = { event: z.enum(HOOK_EVENTS), matcher: z.string().optional(), description: z.string().optional() };
 const [commandHandler, httpHandler] = hookHandler.options;
@@ -100,7 +100,7 @@ export async function projectManifests(projectDir: string, home: string): Promis
   return (await isSameFolder(own, home)) ? [] : manifestsIn(join(own, 'hooks'));
 }
 
-export async function isSameFolder(one: string, other: string): Promise<boolean> {
+async function isSameFolder(one: string, other: string): Promise<boolean> {
   const [first, second] = await Promise.all([one, other].map((path) => realpath(path).catch(() => path)));
   return first === second;
 }

@@ -1,11 +1,9 @@
 /** Reaching into JSON values by path. */
+
 import type { JsonObject } from '../contract/blocks.js';
+import { isObject } from '../contract/blocks.js';
 
 export type KeyPath = (string | number)[];
-
-export function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 export function valueAt(root: unknown, path: KeyPath): unknown {
   return path.reduce<unknown>((value, key) => (value as JsonObject | null | undefined)?.[key], root);

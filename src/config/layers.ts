@@ -1,12 +1,14 @@
 /** Each origin of settings is a layer. Later layers beat earlier ones. */
+
 import { basename, dirname } from 'node:path';
 import type { JsonObject } from '../contract/blocks.js';
+import { isObject } from '../contract/blocks.js';
 import type { Environment } from '../secrets/index.js';
 import type { Document } from './file/document.js';
 import { problemsIn, refuse } from './file/problems.js';
 import { expandReferences, type Reference } from './file/references.js';
 import { absolutePath } from './home.js';
-import { isObject, mapStrings, nested } from './key-path.js';
+import { mapStrings, nested } from './key-path.js';
 import { type Config, type ConfigInput, configSchema } from './schema.js';
 
 export interface Layer {

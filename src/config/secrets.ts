@@ -23,7 +23,7 @@ export function requireApiKey({ apiKey, authToken }: Config['endpoint']): string
   return key;
 }
 
-/** Of all layers, since a key that another one overrides is still a key. */
+/** The secrets of all layers, since a key that a later layer overrides is still secret. */
 export function gatherSecrets(layers: Layer[], env: Environment): string[] {
   const secrets = secretsIn(env);
   for (const { values, references = [] } of layers) {
@@ -46,7 +46,7 @@ export function gatherSecrets(layers: Layer[], env: Environment): string[] {
   return [...new Set(secrets)].filter((secret) => !known.includes(secret));
 }
 
-/** For display. It goes by place too, since `redactor` passes over short secrets. */
+/** Hides secrets for display, by key path as well as by value, since `redactor` passes over short secrets. */
 export function withoutCredentials<T>(value: T, secrets: string[], path: KeyPath = []): T {
   const redact = redactor(secrets);
   const hide = (text: string, at: KeyPath): string =>

@@ -1,9 +1,18 @@
-/** Where Temporal is, from the variables and the profile that Temporal's own tools read. */
+/**
+ * Where Temporal is, from the variables and the `temporal.toml` profile that Temporal's own tools read. Their reader,
+ * `@temporalio/envconfig`, pins its own version of the SDK, which would install a second copy of it.
+ */
+
+import { existsSync, readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { parse as parseToml } from 'smol-toml';
+import { z } from 'zod';
+import { describeIssues } from '../contract/input.js';
 import { messageOf } from '../policy/text.js';
 import type { Environment } from '../secrets/index.js';
+import { decodeText } from '../text/encoding.js';
 import { ConfigError } from './loaded.js';
-import { GRPC_META, withProfile } from './temporal-profile.js';
 
 interface Tls {
   serverNameOverride?: string;
@@ -94,4 +103,99 @@ export function credentialProblem(error: unknown): string | undefined {
   if (code === 7 || /PermissionDenied|does not have permission/.test(native))
     return 'Temporal denies access. Check that TEMPORAL_API_KEY, or the client certificate, may use TEMPORAL_NAMESPACE.';
   return credentialProblem(error.cause);
+}
+
+const GRPC_META = 'TEMPORAL_GRPC_META_';
+
+/** Where Temporal's own tools go when a profile has no address. */
+const USUAL_ADDRESS = '127.0.0.1:7233';
+
+const optionalText = z.string().optional();
+
+/** Keys that are not listed, such as `codec`, are for Temporal's other tools. */
+const profileSchema = z.object({
+  address: optionalText,
+  namespace: optionalText,
+  api_key: optionalText,
+  grpc_meta: z.record(z.string(), z.coerce.string()).default({}),
+  tls: z
+    .object({
+      disabled: z.boolean().optional(),
+      server_name: optionalText,
+      client_cert_path: optionalText,
+      client_cert_data: optionalText,
+      client_key_path: optionalText,
+      client_key_data: optionalText,
+      server_ca_cert_path: optionalText,
+      server_ca_cert_data: optionalText,
+    })
+    .optional(),
+});
+type Profile = z.output<typeof profileSchema>;
+
+/** Each is given as a `_path` or as `_data`. */
+const PEM_KEYS = ['client_cert', 'client_key', 'server_ca_cert'] as const;
+
+/** A variable that is set beats the profile. A profile or file that was asked for and is not there is an error. */
+function withProfile(env: Environment): Environment {
+  const chosen = Boolean(env.TEMPORAL_PROFILE || env.TEMPORAL_CONFIG_FILE);
+  const file = env.TEMPORAL_CONFIG_FILE || usualFile(env);
+  if (!chosen && !(file && existsSync(file))) return env;
+  if (!file) throw new ConfigError('TEMPORAL_PROFILE: set TEMPORAL_CONFIG_FILE too, since HOME is not set.');
+
+  const name = env.TEMPORAL_PROFILE || 'default';
+  const profile = readProfile(file, name);
+  if (!profile && (env.TEMPORAL_PROFILE || (chosen && !env.TEMPORAL_ADDRESS))) {
+    throw new ConfigError(`${file} has no profile named ${name}. Name one that it has in TEMPORAL_PROFILE.`);
+  }
+  if (!profile) return env;
+  const set = Object.fromEntries(Object.entries(env).filter(([, value]) => value));
+  return { ...variablesOf({ address: chosen ? USUAL_ADDRESS : undefined, ...profile }, env), ...set };
+}
+
+/** Where Temporal's own tools keep the file. */
+function usualFile({ HOME, XDG_CONFIG_HOME }: Environment): string | undefined {
+  const folder =
+    process.platform === 'darwin'
+      ? HOME && join(HOME, 'Library', 'Application Support')
+      : XDG_CONFIG_HOME || (HOME && join(HOME, '.config'));
+  return folder && join(folder, 'temporalio', 'temporal.toml');
+}
+
+function readProfile(file: string, name: string): Profile | undefined {
+  try {
+    const text = decodeText(readFileSync(file))?.text ?? '';
+    // A file without profiles holds nothing for us, so a mistake in it stops nothing.
+    if (!/^[\s[]*"?profile\b/m.test(text)) return undefined;
+    const written = new Map(Object.entries(parseToml(text).profile ?? {})).get(name);
+    if (written === undefined) return undefined;
+    const { data: profile, error } = profileSchema.safeParse(written);
+    if (error) throw new Error(`in the profile ${name}, ${describeIssues(error)}`);
+    const { tls = {} } = profile;
+    const doubled = PEM_KEYS.find((key) => `${key}_path` in tls && `${key}_data` in tls);
+    if (doubled) throw new Error(`the profile ${name} has both ${doubled}_path and ${doubled}_data.`);
+    return profile;
+  } catch (error) {
+    // The lines after the first quote the file, which may hold a key.
+    throw new ConfigError(`Cannot read the Temporal profiles in ${file}: ${messageOf(error).split('\n')[0]}`);
+  }
+}
+
+function variablesOf({ address, namespace, api_key, tls, grpc_meta }: Profile, env: Environment): Environment {
+  const variables: Environment = {
+    TEMPORAL_ADDRESS: address,
+    TEMPORAL_NAMESPACE: namespace,
+    TEMPORAL_API_KEY: api_key,
+    TEMPORAL_TLS: tls && String(!tls.disabled),
+    TEMPORAL_TLS_SERVER_NAME: tls?.server_name,
+  };
+  for (const key of PEM_KEYS) {
+    const name = `TEMPORAL_TLS_${key.toUpperCase()}`;
+    // A variable in either form beats the profile's in both.
+    if (env[`${name}_PATH`] || env[`${name}_DATA`]) continue;
+    variables[`${name}_PATH`] = tls?.[`${key}_path`];
+    variables[`${name}_DATA`] = tls?.[`${key}_data`];
+  }
+  for (const [header, value] of Object.entries(grpc_meta)) variables[GRPC_META + header] = value;
+  return variables;
 }

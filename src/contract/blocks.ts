@@ -2,6 +2,10 @@
 
 export type JsonObject = Record<string, unknown>;
 
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
 interface TextBlock {
   type: 'text';
   text: string;

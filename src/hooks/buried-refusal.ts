@@ -65,7 +65,7 @@ function stringAt(field: string, text: string): string | undefined {
   }
 }
 
-export interface PrintedObject {
+interface PrintedObject {
   text: string;
   /** Its own keys, without those of the objects in it. */
   keys: string[];
@@ -74,8 +74,8 @@ export interface PrintedObject {
 /** A key after a brace or a comma, quoted or not; a string, which ends with its line at the latest; or a brace. */
 const TOKEN = /(?<=[{,])\s*["']?([\w$-]+)["']?\s*:|"(?:[^"\\\n]|\\.){0,10000}"?|'(?:[^'\\\n]|\\.){0,10000}'?|[{}]/g;
 
-/** Picks the outermost objects out of a program's output. It bears what a JSON parser would not, in linear time. */
-export function printedObjects(output: string): PrintedObject[] {
+/** Picks the outermost objects out of a program's output. It accepts broken JSON, and takes linear time. */
+function printedObjects(output: string): PrintedObject[] {
   const objects: PrintedObject[] = [];
   for (let start = output.indexOf('{'); start >= 0; ) {
     const object = objectAt(output, start);

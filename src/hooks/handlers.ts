@@ -13,15 +13,15 @@ import type { Workspace } from '../workspace/index.js';
 export type Outcome =
   | { kind: 'exited'; code: number; stdout: string; stderr: string }
   | { kind: 'failed'; message: string }
-  /** It may have been about to refuse, but we never heard it out. */
+  /** The hook's answer was not read whole, so it may have been a refusal. */
   | { kind: 'timed_out' | 'too_long'; message: string };
 
 /** Of each stream. It leaves room for an `updatedInput` as long as the longest reply of a model. */
-export const MAX_OUTPUT_BYTES = 4_194_304;
+const MAX_OUTPUT_BYTES = 4_194_304;
 
-export const TOO_LONG: Outcome = { kind: 'too_long', message: 'answered with more than 4 MB' };
+const TOO_LONG: Outcome = { kind: 'too_long', message: 'answered with more than 4 MB' };
 
-export function answered(stdout: string): Outcome {
+function answered(stdout: string): Outcome {
   return { kind: 'exited', code: 0, stdout, stderr: '' };
 }
 

@@ -1,6 +1,6 @@
 /**
  * Runs the hooks of an event and adds up what they decide. It knows nothing of Temporal. Begin with `Hooks.run`;
- * `read-outcome.ts` has Claude Code's rules for exit codes and output.
+ * `handlers.ts` runs one hook, and `decision.ts` has Claude Code's rules for exit codes and output.
  */
 
 import { type ConfiguredHook, configuredHooks, isEnabled } from '../config/hooks.js';
@@ -86,12 +86,12 @@ export class Hooks {
     );
   }
 
-  /** Where it cannot be known which name a deciding hook looks for, it is asked about an `Append` under both. */
+  /** A guard that matches every tool may test for `Write` itself and so miss `Append`. It is asked under both names. */
   async #consult(hook: Hook, input: HookInput, context: RunContext): Promise<HookDecision> {
     const first = await this.#runOne(hook, asMatched(hook, input), context);
     const asksTwice = input.tool_name === 'Append' && hook.decides && hook.overlooksAppend;
     if (!asksTwice || refuses(first) || context.signal.aborted) return first;
-    // With the same id, the hook could take it for a repeat and skip it.
+    // With the same `event_id`, the hook could skip the second question as a repeat.
     const asWrite = { ...input, event_id: `${input.event_id}-write`, tool_name: 'Write', perdure_tool_name: 'Append' };
     return withSecondOpinion(hook.event, first, await this.#runOne(hook, asWrite, context));
   }

@@ -17,7 +17,7 @@ export function compileProblem(schema: JsonObject): string | undefined {
 }
 
 /** Empty if the value is valid. */
-export function faultsIn(value: unknown, schema: JsonObject, name = 'the answer'): string[] {
+export function faultsIn(value: unknown, schema: JsonObject, name: string): string[] {
   const validate = compile(schema);
   const errors = validate(value) ? [] : (validate.errors ?? []);
   return errors.slice(0, MOST_FAULTS).map(({ instancePath, message }) => `${instancePath || name} ${message}`);

@@ -1,5 +1,7 @@
 /** From streamed blocks to stored ones. What Perdure does not read is kept beside what it does, to be sent back. */
+
 import type { CallBlock, JsonObject, ReplyBlock } from '../contract/blocks.js';
+import { isObject } from '../contract/blocks.js';
 import type { ModelFacts } from '../contract/models.js';
 import { redactDeep } from '../secrets/index.js';
 import type { StreamedBlock } from './stream.js';
@@ -61,10 +63,6 @@ function call(id: unknown, name: unknown, value: unknown, written: string): Call
 function extraOf(raw: JsonObject, known: string[]): { extra?: JsonObject } {
   const fields = Object.entries(raw).filter(([name]) => name !== 'type' && !known.includes(name));
   return fields.length > 0 ? { extra: Object.fromEntries(fields) } : {};
-}
-
-function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 function parseJson(text: string): unknown {

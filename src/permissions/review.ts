@@ -1,4 +1,5 @@
 /** Finds the permission rules that can match nothing, since whoever wrote one believes that it guards something. */
+
 import type { ToolSpec } from '../contract/blocks.js';
 import { oneLine } from '../policy/text.js';
 import { nearestName } from '../text/spelling.js';
@@ -7,6 +8,7 @@ import {
   EDIT_TOOLS,
   FOREIGN_TOOLS,
   isAmong,
+  MOST_GLOBSTARS,
   MOST_READINGS,
   namesTool,
   parseRule,
@@ -108,7 +110,7 @@ function hint(name: string | undefined): string {
   return name ? ` Did you mean ${name}?` : '';
 }
 
-export const PATH_TOOLS = [...READ_TOOLS, ...EDIT_TOOLS];
+const PATH_TOOLS = [...READ_TOOLS, ...EDIT_TOOLS];
 const TAKE_A_SPECIFIER = [
   ...PATH_TOOLS,
   ...FOREIGN_TOOLS.filter((name) => name !== 'WebSearch'),
@@ -117,8 +119,6 @@ const TAKE_A_SPECIFIER = [
   'Skill',
   'Agent',
 ];
-/** Matching takes time to the power of this. */
-const MOST_GLOBSTARS = 3;
 
 /** Syntax from elsewhere, which in a gitignore pattern would be taken as part of a file's name. */
 const PATH_MISTAKES: [RegExp, string][] = [
@@ -135,7 +135,7 @@ const BUILT_IN_FIELDS: Record<string, string[]> = {
 };
 
 /** Finds what is wrong between a rule's brackets. Each function gives the advice for its author, or undefined. */
-export function specifierProblem({ tool, specifier }: Rule, breadth: Breadth, specs: ToolSpec[]): string | undefined {
+function specifierProblem({ tool, specifier }: Rule, breadth: Breadth, specs: ToolSpec[]): string | undefined {
   if (specifier === undefined) return undefined;
   if (specifier === '') return 'its brackets are empty.';
   if (/^[^(]*\)[,; ]+\w+\(/.test(specifier)) return 'give each rule as a string of its own.';

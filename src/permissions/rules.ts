@@ -14,6 +14,9 @@ export interface Rule {
 /** Deny and ask rules match broadly, and allow rules narrowly. */
 export type Breadth = 'broad' | 'narrow';
 
+/** Matching a path takes time to the power of its number of `**`. */
+export const MOST_GLOBSTARS = 3;
+
 export function parseRule(text: string): Rule {
   const [, tool = text, specifier] = /^([^(]+)\((.*)\)$/s.exec(text) ?? [];
   return { text, tool, specifier: specifier?.trim() === '*' ? undefined : specifier?.trim() };

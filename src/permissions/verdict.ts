@@ -31,6 +31,8 @@ export type ReadRules = Pick<Policy, 'workspace' | 'home' | 'ask' | 'deny'>;
 export interface JudgedCall {
   name: string;
   input: JsonObject;
+  /** The whole command line, where the call runs one. */
+  command?: string;
 }
 
 export interface FileAct {
@@ -85,7 +87,7 @@ export function ruleFits(rule: Rule, policy: ReadRules, call: JudgedCall, act: A
   const named = namesTool(rule, call.name, breadth);
   if (named && (specifier === undefined || (breadth === 'broad' && fitsField(specifier, call.input)))) return true;
   if (act.kind === 'read' || act.kind === 'edit') {
-    if (!coversFamily(rule, act.kind, breadth) && !(named && call.name !== 'Bash')) return false;
+    if (!coversFamily(rule, act.kind, breadth) && !(named && call.command === undefined)) return false;
     if (specifier === undefined) return !act.mentioned;
     const fits = (path: string): boolean => fitsPath(specifier, path, policy, breadth);
     return breadth === 'broad' ? act.paths.some(fits) : act.paths.every(fits);
@@ -108,13 +110,13 @@ function coversFamily({ tool, specifier }: Rule, kind: FileAct['kind'], breadth:
 }
 
 /** A shell call has an act for each part of its command, and one for the command as a whole. */
-function isWholeCommand({ name }: JudgedCall, { kind }: Act): boolean {
-  return name === 'Bash' && kind === 'other';
+function isWholeCommand({ command }: JudgedCall, { kind }: Act): boolean {
+  return command !== undefined && kind === 'other';
 }
 
 /** For `Bash(curl * | sh)`, which no single part of a command can fit, and for `Skill(name)` and `Agent(type)`. */
-function fitsWhole(specifier: string, { name, input }: JudgedCall): boolean {
-  if (name === 'Bash') return fitsCommand(specifier, String(input.command).trim());
+function fitsWhole(specifier: string, { name, input, command }: JudgedCall): boolean {
+  if (command !== undefined) return fitsCommand(specifier, command);
   if (name === 'Skill') return fitsCommand(specifier, String(input.skill));
   return name === 'Agent' && fitsWildcard(specifier, String(input.subagent_type ?? 'general-purpose'));
 }
@@ -139,7 +141,7 @@ function judgeAct(policy: Policy, call: JudgedCall, act: Act): Verdict {
     return deny('Plan mode allows only looking. Describe the change in your answer instead.');
   }
   const allowed = find(policy.allow, 'narrow');
-  if (file && !file.inside && call.name !== 'Bash' && allowed?.specifier === undefined) {
+  if (file && !file.inside && call.command === undefined && allowed?.specifier === undefined) {
     return deny(`${file.paths[1]} is outside the workspace. permissions.additionalDirectories can add its folder.`);
   }
   if (file?.guarded) return ask(`${file.paths[1]} holds config, hooks or other files that Perdure acts on.`, true, []);
@@ -170,8 +172,8 @@ function hasShellRules({ deny, ask }: Policy): boolean {
 
 /** The narrowest rules that allow the act. */
 function rulesFor(call: JudgedCall, act: Act): string[] {
-  const { name, input } = call;
-  if (isWholeCommand(call, act)) return [`${name}(${literally(String(input.command).trim(), 'command')})`];
+  const { name, command = '' } = call;
+  if (isWholeCommand(call, act)) return [`${name}(${literally(command, 'command')})`];
   switch (act.kind) {
     case 'read':
     case 'edit':

@@ -117,7 +117,7 @@ function usageOf(outputs: Output[], input: InputUsage, overrides: DetailedReply[
 }
 
 /** The results of searches that the request left open, then new searches with results, and those left open in turn. */
-export function searchBlocks(
+function searchBlocks(
   searches: NonNullable<DetailedReply['searches']>,
   turns: Turn[],
 ): Record<'resumed' | 'fresh' | 'open', Block[]> {
@@ -136,12 +136,12 @@ export function searchBlocks(
   return { resumed, fresh, open };
 }
 
-export function citationOf({ url, title = url, text = '' }: Page): object {
+function citationOf({ url, title = url, text = '' }: Page): object {
   return { type: 'web_search_result_location', url, title, cited_text: text, encrypted_index: sealed(url) };
 }
 
 /** The model reads the whole context again after each server-side result, and the API bills the sum. */
-export function withLaterPasses(input: InputUsage, outputs: { block: Block }[], count: CountTokens): InputUsage {
+function withLaterPasses(input: InputUsage, outputs: { block: Block }[], count: CountTokens): InputUsage {
   if (!outputs.some(({ block }) => isServerResult(block))) return input;
   let context = input.input_tokens + input.cache_creation_input_tokens + input.cache_read_input_tokens;
   let later = 0;

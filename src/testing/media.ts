@@ -98,14 +98,14 @@ function bytesOf(block: Block): Buffer {
   return Buffer.from(block.source?.data ?? '', 'base64');
 }
 
-export interface ImageSize {
+interface ImageSize {
   mediaType: string;
   width: number;
   height: number;
 }
 
 /** Reads the header of one of the four formats that the API accepts; undefined for anything else. */
-export function readImageSize(bytes: Buffer): ImageSize | undefined {
+function readImageSize(bytes: Buffer): ImageSize | undefined {
   const head = bytes.toString('latin1', 0, 16);
   try {
     if (head.startsWith('\x89PNG')) return size('png', bytes.readUInt32BE(16), bytes.readUInt32BE(20));

@@ -92,7 +92,7 @@ export class MessagesApi {
 /** The first-party API's limit. */
 const MAX_BODY_BYTES = 128 * 1024 * 1024;
 
-export async function readBody(request: IncomingMessage): Promise<string> {
+async function readBody(request: IncomingMessage): Promise<string> {
   const chunks: Buffer[] = [];
   let bytes = 0;
   // An oversized body is read to its end all the same, or the client would see a broken connection and no 413.

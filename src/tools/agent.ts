@@ -32,6 +32,7 @@ export const agentTool: ParkingTool<z.infer<typeof input>> = {
     'Hands a task to a subagent with your tools and a fresh context: it sees only the prompt. Calls in one reply run in parallel. In the background, its report arrives later as a message.',
   input,
   parallel: true,
+  withheld: ({ spec }) => (spec.parent === undefined ? undefined : 'A subagent cannot start subagents.'),
   access: () => ({ kind: 'session' }),
 
   async park({ description, prompt, subagent_type, model, run_in_background: background = false }, call) {

@@ -118,8 +118,8 @@ const REDACTION_MARGIN = 8192;
 /** Characters of output that the model is told unasked. They pass through history. */
 const LAST_OUTPUT = 1500;
 
-/** Of a command that ran in the foreground, or never got into the background. */
-export function resultOf(report: CommandReport, services: ToolServices): ToolOutput {
+/** The result of a command that ran in the foreground, or failed to start in the background. */
+function resultOf(report: CommandReport, services: ToolServices): ToolOutput {
   const { outcome, headline, interrupted } = report;
   const { text: output, remarks } = shownOutput(report, services);
   return {
@@ -130,7 +130,7 @@ export function resultOf(report: CommandReport, services: ToolServices): ToolOut
   };
 }
 
-export function newOutputOf(id: string, report: CommandReport, services: ToolServices): ToolOutput {
+function newOutputOf(id: string, report: CommandReport, services: ToolServices): ToolOutput {
   const { text, remarks } = shownOutput(report, services);
   return {
     text: lines([report.headline, text || '(no new output)', ...remarks]),
@@ -183,7 +183,7 @@ const MOST_FOLDERS = 16;
  * does with a file cannot be seen.
  * Throws if the command holds the mask and would overwrite a file that holds a secret.
  */
-export async function requireSecretsSpared(command: string, call: CallContext): Promise<void> {
+async function requireSecretsSpared(command: string, call: CallContext): Promise<void> {
   if (!command.includes(MASK) || (call.resumedFrom && (await call.workspace.hasCommand({ key: call.key })))) return;
   const shell = parseShell(command);
   const targets = [
@@ -201,7 +201,7 @@ export async function requireSecretsSpared(command: string, call: CallContext): 
 }
 
 /** The file that a command such as `cat notes.txt` is about to show, if it only looks and shows just one. */
-export async function fileShownBy(command: string, call: CallContext): Promise<FileVersion | undefined> {
+async function fileShownBy(command: string, call: CallContext): Promise<FileVersion | undefined> {
   const shell = parseShell(command);
   if (shell.redirects.some(({ writes }) => writes) || !shell.parts.every(filesReadBy)) return undefined;
   const names = shell.parts.flatMap((part) => (SHOWS_A_FILE.test(programOf(part)) && filesReadBy(part)) || []);

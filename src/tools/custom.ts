@@ -1,20 +1,20 @@
 /**
  * Makes a `Tool` of each of the operator's definitions: those written with `define.ts`, and the config's `temporalTools`.
  */
+
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import { ConfigError } from '../config/loaded.js';
 import type { Config } from '../config/schema.js';
 import type { JsonObject } from '../contract/blocks.js';
-import type { compileProblem, faultsIn } from '../json-schema/validate.js';
+import { isObject } from '../contract/blocks.js';
 import { encodedBytes, grouped, messageOf } from '../policy/text.js';
-import { inThread } from '../system/thread.js';
 import type { StandardSchema, TemporalToolDefinition, ToolDefinition, Validation } from './define.js';
 import { activityTool, defineTool, workflowTool } from './define.js';
 import { withMaskNote } from './input.js';
 import type { FittedSchema } from './schema.js';
-import { fitSchema, isObject, resolveRef } from './schema.js';
+import { faultsAgainst, fitSchema, problemOfSchema, resolveRef } from './schema.js';
 import type { ParkingTool, Tool } from './tool.js';
 
 export function customTool(definition: ToolDefinition): Tool {
@@ -138,7 +138,7 @@ type Path = (string | number)[];
  * Finds the fields of an input that its parser threw away without a word.
  * A field counts if `parsed` lacks it and `root` does not declare it. A declared one may have been transformed.
  */
-export function droppedFields(given: JsonObject, parsed: unknown, root: JsonObject): Path[] {
+function droppedFields(given: JsonObject, parsed: unknown, root: JsonObject): Path[] {
   const walk = (value: unknown, kept: unknown, schemas: unknown[], path: Path): Path[] => {
     const shapes = shapesFor(value, schemas, root);
     if (Array.isArray(value)) {
@@ -181,7 +181,6 @@ function shapesFor(value: unknown, schemas: unknown[], root: JsonObject): JsonOb
 
 /** The input enters history twice, and ten calls may be scheduled in one workflow task. */
 const LARGEST_INPUT = 256_000;
-const VALIDATOR = { module: 'json-schema/validate.js', seconds: 5 };
 
 export function isTemporalTool(definition: ToolDefinition): definition is TemporalToolDefinition {
   return 'scheduled' in definition;
@@ -221,14 +220,14 @@ export function configuredTemporalTools({ temporalTools }: Config): ToolDefiniti
 /** A schema that cannot be compiled would otherwise show only as an error at each call. */
 export async function checkConfiguredSchemas({ temporalTools }: Config): Promise<void> {
   for (const [name, { inputSchema }] of Object.entries(temporalTools)) {
-    const problem = await inThread<typeof compileProblem>({ ...VALIDATOR, name: 'compileProblem' }, inputSchema);
+    const problem = await problemOfSchema(inputSchema);
     if (problem) throw new ConfigError(`temporalTools.${name}.inputSchema: ${problem}`);
   }
 }
 
 function standardSchemaOf(schema: JsonObject): StandardSchema {
   const validate: StandardSchema['~standard']['validate'] = async (value) => {
-    const faults = await inThread<typeof faultsIn>({ ...VALIDATOR, name: 'faultsIn' }, value, schema, 'the input');
+    const faults = await faultsAgainst(schema, value, 'the input');
     return faults.length === 0 ? { value } : { issues: faults.map((message) => ({ message })) };
   };
   return { '~standard': { vendor: 'perdure', validate } };

@@ -79,13 +79,14 @@ export class Gate {
   }
 
   async judge(call: JudgedCall, access: Access): Promise<Verdict> {
-    return verdictOn(this.#policy, call, await this.#actsOf(access));
+    return verdictOn(this.#policy, withCommand(call, access), await this.#actsOf(access));
   }
 
   /** For a hook's `if`. */
   async matches(rule: string, call: JudgedCall, access: Access): Promise<boolean> {
+    const judged = withCommand(call, access);
     const acts = await this.#actsOf(access);
-    return acts.some((act) => act.kind === 'unparsed' || ruleFits(parseRule(rule), this.#policy, call, act, 'broad'));
+    return acts.some((act) => act.kind === 'unparsed' || ruleFits(parseRule(rule), this.#policy, judged, act, 'broad'));
   }
 
   /** A tool that is denied outright is not offered to the model. */
@@ -172,6 +173,10 @@ export class Gate {
     if (contains(home, path) && !(inWorkspace && workspace !== home && contains(home, workspace))) return true;
     return file === path || scripts.includes(path);
   }
+}
+
+function withCommand(call: JudgedCall, access: Access): JudgedCall {
+  return access.kind === 'shell' ? { ...call, command: access.command.trim() } : call;
 }
 
 /** A `cd` may fail or be skipped, so the command may be in any of these. `lost`: or somewhere that is not known. */

@@ -1,8 +1,7 @@
 /**
- * The tools. Begin with `tool.ts`, the shape that each has, and `session/skill.ts`, the smallest. `Toolbox` here gathers
- * them, and `gate.ts` works out what a call would touch, for the permission policy.
- *
- * Each subfolder is a family of tools, except `schema`, which holds what all do with their input.
+ * The tools. Begin with `tool.ts`, the shape that each has, and `skillTool` in `session.ts`, the smallest. `Toolbox`
+ * here gathers them, and `gate.ts` works out what a call would touch, for the permission policy. `input.ts` and
+ * `schema.ts` serve all tools, and each other file or folder is a family of them.
  */
 import { z } from 'zod';
 import { ConfigError, type LoadedConfig } from '../config/loaded.js';
@@ -49,7 +48,7 @@ export class Toolbox {
       if (this.#local.has(tool.name)) throw new ConfigError(`Two tools are named ${tool.name}. Rename one.`);
       this.#local.set(tool.name, tool);
     }
-    // A worker that already has its own `Wait` or `SendMessage` keeps it. To repeat a wait is no loop, whoever wrote the tool.
+    // A worker that already has its own `Wait` or `SendMessage` keeps it. It gets `waits`, so repeating it is no loop.
     for (const tool of sessionTools(loaded.config)) {
       const own = this.#local.get(tool.name);
       this.#local.set(tool.name, own ? { ...own, waits: tool.waits } : tool);

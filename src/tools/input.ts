@@ -23,7 +23,7 @@ export function strictInput<Shape extends z.ZodRawShape>(
   return z.preprocess((given) => without(given, tolerated), strict.meta({ additionalProperties: undefined }));
 }
 
-/** For a call that has begun, perhaps on a release that dropped unknown fields. It is too late to refuse it. */
+/** Drops unknown fields from a resumed call. An older release may have begun it, so it is too late to refuse it. */
 export async function withoutUnknownFields(schema: z.ZodType, input: JsonObject): Promise<unknown> {
   const issues = (await schema.safeParseAsync(input)).error?.issues ?? [];
   const unknown = issues.flatMap((issue) => (issue.code === 'unrecognized_keys' ? issue.keys : []));

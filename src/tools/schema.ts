@@ -1,7 +1,11 @@
-/** Makes someone else's JSON Schema fit for the API, which refuses a whole request over one tool's schema. */
+/** Other people's JSON Schemas: fitting one for the API, which refuses a request over a bad one, and validating. */
+
 import { unescape as percentDecoded } from 'node:querystring';
 import type { JsonObject } from '../contract/blocks.js';
+import { isObject } from '../contract/blocks.js';
+import type { compileProblem, faultsIn } from '../json-schema/validate.js';
 import { encodedBytes, grouped } from '../policy/text.js';
+import { inThread } from '../system/thread.js';
 
 const MOST_BYTES = 100_000;
 const MOST_DEPTH = 64;
@@ -136,7 +140,7 @@ const eachValue =
     isObject(value)
       ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key.toWellFormed(), repair(item) ?? []]))
       : undefined;
-const names: Repair = (value) => (Array.isArray(value) ? [...new Set(value.filter(isString))] : undefined);
+const nameList: Repair = (value) => (Array.isArray(value) ? [...new Set(value.filter(isString))] : undefined);
 const subschema: Repair = (value) => {
   if (isObject(value)) return toDraft2020(value);
   return typeof value === 'boolean' ? value : toDraft2020({ type: value });
@@ -144,8 +148,8 @@ const subschema: Repair = (value) => {
 
 const KEYWORDS: [keywords: string, repair: Repair][] = [
   ['type', typeOf],
-  ['required', names],
-  ['dependentRequired', eachValue(names)],
+  ['required', nameList],
+  ['dependentRequired', eachValue(nameList)],
   ['enum examples', keepIf(Array.isArray)],
   ['$ref $comment title description format pattern contentEncoding contentMediaType', keepIf(isString)],
   ['$anchor $dynamicAnchor', keepIf((value) => isString(value) && /^[A-Za-z_][\w.-]*$/.test(value))],
@@ -175,7 +179,7 @@ const REPAIRS = new Map(KEYWORDS.flatMap(([keywords, repair]) => keywords.split(
  * Rewrites a schema of an older draft, or a sloppy one, so that the meta-schema of draft 2020-12 accepts it.
  * The caller bounds the depth. Keywords that the draft does not know are kept, as it allows.
  */
-export function toDraft2020(given: JsonObject): JsonObject {
+function toDraft2020(given: JsonObject): JsonObject {
   const schema = { ...given };
   if (Array.isArray(given.items)) {
     Object.assign(schema, { prefixItems: given.items, items: given.additionalItems, additionalItems: undefined });
@@ -195,17 +199,26 @@ export function toDraft2020(given: JsonObject): JsonObject {
   return Object.fromEntries(entries);
 }
 
-export function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 function isString(value: unknown): value is string {
   return typeof value === 'string';
 }
 
-/** A name that means nothing could mean anything, so the whole keyword goes. */
+/** An unknown type name could stand for any type, so the whole keyword is dropped. */
 function typeOf(value: unknown): unknown {
   const types = [value].flat().map((name) => (isString(name) ? TYPES.get(name.toLowerCase()) : undefined));
   if (types.length === 0 || types.includes(undefined)) return undefined;
   return Array.isArray(value) ? [...new Set(types)] : types[0];
+}
+
+/** A megabyte of JSON takes a few milliseconds, so the limit stops only a pattern that backtracks. */
+export const VALIDATOR = { module: 'json-schema/validate.js', seconds: 5 };
+
+/** Why this is not a JSON Schema, if it is not. Throws `TooSlow`. */
+export function problemOfSchema(schema: JsonObject): Promise<string | undefined> {
+  return inThread<typeof compileProblem>({ ...VALIDATOR, name: 'compileProblem' }, schema);
+}
+
+/** How the value, which the messages call `name`, misses the schema. Throws `TooSlow`. */
+export function faultsAgainst(schema: JsonObject, value: unknown, name: string): Promise<string[]> {
+  return inThread<typeof faultsIn>({ ...VALIDATOR, name: 'faultsIn' }, value, schema, name);
 }

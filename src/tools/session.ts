@@ -11,6 +11,7 @@ import type { Attachment } from '../contract/input.js';
 import type { Question, Todo, Waking } from '../contract/waiting.js';
 import { question, todo } from '../contract/waiting.js';
 import { answerText } from '../conversation/answers.js';
+import { chatOfSession } from '../policy/chat-names.js';
 import { durationLabel, timeLabel } from '../policy/labels.js';
 import { openItems } from '../policy/notes.js';
 import { oneLine } from '../policy/text.js';
@@ -23,7 +24,7 @@ export function sessionTools({ maxWaitSeconds }: Config): (Tool | ParkingTool)[]
   return [todoWrite, waitTool(maxWaitSeconds), askUserQuestion, sendMessageTool];
 }
 
-const INLINE_BYTES = 100_000;
+const SKILL_INLINE_BYTES = 100_000;
 
 export const skillTool: Tool<{ skill: string; args?: string }> = {
   name: 'Skill',
@@ -34,14 +35,14 @@ export const skillTool: Tool<{ skill: string; args?: string }> = {
   access: () => ({ kind: 'session' }),
   async run({ skill: name, args = '' }, { workspace }) {
     const { text, path } = await workspace.loadSkill({ name, args });
-    return { text, inlineLimit: INLINE_BYTES, effects: [{ type: 'skill_loaded', name, path }] };
+    return { text, inlineLimit: SKILL_INLINE_BYTES, effects: [{ type: 'skill_loaded', name, path }] };
   },
 };
 
 /** The plan passes through history, and is carried by every rollover. */
 const MOST_ITEMS = 100;
 
-export const todoWrite: Tool<{ todos: Todo[] }> = {
+const todoWrite: Tool<{ todos: Todo[] }> = {
   name: 'TodoWrite',
   description: 'Replaces your plan for a job of many steps. The user sees it, and its open items outlast any summary.',
   input: strictInput({ todos: z.array(todo).max(MOST_ITEMS) }),
@@ -62,7 +63,7 @@ const WHY: Record<Waking['cause'], string> = {
   subagent: 'Woken early by a subagent',
 };
 
-export function waitTool(maxSeconds: number): ParkingTool<{ seconds: number; reason?: string }> {
+function waitTool(maxSeconds: number): ParkingTool<{ seconds: number; reason?: string }> {
   const seconds = z.number().positive().max(maxSeconds, `one wait may last ${maxSeconds} seconds at most`);
   return {
     name: 'Wait',
@@ -86,7 +87,7 @@ export function waitTool(maxSeconds: number): ParkingTool<{ seconds: number; rea
   };
 }
 
-const text = { type: 'string' };
+const STRING = { type: 'string' };
 const listOf = (properties: JsonObject, required: string[]): JsonObject => ({
   type: 'array',
   items: { type: 'object', properties, required },
@@ -103,9 +104,9 @@ export const askUserQuestion: ParkingTool<{ questions: Question[] }> = {
     properties: {
       questions: listOf(
         {
-          question: text,
-          header: text,
-          options: listOf({ label: text, description: text }, ['label']),
+          question: STRING,
+          header: STRING,
+          options: listOf({ label: STRING, description: STRING }, ['label']),
           multiSelect: { type: 'boolean' },
         },
         ['question', 'options'],
@@ -117,6 +118,8 @@ export const askUserQuestion: ParkingTool<{ questions: Question[] }> = {
   leavesFilesAlone: true,
   waits: (_, outcome) => outcome === 'done',
   access: () => ({ kind: 'session' }),
+  withheld: ({ isUnattended }) =>
+    isUnattended ? 'Nobody is asked in this session. Go on by your own judgement.' : undefined,
   park: ({ questions }, { key, session, services }) => ({
     kind: 'question',
     question: { id: key, session, questions: redactDeep(questions, services.redact) },
@@ -134,13 +137,13 @@ const LONGEST_MESSAGE = 8000;
 /** Bytes. No chat platform takes more from a bot. */
 const LARGEST_FILE = 50_000_000;
 
-interface Input {
+interface Outgoing {
   message: string;
   file?: string;
 }
 
 /** A word before the final answer: from a background subagent to its parent, or from a chat's session to that chat. */
-export const sendMessageTool: ParkingTool<Input> = {
+export const sendMessageTool: ParkingTool<Outgoing> = {
   name: 'SendMessage',
   description: 'Sends whoever gave you the task something that should not wait for your final answer.',
   input: strictInput(
@@ -152,6 +155,11 @@ export const sendMessageTool: ParkingTool<Input> = {
   ),
   parallel: false,
   leavesFilesAlone: true,
+  comesWith: '*',
+  withheld({ id, spec }) {
+    const hasListener = spec.parent === undefined ? chatOfSession(id) : spec.role?.background;
+    return hasListener ? undefined : 'Only a subagent in the background can send messages.';
+  },
   access: ({ file }) => (file === undefined ? { kind: 'session' } : { kind: 'read', path: file }),
   park({ message, file }, { key, services }) {
     if (file !== undefined) throw new Error('Only a chat can be sent a file. Give its path in the message.');
@@ -164,7 +172,7 @@ export const sendMessageTool: ParkingTool<Input> = {
 };
 
 /** The chat's relay reads the session's events. The event's id makes a repeat harmless. */
-async function sendToChat({ message, file }: Input, call: CallContext): Promise<ToolOutput> {
+async function sendToChat({ message, file }: Outgoing, call: CallContext): Promise<ToolOutput> {
   const { services, session, key } = call;
   const sent = { text: services.redact(message), file: file === undefined ? undefined : await stored(file, call) };
   await services.store.publish(session, [{ type: 'sent', ...sent, at: Date.now(), id: `${key}.sent` }]);

@@ -83,6 +83,8 @@ export interface Tool<Input = unknown> {
   showsFiles?: true;
   /** A subagent whose definition lists that tool gets this one too. With `*`, every subagent does. */
   comesWith?: string;
+  /** Why this session may not use the tool, if it may not. */
+  withheld?(session: { id: string; spec: SessionSpec; isUnattended: boolean }): string | undefined;
   /** Whether the call only lets time pass. To repeat such a call is polling, and no loop. */
   waits?(input: JsonObject, outcome: CallOutcome): boolean;
   /** Whether `run` may be called with `resumedFrom`. It then repeats harmlessly, or picks up where it was. */

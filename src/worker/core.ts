@@ -1,7 +1,7 @@
 /** All of a worker but its pollers: the activities, what they depend on, and what watches them. */
 import { setMaxListeners } from 'node:events';
 import type { Server } from 'node:http';
-import type { ActivityInterceptorsFactory, WorkerOptions } from '@temporalio/worker';
+import type { WorkerOptions } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import type { Services } from '../activities/attempt.js';
 import { createActivities } from '../activities/index.js';
@@ -46,11 +46,11 @@ export class WorkerCore {
     const scope = { ...rest, namespace: parts.temporal.options.namespace, env: parts.env, warn };
     const tracer = tracing && new (await import('./tracing/index.js')).Tracer(tracing, scope);
     const services = { ...rest, telemetry: createTelemetry({ logger, metrics, trace: tracer?.trace }) };
-    // So that the first session finds both answers ready.
+    // Fills two caches, so that the first session does not wait for them.
     void services.searchable();
     void services.catalogue.chain(config.model, config.fallbackModels);
     const core = new WorkerCore(services, logger, draining, metrics, tracer);
-    // A worker for one run is started too often for this.
+    // A worker for one run starts too often to look for orphaned checkpoints each time.
     if (!parts.alone)
       core.#tidying = core
         .#removeOrphans()
@@ -72,9 +72,9 @@ export class WorkerCore {
     );
   }
 
-  /** For each poller that runs these activities. */
-  get interceptors(): ActivityInterceptorsFactory[] {
-    return this.tracer ? [this.tracer.interceptor] : [];
+  /** A poller's own interceptors, and the tracer's after them. */
+  withTracing(own: WorkerOptions['interceptors']): WorkerOptions['interceptors'] {
+    return { ...own, activity: [...(own?.activity ?? []), ...(this.tracer ? [this.tracer.interceptor] : [])] };
   }
 
   /** Serves health and metrics, if the config gives an address. It is ready while all of `pollers` poll. */

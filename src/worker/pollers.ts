@@ -58,7 +58,7 @@ export async function createPoller(core: WorkerCore, plan: PollerPlan): Promise<
       dataConverter,
       taskQueue,
       activities: core.activities,
-      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...core.interceptors] },
+      interceptors: core.withTracing(interceptors),
       // Temporal refuses a number of slots beside a tuner.
       maxConcurrentActivityTaskExecutions: tuner ? undefined : maxConcurrentActivities,
       maxHeartbeatThrottleInterval: HEARTBEAT_THROTTLE_MS,
@@ -113,7 +113,7 @@ async function runStartHooks(services: Services, [queue]: string[]): Promise<voi
  * A connection is a handle into the native code of the copy of `@temporalio/worker` that made it, so only that copy's
  * workers can use it. The package is CommonJS, so a project's own copy is among the loaded modules.
  */
-export function workerClassOf(connection: object | undefined): typeof Worker {
+function workerClassOf(connection: object | undefined): typeof Worker {
   if (!connection || connection instanceof NativeConnection) return Worker;
   for (const [path, module] of Object.entries(createRequire(import.meta.url).cache)) {
     if (!/worker[\\/]lib[\\/]index\.js$/.test(path)) continue;

@@ -104,7 +104,7 @@ const RECHECK_MS = 60_000;
  * Whether the namespace has Perdure's search attributes: to set one that it lacks would fail every workflow task.
  * It asks by a query, since Temporal Cloud does not let a worker list them.
  */
-export function searchableIn(client: Client): () => Promise<boolean> {
+function searchableIn(client: Client): () => Promise<boolean> {
   const query = Object.values(searchKeys)
     .map(({ name }) => `${name} = 'probe'`)
     .join(' AND ');

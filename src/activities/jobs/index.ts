@@ -89,13 +89,13 @@ interface PostTurnJob {
 const RECENT = 60_000;
 const NOTHING = 'NONE';
 
-export async function suggest(job: PostTurnJob, activity: ActivityContext): Promise<void> {
+async function suggest(job: PostTurnJob, activity: ActivityContext): Promise<void> {
   const task = 'Suggest what the user is most likely to ask next, in their voice. Reply with that one line alone.';
   const text = await ask(job, activity, task, await recentHistory(job, activity));
   if (text) activity.feed.emit({ type: 'suggestion', text: oneLine(text, 300) }, job.at.key);
 }
 
-export async function remember(job: PostTurnJob, activity: ActivityContext): Promise<void> {
+async function remember(job: PostTurnJob, activity: ActivityContext): Promise<void> {
   const { at, spec, model } = job;
   const workspace = workspaceOf(activity, spec);
   const known = (await workspace.listMemories()).map(({ text }) => text).join('\n');
@@ -114,7 +114,7 @@ export async function remember(job: PostTurnJob, activity: ActivityContext): Pro
   }
 }
 
-export async function consolidate(job: PostTurnJob, activity: ActivityContext): Promise<void> {
+async function consolidate(job: PostTurnJob, activity: ActivityContext): Promise<void> {
   const { at, spec } = job;
   const workspace = workspaceOf(activity, spec);
   // Fixed at the first attempt: a memory saved since then is not in the merged text, and must stay.

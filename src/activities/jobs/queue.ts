@@ -5,7 +5,7 @@ import type { HookEvent } from '../../contract/hooks.js';
 import { redactDeep } from '../../secrets/index.js';
 import type { ActivityContext } from '../attempt.js';
 
-export type Task =
+type Task =
   | { kind: 'hooks'; event: HookEvent; fields: JsonObject }
   /** Waits for a background command, to tell `TaskCompleted` hooks of its end. */
   | { kind: 'watch'; id: string; subject: string }

@@ -1,17 +1,13 @@
 /** Holding an answer against the session's JSON Schema. It asks nothing of the endpoint, so it works with any model. */
-import type { JsonObject } from '../../contract/blocks.js';
-import type { compileProblem, faultsIn } from '../../json-schema/validate.js';
-import { clip, messageOf } from '../../policy/text.js';
-import { inThread, TooSlow } from '../../system/thread.js';
 
-/** A megabyte of JSON takes a few milliseconds, so this stops only a pattern that backtracks. */
-const VALIDATOR = { module: 'json-schema/validate.js', seconds: 5 };
+import type { JsonObject } from '../../contract/blocks.js';
+import { clip, messageOf } from '../../policy/text.js';
+import { TooSlow } from '../../system/thread.js';
+import { faultsAgainst, problemOfSchema, VALIDATOR } from '../../tools/schema.js';
 
 /** Why the schema cannot be used, if it cannot. */
 export async function schemaProblem(schema: JsonObject): Promise<string | undefined> {
-  const problem = await inThread<typeof compileProblem>({ ...VALIDATOR, name: 'compileProblem' }, schema).catch(
-    messageOf,
-  );
+  const problem = await problemOfSchema(schema).catch(messageOf);
   return problem && clip(problem, 500);
 }
 
@@ -28,7 +24,7 @@ export async function checkAnswer(schema: JsonObject, text: string): Promise<Ret
   const parsed = parseAnswer(text);
   if ('invalid' in parsed) return parsed;
   try {
-    const faults = await inThread<typeof faultsIn>({ ...VALIDATOR, name: 'faultsIn' }, parsed.output, schema);
+    const faults = await faultsAgainst(schema, parsed.output, 'the answer');
     return faults.length === 0 ? parsed : { invalid: clip(faults.join('; '), 1000) };
   } catch (error) {
     if (!(error instanceof TooSlow)) throw new Error(`outputSchema cannot be checked: ${messageOf(error)}`);

@@ -23,7 +23,7 @@ import type { FinishedCall } from './record.js';
 type Authorisation =
   { kind: 'allowed'; amendments: Amendments } | { kind: 'ask'; approval: PendingApproval } | FinishedCall;
 
-/** Holds an input against the tool's schema and the permission rules. A hook may rewrite it, so it is asked again. */
+/** Holds an input against the tool's schema and the permission rules. It runs again if a hook rewrites the input. */
 type Judge = (input: JsonObject) => Promise<Verdict | FinishedCall>;
 
 /** Why a person must decide, and what "always" would allow. */

@@ -53,8 +53,8 @@ export async function* knownFiles(activity: ActivityContext, call: ToolCall): As
 }
 
 /**
- * Whether this call is the first to bring `text` under `topic`. Calls that run side by side cannot see each other's
- * results, so they settle it through the store. Every attempt at a call gets the same answer.
+ * Whether this call is the first to give the model `text` under `topic`. Calls that run side by side cannot see each
+ * other's results, so they settle it through the store. Every attempt at a call gets the same answer.
  */
 export async function isFirstWith(
   topic: string,
@@ -76,7 +76,7 @@ export function hookFields({ block, scope }: ToolCall, input: JsonObject): JsonO
 
 /** What hooks made of a call before it began. */
 export interface Amendments {
-  /** Where a hook rewrote it. */
+  /** The call's input, where a hook rewrote it. */
   input?: JsonObject;
   /** What hooks had to tell the model. */
   context?: string[];

@@ -55,6 +55,7 @@ async function reportOnCall(request: CallRequest, activity: ActivityContext): Pr
   }
 }
 
+/** Takes a checkpoint before a call that may change files. */
 async function prepare(tool: RegisteredTool, { at, spec }: ToolCall, activity: ActivityContext): Promise<void> {
   if (tool.parallel || tool.leavesFilesAlone) return;
   await beforeChange(at, spec, activity, tool.writesOnlyItsInput);
@@ -123,7 +124,7 @@ async function stop(call: ToolCall, withoutHost: true | undefined, activity: Act
   return (await tool?.stop?.({ ...call.scope, services: activity, key: call.at.key, resumedFrom })) ?? CUT_SHORT;
 }
 
-/** It only reads the command's journal, so any attempt on the command's host can take over from any other. */
+/** Waits for a background command. It only reads the command's journal, so any attempt on that host can take over. */
 export async function awaitCommand(
   request: RequestOf<'awaitCommand'>,
   activity: ActivityContext,

@@ -5,23 +5,15 @@ import type { ToolSpec } from '../../contract/blocks.js';
 import type { SessionSpec } from '../../contract/transcript.js';
 import type { Conversation } from '../../conversation/index.js';
 import { namesTool, parseRule } from '../../permissions/rules.js';
-import { chatOfSession } from '../../policy/chat-names.js';
 import { redactDeep } from '../../secrets/index.js';
-import { agentTool } from '../../tools/agent.js';
 import type { RegisteredTool } from '../../tools/index.js';
-import { askUserQuestion, sendMessageTool } from '../../tools/session.js';
 import type { ActivityContext } from '../attempt.js';
 import { gateOf } from '../workspace.js';
 
 /** Why the session may not use the tool, if it may not. Permission rules are judged later, call by call. */
 export function whyWithheld(tool: RegisteredTool, spec: SessionSpec, activity: ActivityContext): string | undefined {
-  if (tool === agentTool && spec.parent !== undefined) return 'A subagent cannot start subagents.';
-  if (tool === sendMessageTool) {
-    const hasListener = spec.parent === undefined ? chatOfSession(activity.session) : spec.role?.background;
-    return hasListener ? undefined : 'Only a subagent in the background can send messages.';
-  }
-  if (tool === askUserQuestion && isUnattended(spec, activity))
-    return 'Nobody is asked in this session. Go on by your own judgement.';
+  const reason = tool.withheld?.({ id: activity.session, spec, isUnattended: isUnattended(spec, activity) });
+  if (reason) return reason;
   return roleAllows(spec, tool) ? undefined : `The subagent type ${spec.role?.type} may not use ${tool.name}.`;
 }
 

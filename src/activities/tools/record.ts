@@ -71,7 +71,7 @@ export async function storeResult(
   }: { answeredBy?: string; notes?: string[]; window?: number; startedAt?: number } = {},
 ): Promise<ResultEntry> {
   const { outcome = 'done', inlineLimit = activity.config.context.offloadBytes } = output;
-  // As many bytes as the window has tokens are about a quarter of it.
+  // A token is about four bytes, so `window` bytes fill about a quarter of the window.
   const { text, dataRef } = await offloadIfLarge(
     activity,
     activity.redact(output.text),
@@ -122,7 +122,7 @@ function reportOf(
   };
 }
 
-/** For finding loops. */
+/** Equal for calls with the same input and result, by which the workflow finds a loop. */
 function digestOf({ name, input }: CallBlock, { content }: ResultEntry): string {
   // A description is for people, and a model words it anew each time.
   const fields = Object.entries(input)

@@ -65,7 +65,7 @@ export async function run(
   return { kind: 'finished', ...after, notes, startedAt: claim.startedAt };
 }
 
-/** A failure of the call's own is the model's to deal with. The store's, or an abort, ends the attempt instead. */
+/** A tool's error becomes a result for the model. A store error or an abort is thrown on, and ends the attempt. */
 export function errorOutput(error: unknown, { signal, draining }: ActivityContext): ToolOutput {
   const aborted = signal.aborted || (draining.aborted && error instanceof Error && error.name === 'AbortError');
   if (aborted || error instanceof StoreError) throw error;
@@ -139,7 +139,8 @@ function contextFor(call: ToolCall, claim: Claim, { window }: CallRequest, activ
 
 /**
  * A workflow that is terminated, reset or timed out runs no clean-up. Its activities hear only that Temporal no longer
- * knows them, as they do when their own attempt has timed out. So one that has begun lasting work asks which it was.
+ * knows them, as they do when their own attempt has timed out. So an activity that started a command asks
+ * Temporal which of the two happened.
  */
 const ENDED_FROM_OUTSIDE = ['TERMINATED', 'TIMED_OUT', 'CANCELLED'];
 
@@ -193,11 +194,11 @@ const HOOK_OUTPUT_LIMIT = 1_000_000;
 
 const commandOutput = z.object({ stdout: z.string(), stderr: z.string().default('') });
 
-export function hasPostHooks({ hooks }: ActivityContext): boolean {
+function hasPostHooks({ hooks }: ActivityContext): boolean {
   return hooks.has('PostToolUse', 'deciding') || hooks.has('PostToolUseFailure', 'deciding');
 }
 
-export async function runPostHooks(
+async function runPostHooks(
   call: ToolCall,
   claim: Claim,
   output: ToolOutput,
@@ -254,7 +255,7 @@ const INLINE_BYTES = 50_000;
  * A sub-folder's instructions, and rules that are scoped to paths, come with the first call that touches their files.
  * `notes` are for the model, and `effects` keep them from being given again.
  */
-export async function scopedInstructions(
+async function scopedInstructions(
   call: ToolCall,
   { file_path: given }: JsonObject,
   activity: ActivityContext,

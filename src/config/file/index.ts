@@ -20,7 +20,7 @@ import type { Problem } from './problems.js';
 import { foreignSettings, problemsIn, refuse } from './problems.js';
 import { holdsReference } from './references.js';
 
-/** Each is a warning, and an edit that reads the whole text again. */
+/** Each ignored setting costs a warning, and an edit that parses the whole text again. */
 const MOST_IGNORED = 200;
 
 export interface ConfigFile {

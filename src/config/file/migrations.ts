@@ -1,6 +1,7 @@
 /** The steps from each version of the file to the next. They edit the text as written, so comments and references stay. */
 
-import { isObject, type KeyPath, valueAt } from '../key-path.js';
+import { isObject } from '../../contract/blocks.js';
+import { type KeyPath, valueAt } from '../key-path.js';
 import { commentOut, setValue, valuesOf } from './document.js';
 import type { Problem } from './problems.js';
 import { holdsReference } from './references.js';

@@ -2,10 +2,11 @@
 
 import { z } from 'zod';
 import type { JsonObject } from '../../contract/blocks.js';
+import { isObject } from '../../contract/blocks.js';
 import { clip } from '../../policy/text.js';
 import { nearestName } from '../../text/spelling.js';
 import type { KeyPath } from '../key-path.js';
-import { isObject, mapStrings, valueAt } from '../key-path.js';
+import { mapStrings, valueAt } from '../key-path.js';
 import { ConfigError } from '../loaded.js';
 import { configSchema } from '../schema.js';
 
@@ -102,7 +103,7 @@ const UNSUPPORTED: { key: RegExp; values: unknown[]; whole: boolean }[] = [
 
 /**
  * What a file without a version may hold that means nothing here: most often, the rest of Claude Code's settings.
- * A list's items come in their order. None lies inside another.
+ * A list's items are returned in order, and no problem's path lies inside another's.
  */
 export function foreignSettings(values: JsonObject): Problem[] {
   const problems = problemsIn(configSchema, values);

@@ -49,7 +49,7 @@ export function holdsReference(value: unknown): boolean {
   return [...upToLastBrace(JSON.stringify(value) ?? '').matchAll(REFERENCE)].some(([, escaped]) => !escaped);
 }
 
-/** No reference ends after it. To search on from each default that is never closed would take quadratic time. */
+/** No reference ends after the last `}`. To search past it from each unclosed default would take quadratic time. */
 function upToLastBrace(text: string): string {
   return text.slice(0, text.lastIndexOf('}') + 1);
 }

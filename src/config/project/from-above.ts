@@ -2,15 +2,13 @@
  * Settings of a file that lies above the workspace. Rules, hooks and servers count their paths from the workspace, so
  * these are rewritten to mean what they would in the file's own folder.
  */
+
 import { posix } from 'node:path';
-import { EDIT_TOOLS, isAmong, literally, parseRule, READ_TOOLS } from '../../permissions/rules.js';
+import { EDIT_TOOLS, isAmong, literally, MOST_GLOBSTARS, parseRule, READ_TOOLS } from '../../permissions/rules.js';
 import { destinationOf } from '../../system/paths.js';
 import { derivedName } from '../hooks.js';
 import type { Layer } from '../layers.js';
 import type { ConfigInput, HookHandler, McpServerConfig } from '../schema.js';
-
-/** Matching a path takes time to the power of this. */
-export const MOST_GLOBSTARS = 3;
 
 /** Where a specifier starts so, it is no path that counts from the workspace. */
 const NOT_RELATIVE = /^(\/\/|~\/|\$\{?HOME\b|[\w-]+:)/;

@@ -5,14 +5,16 @@
  * `folders.ts` says where files are looked for, `settings-file.ts` reads one, and `from-above.ts` adapts one that lies
  * above the workspace.
  */
+
 import { join, relative } from 'node:path';
 import type { JsonObject } from '../../contract/blocks.js';
+import { isObject } from '../../contract/blocks.js';
 import { tighterMode } from '../../permissions/verdict.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import { destinationOf } from '../../system/paths.js';
 import type { Document } from '../file/document.js';
 import { absolutePath } from '../home.js';
-import { isObject, type KeyPath, leaves, nested, valueAt } from '../key-path.js';
+import { type KeyPath, leaves, nested, valueAt } from '../key-path.js';
 import { fileLayer, type Layer, mergeLayers, withAbsolutePaths } from '../layers.js';
 import type { ProjectSettings } from '../loaded.js';
 import type { Config, ConfigInput } from '../schema.js';

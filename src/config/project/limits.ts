@@ -25,7 +25,7 @@ export async function readLimits(
   const limits: WorkspaceLimits = { ask: [], deny: [] };
   const warnings: string[] = [];
   const ignored: string[] = [];
-  // On a person's own worker, the flag is that person's word on this very workspace.
+  // On a person's own worker, `--permission-mode` was chosen for this workspace, so no file tightens it.
   const modeIsChosen = project !== undefined && sources['permissions.defaultMode'] === 'flag';
   // The worker holds its project's rules itself, with paths that count from the workspace that it was started for.
   const held = workspace === destinationOf(loaded.projectDir) ? (project?.files ?? []) : [];
@@ -47,7 +47,7 @@ export async function readLimits(
           ...(folder === workspace ? file.rules[list] : rulesFromAbove(file.rules[list], list, folder)),
         );
       }
-      // The worker has taken the rest of its own config, and has spoken of it.
+      // `loadConfig` has applied the rest of this file, and has given its warnings.
       if (isConfig) continue;
       const mode = (file.values as ConfigInput).permissions?.defaultMode;
       const tightens =

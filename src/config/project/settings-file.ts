@@ -6,9 +6,11 @@
 import { readFile, stat } from 'node:fs/promises';
 import { visit } from 'jsonc-parser';
 import type { JsonObject } from '../../contract/blocks.js';
+import { isObject } from '../../contract/blocks.js';
 import { HOOK_EVENTS } from '../../contract/hooks.js';
 import { resolveModel, splitModelId } from '../../contract/model-names.js';
 import { permissionRule } from '../../contract/permissions.js';
+import { MOST_GLOBSTARS } from '../../permissions/rules.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import { decodeText, encodingWarnings } from '../../text/encoding.js';
 import { nearestName } from '../../text/spelling.js';
@@ -18,10 +20,9 @@ import type { Problem } from '../file/problems.js';
 import { foreignSettings, problemsIn } from '../file/problems.js';
 import { holdsReference } from '../file/references.js';
 import type { KeyPath } from '../key-path.js';
-import { isObject, nested, valueAt } from '../key-path.js';
+import { nested, valueAt } from '../key-path.js';
 import type { Unused } from '../loaded.js';
 import { configSchema } from '../schema.js';
-import { MOST_GLOBSTARS } from './from-above.js';
 
 /** In a folder of the project. Later ones beat earlier ones. */
 export const CLAUDE_CODE_FILES = ['.claude/settings.json', '.claude/settings.local.json', '.mcp.json'];
@@ -67,7 +68,7 @@ function withServersKey(written: JsonObject): JsonObject {
   return 'mcpServers' in written ? written : { mcpServers: written.servers ?? written };
 }
 
-/** Whoever forgot a comma still relies on the rules around it. */
+/** Keeps the deny and ask rules that can be made out in a file with a syntax error, since its author relies on them. */
 async function salvage(path: string, problem: string): Promise<SettingsFile> {
   const permissions = { deny: [] as string[], ask: [] as string[] };
   try {
@@ -96,7 +97,7 @@ function keyOf(path: KeyPath): string {
   return path.map((key, index) => (typeof key === 'number' ? `[${key}]` : index > 0 ? `.${key}` : key)).join('');
 }
 
-export interface Sifted {
+interface Sifted {
   /** They are kept apart from `values`, since one that names a tool that we lack must not stop a worker. */
   rules: Record<'ask' | 'deny', string[]>;
   /** Valid as a config, once the references in its servers are expanded. */
@@ -107,7 +108,7 @@ export interface Sifted {
   unused: Problem[];
 }
 
-/** Their keys, and ours. */
+/** From Claude Code's key to ours. */
 const PLAIN_SETTINGS = new Map([
   ['effortLevel', 'effort'],
   ['disableAllHooks', 'disableAllHooks'],
@@ -127,7 +128,7 @@ const OWN_VARIABLE = /^(ANTHROPIC_|CLAUDE_|PERDURE_|TEMPORAL_|HOME$)/;
 const MOST_UNUSED = 200;
 
 /** Sorts Claude Code's settings, a rule, a hook and a server at a time, into ours and those that take no effect. */
-export function sift(written: JsonObject): Sifted {
+function sift(written: JsonObject): Sifted {
   const sifted: Sifted = { rules: { ask: [], deny: [] }, values: {}, variables: {}, disabledServers: [], unused: [] };
   for (const [key, value] of Object.entries(written)) {
     if (!SECTIONS.includes(key)) take([key], value, sifted);

@@ -89,7 +89,7 @@ async function fileDigest(path: string): Promise<string> {
   }
 }
 
-/** Each is hashed at every load. */
+/** Each file in a hook's folder is hashed at every load. */
 const MOST_FOLDER_ENTRIES = 5000;
 
 const COMMAND_KEY = /^((hooks\.\w+\.\d+\.hooks\.\d+|mcpServers\..+)\.)?(command|headersHelper|args\.\d+)$/;
@@ -97,13 +97,14 @@ const SCRIPT_NAME = /\.(sh|bash|zsh|fish|[cm]?[jt]s|py|rb|pl|php|lua|go|jar|awk|
 const INTERPRETER = /^(\.|source|(ba|z|da)?sh|node|deno|bun|tsx|python[\d.]*|ruby|perl|php)$/;
 const SHELL_WORD = /(?:"[^"]*"|'[^']*'|\\.|[^\s"'\\;&|()<>`])+|[;&|>\n]/g;
 
+/** Where the paths and variables in a settings file are resolved. */
 export interface Workspace {
   env: Environment;
   cwd: string;
   projectDir: string;
 }
 
-/** For a file that speaks of its own folder. Trust in it is then the same from wherever it is found. */
+/** For a file whose paths count from its own folder, so that its trust does not depend on the current folder. */
 export function workspaceAt(folder: string, env: Environment): Workspace {
   return { env, cwd: folder, projectDir: folder };
 }

@@ -120,7 +120,7 @@ const KEYWORDS: [names: string, test: Test][] = [
 const TESTS = new Map(KEYWORDS.flatMap(([names, test]) => names.split(' ').map((name) => [name, test] as const)));
 
 /** Checks a tool's `input_schema`, which `path` names. The rule for property keys holds at the top level only. */
-export function checkSchema(schema: Schema, path: string): void {
+function checkSchema(schema: Schema, path: string): void {
   if (schema.oneOf || schema.allOf || schema.anyOf) {
     reject(`${path}: input_schema does not support oneOf, allOf, or anyOf at the top level`);
   }

@@ -104,7 +104,7 @@ export function checkShape(json: unknown, novelties?: Novelties): asserts json i
 }
 
 /** Undefined for a type that the endpoint does not know. */
-export function fieldsOf(type: string): string[] | undefined {
+function fieldsOf(type: string): string[] | undefined {
   const shape = BLOCKS.get(type);
   return shape && Object.keys({ ...shape.required, ...shape.optional });
 }

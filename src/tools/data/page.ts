@@ -8,7 +8,7 @@ import type { ToolOutput } from '../tool.js';
 const PAGE_LINES = 2000;
 const PAGE_BYTES = 100_000;
 
-export interface NumberedLine {
+interface NumberedLine {
   number: number;
   text: string;
 }

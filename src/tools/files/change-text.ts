@@ -242,7 +242,7 @@ const STOCK_WORD = new RegExp(`^(${PART_NOUN}|${FILLER}|${OMISSION})$`);
 const SAYS_OMITTED = new RegExp(`\\b(${OMISSION})\\b`);
 
 /** The new line of `after` that takes the place of lines of `before`, if there is one. */
-export function abbreviationIn(before: string, after: string): string | undefined {
+function abbreviationIn(before: string, after: string): string | undefined {
   const lines = linesOf(after);
   const suspects = lines.filter((line) => line.length <= LONGEST_PLACEHOLDER && isMarked(line));
   if (suspects.length === 0) return undefined;

@@ -120,7 +120,7 @@ export class Connection {
   async #session({ silentSeconds, signal }: Limits): Promise<Session> {
     const last = this.#current;
     if (last?.doubted && !last.retired && last.openRequests === 0) {
-      // One call that hangs is no reason to lose the server's state. A server that answers nothing at all is.
+      // After a timeout, restart the server only if it also fails this probe: a restart loses its state.
       const seconds = Math.min(silentSeconds, PROBE_SECONDS);
       await last.request('tools/list', {}, { silentSeconds: seconds, totalSeconds: seconds, signal }).catch(() => {});
       if (last.doubted && !signal?.aborted) last.retire();
@@ -170,7 +170,7 @@ const FAREWELL_MS = 2000;
 /** A longer delay would overflow a timer, and fire at once. */
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
-export interface Limits {
+interface Limits {
   /** Without an answer or a report of progress. */
   silentSeconds: number;
   totalSeconds: number;
@@ -178,7 +178,7 @@ export interface Limits {
 }
 
 /** One initialised session with a server. What goes wrong with a request costs only that request. */
-export class Session {
+class Session {
   readonly #client = new Client({ name: 'perdure', version: '1' });
   readonly #ready: Promise<void>;
   #closing?: Promise<void>;

@@ -142,13 +142,13 @@ const listedTool = z.object({
   annotations: z.object({ readOnlyHint: z.boolean() }).catch({ readOnlyHint: false }),
 });
 
-export interface Offer {
+interface Offer {
   tools: Tool[];
   warnings: string[];
 }
 
 /** Turns the entries of a server's list into tools, one by one, so that a bad entry costs only itself. */
-export function adaptAll(server: string, entries: unknown[], connection: Connection): Offer {
+function adaptAll(server: string, entries: unknown[], connection: Connection): Offer {
   const listed = entries.flatMap((entry) => listedTool.safeParse(entry).data ?? []);
   const problems = listed.length < entries.length ? ['each that has no name'] : [];
   const unique = [...new Map(listed.map((entry) => [entry.name, entry])).values()];
@@ -175,7 +175,7 @@ export function adaptAll(server: string, entries: unknown[], connection: Connect
 }
 
 /** How the name of each of a server's tools begins. */
-export function prefixOf(server: string): string {
+function prefixOf(server: string): string {
   return plain(`mcp__${server}__`).slice(0, STEM_LENGTH);
 }
 
@@ -196,7 +196,7 @@ function adapt(
     inputSchema: redactDeep(schema, redact),
     parallel: readOnly,
     replaySafe: readOnly,
-    // A server's own word does not waive an approval.
+    // `readOnlyHint` is only the server's claim, so it does not waive an approval.
     access: () => ({ kind: 'other', readOnly: false }),
     async run(input, call) {
       try {

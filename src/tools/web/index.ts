@@ -77,7 +77,7 @@ const MOST_REDIRECTS = 10;
 const INLINE_BYTES = 32_768;
 
 /** `env` names the proxies. */
-export const webFetch = (env: Environment): Tool<{ url: string }> => ({
+const webFetch = (env: Environment): Tool<{ url: string }> => ({
   name: 'WebFetch',
   description: 'Fetches a URL. HTML comes back as Markdown.',
   input: z.object({ url: z.url({ protocol: /^https?$/ }) }),
@@ -133,7 +133,7 @@ function decode(bytes: Buffer, contentType: string): { text: string; warnings: s
   }
 }
 
-export interface Download {
+interface Download {
   status: number;
   contentType: string;
   /** Where a redirect leads. It is not followed here. */
@@ -148,7 +148,7 @@ type WebSettings = Config['web'] & { env?: Environment };
 const PRIVATE_NAME = /^[^.]+\.?$|\.(localhost|localdomain|local|internal|intranet|corp|lan|home|home\.arpa|svc)\.?$/i;
 
 /** One GET, within the operator's limits on addresses, size and time. */
-export async function download(url: URL, limits: WebSettings, signal: AbortSignal): Promise<Download> {
+async function download(url: URL, limits: WebSettings, signal: AbortSignal): Promise<Download> {
   if (!/^https?:$/.test(url.protocol)) throw new Error(`Only http and https can be fetched, not ${url.protocol}`);
   const { env = {}, allowedPrivateHosts } = limits;
   const addresses = await checkedAddresses(url, allowedPrivateHosts, proxyFor(url, env) !== undefined);
@@ -200,7 +200,7 @@ async function bodyOf(body: AsyncIterable<Uint8Array> | never[], maxBytes: numbe
   return Buffer.concat(chunks);
 }
 
-export async function withinSeconds<T>(
+async function withinSeconds<T>(
   seconds: number,
   outer: AbortSignal,
   work: (signal: AbortSignal) => Promise<T>,

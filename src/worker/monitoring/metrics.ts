@@ -56,19 +56,30 @@ export class Metrics {
     if (outcome === 'too_long') this.#overflows.inc();
   }
 
-  event(event: EventBody): void {
-    if (event.type === 'recovery') this.#recovery(event.recovery);
-    if (event.type === 'offloaded') this.#offloads.inc();
-    if (event.type === 'cleared') this.#clearings.inc();
-    if (event.type === 'tool_end') {
-      if (this.#toolNames.size < MOST_TOOL_NAMES) this.#toolNames.add(event.tool);
-      const tool = this.#toolNames.has(event.tool) ? event.tool : 'other';
-      this.#calls.inc({ tool, outcome: event.outcome });
-      this.#callTime.observe({ tool }, event.durationMs / 1000);
-    }
-    if (event.type === 'turn_end') {
-      this.#turns.inc({ outcome: event.end.outcome });
-      if (event.end.outcome === 'failed') this.#stopFailures.inc({ error: event.end.failure.error });
+  event(event: Extract<EventBody, { type: 'recovery' | 'offloaded' | 'cleared' | 'tool_end' | 'turn_end' }>): void {
+    switch (event.type) {
+      case 'recovery':
+        this.#recovery(event.recovery);
+        break;
+      case 'offloaded':
+        this.#offloads.inc();
+        break;
+      case 'cleared':
+        this.#clearings.inc();
+        break;
+      case 'tool_end': {
+        if (this.#toolNames.size < MOST_TOOL_NAMES) this.#toolNames.add(event.tool);
+        const tool = this.#toolNames.has(event.tool) ? event.tool : 'other';
+        this.#calls.inc({ tool, outcome: event.outcome });
+        this.#callTime.observe({ tool }, event.durationMs / 1000);
+        break;
+      }
+      case 'turn_end':
+        this.#turns.inc({ outcome: event.end.outcome });
+        if (event.end.outcome === 'failed') this.#stopFailures.inc({ error: event.end.failure.error });
+        break;
+      default:
+        event satisfies never;
     }
   }
 

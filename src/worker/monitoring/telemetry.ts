@@ -1,15 +1,17 @@
 /** Turns what activities report into log lines, metrics and spans. Logs say what happened, never what was said. */
+
 import type { Logger } from 'pino';
 import type { Attempt, Telemetry } from '../../activities/attempt.js';
 import type { EventBody } from '../../contract/events.js';
 import { recoveryLabel } from '../../policy/labels.js';
+import type { Spans } from '../tracing/index.js';
 import type { Metrics } from './metrics.js';
 
 interface Listeners {
   logger: Logger;
   metrics?: Metrics;
   /** Set where spans are exported. */
-  trace?(attempt: Attempt): Omit<Telemetry, 'within'>;
+  trace?(attempt: Attempt): Spans;
 }
 
 export function createTelemetry(listeners: Listeners, attempt?: Attempt): Telemetry {
@@ -20,9 +22,7 @@ export function createTelemetry(listeners: Listeners, attempt?: Attempt): Teleme
     within: (inner) => createTelemetry(listeners, inner),
     flush: async () => spans?.flush(),
     event(event) {
-      metrics?.event(event);
-      spans?.event(event);
-      const line = lineFor(event);
+      const line = observe(event, metrics, spans);
       if (line) logger[line.level]({ ...place, event: event.type, ...line.fields }, line.message);
     },
     request(request) {
@@ -34,15 +34,29 @@ export function createTelemetry(listeners: Listeners, attempt?: Attempt): Teleme
   };
 }
 
-function lineFor(event: EventBody): { level: 'info' | 'warn'; message: string; fields?: object } | undefined {
+/** Counts and traces the event where that is due, and returns its line for the log, if it has one. */
+function observe(
+  event: EventBody,
+  metrics?: Metrics,
+  spans?: Spans,
+): { level: 'info' | 'warn'; message: string; fields?: object } | undefined {
   switch (event.type) {
+    case 'user':
+    case 'tool_start':
+      return void spans?.event(event);
+    case 'offloaded':
+    case 'cleared':
+      return void metrics?.event(event);
     case 'tool_end':
+      metrics?.event(event);
+      spans?.event(event);
       return {
         level: 'info',
         message: 'Tool call',
         fields: { tool: event.tool, outcome: event.outcome, durationMs: event.durationMs },
       };
     case 'recovery':
+      metrics?.event(event);
       return {
         level: event.recovery.type === 'downgrade' ? 'warn' : 'info',
         message: recoveryLabel(event.recovery),
@@ -64,6 +78,8 @@ function lineFor(event: EventBody): { level: 'info' | 'warn'; message: string; f
       return event.state === 'started' ? undefined : { level, message: event.message ?? 'Hook', fields };
     }
     case 'turn_end': {
+      metrics?.event(event);
+      spans?.event(event);
       const { end, turn } = event;
       const fields = { turn, outcome: end.outcome, steps: end.steps, costUsd: end.costUsd };
       if (end.outcome !== 'failed') return { level: 'info', message: 'Turn ended', fields };
@@ -73,7 +89,24 @@ function lineFor(event: EventBody): { level: 'info' | 'warn'; message: string; f
         fields: { ...fields, stopFailure: end.failure.error },
       };
     }
-    default:
+    case 'request':
+    case 'delta':
+    case 'message':
+    case 'tool_output':
+    case 'approval_answered':
+    case 'question_asked':
+    case 'question_answered':
+    case 'waiting':
+    case 'plan':
+    case 'sent':
+    case 'note':
+    case 'subagent':
+    case 'command':
+    case 'model_switched':
+    case 'undone':
+    case 'suggestion':
       return undefined;
+    default:
+      return void (event satisfies never);
   }
 }

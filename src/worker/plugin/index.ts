@@ -6,24 +6,11 @@
 import { dirname } from 'node:path';
 import type { BundleOptions, WorkerOptions } from '@temporalio/worker';
 import { ConfigError } from '../../config/loaded.js';
-import type { ConfigInput } from '../../config/schema.js';
-import type { FunctionHook } from '../../contract/hooks.js';
-import type { ModelClient } from '../../model/client.js';
-import type { Environment } from '../../secrets/index.js';
 import { WORKFLOW_TYPES } from '../../workflows/interceptors.js';
 import { DIST, INTERCEPTORS, WORKFLOWS } from '../bundle.js';
-import type { Parts } from '../services.js';
-import type { Joined, UsersWorker } from './join.js';
+import type { Joined, PluginOptions, UsersWorker } from './join.js';
 
-/** As for `createWorker`. The connection, namespace, queue and converter are those of the worker. */
-export interface PluginOptions {
-  config?: ConfigInput;
-  configFile?: string | false;
-  env?: Environment;
-  tools?: Parts['tools'];
-  hooks?: FunctionHook[];
-  anthropic?: ModelClient | { messages: { create: object }; models?: object };
-}
+export type { PluginOptions };
 
 /**
  * Adds Perdure's activities to a `Worker`, and changes none of its settings. A plugin cannot add workflows, so the
@@ -78,7 +65,7 @@ type Compilation = ReturnType<Parameters<WebpackPlugin>[0]['newCompilation']>;
  * Gives our code the project's copy of the SDK, where npm has installed two. Each copy keeps track of cancellation scopes
  * by itself, so with both in one bundle a cancellation would be lost.
  */
-export function shareSdk(workflowsPath: string): WebpackPlugin {
+function shareSdk(workflowsPath: string): WebpackPlugin {
   return (compiler) => {
     compiler.hooks.normalModuleFactory.tap('PerdurePlugin', ({ hooks }) => {
       hooks.beforeResolve.tap('PerdurePlugin', (found) => {
@@ -90,7 +77,7 @@ export function shareSdk(workflowsPath: string): WebpackPlugin {
 }
 
 /** A workflow of ours that is missing, or hidden by a namesake, would otherwise show only as sessions that get nowhere. */
-export function checkExports(workflowsPath: string): WebpackPlugin {
+function checkExports(workflowsPath: string): WebpackPlugin {
   return (compiler) => {
     compiler.hooks.afterCompile.tap('PerdurePlugin', (compilation) => {
       const problem = problemIn(compilation, workflowsPath);

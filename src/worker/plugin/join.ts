@@ -2,12 +2,25 @@ import { Client, Connection } from '@temporalio/client';
 import type { WorkerOptions } from '@temporalio/worker';
 import { loadConfig } from '../../config/index.js';
 import { ConfigError } from '../../config/loaded.js';
+import type { ConfigInput } from '../../config/schema.js';
+import type { FunctionHook } from '../../contract/hooks.js';
 import type { ModelClient } from '../../model/client.js';
+import type { Environment } from '../../secrets/index.js';
 import { WorkerCore } from '../core.js';
 import { createLogger } from '../logger.js';
 import { createPoller, type Poller, poll } from '../pollers.js';
+import type { Parts } from '../services.js';
 import { tracingSecrets } from '../tracing/settings.js';
-import type { PluginOptions } from './index.js';
+
+/** As for `createWorker`. The connection, namespace, queue and converter are those of the worker. */
+export interface PluginOptions {
+  config?: ConfigInput;
+  configFile?: string | false;
+  env?: Environment;
+  tools?: Parts['tools'];
+  hooks?: FunctionHook[];
+  anthropic?: ModelClient | { messages: { create: object }; models?: object };
+}
 
 export type UsersWorker = Omit<Poller, 'run'>;
 
@@ -53,7 +66,7 @@ export async function join(plugin: PluginOptions, options: WorkerOptions): Promi
   return {
     additions: {
       activities: { ...activities, ...core.activities },
-      interceptors: { ...interceptors, activity: [...(interceptors?.activity ?? []), ...core.interceptors] },
+      interceptors: core.withTracing(interceptors),
     },
     run: (worker, run) => {
       const users = {

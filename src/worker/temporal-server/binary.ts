@@ -175,7 +175,7 @@ async function install(source: Source, binary: string, env: Environment): Promis
   }
 }
 
-/** It comes before the program's first run. */
+/** Call it before the program first runs. */
 async function checkDigest(path: string, expected: string | undefined): Promise<void> {
   if (!expected) return;
   const hash = createHash('sha256');

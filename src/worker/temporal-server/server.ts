@@ -23,7 +23,7 @@ import {
 } from './server-process.js';
 import { OFFICIAL_RELEASE } from './sources.js';
 
-export interface ServerOptions extends BinaryOptions {
+interface ServerOptions extends BinaryOptions {
   /** Tried in place of the usual ports. 0 is any free one. */
   ports?: Ports;
   /** Called while a new server is on its way up. */
@@ -75,7 +75,7 @@ export async function databaseVersion(home: string): Promise<string | undefined>
 }
 
 /** Starts the server again if it has crashed. False if it was stopped on purpose. */
-export async function reviveServer(options: ServerOptions): Promise<boolean> {
+async function reviveServer(options: ServerOptions): Promise<boolean> {
   const record = await readRecord(folderOf(options.home));
   if (!record || record.state === 'stopped') return false;
   if (!isServing(record)) await ensureServer(options);

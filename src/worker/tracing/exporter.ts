@@ -100,7 +100,7 @@ export class Exporter {
   }
 }
 
-export interface Span extends SpanBody {
+interface Span extends SpanBody {
   traceId: string;
   spanId: string;
   parentSpanId?: string;

@@ -11,6 +11,7 @@ import { Context } from '@temporalio/activity';
 import type { ActivityInterceptorsFactory } from '@temporalio/worker';
 import type { Attempt, Telemetry } from '../../activities/attempt.js';
 import type { JsonObject } from '../../contract/blocks.js';
+import type { EventBody } from '../../contract/events.js';
 import { messageOf } from '../../policy/text.js';
 import type { Environment } from '../../secrets/index.js';
 import type { Store } from '../../store/store.js';
@@ -28,6 +29,11 @@ interface Scope {
   /** The client that makes the model's requests. */
   model?: object;
   warn(message: string): void;
+}
+
+/** Makes the spans of one attempt at one activity. */
+export interface Spans extends Pick<Telemetry, 'request' | 'flush'> {
+  event(event: Extract<EventBody, { type: 'user' | 'tool_start' | 'tool_end' | 'turn_end' }>): void;
 }
 
 export class Tracer {
@@ -54,7 +60,7 @@ export class Tracer {
   });
 
   /** Listens to the attempt that is under way. */
-  readonly trace = ({ session, turn: number, attempt }: Attempt): Omit<Telemetry, 'within'> => {
+  readonly trace = ({ session, turn: number, attempt }: Attempt): Spans => {
     const context = Context.current();
     const { activityId, workflowExecution } = context.info;
     const { captureContent } = this.settings;
@@ -84,18 +90,23 @@ export class Tracer {
         addChild(name, request.durationMs, describeRequest(session, provider, request));
       },
       event: (event) => {
-        if (event.type === 'user') inTurn(() => {}, captureContent ? event.text : undefined);
-        if (event.type === 'tool_start') inputs.set(event.callId, event.input);
-        if (event.type === 'tool_end') {
-          const content = captureContent ? { input: inputs.get(event.callId) } : undefined;
-          addChild(event.callId, event.durationMs, describeCall(session, event, content));
-        }
-        if (event.type === 'turn_end') {
-          inTurn(async (turn) => {
-            if (!(await this.#turns.claimEnd(session, event.turn))) return;
-            const body = describeTurn(session, provider, event, captureContent ? turn : undefined);
-            this.#exporter.add({ ...turn, ...body, end: Date.now() });
-          });
+        switch (event.type) {
+          case 'user':
+            return inTurn(() => {}, captureContent ? event.text : undefined);
+          case 'tool_start':
+            return void inputs.set(event.callId, event.input);
+          case 'tool_end': {
+            const content = captureContent ? { input: inputs.get(event.callId) } : undefined;
+            return addChild(event.callId, event.durationMs, describeCall(session, event, content));
+          }
+          case 'turn_end':
+            return inTurn(async (turn) => {
+              if (!(await this.#turns.claimEnd(session, event.turn))) return;
+              const body = describeTurn(session, provider, event, captureContent ? turn : undefined);
+              this.#exporter.add({ ...turn, ...body, end: Date.now() });
+            });
+          default:
+            event satisfies never;
         }
       },
       flush: async () => work?.then(() => this.#exporter.catchUp()),
@@ -107,7 +118,7 @@ export class Tracer {
   }
 }
 
-export interface TracedTurn extends SpanContext {
+interface TracedTurn extends SpanContext {
   parentSpanId?: string;
   /** In milliseconds since 1970. */
   start: number;
@@ -116,7 +127,7 @@ export interface TracedTurn extends SpanContext {
 }
 
 /** Where each turn stands in its trace. The first activity to ask decides, and the store tells all others the same. */
-export class Turns {
+class Turns {
   constructor(
     private readonly store: Store,
     private readonly namespace: string,
@@ -159,7 +170,7 @@ export class Turns {
   }
 }
 
-export function spanId(...names: string[]): string {
+function spanId(...names: string[]): string {
   return digest(...names).slice(0, 16);
 }
 
