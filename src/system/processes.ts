@@ -81,10 +81,13 @@ export interface ProcessTree {
   release(): void;
 }
 
-/** Throws if the program cannot be started. */
+/**
+ * Throws if the program cannot be started. The tree is the child's process group. With `withDaemons` it also has those
+ * that left the group, which may otherwise be meant to last, as a build server that a hook starts is.
+ */
 export async function spawnTree(
   [program = '', ...args]: string[],
-  { cwd, env, graceMs }: { cwd: string; env: Record<string, string>; graceMs: number },
+  { cwd, env, graceMs, withDaemons }: { cwd: string; env: Record<string, string>; graceMs: number; withDaemons?: true },
 ): Promise<ProcessTree> {
   const mark = `PERDURE_TREE_${randomBytes(8).toString('hex')}`;
   const watchdog = spawn('/bin/sh', ['-c', WATCHDOG, 'sh', mark, String(Math.ceil(graceMs / 100))], {
@@ -96,7 +99,7 @@ export async function spawnTree(
   const exited = new Promise<void>((resolve) => watchdog.once('exit', () => resolve()));
   const orders = watchdog.stdin.on('error', () => {});
   try {
-    const child = spawn(program, args, { cwd, env: { ...env, [mark]: '1' }, detached: true });
+    const child = spawn(program, args, { cwd, env: withDaemons ? { ...env, [mark]: '1' } : env, detached: true });
     if (child.pid === undefined) throw (await once(child, 'error'))[0];
     orders.write(`${child.pid}\n`);
     return {

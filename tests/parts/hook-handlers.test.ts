@@ -2,12 +2,15 @@
 
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { configSchema } from '../../src/config/schema.js';
 import type { HookEvent } from '../../src/contract/hooks.js';
 import { Hooks } from '../../src/hooks/index.js';
+import { isRunning, stampOf } from '../../src/system/processes.js';
+import { needs } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 import { workspaceThroughJson } from '../support/workspace.js';
+import { PATIENTLY } from './bash-harness.js';
 
 function hookOn(event: HookEvent, handler: object, matcher?: string) {
   const cwd = scratch();
@@ -15,10 +18,12 @@ function hookOn(event: HookEvent, handler: object, matcher?: string) {
   const hooks = new Hooks({ config, sources: {}, secrets: [] } as never, { PATH: process.env.PATH }, [], {});
   const input = { hook_event_name: event, event_id: 'e', session_id: 's', transcript_path: '', cwd };
   const workspace = workspaceThroughJson({ config, home: scratch() }, cwd);
-  const context = { workspace, signal: new AbortController().signal, onProgress: () => {} };
+  const interrupt = new AbortController();
+  const context = { workspace, signal: interrupt.signal, onProgress: () => {} };
   return {
     run: (tool_name = 'Bash', lane: 'deciding' | 'notifying' = 'deciding') =>
       hooks.run({ ...input, tool_name }, lane, context),
+    interrupt: () => interrupt.abort(),
     seen: () => (existsSync(join(cwd, 'seen')) ? readFileSync(join(cwd, 'seen'), 'utf8') : ''),
   };
 }
@@ -49,6 +54,22 @@ test.each([
   [{ command: 'echo', args: ['$0'], shell: 'bash' }, '$0'],
 ])('the handler %j prints %s', async (handler, printed) => {
   expect((await hookOn('SessionStart', handler).run()).context).toEqual([printed]);
+});
+
+test('a hook that is cut off loses its children, and keeps a daemon that it started', async (context) => {
+  await needs(context, '/proc');
+  const command = `sleep 600 & echo $! >> seen; setsid sh -c 'echo $$ >> seen; exec sleep 600' & wait`;
+  const { run, interrupt, seen } = hookOn('PreToolUse', { command });
+  const running = run();
+  await vi.waitFor(() => expect(seen()).toMatch(/^\d+\n\d+\n$/), PATIENTLY);
+  const [child, daemon] = seen()
+    .trim()
+    .split('\n')
+    .map((pid) => stampOf(Number(pid))!);
+  onTestFinished(() => void (isRunning(daemon) && process.kill(daemon.pid)));
+  interrupt();
+  await expect(running).rejects.toThrow();
+  expect([isRunning(child), isRunning(daemon)]).toEqual([false, true]);
 });
 
 describe('a hook that checks the name of the tool itself', () => {

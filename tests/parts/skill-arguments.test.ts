@@ -3,7 +3,7 @@ import { commandNamedIn } from '../../src/workspace/project/commands.js';
 import { skillNamedIn } from '../../src/workspace/project/skills.js';
 import { scratch } from '../support/scratch.js';
 
-const MESSAGE = '/go A B C D E';
+const MESSAGE = '/go A B C D E F G H I J';
 const fenced = (language: string, code: string) => `\`\`\`${language}\n${code}\n\`\`\``;
 
 async function asSkill(body: string, header = ''): Promise<string> {
@@ -21,6 +21,8 @@ test.each([
   "perl -pe 's/(a)(b)/$2$1/' or sh -c 'echo $1'",
   "Use `name.replace(/(a)/, '$1')` and `SELECT * FROM t WHERE id = $1`.",
   'It is $2 a month, $3/user, $1 per call or $4 each.',
+  'It is $2 / month, $1/GB, $2 a night, $2 annually, or between $1 and $2 a month. Keep it under $10.',
+  'Define:\n\n    greet() {\n      echo "$1"\n    }',
   'It costs $2. We made $1M, then $2 million, at $1.50 or $3-$10.',
   'Write \\$1, \\$ARGUMENTS, $$1 or $2^n$.',
   fenced('bash', "awk '\n  $1 == 2\n' log"),
@@ -40,8 +42,9 @@ test.each([
     "Search for 'A' in B, but don't use sed on C if it's long.",
   ],
   ["awk '{print $2}' $1", "awk '{print $2}' A"],
+  ['Order $ARGUMENTS for under $5.', 'Order A B C D E F G H I J for under $5.'],
   ['Post {"id": "$1"} to $1/$2, as $1$2.', 'Post {"id": "A"} to A/B, as AB.'],
-  [fenced('python', 'run("$ARGUMENTS", "$ARGUMENTS[1]")'), fenced('python', 'run("A B C D E", "B")')],
+  [fenced('python', 'run("$ARGUMENTS", "$ARGUMENTS[1]")'), fenced('python', 'run("A B C D E F G H I J", "B")')],
 ])('%j is filled in', async (body, filled) => {
   expect([await asSkill(body), await asCommand(body)]).toEqual([filled, filled]);
 });

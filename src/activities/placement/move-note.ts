@@ -30,7 +30,10 @@ export async function moveNote(
       : ['Nothing was copied, so it may lack any of your changes.'];
   const commands =
     'Commands that were running are gone and their outcomes unknown, and nothing outside the workspace came along.';
-  return `[The machine that held your workspace was lost. The workspace is now ${spec.workspace}. ${files.join(' ')} ${commands} Check before you go on.]`;
+  const variables = activity.hooks.has('SessionStart', 'deciding')
+    ? ' Any variables that a SessionStart hook set for commands are unset.'
+    : '';
+  return `[The machine that held your workspace was lost. The workspace is now ${spec.workspace}. ${files.join(' ')} ${commands}${variables} Check before you go on.]`;
 }
 
 /** For a move that the model had not heard of when its workflow completed. */

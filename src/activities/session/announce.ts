@@ -58,7 +58,29 @@ function hookFor(event: EventBody): [HookEvent, JsonObject] | undefined {
     }
     case 'command':
       return ['Command', { command: event.command }];
-    default:
+    case 'user':
+    case 'request':
+    case 'delta':
+    case 'retry':
+    case 'message':
+    case 'tool_start':
+    case 'tool_output':
+    case 'tool_end':
+    case 'offloaded':
+    case 'cleared':
+    case 'approval_answered':
+    case 'question_answered':
+    case 'waiting':
+    case 'plan':
+    case 'sent':
+    case 'note':
+    case 'hook':
+    case 'undone':
+    case 'warning':
+    case 'suggestion':
+    case 'turn_end':
       return undefined;
+    default:
+      return void (event satisfies never);
   }
 }

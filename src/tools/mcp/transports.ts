@@ -72,7 +72,7 @@ export class StdioTransport implements Transport {
   async #spawn(): Promise<void> {
     const { command, args = [], cwd, env } = this.launch;
     const place = { cwd, env: { ...getDefaultEnvironment(), ...env }, graceMs: GRACE_MS };
-    this.#tree = await spawnTree([command, ...args], place);
+    this.#tree = await spawnTree([command, ...args], { ...place, withDaemons: true });
     const { child, end } = this.#tree;
     this.#closed = new Promise((resolve) => child.once('close', resolve)).then(() => this.onclose?.());
     // What the server started would outlive it, and by holding its pipes would keep the open requests from failing.
@@ -243,7 +243,8 @@ export class HeadersHelper {
   }
 
   async #output(): Promise<string> {
-    const { child, end, release } = await spawnTree(['/bin/sh', '-c', this.command], { ...this.place, graceMs: 500 });
+    const place = { ...this.place, graceMs: 500, withDaemons: true as const };
+    const { child, end, release } = await spawnTree(['/bin/sh', '-c', this.command], place);
     child.stdin.destroy();
     child.stderr.resume();
     let output = '';

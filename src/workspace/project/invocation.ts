@@ -28,10 +28,12 @@ const LITERALS = [
   // A block on one line that is not JSON, a query's parameters, and a regular expression's groups.
   /\{(?!\s*")[^{}\n]*\}/g,
   /\b(?:WHERE [\w.]+ ?(?:[=<>]|IN\b|LIKE\b)|VALUES ?\(|SET \w+ ?=)[^\n`]*|\.replace(?:All)?\([^\n`]*/g,
+  // A shell function that is not in a fenced block.
+  /\w ?\(\) ?\{[^{}]{0,2000}\}/g,
   // Prices: by their digits, by what follows, and by what comes before.
   /\$\d+(?:[.,]\d|[kKMB]\b|bn\b|\+|[-–]\$?\d\d)/g,
-  /\$\d+(?:\/| an? | per | each | every )(?:second|minute|hour|day|week|month|mo|year|yr|seat|user|call|request)\b/gi,
-  /\$\d+ (?:per|each|apiece|million|billion|USD|dollars?|fee|monthly|yearly)\b/gi,
+  /(?:\b(?:between|from) \$\d+ (?:and|to) )?\$\d+(?: ?\/ ?| an? | per | each | every )(?:second|minute|hour|hr|day|night|week|month|mo|year|yr|seat|user|person|head|piece|item|call|request|[GT]B)\b/gi,
+  /\$\d+ (?:per|each|apiece|million|billion|USD|dollars?|fee|monthly|yearly|annually|discount|refund)\b/gi,
   /(?:\b(?:costs?|costing|priced at|(?:price|fee|budget) (?:is|of)|charges|worth) (?:only |about |just )?|\bUS|[~≈])\$\d+/gi,
 ];
 
@@ -68,11 +70,13 @@ function numberedPlaceholders(body: string, expectsArguments: boolean): Map<numb
   );
   const open = LITERALS.reduce((text, literal) => text.replace(literal, blank), outsideCode);
   const found = [...open.matchAll(/\$(\d+)/g)].map((match) => [match.index, Number(match[1])] as const);
-  // Placeholders count up without a gap, so a lone `$5` is a price.
+  // Placeholders count up without a gap, so a lone `$5` is a price. Only a text that expects arguments and does not
+  // take them whole may skip a word, and even there `$10` is a price.
+  const maySkip = expectsArguments && !/\$ARGUMENTS\b(?!\[)/.test(body);
   const used = new Set(found.map(([, number]) => number));
   let gap = 1;
   while (used.has(gap)) gap++;
-  return new Map(found.filter(([, number]) => expectsArguments || number < gap));
+  return new Map(found.filter(([, number]) => number < gap || (maySkip && number < 10)));
 }
 
 /** Leaves each !`command` to the model, so that it passes hooks, rules and approvals as any other call does. */
