@@ -6,10 +6,12 @@ import type { CallBlock } from '../contract/blocks.js';
 import type { Entry, EntryBody, Item, SessionRecord, SessionSpec } from '../contract/transcript.js';
 import { sizeOf, textOf } from '../conversation/index.js';
 import { joinParts } from '../conversation/join-parts.js';
+import { previewOf } from '../conversation/preview.js';
 import { REMEMBERED_MESSAGE_IDS } from '../policy/inbox.js';
 import { NO_TOTALS } from '../policy/spend.js';
+import { grouped } from '../policy/text.js';
+import { putText } from '../store/blobs.js';
 import { StoreError } from '../store/errors.js';
-import { offload } from '../tools/data/index.js';
 import type { ActivityContext, Services } from './attempt.js';
 
 export async function loadSpec(
@@ -112,21 +114,28 @@ function missing(session: string, what: string): never {
   throw new StoreError(`The store has no ${what} for session ${session}. Do all workers share one store?`, true);
 }
 
+const PREVIEW_BYTES = 4000;
+/** A preview of more rows grows by this much for each, up to half of the limit. */
+const ROW_BYTES = 400;
+
 /** Context layer 0: text past `limit` bytes is stored whole and replaced by a preview. */
 export async function offloadIfLarge(
   activity: ActivityContext,
   text: string,
   limit: number,
 ): Promise<{ text: string; dataRef?: string }> {
-  const { bytes, ...result } = await offload(
-    activity.store,
-    activity.session,
-    text,
-    limit,
-    activity.config.context.previewRows,
-  );
-  if (result.dataRef) activity.feed.emit({ type: 'offloaded', dataRef: result.dataRef, bytes });
-  return result;
+  const bytes = Buffer.byteLength(text);
+  if (bytes <= limit) return { text };
+  const dataRef = await putText(activity.store, activity.session, text);
+  const rows = activity.config.context.previewRows;
+  const room = (wanted: number): number => Math.max(100, Math.min(wanted, limit / 2));
+  const preview = previewOf(text, room(PREVIEW_BYTES), {
+    rows,
+    bytes: room(Math.max(PREVIEW_BYTES, rows * ROW_BYTES)),
+  });
+  const note = `[This is a preview of ${grouped(bytes)} bytes. Page through or search the whole with ReadData, data_ref: ${dataRef}]`;
+  activity.feed.emit({ type: 'offloaded', dataRef, bytes });
+  return { text: `${preview.trimEnd()}\n${note}`, dataRef };
 }
 
 /** A short hash: enough to tell a worker's secrets apart, and far too little to recover a key from. */
