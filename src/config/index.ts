@@ -85,6 +85,7 @@ export async function loadConfig(options: LoadOptions): Promise<LoadedConfig> {
   if (bare) delete config.postTurn.consolidateAt;
 
   const warnings = [...loading.warnings, ...(runsWorker ? unsetVariableWarnings(config, env) : [])];
+  warnings.push(...unverifiedStoreWarnings(config.storeUrl, env));
   const secrets = gatherSecrets(layers, env);
   scripts.push(...(await namedScripts(file ?? join(cwd, CONFIG_NAME), config, loading)));
   if (project) {
@@ -135,6 +136,17 @@ async function configLayers(
   const layers = own ? [await wholeLayer(own, loading)] : [];
   if (local) layers.push(...(await untrustedLayers(local, layers, loading)).map(placed));
   return { file: file ?? own?.document.path, layers, scripts };
+}
+
+/** A URL with one of these modes reads as if it were secure, and up to release 0.2.0 it did verify the server. */
+function unverifiedStoreWarnings(url: string | undefined, env: Environment): string[] {
+  const options = new URLSearchParams(url?.split('?')[1]);
+  const mode = url && (options.get('sslmode') || env.PGSSLMODE);
+  if ((mode !== 'require' && mode !== 'prefer') || options.get('sslrootcert') || env.PGSSLROOTCERT) return [];
+  return [
+    `storeUrl: sslmode=${mode} does not verify the server, though it did up to Perdure 0.2.0. ` +
+      'Write sslmode=verify-full to verify it, or sslmode=no-verify to go without.',
+  ];
 }
 
 async function wholeLayer(file: ConfigFile, { env, home, warnings, unused }: Loading): Promise<Layer> {

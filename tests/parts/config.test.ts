@@ -155,3 +155,20 @@ test('an API key or a client certificate for Temporal turns TLS on', async () =>
   });
   await expect(settings(certificate)).rejects.toThrow('go together');
 });
+
+test.for([
+  ['?sslmode=require', {}, 1],
+  ['?application_name=a&sslmode=prefer', {}, 1],
+  ['', { PGSSLMODE: 'require' }, 1],
+  ['?sslmode=require&sslrootcert=ca.pem', {}, 0],
+  ['?sslmode=verify-full', { PGSSLMODE: 'require' }, 0],
+  ['?sslmode=no-verify', {}, 0],
+  ['', {}, 0],
+] as const)(
+  'a store URL that seems to verify its server, and does not, is warned of: %s %j',
+  async ([query, more, count]) => {
+    const env = { ...more, PERDURE_STORE_URL: `postgres://127.0.0.1/perdure${query}` };
+    const { warnings } = await configured('{"version":1}', { env }).load();
+    expect(warnings.filter((text) => text.includes('does not verify the server'))).toHaveLength(count);
+  },
+);
