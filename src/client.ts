@@ -105,7 +105,7 @@ export class PerdureClient {
     return this.#service.move(sessionId, options);
   }
 
-  /** Stops the background commands of the session and its subagents, or only `command`. */
+  /** Stops the background commands of the session and its subagents, or only `command`. Refused if another machine has them. */
   kill(sessionId: string, { command }: { command?: string } = {}): Promise<Killed> {
     return this.#service.kill(sessionId, { command });
   }

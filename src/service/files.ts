@@ -4,6 +4,7 @@
  */
 
 import { randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
@@ -62,7 +63,7 @@ export async function killCommands(
   { command, root }: { command?: string; root?: string },
 ): Promise<Killed> {
   const { store, config } = access;
-  await recordOf(store, id);
+  const { hostQueue } = await recordOf(store, id);
   const sessions = [id, ...(await store.findSessions({ parent: id })).records.map((subagent) => subagent.id)];
   const worker = root === undefined ? config.worker : { ...config.worker, roots: [root] };
   const { workspaceAt } = await import('../workspace/index.js');
@@ -71,6 +72,13 @@ export async function killCommands(
     const workspace = workspaceAt({ ...access, config: { ...config, worker } }, { session });
     for (const one of await workspace.listBackground())
       found.push({ id: one.id, subject: oneLine(one.command, 50), workspace });
+  }
+  const isElsewhere = hostQueue !== undefined && !hostQueue.endsWith(`@${worker.hostName ?? hostname()}`);
+  if (isElsewhere && found.length === 0) {
+    throw new InputError(
+      `Session ${id} runs its commands on the host of ${hostQueue}, and they can be stopped only there. Run \`perdure kill\` on that machine.`,
+      { code: 'conflict' },
+    );
   }
   const stopping = found
     .filter((one) => one.id === (command ?? one.id))

@@ -1,5 +1,8 @@
 import { symlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { list, select, show } from '../../src/cli/commands/records.js';
 import { answerTo, chosenCall, kill } from '../../src/cli/commands/steering.js';
@@ -161,6 +164,36 @@ test("kill stops one background command or all, a subagent's too, with no worker
   await outputOf(() => kill.action('ro', undefined, flags));
   expect(pids.map(isAlive)).toEqual([false, false]);
   expect((await outputOf(() => kill.action('ro', undefined, flags))).stderr).toContain('no background command');
+});
+
+test('kill does not report success for a session whose commands are on another host', async () => {
+  const { flags } = await homeWith({
+    far: { hostQueue: 'perdure@far-away' },
+    near: { hostQueue: `perdure@${hostname()}` },
+  });
+  await expect(kill.action('far', undefined, flags)).rejects.toMatchObject({
+    code: 'conflict',
+    message: expect.stringContaining('perdure@far-away'),
+  });
+  expect((await outputOf(() => kill.action('near', undefined, flags))).stderr).toContain('no background command');
+});
+
+test('--help loads no package that is slow to load', async () => {
+  const { metafile } = await build({
+    entryPoints: [fileURLToPath(new URL('../../src/cli/main.ts', import.meta.url))],
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    packages: 'external',
+    metafile: true,
+    write: false,
+  });
+  const loaded = new Set(Object.values(metafile.outputs).map(({ entryPoint }) => entryPoint));
+  for (const file of loaded)
+    for (const { path, kind } of metafile.inputs[file]?.imports ?? [])
+      if (kind === 'import-statement') loaded.add(path);
+  const packages = [...loaded].filter((name) => !metafile.inputs[name] && !/^(node:|\.)/.test(name));
+  expect(packages.sort()).toEqual(['commander', 'fast-string-width', 'fast-wrap-ansi', 'picocolors']);
 });
 
 describe('mistakes on the command line', () => {
