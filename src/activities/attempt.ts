@@ -83,9 +83,9 @@ export function wasInterrupted(): boolean {
   return Context.current().cancellationDetails?.cancelRequested ?? false;
 }
 
-/** The caller's mistake: no retry can mend it. */
-export function invalidInput(message: string): ApplicationFailure {
-  return ApplicationFailure.nonRetryable(message, 'InvalidInput');
+/** The caller's mistake: no retry can mend it. The `field` at fault goes in the details, where the service finds it. */
+export function invalidInput(message: string, field?: string): ApplicationFailure {
+  return ApplicationFailure.nonRetryable(message, 'InvalidInput', ...(field ? [{ field }] : []));
 }
 
 /** Aborts with the attempt, or as soon as the worker drains. */

@@ -22,7 +22,7 @@ export function openFolder(
 }
 
 export function asInvalidInput(error: unknown): never {
-  throw error instanceof WorkspaceError ? invalidInput(`workspace: ${error.message}`) : error;
+  throw error instanceof WorkspaceError ? invalidInput(`workspace: ${error.message}`, 'workspace') : error;
 }
 
 export async function exists(activity: ActivityContext, path: string): Promise<boolean> {

@@ -1,7 +1,9 @@
 /** The live feed. It bypasses workflow history, and the transcript outranks it. */
 
+import type { z } from 'zod';
 import type { JsonObject } from './blocks.js';
 import type { Attachment } from './input.js';
+import type { event } from './reports.js';
 import type { PendingApproval, Recovery, TurnEnd } from './result.js';
 import type { PendingQuestion, Todo } from './waiting.js';
 
@@ -66,7 +68,7 @@ export type EventBody =
 export type CallOutcome = 'done' | 'error' | 'denied' | 'interrupted' | 'unknown';
 
 /** An event that a retried activity may publish again has an `id`, by which readers skip the copy. */
-export type FeedEvent = EventBody & { at: number; id?: string };
+export type FeedEvent = EventBody & Omit<z.infer<typeof event>, 'type' | 'cursor'>;
 
 /** A feed event with the cursor from which to resume after it. */
-export type SessionEvent = FeedEvent & { cursor: string };
+export type SessionEvent = FeedEvent & Pick<z.infer<typeof event>, 'cursor'>;

@@ -29,26 +29,9 @@ export type UndoOptions = z.infer<typeof undoOptions>;
 
 export type UndoRequest = UndoOptions & { key: string };
 
-export interface SkippedFile {
-  path: string;
-  /**
-   * `changed`: somebody else has changed the file since, or may have, which `force` overrides.
-   * `unrecorded`: it is or was ignored, too large or unreadable, so no checkpoint holds its content. Or it may be
-   * the last copy of such a file.
-   * `obstructed`: something that is not the session's is in the way, or its folder may not be written to.
-   */
-  reason: 'changed' | 'unrecorded' | 'obstructed';
-}
+export type SkippedFile = z.infer<typeof reports.skippedFile>;
 
-export interface Undone {
-  /** What was taken back. `nothing` means that the session has changed no file. */
-  target: { kind: 'turn'; turn: number } | { kind: 'steps'; after: number } | { kind: 'undo' } | { kind: 'nothing' };
-  restored: string[];
-  removed: string[];
-  skipped: SkippedFile[];
-  /** Says why files were skipped, where their `reason` does not say it all. */
-  warnings?: string[];
-}
+export interface Undone extends z.infer<typeof reports.undone> {}
 
 /** What a copy of the workspace lacks. A name that ends in a slash is a whole folder. */
 export interface LeftOut {

@@ -94,6 +94,12 @@ function isDeeperThan(levels: number, value: unknown): boolean {
   return levels === 0 || Object.values(value).some((item) => isDeeperThan(levels - 1, item));
 }
 
+/** The path of the first field at fault, such as `budget.turn.steps`. */
+export function faultyField({ issues: [issue] }: z.ZodError): string | undefined {
+  const path = [...(issue?.path ?? []), ...(issue?.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [])];
+  return path.join('.').slice(0, 300) || undefined;
+}
+
 /** Names each bad field: `maxOutputTokens: Too small: expected number to be >0`. */
 export function describeIssues(error: z.ZodError): string {
   return error.issues

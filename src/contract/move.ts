@@ -1,5 +1,6 @@
 /** An operator's order to give up a session's host, and its answer. */
 import { z } from 'zod';
+import type { moved } from './reports.js';
 
 export const moveInput = z.strictObject({
   /** For a folder of the user's: where it is on the new host, if not at the same path. */
@@ -7,7 +8,4 @@ export const moveInput = z.strictObject({
 });
 export type MoveInput = z.infer<typeof moveInput>;
 
-export interface Moved {
-  /** The queue of the host that has the session now. */
-  hostQueue: string;
-}
+export interface Moved extends z.infer<typeof moved> {}

@@ -1,6 +1,7 @@
 /** What forking, undoing, killing and schedules take and give, in the library and over HTTP alike. */
 import { z } from 'zod';
 import { sessionInput } from './input.js';
+import type { deleted, killed } from './reports.js';
 
 export const forkOptions = z.strictObject({
   step: z.int().positive().optional().describe('Default: the latest finished step.'),
@@ -23,22 +24,9 @@ export interface DeleteOptions {
   removeWorkspace?: boolean;
 }
 
-export interface Deleted {
-  removed: string[];
-  /** What became of the workspaces that Perdure had made. One that is `usedBy` another session is kept. */
-  workspaces: { session: string; path: string; fate: 'removed' | 'kept' | 'elsewhere'; usedBy?: string }[];
-}
+export interface Deleted extends z.infer<typeof deleted> {}
 
-export const killed = z.object({
-  commands: z.array(
-    z.object({
-      id: z.string(),
-      subject: z.string(),
-      stopped: z.boolean().describe('False if it had just ended by itself.'),
-    }),
-  ),
-});
-export type Killed = z.infer<typeof killed>;
+export interface Killed extends z.infer<typeof killed> {}
 
 export const scheduleInput = z
   .strictObject({

@@ -4,7 +4,7 @@
  */
 import { z } from 'zod';
 import { LISTED_STATES } from './names.js';
-import { question, todo } from './waiting.js';
+import { backgroundCommand, pendingQuestion, todo } from './waiting.js';
 
 export type FailureCode =
   | 'rate_limit'
@@ -94,8 +94,6 @@ export const stopFailure = z
   })
   .meta({ id: 'StopFailure' });
 
-const command = z.object({ id: z.string(), subject: z.string() });
-
 export const changedFile = z
   .object({
     path: z.string().describe('Relative to the workspace.'),
@@ -116,22 +114,59 @@ export const changes = z
   })
   .meta({ id: 'Changes' });
 
+export const skippedFile = z.object({
+  path: z.string(),
+  reason: oneOf<'changed' | 'unrecorded' | 'obstructed'>(
+    '`changed`: somebody else has changed the file since, or may have, which `force` overrides. ' +
+      '`unrecorded`: no checkpoint holds it, since it is or was ignored, too large or unreadable, or it may be the last copy of such a file. ' +
+      "`obstructed`: something that is not the session's is in the way, or its folder may not be written to.",
+  ),
+});
+
 export const undone = z
   .object({
-    target: z.object({ kind: z.string(), turn: z.int().optional(), after: z.int().optional() }),
+    target: z
+      .discriminatedUnion('kind', [
+        z.object({ kind: z.literal('turn'), turn: z.int() }),
+        z.object({ kind: z.literal('steps'), after: z.int() }),
+        z.object({ kind: z.enum(['undo', 'nothing']) }),
+      ])
+      .describe('What was taken back. `nothing` means that the session has changed no file.'),
     restored: z.array(z.string()),
     removed: z.array(z.string()),
-    skipped: z.array(z.object({ path: z.string(), reason: z.string() })),
-    warnings: z.array(z.string()).optional(),
+    skipped: z.array(skippedFile),
+    warnings: z.array(z.string()).optional().describe('Why files were skipped, where `reason` does not say it all.'),
   })
   .meta({ id: 'Undone' });
+
+export const moved = z.object({ hostQueue: z.string().describe('The queue of the host that has the session now.') });
+
+export const killed = z.object({
+  commands: z.array(
+    backgroundCommand.extend({ stopped: z.boolean().describe('False if it had just ended by itself.') }),
+  ),
+});
+
+export const deleted = z.object({
+  removed: z.array(z.string()),
+  workspaces: z
+    .array(
+      z.object({
+        session: z.string(),
+        path: z.string(),
+        fate: z.enum(['removed', 'kept', 'elsewhere']),
+        usedBy: z.string().optional().describe('The other session for whose sake it is kept.'),
+      }),
+    )
+    .describe('What became of the workspaces that Perdure had made.'),
+});
 
 export const receipt = z
   .object({
     sessionId: z.string(),
     messageId: z.string().optional(),
     cursor: z.string().optional().describe("The message's own events follow this cursor. A repeat has none."),
-    runId: z.string().optional(),
+    runId: z.string().optional().describe('The workflow run that accepted it.'),
   })
   .meta({ id: 'Receipt' });
 
@@ -171,7 +206,7 @@ export const turnEnd = z
     steps: z.int(),
     recoveries: z.array(recovery).describe('The last 100.'),
     warnings: z.array(z.string()).optional(),
-    runningCommands: z.array(command).optional(),
+    runningCommands: z.array(backgroundCommand).optional(),
     changes: fileList.extend({ count: z.int() }).optional().describe('`files` holds the first 200 of `count`.'),
   })
   .meta({ id: 'Result' });
@@ -196,10 +231,6 @@ export const pendingCall = z
   })
   .meta({ id: 'PendingCall' });
 
-const pendingQuestion = z
-  .object({ id: z.string(), session: z.string(), questions: z.array(question) })
-  .meta({ id: 'PendingQuestion' });
-
 export const status = z
   .object({
     state: oneOf<SessionState>(
@@ -212,10 +243,10 @@ export const status = z
     context: z.object({ tokens: z.int(), window: z.int() }).optional(),
     queued: z.int().describe('Messages that wait in the inbox.'),
     pendingApprovals: z.array(pendingApproval),
-    pendingQuestions: z.array(pendingQuestion).optional(),
+    pendingQuestions: z.array(pendingQuestion.meta({ id: 'PendingQuestion' })).optional(),
     waitingUntil: time.optional(),
     plan: z.array(todo).optional(),
-    runningCommands: z.array(command).optional(),
+    runningCommands: z.array(backgroundCommand).optional(),
     subagents: z.array(z.object({ session: z.string(), label: z.string(), background: z.boolean() })),
     jobs: z.array(z.string()).describe('Workflow ids of the latest notifications and post-turn work.'),
     lastResult: turnEnd.optional(),
@@ -269,3 +300,40 @@ export const step = z
   .meta({ id: 'Step' });
 
 export const stepPage = z.object({ steps: z.array(step).describe('Oldest first.'), next }).meta({ id: 'StepPage' });
+
+/** Of events and entries, only the fields that all kinds share have a schema. `events.ts` and `transcript.ts` add the rest. */
+export const event = z
+  .object({
+    type: z.string().describe('Such as `user`, `delta`, `message`, `tool_start`, `tool_end` or `turn_end`.'),
+    at: time,
+    cursor: z.string(),
+    id: z
+      .string()
+      .optional()
+      .describe('For `user`, `message` and `turn_end`, the id of the entry. A repeated event has the same id.'),
+  })
+  .meta({ id: 'Event', additionalProperties: true });
+
+const entryFields = {
+  kind: z.string().describe('Such as `user`, `reply`, `result`, `compaction` or `turn_end`.'),
+  id: z.string(),
+  parent: z.string().nullable().describe('The entry before it.'),
+  at: time,
+};
+
+export const entry = z.object(entryFields).meta({ id: 'Entry', additionalProperties: true });
+
+export const ownedEntry = z
+  .object({ ...entryFields, owner: z.string().describe('The session that stores it, which differs in a fork.') })
+  .meta({ id: 'PageEntry', additionalProperties: true });
+
+export const transcriptPage = z
+  .object({
+    entries: z
+      .array(ownedEntry)
+      .describe('Oldest first. Set-ups, what a compaction kept, and the data of media are emptied.'),
+    notices: z.array(event).describe("The recoveries, subagents and warnings of the page's time."),
+    cursor: z.string().optional().describe('On the newest page: follow the events from here. Unset: from the start.'),
+    next,
+  })
+  .meta({ id: 'TranscriptPage' });

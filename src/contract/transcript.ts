@@ -3,11 +3,13 @@
  * that made it, so a retry finds the entry instead of doing the work again.
  */
 
+import type { z } from 'zod';
 import type { InputBlock, ReplyBlock, Setup } from './blocks.js';
 import type { CallOutcome } from './events.js';
 import type { Attachment, SessionInput } from './input.js';
 import type { Spend } from './models.js';
 import type { PermissionMode } from './permissions.js';
+import type { entry } from './reports.js';
 import type { Feature, Totals, TurnEnd } from './result.js';
 import type { Budget } from './settings.js';
 import type { Effect, Role, WorkingSet } from './waiting.js';
@@ -113,7 +115,7 @@ export type EntryBody =
   | Repair
   | { kind: 'turn_end'; turn: number; end: TurnEnd };
 
-export type Entry = EntryBody & { id: string; parent: string | null; at: number };
+export type Entry = EntryBody & Omit<z.infer<typeof entry>, 'kind'>;
 
 /** What a session was opened with. It is stored once, so that requests need only name it. */
 export interface SessionSpec {

@@ -13,13 +13,13 @@ export const question = z.object({
 });
 export type Question = z.output<typeof question>;
 
+export const pendingQuestion = z.object({
+  id: z.string(),
+  session: z.string().describe('The session that asks: this one or a subagent.'),
+  questions: z.array(question),
+});
 /** One `AskUserQuestion` call that waits for a person. */
-export interface PendingQuestion {
-  id: string;
-  /** The session that asks: this one or a subagent. */
-  session: string;
-  questions: Question[];
-}
+export interface PendingQuestion extends z.infer<typeof pendingQuestion> {}
 
 const reply = z.string().max(16_000).regex(/\S/, 'expected some text');
 
@@ -57,10 +57,8 @@ export const todo = z.object({
 });
 export type Todo = z.infer<typeof todo>;
 
-export interface BackgroundCommand {
-  id: string;
-  subject: string;
-}
+export const backgroundCommand = z.object({ id: z.string(), subject: z.string() });
+export type BackgroundCommand = z.infer<typeof backgroundCommand>;
 
 /** What the model must still know when its history has been compacted away. */
 export interface WorkingSet {

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { describeIssues } from '../contract/input.js';
+import { describeIssues, faultyField } from '../contract/input.js';
 import type { FailureCode, StopFailure, TurnEnd } from '../contract/result.js';
 import { StoreError } from '../store/errors.js';
 import { CursorError } from '../store/followers.js';
@@ -84,9 +84,7 @@ export function invalidField(field: string, problem: string): InputError {
 }
 
 export function invalidInput(error: z.ZodError): InputError {
-  const [issue] = error.issues;
-  const path = [...(issue?.path ?? []), ...(issue?.code === 'unrecognized_keys' ? issue.keys.slice(0, 1) : [])];
-  return new InputError(describeIssues(error), { field: path.join('.').slice(0, 300) || undefined });
+  return new InputError(describeIssues(error), { field: faultyField(error) });
 }
 
 export function noSuchSession(id: string): InputError {
@@ -106,7 +104,6 @@ export function unwrapRefusal(error: unknown): unknown {
   if (type === 'InboxFull') return new ServiceError('inbox_full', message, { cause: error });
   if (type === 'Cancelled') return new ServiceError('conflict', message, { cause: error });
   if (type !== 'InvalidInput') return new Error(message, { cause: error });
-  // A worker's message begins with the field at fault, as Temporal's own clients see it.
-  const field = /^([\w.]+): /.exec(message)?.[1];
-  return new InputError(message, { field });
+  const [detail] = (cause as { details?: { field?: string }[] }).details ?? [];
+  return new InputError(message, { field: detail?.field });
 }

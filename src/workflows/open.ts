@@ -17,7 +17,7 @@ import { accept, emptyInbox, type Inbox, withoutHandled } from '../policy/inbox.
 import { mergeBudget } from '../policy/spend.js';
 import { clip } from '../policy/text.js';
 import { emptyWorkingSet } from '../policy/working-set.js';
-import { checkMessage, parsed } from './checks.js';
+import { checkMessage, invalid, parsed } from './checks.js';
 import { onUpdateOrSignal } from './handlers.js';
 import { startJob } from './jobs.js';
 import { modelIdIn020, patched } from './patches.js';
@@ -162,7 +162,7 @@ function checkChain({ chain, settings: { model }, modelId = modelIdIn020(model) 
   if (first === model || first === modelId) return [];
   const disabled = `${modelId} is disabled under "models" in the config`;
   if (first) return [`${disabled}, so the session uses ${first}.`];
-  throw ApplicationFailure.nonRetryable(`model: ${disabled}, and has no fallback that is enabled.`, 'InvalidInput');
+  throw invalid(`model: ${disabled}, and has no fallback that is enabled.`, 'model');
 }
 
 /** The workflow fails with the activity's own words, such as the field that is wrong. */

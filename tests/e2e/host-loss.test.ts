@@ -1,8 +1,14 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import pino from 'pino';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
+import { loadConfig } from '../../src/config/index.js';
+import { serveSettings } from '../../src/config/serve.js';
+import { startServer } from '../../src/http/index.js';
+import { Service } from '../../src/service/index.js';
 import { sharedPostgres } from '../support/databases.js';
 import { hosts, STALL_CHECKPOINTS, UNTIL_LOST } from '../support/hosts.js';
+import { callerOf, newSession, TOKENS } from '../support/http.js';
 import { shared } from '../support/lifetime.js';
 import { scratch } from '../support/scratch.js';
 import { bash, call, echo, latch, PATIENTLY, together } from '../support/scripts.js';
@@ -253,9 +259,16 @@ describe.concurrent("a session on a user's folder, whose host is lost,", () => {
     expect(existsSync(mine)).toBe(false);
   });
 
-  test('takes its subagent along', async () => {
+  test('takes its subagent along, when told over HTTP', async ({ onTestFinished }) => {
     await s.reaches((await s.client.status(s.id('parent'))).subagents[0].session, 'awaiting_host');
-    await s.client.move(s.id('parent'), { workspace: copy });
+    const loaded = await loadConfig({ env: s.env, cwd: s.home, file: false });
+    const connect = async () => s.client.temporal;
+    const service = await Service.open({ loaded, env: s.env, namespace: 'default', taskQueue: s.queue, connect });
+    const settings = serveSettings.parse({ address: '127.0.0.1:0', tokens: TOKENS });
+    const server = await startServer({ service, settings, log: pino({ level: 'silent' }) });
+    onTestFinished(() => server.close().then(() => service.close()));
+    const moved = await callerOf(server.url).post(`${newSession(s.id('parent')).path}/move`, { workspace: copy });
+    expect(moved).toMatchObject({ status: 200, body: { hostQueue: `${s.queue}@b` } });
     expect((await s.client.result(s.id('parent'))).text.trim()).toBe(copy);
   });
 });

@@ -4,7 +4,10 @@ import { expect, test } from 'vitest';
 import { newSession, refusal, serve, sharedBackEnd, TOKENS } from '../support/http.js';
 import { bash, echo, uniqueId } from '../support/scripts.js';
 
-const backEnd = sharedBackEnd((request) => (request.results.length > 0 ? echo(request) : bash('touch made')));
+const backEnd = sharedBackEnd((request) => {
+  if (request.results.length > 0) return echo(request);
+  return request.text.includes('Start a server.') ? bash('sleep 600', { run_in_background: true }) : bash('touch made');
+});
 
 test('a refusal has the same code and field in the library as over HTTP', async () => {
   const [api, { id, path }] = [await serve(backEnd), newSession()];
@@ -23,6 +26,31 @@ test('a refusal has the same code and field in the library as over HTTP', async 
   await expect(backEnd.client.delete(id)).rejects.toMatchObject({ code: 'conflict' });
   await backEnd.client.delete(id, { force: true });
   expect(await api.get(`${path}/summary`)).toMatchObject(refusal(404, 'not_found'));
+});
+
+test("a worker's refusal names its field", async () => {
+  const api = await serve(backEnd);
+  const cases = [
+    [{ workspace: '/' }, 'workspace'],
+    [{ outputSchema: { type: 'nonsense' } }, 'outputSchema'],
+    [{ permissions: { deny: ['Bsah'] } }, 'permissions.deny'],
+  ] as const;
+  for (const [input, field] of cases) {
+    const { path } = newSession();
+    const sent = await api.post(`${path}/messages`, { text: 'Go.', input });
+    const answer = sent.status === 200 ? await api.get(`${path}/messages/${sent.body.messageId}/result`) : sent;
+    expect(answer).toMatchObject(refusal(400, 'invalid_request', field));
+  }
+});
+
+test('a background command is stopped over HTTP, and the workspace deleted', async () => {
+  const [api, { id, path }] = [await serve(backEnd), newSession()];
+  await api.turn(path, 'Start a server.', { input: { idleTimeout: 600 } });
+  const commands = [{ id: expect.any(String), subject: 'sleep 600', stopped: true }];
+  expect(await api.post(`${path}/kill`, {})).toMatchObject({ status: 200, body: { commands } });
+  expect((await api.post(`${path}/kill`, {})).body).toEqual({ commands: [] });
+  const { body } = await api.call('DELETE', `${path}?force=true&removeWorkspace=true`);
+  expect(body).toMatchObject({ removed: [id], workspaces: [{ session: id, fate: 'removed' }] });
 });
 
 test('the service itself refuses a caller whose role is too low', async () => {

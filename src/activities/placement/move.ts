@@ -56,7 +56,7 @@ export async function moveHere(
   activity: ActivityContext,
 ): Promise<Arrival | { queue?: string }> {
   if (workspace !== undefined && spec.checkpoints === 'store')
-    throw invalidInput('workspace: Perdure made this workspace and restores it itself, so name none.');
+    throw invalidInput('workspace: Perdure made this workspace and restores it itself, so name none.', 'workspace');
   const { store, hostQueue: here = '' } = activity;
   const root = spec.parent ?? activity.session;
   let move = await latestMove(spec, activity);

@@ -104,12 +104,15 @@ async function checkInput(
   activity: ActivityContext,
 ): Promise<void> {
   const problem = outputSchema && (await schemaProblem(outputSchema));
-  if (problem) throw invalidInput(`outputSchema: ${problem}`);
+  if (problem) throw invalidInput(`outputSchema: ${problem}`, 'outputSchema');
   if (!permissions) return;
 
   const { specs } = await activity.toolbox.list();
   const inventory = { specs, tools: specs.map(({ name }) => name), servers: Object.keys(activity.config.mcpServers) };
   const { errors, warnings } = reviewRules(permissions, inventory);
-  if (errors.length > 0) throw invalidInput(errors.slice(0, 5).join(' '));
+  if (errors.length > 0) {
+    const list = reviewRules({ ask: permissions.ask }, inventory).errors.length > 0 ? 'ask' : 'deny';
+    throw invalidInput(errors.slice(0, 5).join(' '), `permissions.${list}`);
+  }
   for (const message of warnings) activity.feed.emit({ type: 'warning', message });
 }

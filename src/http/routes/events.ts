@@ -2,10 +2,10 @@
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import type { SessionEvent } from '../../contract/events.js';
+import { event } from '../../contract/reports.js';
 import { messageOf } from '../../policy/text.js';
 import type { App } from '../context.js';
 import { busy, SMALL_BYTES } from '../guards/limits.js';
-import { event } from '../schemas/history.js';
 import { flag, sessionParams } from '../schemas/requests.js';
 import { ERRORS, needs, type Services } from './describe.js';
 

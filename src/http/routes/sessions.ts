@@ -2,7 +2,7 @@
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import type { SessionSummary } from '../../contract/pages.js';
-import { listedState, sessionPage, status, summary } from '../../contract/reports.js';
+import { deleted, listedState, sessionPage, status, summary } from '../../contract/reports.js';
 import type { App } from '../context.js';
 import { flag, forkBody, pageQuery, sessionParams } from '../schemas/requests.js';
 import { ERRORS, json, jsonBody, needs, type Services } from './describe.js';
@@ -74,7 +74,10 @@ const remove = createRoute({
       removeWorkspace: flag.default('false').describe('Also a workspace that Perdure made for it.'),
     }),
   },
-  responses: { 200: json(z.object({ removed: z.array(z.string()) }), 'The sessions that are gone.'), ...ERRORS },
+  responses: {
+    200: json(deleted.partial({ workspaces: true }), 'What is gone. `workspaces` comes with `removeWorkspace`.'),
+    ...ERRORS,
+  },
 });
 
 export function addSessionRoutes(app: App, { service, tokens, temporalUiUrl }: Services): void {
@@ -104,7 +107,7 @@ export function addSessionRoutes(app: App, { service, tokens, temporalUiUrl }: S
   app.openapi(remove, async (c) => {
     const { force, removeWorkspace } = c.req.valid('query');
     const options = { force: force === 'true', removeWorkspace: removeWorkspace === 'true' };
-    const { removed } = await c.var.service.delete(c.req.valid('param').id, options);
-    return c.json({ removed }, 200);
+    const { removed, workspaces } = await c.var.service.delete(c.req.valid('param').id, options);
+    return c.json(options.removeWorkspace ? { removed, workspaces } : { removed }, 200);
   });
 }

@@ -3,8 +3,7 @@
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
 import { moveInput } from '../../contract/move.js';
-import { killed } from '../../contract/operations.js';
-import { pendingCall } from '../../contract/reports.js';
+import { killed, moved, pendingCall } from '../../contract/reports.js';
 import type { App } from '../context.js';
 import { answerBody, approvalBody, sessionParams } from '../schemas/requests.js';
 import { ERRORS, json, jsonBody, needs, type Services } from './describe.js';
@@ -58,7 +57,7 @@ const move = createRoute({
   summary: 'Give up the host for which a session waits',
   ...needs('move'),
   request: { params: sessionParams, body: jsonBody(moveInput) },
-  responses: { 200: json(z.object({ hostQueue: z.string() }), 'The host that has the session now.'), ...ERRORS },
+  responses: { 200: json(moved, 'The session has moved.'), ...ERRORS },
 });
 
 const kill = createRoute({

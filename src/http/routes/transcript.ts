@@ -2,10 +2,9 @@
 import { Readable } from 'node:stream';
 import { createRoute } from '@hono/zod-openapi';
 import { z } from 'zod';
-import { stepPage } from '../../contract/reports.js';
+import { entry, stepPage, transcriptPage } from '../../contract/reports.js';
 import { todo } from '../../contract/waiting.js';
 import type { App } from '../context.js';
-import { entry, transcriptPage } from '../schemas/history.js';
 import { pageQuery, sessionParams } from '../schemas/requests.js';
 import { ERRORS, json, needs, type Services } from './describe.js';
 

@@ -29,7 +29,7 @@ export function announceRequest(session: Session, approval: PendingApproval): vo
 export function checkApproval(state: State, given: unknown): void {
   const { id } = parsed(approvalAnswer, given);
   const ids = pendingApprovals(state).map((approval) => approval.id);
-  if (!ids.includes(id)) throw invalid(`id: no approval ${id} is pending. Pending: ${ids.join(', ') || 'none'}.`);
+  if (!ids.includes(id)) throw invalid(`id: no approval ${id} is pending. Pending: ${ids.join(', ') || 'none'}.`, 'id');
 }
 
 export function answerApproval(session: Session, answer: ApprovalAnswer): void {

@@ -30,10 +30,10 @@ export function checkAnswer(state: State, given: unknown): void {
   const pending = pendingQuestions(state);
   const [question, other] = pending.filter(({ id }) => id === (answer.id ?? id));
   if (pending.length === 0) throw invalid('No question is pending.');
-  if (!question || other) throw invalid(`id: expected one of ${pending.map(({ id }) => id).join(', ')}.`);
+  if (!question || other) throw invalid(`id: expected one of ${pending.map(({ id }) => id).join(', ')}.`, 'id');
   const expected = question.questions.length;
   if (answer.answers && answer.answers.length !== expected)
-    throw invalid(`answers: expected ${expected}, one for each question, and got ${answer.answers.length}.`);
+    throw invalid(`answers: expected ${expected}, one for each question, and got ${answer.answers.length}.`, 'answers');
 }
 
 /** An answer with no text and no answers says that nobody gave one in time. */
