@@ -38,6 +38,8 @@ export function createApp(services: Services): App {
   app.get('/v1/sessions', atMostAtOnce(8));
   for (const large of ['transcript', 'entries/*', 'steps', 'plan', 'diff', 'approvals/*'])
     app.get(`/v1/sessions/:id/${large}`, atMostAtOnce(2));
+  // A fork reads the whole transcript.
+  app.post('/v1/sessions/:id/forks', atMostAtOnce(2));
   app.use('/v1/*', limitAnswers(memory));
 
   addMessageRoutes(app, services);

@@ -1,4 +1,5 @@
-/** Who is calling, and what each role may do. */
+/** Who is calling, what each role may do, and how callers share costly work. */
+import PQueue from 'p-queue';
 import { ROLES, type Role } from '../config/serve.js';
 import { ServiceError } from './errors.js';
 
@@ -35,4 +36,20 @@ export function authorise({ name = 'the caller', role }: Caller, operation: Oper
   const needed = ROLE_NEEDED[operation];
   if (ROLES.indexOf(role) >= ROLES.indexOf(needed)) return;
   throw new ServiceError('forbidden', `This needs the role ${needed}, and the token of ${name} has the role ${role}.`);
+}
+
+/** Runs few tasks at once. A task waits behind its own caller's backlog, and behind only a few of each other caller's. */
+export class FairQueue {
+  readonly #shared: PQueue;
+  readonly #byCaller = new Map<string | undefined, PQueue>();
+
+  constructor(concurrency: number) {
+    this.#shared = new PQueue({ concurrency });
+  }
+
+  run<T>(caller: string | undefined, task: () => Promise<T>): Promise<T> {
+    const own = this.#byCaller.get(caller) ?? new PQueue({ concurrency: this.#shared.concurrency });
+    this.#byCaller.set(caller, own);
+    return own.add(() => this.#shared.add(task));
+  }
 }

@@ -43,7 +43,7 @@ import { openStore } from '../store/open-store.js';
 import { hasWorker } from '../system/pollers.js';
 import { readablePatch } from '../view/change.js';
 import { askTemporal, askWorker, describeWorkflow, requireWorker, requireWorkerIfLate } from './availability.js';
-import { authorise, type Caller, OPERATOR, type Operation } from './caller.js';
+import { authorise, type Caller, FairQueue, OPERATOR, type Operation } from './caller.js';
 import { pruneSessions, removeSession } from './delete-session.js';
 import { EndedError, InputError, noSuchSession, notRunning, StopFailureError, unwrapRefusal } from './errors.js';
 import { type FeedOptions, openFeed } from './feed-reader.js';
@@ -55,7 +55,16 @@ import { type SessionFilter, sessionPage, sessionSummary } from './pages/session
 import { stepPage } from './pages/steps.js';
 import type { PageOptions } from './pages/token.js';
 import { planOf, transcriptPage } from './pages/transcript.js';
-import { completionOf, eventsOf, type Receipt, resultOf, throughOutages, untilTurnEnds } from './results.js';
+import {
+  completionOf,
+  eventsOf,
+  type Receipt,
+  resultOf,
+  searchForEnd,
+  throughOutages,
+  untilTurnEnds,
+  wholeResult,
+} from './results.js';
 import { changeSchedule, createSchedule, listSchedules } from './schedules.js';
 import { type SendOptions, type StartOptions, sendMessage, startSession } from './sending.js';
 import { dataOf, forkSession, readPendingCall, recordOf, storedStatus, transcriptOf } from './transcripts.js';
@@ -77,6 +86,8 @@ interface ServiceOptions {
 interface BackEnd extends FileAccess {
   loaded: LoadedConfig;
   taskQueue: string;
+  /** For searches of a whole feed. */
+  searches: FairQueue;
 }
 
 export class Service {
@@ -94,7 +105,7 @@ export class Service {
       connecting ??= connect();
       return connecting;
     };
-    return new Service({ ...options, home, config, store, temporal }, OPERATOR);
+    return new Service({ ...options, home, config, store, temporal, searches: new FairQueue(2) }, OPERATOR);
   }
 
   as(caller: Caller): Service {
@@ -168,11 +179,13 @@ export class Service {
   // Following
 
   async result(of: Receipt, signal?: AbortSignal): Promise<TurnResult> {
-    const { store, temporal } = this.#for('read');
+    const { store, temporal, searches } = this.#for('read');
     const client = await temporal();
     if (!this.caller.failFast || of.messageId === undefined) return resultOf(client, store, of, signal);
+    const found = await searches.run(this.caller.name, () => searchForEnd(store, of, signal));
+    if (found.end) return wholeResult(store, of.sessionId, found.end, signal);
     const cursor = await requireWorkerIfLate(client, of.sessionId, signal, (over) =>
-      untilTurnEnds(client, store, of, over),
+      untilTurnEnds(client, store, { ...of, cursor: found.cursor }, over),
     );
     return resultOf(client, store, { ...of, cursor });
   }

@@ -11,6 +11,7 @@ import {
   WorkflowNotFoundError,
 } from '@temporalio/client';
 import type { SessionEvent } from '../contract/events.js';
+import type { Receipt } from '../contract/pages.js';
 import { failedToOpen, type StopFailure, type TurnEnd, type TurnResult } from '../contract/result.js';
 import { getText } from '../store/blobs.js';
 import { lastTurnEnd } from '../store/conversations.js';
@@ -27,15 +28,7 @@ const UNAVAILABLE = 14;
 const PATIENCE_MS = 60_000;
 const PAUSE_MS = 200;
 
-/** A message that a session has accepted. */
-export interface Receipt {
-  sessionId: string;
-  messageId?: string;
-  /** The place in the session's events from which the message's own follow. */
-  cursor?: string;
-  /** The workflow run that accepted it. */
-  runId?: string;
-}
+export type { Receipt };
 
 export async function* eventsOf(
   temporal: Client,
@@ -77,11 +70,38 @@ export async function resultOf(
   const end = await (messageId === undefined
     ? lastEnd(temporal, store, sessionId, signal)
     : endFor(temporal, store, { ...receipt, messageId }, signal));
+  return wholeResult(store, sessionId, end, signal);
+}
 
+/** Throws a `StopFailureError` for a turn that failed. */
+export async function wholeResult(
+  store: Store,
+  sessionId: string,
+  end: TurnEnd,
+  signal?: AbortSignal,
+): Promise<TurnResult> {
   const { truncated: _, textRef, ...rest } = end;
   const whole = textRef && (await throughRestarts(signal, () => getText(store, sessionId, textRef)));
   if (end.outcome !== 'failed') return whole ? { ...rest, outcome: end.outcome, text: whole } : end;
   throw new StopFailureError(whole ? { ...end, failure: { ...end.failure, last_assistant_message: whole } } : end);
+}
+
+/** Searches the events so far for the end of the message's turn. If there is none, a wait can begin at `cursor`. */
+export function searchForEnd(
+  store: Store,
+  { sessionId, messageId = '', cursor }: Receipt,
+  signal?: AbortSignal,
+): Promise<{ end?: TurnEnd; cursor?: string }> {
+  return throughRestarts(signal, async () => {
+    signal?.throwIfAborted();
+    const newest = await store.feedEnd(sessionId);
+    for await (const event of store.readFeed(sessionId, { cursor, types: ['turn_end'] })) {
+      // Why a session could not open is for its workflow to say, so that end is left to the wait.
+      if (event.type === 'turn_end' && event.messageIds.includes(messageId))
+        return failedToOpen(event.end) ? { cursor } : { end: event.end };
+    }
+    return { cursor: newest };
+  });
 }
 
 /** Resolves, with the cursor just before it, when the turn's end is stored or the workflow has closed without one. */
@@ -203,7 +223,7 @@ function sittingOutRestarts(signal?: AbortSignal): (error: unknown) => Promise<v
 }
 
 /** Repeats a read for as long as the database may only be restarting. */
-async function throughRestarts<T>(signal: AbortSignal, read: () => Promise<T>): Promise<T> {
+async function throughRestarts<T>(signal: AbortSignal | undefined, read: () => Promise<T>): Promise<T> {
   const sitOut = sittingOutRestarts(signal);
   for (;;) {
     try {

@@ -46,7 +46,7 @@ export interface Store {
    */
   readFeed(session: string, options?: FeedReading): AsyncIterable<SessionEvent>;
   /** Newest first, from the event that has `cursor` or else from the end, read only as far as the caller goes. */
-  readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent>;
+  readFeedBackwards(session: string, cursor?: string, types?: EventTypes): AsyncIterable<SessionEvent>;
   /** Drops the feed's events. Cursors given out before stay valid. */
   dropFeed(session: string): Promise<void>;
   /** Whether somebody follows the feed for its live text. It may say so wrongly, and does where a write costs little. */
@@ -65,7 +65,12 @@ export interface FeedReading {
   follow?: AbortSignal;
   /** The follower shows no live text, so workers need not hurry with it. */
   patient?: boolean;
+  /** For a read that does not follow. */
+  types?: EventTypes;
 }
+
+/** The only events that a reader looks for. The store passes over the others where it can do so without parsing them. */
+export type EventTypes = readonly FeedEvent['type'][];
 
 export interface SessionQuery {
   states?: readonly SessionRecord['state'][];

@@ -64,6 +64,25 @@ describe.each(['files', 'PostgreSQL'])('paging on %s', (backEnd) => {
     expect(await collect(store.readFeedBackwards('s', cursor))).toEqual([]);
   });
 
+  test('a search for some types of event passes over the others, and misses none', async () => {
+    const noise = range(700).map((n) => ({
+      type: 'tool_output',
+      callId: 'c',
+      text: 'x'.repeat(n ? 900 : 600_000),
+      at: 1,
+    }));
+    await store.publish('s', [
+      ...warnings('first'),
+      ...noise,
+      { at: 2, message: 'typed last', type: 'warning' },
+      ...noise,
+    ]);
+    const wanted = (await collect(store.readFeed('s'))).filter(({ type }) => type === 'warning');
+    expect(wanted).toHaveLength(2);
+    expect(await collect(store.readFeed('s', { types: ['warning'] }))).toEqual(wanted);
+    expect(await collect(store.readFeedBackwards('s', undefined, ['warning']))).toEqual(wanted.toReversed());
+  });
+
   test('a reader that resumes skips the copy of an event that came before its cursor', async () => {
     const original = { type: 'warning', message: 'once', at: 1, id: 'w' };
     await store.publish('s', [original]);

@@ -2,8 +2,8 @@
 import { getHeapStatistics } from 'node:v8';
 import type { HttpBindings } from '@hono/node-server';
 import type { Context, MiddlewareHandler } from 'hono';
-import PQueue from 'p-queue';
 import { grouped } from '../../policy/text.js';
+import { FairQueue } from '../../service/caller.js';
 import type { Caller, Env } from '../context.js';
 import { ApiError } from '../errors.js';
 
@@ -66,8 +66,8 @@ export function limitAnswers(memory: MemoryBudget): MiddlewareHandler<Env> {
 
 /** For a route whose answer has no known size until it is built. Further requests wait, holding nothing. */
 export function atMostAtOnce(concurrency: number): MiddlewareHandler<Env> {
-  const queue = new PQueue({ concurrency });
-  return (c, next) => queue.add(async () => (c.env.outgoing.destroyed ? c.body(null) : next()));
+  const queue = new FairQueue(concurrency);
+  return (c, next) => queue.run(c.var.caller.name, async () => (c.env.outgoing.destroyed ? c.body(null) : next()));
 }
 
 type Outgoing = HttpBindings['outgoing'];

@@ -90,7 +90,9 @@ async function noticesSince(
 ): Promise<{ notices: SessionEvent[]; rest?: string }> {
   const found = new Map<string, SessionEvent>();
   let rest: string | undefined;
-  for await (const event of upTo === undefined ? [] : store.readFeedBackwards(session, upTo)) {
+  // Each step has a `request`, whose time ends the search where the page does.
+  const events = upTo === undefined ? [] : store.readFeedBackwards(session, upTo, [...NOTICES, 'request']);
+  for await (const event of events) {
     if (event.at <= since) {
       rest = event.cursor;
       break;

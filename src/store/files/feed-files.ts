@@ -11,11 +11,14 @@ import { errorCode, ifExists } from '../../system/atomic-file.js';
 import { fileNameFor } from '../../system/paths.js';
 import { parseIfWhole } from '../damage.js';
 import { eventAt, Followers, malformedCursor } from '../followers.js';
+import type { EventTypes, FeedReading } from '../store.js';
 import { onDisk, PRIVATE_FOLDER, watchFolder } from './disk.js';
 
 const MARK_BYTES = 8;
 /** How much is read at once. It doubles for an event that is longer. */
 const PAGE_BYTES = 64 * 1024;
+/** A search keeps little of a page, so it reads larger ones. */
+const SEARCH_PAGE_BYTES = 512 * 1024;
 const NEWLINE = 0x0a;
 
 interface FeedOffset {
@@ -62,12 +65,12 @@ export class FeedFiles {
     return formatCursor((await withFeed(this.#pathOf(session), endOfLastLine)) ?? START);
   }
 
-  async *read(session: string, cursor?: string, follow?: AbortSignal): AsyncIterable<SessionEvent> {
+  async *read(session: string, { cursor, follow, types }: FeedReading): AsyncIterable<SessionEvent> {
     const path = this.#pathOf(session);
     let position = cursor === undefined ? START : parseCursor(cursor);
     async function* readNew(): AsyncIterable<SessionEvent> {
       for (let more = true; more; ) {
-        const page = await withFeed(path, (feed) => readPage(feed, position));
+        const page = await withFeed(path, (feed) => readPage(feed, position, types));
         if (!page) return;
         ({ position, more } = page);
         yield* page.events;
@@ -76,11 +79,11 @@ export class FeedFiles {
     yield* follow ? this.#followers.follow(nameOf(session), follow, readNew) : readNew();
   }
 
-  async *readBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent> {
+  async *readBackwards(session: string, cursor?: string, types?: EventTypes): AsyncIterable<SessionEvent> {
     const path = this.#pathOf(session);
     let position = parseCursor(cursor ?? (await this.end(session)));
     while (position.offset > 0) {
-      const page = await withFeed(path, (feed) => readPageBefore(feed, position));
+      const page = await withFeed(path, (feed) => readPageBefore(feed, position, types));
       if (!page) return;
       ({ position } = page);
       yield* page.events.reverse();
@@ -131,15 +134,16 @@ function withFeed<T>(path: string, use: (feed: OpenFeed) => Promise<T>): Promise
 async function readPage(
   { file, mark, size }: OpenFeed,
   from: FeedOffset,
+  types?: EventTypes,
 ): Promise<{ events: SessionEvent[]; position: FeedOffset; more: boolean }> {
   // An offset lies past the end where a power cut took the last events.
   const start = from.mark === mark ? Math.min(from.offset, size) : 0;
-  for (let length = PAGE_BYTES; ; length *= 2) {
+  for (let length = types ? SEARCH_PAGE_BYTES : PAGE_BYTES; ; length *= 2) {
     const more = start + length < size;
     const page = await readBytes(file, start, more ? length : size - start);
     const next = page.lastIndexOf(NEWLINE) + 1;
     if (next === 0 && more) continue;
-    return { events: eventsIn(page, { mark, offset: start }), position: { mark, offset: start + next }, more };
+    return { events: eventsIn(page, { mark, offset: start }, types), position: { mark, offset: start + next }, more };
   }
 }
 
@@ -147,30 +151,39 @@ async function readPage(
 async function readPageBefore(
   { file, mark, size }: OpenFeed,
   to: FeedOffset,
+  types?: EventTypes,
 ): Promise<{ events: SessionEvent[]; position: FeedOffset }> {
   const end = to.mark === mark ? Math.min(to.offset, size) : 0;
-  for (let length = PAGE_BYTES; ; length *= 2) {
+  for (let length = types ? SEARCH_PAGE_BYTES : PAGE_BYTES; ; length *= 2) {
     const start = Math.max(0, end - length);
     const page = await readBytes(file, start, end - start);
     // The page may begin inside a line, which is left for the next one.
     const skipped = start === 0 ? 0 : page.indexOf(NEWLINE) + 1;
     if (start > 0 && (skipped === 0 || skipped === page.length)) continue;
     const position = { mark, offset: start + skipped };
-    return { events: eventsIn(page.subarray(skipped), position), position };
+    return { events: eventsIn(page.subarray(skipped), position, types), position };
   }
 }
 
 /** The whole lines of a page that begins at the given position. */
-function eventsIn(page: Buffer, { mark, offset }: FeedOffset): SessionEvent[] {
+function eventsIn(page: Buffer, { mark, offset }: FeedOffset, types?: EventTypes): SessionEvent[] {
   const events: SessionEvent[] = [];
   let next = 0;
   for (let end = page.indexOf(NEWLINE); end >= 0; end = page.indexOf(NEWLINE, next)) {
-    const line = page.toString('utf8', next, end);
-    const event = parseIfWhole<FeedEvent>(line);
+    const start = next;
     next = end + 1;
+    if (types && isOtherThan(types, page, start)) continue;
+    const line = page.toString('utf8', start, end);
+    const event = parseIfWhole<FeedEvent>(line);
     if (event) events.push(eventAt(formatCursor({ mark, offset: offset + next }), line, event));
   }
   return events;
+}
+
+/** Most events name their type first. One that does not is parsed. */
+function isOtherThan(types: readonly string[], page: Buffer, line: number): boolean {
+  const type = /^\{"type":"(\w+)"/.exec(page.toString('latin1', line, line + 40))?.[1];
+  return type !== undefined && !types.includes(type);
 }
 
 /** Not simply the size: a long write may be only half there. */

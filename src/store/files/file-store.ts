@@ -10,7 +10,7 @@ import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js'
 import { damaged, missingEntry } from '../damage.js';
 import { StoreError } from '../errors.js';
 import { Listeners } from '../notices.js';
-import { byRecency, type FeedReading, type SessionQuery, type Store } from '../store.js';
+import { byRecency, type EventTypes, type FeedReading, type SessionQuery, type Store } from '../store.js';
 import { findBlobFile, writeBlobFile } from './blob-files.js';
 import { onDisk, PRIVATE_FOLDER, readJson, watchFolder, writeOnce } from './disk.js';
 import { FeedFiles } from './feed-files.js';
@@ -133,11 +133,11 @@ class FileStore implements Store {
   }
 
   readFeed(session: string, options: FeedReading = {}): AsyncIterable<SessionEvent> {
-    return this.#feeds.read(session, options.cursor, options.follow);
+    return this.#feeds.read(session, options);
   }
 
-  readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent> {
-    return this.#feeds.readBackwards(session, cursor);
+  readFeedBackwards(session: string, cursor?: string, types?: EventTypes): AsyncIterable<SessionEvent> {
+    return this.#feeds.readBackwards(session, cursor, types);
   }
 
   dropFeed(session: string): Promise<void> {

@@ -3,6 +3,7 @@ import type { FeedEvent, SessionEvent } from '../../contract/events.js';
 import { parseStored } from '../damage.js';
 import { DatabaseAway } from '../errors.js';
 import { eventAt, Followers, malformedCursor } from '../followers.js';
+import type { EventTypes, FeedReading } from '../store.js';
 import type { Database } from './database.js';
 import { FEED_CHANNEL, FeedWriter } from './feed-writer.js';
 import { IN_SESSION, type Scope } from './scope.js';
@@ -11,6 +12,9 @@ const PAGE_EVENTS = 500;
 /** A page ends with the event that passes this. A reader that stalls keeps its page in memory. */
 const PAGE_BYTES = 64 * 1024;
 
+/** Most events name their type first. One that does not is read. */
+const IS_WANTED = `($4::text[] IS NULL OR NOT starts_with(substr(body, 1, 9), '{"type":"')
+  OR split_part(substr(body, 1, 40), '"', 4) = ANY($4))`;
 const AFTER = pageQuery('>', 'position');
 const UP_TO = pageQuery('<=', 'position DESC');
 
@@ -41,13 +45,13 @@ export class FeedRows {
     return last?.position ?? '0';
   }
 
-  async *read(scope: Scope, cursor = '0', follow?: AbortSignal): AsyncIterable<SessionEvent> {
+  async *read(scope: Scope, { cursor = '0', follow, types }: FeedReading): AsyncIterable<SessionEvent> {
     const database = this.#database;
     let position = checkedCursor(cursor);
     async function* readNew(): AsyncIterable<SessionEvent> {
       try {
         for (let more = true; more; ) {
-          const page = await readPage(database, AFTER, scope, position);
+          const page = await readPage(database, AFTER, scope, position, types);
           position = page.events.at(-1)?.cursor ?? position;
           ({ more } = page);
           yield* page.events;
@@ -60,10 +64,10 @@ export class FeedRows {
     yield* follow ? this.#followers.follow(scope.join('/'), follow, readNew) : readNew();
   }
 
-  async *readBackwards(scope: Scope, cursor?: string): AsyncIterable<SessionEvent> {
+  async *readBackwards(scope: Scope, cursor?: string, types?: EventTypes): AsyncIterable<SessionEvent> {
     let position = checkedCursor(cursor ?? (await this.end(scope)));
     for (;;) {
-      const { events, more } = await readPage(this.#database, UP_TO, scope, position);
+      const { events, more } = await readPage(this.#database, UP_TO, scope, position, types);
       yield* events;
       const oldest = events.at(-1);
       if (!more || !oldest) return;
@@ -90,7 +94,7 @@ function pageQuery(comparison: string, order: string): string {
   return `
     SELECT position, body, through FROM (
       SELECT position, body, sum(octet_length(body)) OVER (ORDER BY ${order}) AS through FROM perdure_events
-      WHERE ${IN_SESSION} AND position ${comparison} $3 ORDER BY ${order} LIMIT ${PAGE_EVENTS}) AS page
+      WHERE ${IN_SESSION} AND position ${comparison} $3 AND ${IS_WANTED} ORDER BY ${order} LIMIT ${PAGE_EVENTS}) AS page
     WHERE through - octet_length(body) < ${PAGE_BYTES} ORDER BY ${order}`;
 }
 
@@ -99,8 +103,13 @@ async function readPage(
   query: string,
   scope: Scope,
   from: string,
+  types?: EventTypes,
 ): Promise<{ events: SessionEvent[]; more: boolean }> {
-  const rows = await database.query<{ position: string; body: string; through: string }>(query, [...scope, from]);
+  const rows = await database.query<{ position: string; body: string; through: string }>(query, [
+    ...scope,
+    from,
+    types ?? null,
+  ]);
   const events = rows.map(({ position, body }) =>
     eventAt(position, body, parseStored<FeedEvent>(body, `position ${position} of perdure_events`)),
   );

@@ -4,7 +4,7 @@ import type { Entry, SessionRecord } from '../../contract/transcript.js';
 import { type BlobContent, findBlob, type StoredBlob } from '../blob-content.js';
 import { missingEntry, parseStored } from '../damage.js';
 import { StoreError } from '../errors.js';
-import type { FeedReading, SessionQuery, Store } from '../store.js';
+import type { EventTypes, FeedReading, SessionQuery, Store } from '../store.js';
 import { findBlobRows, writeBlobRows } from './blob-rows.js';
 import { Database } from './database.js';
 import { FeedRows } from './feed-rows.js';
@@ -156,17 +156,18 @@ class PostgresStore implements Store {
     return this.#feeds.end(this.#scope(session));
   }
 
-  async *readFeed(session: string, { cursor, follow, patient }: FeedReading = {}): AsyncIterable<SessionEvent> {
+  async *readFeed(session: string, { patient, ...reading }: FeedReading = {}): AsyncIterable<SessionEvent> {
+    const { follow } = reading;
     const leave = follow && !patient ? this.#notices.watch(this.#keyOf(session), follow) : undefined;
     try {
-      yield* this.#feeds.read(this.#scope(session), cursor, follow);
+      yield* this.#feeds.read(this.#scope(session), reading);
     } finally {
       leave?.();
     }
   }
 
-  readFeedBackwards(session: string, cursor?: string): AsyncIterable<SessionEvent> {
-    return this.#feeds.readBackwards(this.#scope(session), cursor);
+  readFeedBackwards(session: string, cursor?: string, types?: EventTypes): AsyncIterable<SessionEvent> {
+    return this.#feeds.readBackwards(this.#scope(session), cursor, types);
   }
 
   dropFeed(session: string): Promise<void> {
