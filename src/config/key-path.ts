@@ -1,7 +1,6 @@
 /** Reaching into JSON values by path. */
 
-import type { JsonObject } from '../contract/blocks.js';
-import { isObject } from '../contract/blocks.js';
+import { isObject, type JsonObject } from '../contract/blocks.js';
 
 export type KeyPath = (string | number)[];
 

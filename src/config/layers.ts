@@ -1,8 +1,7 @@
 /** Each origin of settings is a layer. Later layers beat earlier ones. */
 
 import { basename, dirname } from 'node:path';
-import type { JsonObject } from '../contract/blocks.js';
-import { isObject } from '../contract/blocks.js';
+import { isObject, type JsonObject } from '../contract/blocks.js';
 import type { Environment } from '../secrets/index.js';
 import type { Document } from './file/document.js';
 import { problemsIn, refuse } from './file/problems.js';

@@ -1,9 +1,7 @@
 /** Which settings are secrets. They are found here, by the places where they stand, and masked by `src/secrets`. */
 import { unescape as percentDecoded } from 'node:querystring';
-import type { Environment } from '../secrets/index.js';
-import { redactor, secretsIn } from '../secrets/index.js';
-import type { KeyPath } from './key-path.js';
-import { mapStrings } from './key-path.js';
+import { type Environment, redactor, secretsIn } from '../secrets/index.js';
+import { type KeyPath, mapStrings } from './key-path.js';
 import type { Layer } from './layers.js';
 import { ConfigError } from './loaded.js';
 import type { Config } from './schema.js';

@@ -4,8 +4,7 @@ import { z } from 'zod';
 import type { JsonObject } from '../contract/blocks.js';
 import type { HookEvent } from '../contract/hooks.js';
 import { grouped, messageOf, startOf } from '../policy/text.js';
-import type { Refusal } from './buried-refusal.js';
-import { buriedRefusal, mayHoldAnswer } from './buried-refusal.js';
+import { buriedRefusal, mayHoldAnswer, type Refusal } from './buried-refusal.js';
 import type { Outcome } from './handlers.js';
 
 export interface HookDecision {

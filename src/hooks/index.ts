@@ -13,8 +13,7 @@ import { type Environment, redactDeep, redactor } from '../secrets/index.js';
 import { withAnySignal } from '../system/signals.js';
 import type { Workspace } from '../workspace/index.js';
 import { combine, type HookDecision, type ReadHook, readOutcome, refuses, withSecondOpinion } from './decision.js';
-import type { Outcome } from './handlers.js';
-import { callFunction, postEvent, runCommand } from './handlers.js';
+import { callFunction, type Outcome, postEvent, runCommand } from './handlers.js';
 import { compileMatcher, isToolEvent, overlooksAppend } from './matcher.js';
 
 export type { HookDecision };

@@ -3,8 +3,8 @@
 import type { ToolSpec } from '../contract/blocks.js';
 import { oneLine } from '../policy/text.js';
 import { nearestName } from '../text/spelling.js';
-import type { Breadth, Rule } from './rules.js';
 import {
+  type Breadth,
   EDIT_TOOLS,
   FOREIGN_TOOLS,
   isAmong,
@@ -13,6 +13,7 @@ import {
   namesTool,
   parseRule,
   READ_TOOLS,
+  type Rule,
   shellReadings,
   startsAboveWorkspace,
 } from './rules.js';

@@ -1,8 +1,7 @@
 /** Takes a command line apart into simple commands and redirects, and finds those that only look or must never run. */
 
 import { posix } from 'node:path';
-import type { Command, Redirect, SyntaxNode, Word } from 'unbash';
-import { parse } from 'unbash';
+import { type Command, parse, type Redirect, type SyntaxNode, type Word } from 'unbash';
 
 interface ShellWord {
   /** Without its quotes. */

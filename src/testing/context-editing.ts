@@ -1,7 +1,6 @@
 import { fail, reject } from './errors.js';
 import { type ModelTraits, thinkingIsOn } from './models.js';
-import type { CountTokens } from './prompt.js';
-import { type Part, partOf, totalTokens } from './prompt.js';
+import { type CountTokens, type Part, partOf, totalTokens } from './prompt.js';
 import type { ContextEdit, RequestBody } from './wire.js';
 
 const BETA = 'context-management-2025-06-27';

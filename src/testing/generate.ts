@@ -2,12 +2,10 @@
 import type { Admitted } from './checks/admit.js';
 import { isServerResult } from './checks/shape.js';
 import { thinkingIsOn } from './models.js';
-import type { CountTokens } from './prompt.js';
-import { blockTokens, cutToTokens, streamedText } from './prompt.js';
+import { blockTokens, type CountTokens, cutToTokens, streamedText } from './prompt.js';
 import type { InputUsage } from './prompt-cache.js';
 import type { DetailedReply, Page } from './script.js';
-import type { Block, Turn, Usage } from './wire.js';
-import { uniqueId } from './wire.js';
+import { type Block, type Turn, type Usage, uniqueId } from './wire.js';
 
 /** A block of a reply, as far as the model got with it. */
 export interface Output {

@@ -1,8 +1,7 @@
 /** The API's limits on images and PDFs, and what each costs. */
 import { reject } from './errors.js';
 import type { ModelTraits } from './models.js';
-import type { Block, Placed, Turn } from './wire.js';
-import { place } from './wire.js';
+import { type Block, type Placed, place, type Turn } from './wire.js';
 
 // The first-party API's limits.
 const MAX_IMAGE_BASE64_BYTES = 10 * 1024 * 1024;

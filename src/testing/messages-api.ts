@@ -1,12 +1,10 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
-import type { Rules } from './checks/admit.js';
-import { admit } from './checks/admit.js';
+import { admit, type Rules } from './checks/admit.js';
 import { parseJson } from './checks/shape.js';
 import { asHttpError, errorBody, fail, HttpError, Rejection } from './errors.js';
 import { generate, wholeMessage } from './generate.js';
 import { PromptCache } from './prompt-cache.js';
-import type { Script } from './script.js';
-import { describeRequest, runScript } from './script.js';
+import { describeRequest, runScript, type Script } from './script.js';
 import { streamReply } from './stream.js';
 import type { RequestBody, Usage } from './wire.js';
 

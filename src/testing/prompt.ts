@@ -1,8 +1,7 @@
 /** A request as the model would read it: its parts in order, and their tokens. */
 import { createHash } from 'node:crypto';
 import { mediaTokens } from './media.js';
-import type { Block, Message, Placed, RequestBody, Turn } from './wire.js';
-import { blocksOf, place } from './wire.js';
+import { type Block, blocksOf, type Message, type Placed, place, type RequestBody, type Turn } from './wire.js';
 
 /** One tool, system block or message block of a prompt. */
 export interface Part extends Placed {

@@ -3,8 +3,7 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import type { FileVersion } from '../contract/transcript.js';
-import type { Shell, ShellPart } from '../permissions/shell.js';
-import { filesReadBy, parseShell, programOf } from '../permissions/shell.js';
+import { filesReadBy, parseShell, programOf, type Shell, type ShellPart } from '../permissions/shell.js';
 import { endOf, oneLine, startOf } from '../policy/text.js';
 import { MASK } from '../secrets/index.js';
 import { expandLeadingHome } from '../system/paths.js';

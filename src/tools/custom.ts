@@ -7,14 +7,19 @@ import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import { ConfigError } from '../config/loaded.js';
 import type { Config } from '../config/schema.js';
-import type { JsonObject } from '../contract/blocks.js';
-import { isObject } from '../contract/blocks.js';
+import { isObject, type JsonObject } from '../contract/blocks.js';
 import { encodedBytes, grouped, messageOf } from '../policy/text.js';
-import type { StandardSchema, TemporalToolDefinition, ToolDefinition, Validation } from './define.js';
-import { activityTool, defineTool, workflowTool } from './define.js';
+import {
+  activityTool,
+  defineTool,
+  type StandardSchema,
+  type TemporalToolDefinition,
+  type ToolDefinition,
+  type Validation,
+  workflowTool,
+} from './define.js';
 import { withMaskNote } from './input.js';
-import type { FittedSchema } from './schema.js';
-import { faultsAgainst, fitSchema, problemOfSchema, resolveRef } from './schema.js';
+import { type FittedSchema, faultsAgainst, fitSchema, problemOfSchema, resolveRef } from './schema.js';
 import type { ParkingTool, Tool } from './tool.js';
 
 export function customTool(definition: ToolDefinition): Tool {

@@ -1,8 +1,7 @@
 /** Other people's JSON Schemas: fitting one for the API, which refuses a request over a bad one, and validating. */
 
 import { unescape as percentDecoded } from 'node:querystring';
-import type { JsonObject } from '../contract/blocks.js';
-import { isObject } from '../contract/blocks.js';
+import { isObject, type JsonObject } from '../contract/blocks.js';
 import type { compileProblem, faultsIn } from '../json-schema/validate.js';
 import { encodedBytes, grouped } from '../policy/text.js';
 import { inThread } from '../system/thread.js';

@@ -6,8 +6,13 @@ import type { Client } from '@temporalio/client';
 import type { DataConverter } from '@temporalio/common';
 import { perdureHome } from '../config/home.js';
 import { ConfigError } from '../config/loaded.js';
-import type { TemporalSettings } from '../config/temporal.js';
-import { credentialProblem, temporalNamespace, temporalSettings, unusedTemporalSettings } from '../config/temporal.js';
+import {
+  credentialProblem,
+  type TemporalSettings,
+  temporalNamespace,
+  temporalSettings,
+  unusedTemporalSettings,
+} from '../config/temporal.js';
 import { messageOf } from '../policy/text.js';
 import type { Environment } from '../secrets/index.js';
 import { isLoopback } from '../system/proxy.js';

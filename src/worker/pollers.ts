@@ -2,8 +2,7 @@
 
 import { randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
-import type { WorkerOptions } from '@temporalio/worker';
-import { NativeConnection, Worker } from '@temporalio/worker';
+import { NativeConnection, Worker, type WorkerOptions } from '@temporalio/worker';
 import type { Services } from '../activities/attempt.js';
 import { ConfigError } from '../config/loaded.js';
 import { workspaceAt } from '../workspace/index.js';

@@ -15,15 +15,13 @@ import { endOf, messageOf, oneLine } from '../../policy/text.js';
 import { carriedText } from '../../store/blobs.js';
 import { hasWorker } from '../../system/pollers.js';
 import { inEmptyFolder } from '../../workspace/index.js';
-import type { ActivityContext } from '../attempt.js';
-import { invalidInput, untilDrained } from '../attempt.js';
+import { type ActivityContext, invalidInput, untilDrained } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
 import { plainInput, requestText } from '../model/request-with-retries.js';
 import { isHere, latestMove } from '../placement/move.js';
 import { loadSpec } from '../transcript.js';
 import { workspaceOf } from '../workspace.js';
-import type { StoredJob } from './queue.js';
-import { queueJob } from './queue.js';
+import { queueJob, type StoredJob } from './queue.js';
 
 export async function runJob({ key, withoutHost }: RequestOf<'runJob'>, activity: ActivityContext): Promise<object> {
   const job = await activity.store.getValue<StoredJob>(activity.session, key);

@@ -15,8 +15,7 @@ import type { RegisteredTool } from '../../tools/index.js';
 import type { ActivityContext } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
 import { gateOf } from '../workspace.js';
-import type { Amendments } from './call.js';
-import { hookFields, type ToolCall } from './call.js';
+import { type Amendments, hookFields, type ToolCall } from './call.js';
 import type { FinishedCall } from './record.js';
 
 /** A call that is refused is finished: the refusal is its result. */

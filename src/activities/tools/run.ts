@@ -16,14 +16,12 @@ import type { RegisteredTool } from '../../tools/index.js';
 import { ignoredFieldNotes, withoutUnknownFields } from '../../tools/input.js';
 import type { CallContext, ParkingContext, ParkingTool, Tool, ToolOutput } from '../../tools/tool.js';
 import type { Instructions } from '../../workspace/index.js';
-import type { ActivityContext } from '../attempt.js';
-import { untilDrained } from '../attempt.js';
+import { type ActivityContext, untilDrained } from '../attempt.js';
 import { SessionHooks } from '../hooks.js';
 import { queueJob } from '../jobs/queue.js';
 import { offloadIfLarge } from '../transcript.js';
 import { gateOf } from '../workspace.js';
-import type { Claim, ToolCall } from './call.js';
-import { hookFields, isFirstWith, knownFiles } from './call.js';
+import { type Claim, hookFields, isFirstWith, knownFiles, type ToolCall } from './call.js';
 import { toolNews } from './offered.js';
 import type { FinishedCall } from './record.js';
 

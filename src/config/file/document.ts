@@ -1,15 +1,21 @@
 /** The JSON files that people write: reading one as they save it, locating a value in it, and editing it in place. */
 import { readFile, stat } from 'node:fs/promises';
-import type { Node, ParseErrorCode } from 'jsonc-parser';
-import { createScanner, findNodeAtLocation, parse, parseTree, printParseErrorCode, visit } from 'jsonc-parser';
+import {
+  createScanner,
+  findNodeAtLocation,
+  type Node,
+  type ParseErrorCode,
+  parse,
+  parseTree,
+  printParseErrorCode,
+  visit,
+} from 'jsonc-parser';
 import type { JsonObject } from '../../contract/blocks.js';
 import { DEPTH_LIMIT } from '../../contract/input.js';
 import { grouped, messageOf } from '../../policy/text.js';
 import { ifExists } from '../../system/atomic-file.js';
-import type { Encoding } from '../../text/encoding.js';
-import { decodeText } from '../../text/encoding.js';
-import type { KeyPath } from '../key-path.js';
-import { nested } from '../key-path.js';
+import { decodeText, type Encoding } from '../../text/encoding.js';
+import { type KeyPath, nested } from '../key-path.js';
 import { ConfigError } from '../loaded.js';
 
 /** Ten times the longest value that the schema allows. */

@@ -13,11 +13,9 @@ import { valueAt } from '../key-path.js';
 import { ConfigError } from '../loaded.js';
 import { CONFIG_VERSION, configSchema } from '../schema.js';
 import { extendTrust } from '../trust/record.js';
-import type { Document } from './document.js';
-import { commentOut, readDocument, setValue, valuesOf } from './document.js';
+import { commentOut, type Document, readDocument, setValue, valuesOf } from './document.js';
 import { MIGRATIONS } from './migrations.js';
-import type { Problem } from './problems.js';
-import { foreignSettings, problemsIn, refuse } from './problems.js';
+import { foreignSettings, type Problem, problemsIn, refuse } from './problems.js';
 import { holdsReference } from './references.js';
 
 /** Each ignored setting costs a warning, and an edit that parses the whole text again. */

@@ -1,12 +1,10 @@
 /** Turns the schema's complaints into messages that name the place and what was expected. */
 
 import { z } from 'zod';
-import type { JsonObject } from '../../contract/blocks.js';
-import { isObject } from '../../contract/blocks.js';
+import { isObject, type JsonObject } from '../../contract/blocks.js';
 import { clip } from '../../policy/text.js';
 import { nearestName } from '../../text/spelling.js';
-import type { KeyPath } from '../key-path.js';
-import { mapStrings, valueAt } from '../key-path.js';
+import { type KeyPath, mapStrings, valueAt } from '../key-path.js';
 import { ConfigError } from '../loaded.js';
 import { configSchema } from '../schema.js';
 

@@ -7,8 +7,7 @@
  */
 
 import { join, relative } from 'node:path';
-import type { JsonObject } from '../../contract/blocks.js';
-import { isObject } from '../../contract/blocks.js';
+import { isObject, type JsonObject } from '../../contract/blocks.js';
 import { tighterMode } from '../../permissions/verdict.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import { destinationOf } from '../../system/paths.js';

@@ -5,8 +5,7 @@
 
 import { readFile, stat } from 'node:fs/promises';
 import { visit } from 'jsonc-parser';
-import type { JsonObject } from '../../contract/blocks.js';
-import { isObject } from '../../contract/blocks.js';
+import { isObject, type JsonObject } from '../../contract/blocks.js';
 import { HOOK_EVENTS } from '../../contract/hooks.js';
 import { resolveModel, splitModelId } from '../../contract/model-names.js';
 import { permissionRule } from '../../contract/permissions.js';
@@ -14,13 +13,10 @@ import { MOST_GLOBSTARS } from '../../permissions/rules.js';
 import { messageOf, oneLine } from '../../policy/text.js';
 import { decodeText, encodingWarnings } from '../../text/encoding.js';
 import { nearestName } from '../../text/spelling.js';
-import type { Document } from '../file/document.js';
-import { MAX_FILE_BYTES, readDocument, valuesOf } from '../file/document.js';
-import type { Problem } from '../file/problems.js';
-import { foreignSettings, problemsIn } from '../file/problems.js';
+import { type Document, MAX_FILE_BYTES, readDocument, valuesOf } from '../file/document.js';
+import { foreignSettings, type Problem, problemsIn } from '../file/problems.js';
 import { holdsReference } from '../file/references.js';
-import type { KeyPath } from '../key-path.js';
-import { nested, valueAt } from '../key-path.js';
+import { type KeyPath, nested, valueAt } from '../key-path.js';
 import type { Unused } from '../loaded.js';
 import { configSchema } from '../schema.js';
 

@@ -2,8 +2,7 @@
  * What the user has trusted: one record under the home for each config file or hook manifest, and the scripts that it runs.
  */
 import { createHash } from 'node:crypto';
-import type { Stats } from 'node:fs';
-import { createReadStream } from 'node:fs';
+import { createReadStream, type Stats } from 'node:fs';
 import { mkdir, readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { z } from 'zod';

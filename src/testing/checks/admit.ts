@@ -3,15 +3,13 @@ import { type AppliedEdit, applyEdits, checkEdits, refuseContextEditing } from '
 import { fail } from '../errors.js';
 import { checkMedia } from '../media.js';
 import { findModel, type Models, type ModelTraits } from '../models.js';
-import type { CountTokens } from '../prompt.js';
-import { type Part, promptOf, totalTokens } from '../prompt.js';
+import { type CountTokens, type Part, promptOf, totalTokens } from '../prompt.js';
 import { checkMarkers } from '../prompt-cache.js';
 import { type Sign, verifyThinking } from '../signatures.js';
 import { type RequestBody, type Turn, turnsOf } from '../wire.js';
 import { checkContent, checkPairing } from './content.js';
 import { checkSettings } from './settings.js';
-import type { Novelties } from './shape.js';
-import { checkShape } from './shape.js';
+import { checkShape, type Novelties } from './shape.js';
 
 export interface Rules {
   models: Models;

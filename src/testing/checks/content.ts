@@ -1,12 +1,9 @@
 /** Checks a request's messages: their blocks, and the pairing of calls with results. */
 
 import { reject } from '../errors.js';
-import type { ModelTraits } from '../models.js';
-import { thinkingIsOn } from '../models.js';
-import type { Placed, RequestBody, Turn } from '../wire.js';
-import { blocksOf, isThinking, place } from '../wire.js';
-import type { Novelties } from './shape.js';
-import { isServerResult } from './shape.js';
+import { type ModelTraits, thinkingIsOn } from '../models.js';
+import { blocksOf, isThinking, type Placed, place, type RequestBody, type Turn } from '../wire.js';
+import { isServerResult, type Novelties } from './shape.js';
 
 /** The API's limit on one request. */
 const MAX_MESSAGES = 100_000;

@@ -1,8 +1,6 @@
 import { fail, reject } from '../errors.js';
-import type { ModelTraits } from '../models.js';
-import { thinkingIsOn } from '../models.js';
-import type { RequestBody, Tool } from '../wire.js';
-import { isObject } from '../wire.js';
+import { type ModelTraits, thinkingIsOn } from '../models.js';
+import { isObject, type RequestBody, type Tool } from '../wire.js';
 
 const TOOL_NAME = /^[a-zA-Z0-9_-]{1,128}$/;
 const MIN_THINKING_BUDGET = 1024;

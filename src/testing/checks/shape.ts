@@ -1,7 +1,6 @@
 /** Refuses a request whose fields are missing, mistyped or unknown. */
 import { reject } from '../errors.js';
-import type { Block, RequestBody } from '../wire.js';
-import { isObject } from '../wire.js';
+import { type Block, isObject, type RequestBody } from '../wire.js';
 
 type Kind = 'string' | 'integer' | 'boolean' | 'object' | 'list' | 'string or list';
 

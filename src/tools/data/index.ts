@@ -4,8 +4,7 @@ import { dataRef } from '../../contract/input.js';
 import { getText } from '../../store/blobs.js';
 import { inThread, TooSlow } from '../../system/thread.js';
 import type { Tool } from '../tool.js';
-import type { search } from './page.js';
-import { linesOf, pageOf } from './page.js';
+import { linesOf, pageOf, type search } from './page.js';
 
 const SEARCH = { module: 'tools/data/page.js', name: 'search', seconds: 5 };
 

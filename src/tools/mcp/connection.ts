@@ -14,8 +14,7 @@ import type { McpServerConfig } from '../../config/schema.js';
 import type { JsonObject } from '../../contract/blocks.js';
 import { clip, messageOf, oneLine } from '../../policy/text.js';
 import type { Environment } from '../../secrets/index.js';
-import type { Fetch } from '../../system/proxy.js';
-import { createFetch } from '../../system/proxy.js';
+import { createFetch, type Fetch } from '../../system/proxy.js';
 import { withAnySignal } from '../../system/signals.js';
 import { HeadersHelper, httpTransport, StdioTransport, statusOf } from './transports.js';
 

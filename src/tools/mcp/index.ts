@@ -5,12 +5,10 @@
 
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import type { LoadedConfig } from '../../config/loaded.js';
-import { ConfigError } from '../../config/loaded.js';
+import { ConfigError, type LoadedConfig } from '../../config/loaded.js';
 import type { McpServerConfig } from '../../config/schema.js';
 import { clip, encodedBytes, grouped, messageOf, oneLine } from '../../policy/text.js';
-import type { Environment } from '../../secrets/index.js';
-import { redactDeep } from '../../secrets/index.js';
+import { type Environment, redactDeep } from '../../secrets/index.js';
 import { withMaskNote } from '../input.js';
 import { fitSchema } from '../schema.js';
 import type { Tool } from '../tool.js';

@@ -9,8 +9,7 @@ import type { JSONRPCMessage, RequestId } from '@modelcontextprotocol/sdk/types.
 import { z } from 'zod';
 import { endOf } from '../../policy/text.js';
 import { redactor } from '../../secrets/index.js';
-import type { ProcessTree } from '../../system/processes.js';
-import { spawnTree } from '../../system/processes.js';
+import { type ProcessTree, spawnTree } from '../../system/processes.js';
 import type { Fetch } from '../../system/proxy.js';
 
 /** The most bytes that are read of one answer. */

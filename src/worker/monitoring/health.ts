@@ -1,7 +1,6 @@
 /** `/healthz`, `/readyz` and `/metrics`. */
 import { once } from 'node:events';
-import type { Server } from 'node:http';
-import { createServer } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import type { Services } from '../../activities/attempt.js';
 import { ConfigError } from '../../config/loaded.js';
 import { credentialProblem } from '../../config/temporal.js';

@@ -2,13 +2,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { open, readFile, rename } from 'node:fs/promises';
-import type { AddressInfo, Server } from 'node:net';
-import { createServer } from 'node:net';
+import { type AddressInfo, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorCode, ifExists } from '../../system/atomic-file.js';
-import type { ProcessStamp } from '../../system/processes.js';
-import { isRunning, stampOf } from '../../system/processes.js';
+import { isRunning, type ProcessStamp, stampOf } from '../../system/processes.js';
 
 export const DATABASE_FILE = 'temporal.db';
 export const LOG_FILE = 'server.log';

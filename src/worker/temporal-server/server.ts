@@ -6,9 +6,7 @@ import { z } from 'zod';
 import { ifExists, replaceFile } from '../../system/atomic-file.js';
 import { withLock } from '../../system/lock.js';
 import { isRunning } from '../../system/processes.js';
-import type { BinaryOptions } from './binary.js';
-import { findTemporalBinary, serverVersionIn, sharesSchema } from './binary.js';
-import type { Ports } from './server-process.js';
+import { type BinaryOptions, findTemporalBinary, serverVersionIn, sharesSchema } from './binary.js';
 import {
   becomesReady,
   choosePorts,
@@ -17,6 +15,7 @@ import {
   LOG_FILE,
   LOOPBACK,
   NO_NEWS_FLAG,
+  type Ports,
   readLog,
   serverArguments,
   spawnServer,

@@ -6,8 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import protobuf from 'protobufjs';
 import { messageOf } from '../../policy/text.js';
 import type { Environment } from '../../secrets/index.js';
-import type { Fetch } from '../../system/proxy.js';
-import { createFetch } from '../../system/proxy.js';
+import { createFetch, type Fetch } from '../../system/proxy.js';
 import type { TracingSettings } from './settings.js';
 import type { Attributes, SpanBody } from './spans.js';
 

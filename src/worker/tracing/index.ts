@@ -15,12 +15,10 @@ import type { EventBody } from '../../contract/events.js';
 import { messageOf } from '../../policy/text.js';
 import type { Environment } from '../../secrets/index.js';
 import type { Store } from '../../store/store.js';
-import type { SpanContext } from './caller.js';
-import { callerIn } from './caller.js';
+import { callerIn, type SpanContext } from './caller.js';
 import { Exporter } from './exporter.js';
 import type { TracingSettings } from './settings.js';
-import type { SpanBody } from './spans.js';
-import { describeCall, describeRequest, describeTurn, providerOf } from './spans.js';
+import { describeCall, describeRequest, describeTurn, providerOf, type SpanBody } from './spans.js';
 
 interface Scope {
   store: Store;
