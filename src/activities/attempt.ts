@@ -33,7 +33,7 @@ export interface ActivityContext extends Services {
   jobs: Job[];
 }
 
-/** The fields by which a request says where it stands. */
+/** The fields of a request that name its session, turn and step. */
 interface Whereabouts {
   at?: Position;
   session?: string;
@@ -135,11 +135,11 @@ async function recordUnexpected(message: string, activity: ActivityContext): Pro
  * That notice decides nothing: if it is lost the next heartbeat serves, and if it is stale nothing happens.
  */
 
-/** Of the heartbeat timeout. One heartbeat may then go missing. */
+/** The share of the heartbeat timeout between two heartbeats, so that one may go missing. */
 const PACE = 0.4;
 
-/** From a timer, since a thinking model or a quiet command gives no other sign of life. Returns the way to stop. */
-export function keepAlive(context: Context, store: Store): () => void {
+/** Sends heartbeats from a timer, since a thinking model or a quiet command is silent. Returns the way to stop. */
+function keepAlive(context: Context, store: Store): () => void {
   const { heartbeatTimeoutMs, workflowExecution } = context.info;
   if (!heartbeatTimeoutMs) return () => {};
   const beat = (): void => context.heartbeat();
@@ -198,7 +198,7 @@ export interface Telemetry {
   flush(): Promise<void>;
 }
 
-/** Soon enough to look live. */
+/** Short enough for streamed text to look live. */
 const WATCHED_BATCH_MS = 60;
 const UNWATCHED_BATCH_MS = 1000;
 

@@ -19,7 +19,7 @@ import type { Layer } from './layers.js';
 import { ConfigError, type LoadedConfig } from './loaded.js';
 import { CONFIG_VERSION, type Config, type HookHandler, hookHandler } from './schema.js';
 import { withoutCredentials } from './secrets.js';
-import { filesUnder, namedScripts, type Workspace } from './trust/record.js';
+import { filesUnder, type Lookup, namedScripts } from './trust/record.js';
 
 interface ListedHook {
   name: string;
@@ -113,7 +113,7 @@ export function manifestLayer(document: Document, env: Environment): Layer {
 }
 
 /** The other files that trust in a manifest depends on. */
-export async function filesOfHook({ path, text }: Document, workspace: Workspace): Promise<string[]> {
+export async function filesOfHook({ path, text }: Document, workspace: Lookup): Promise<string[]> {
   const files = [...(await filesUnder(dirname(path))), ...(await namedScripts(path, valuesOf(text), workspace))];
   return [...new Set(files)].filter((file) => file !== path);
 }

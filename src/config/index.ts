@@ -26,8 +26,8 @@ import { layerFromAbove } from './project/from-above.js';
 import { loadProject, unusedLine, variablesOf } from './project/index.js';
 import type { ConfigInput } from './schema.js';
 import { gatherSecrets, unsetVariableWarnings, withoutCredentials } from './secrets.js';
-import type { Workspace } from './trust/record.js';
-import { isTrusted, namedScripts, workspaceAt } from './trust/record.js';
+import type { Lookup } from './trust/record.js';
+import { isTrusted, lookupFrom, namedScripts } from './trust/record.js';
 import { splitByTrust } from './trust/untrusted-settings.js';
 
 type Part = 'worker' | 'serve';
@@ -55,7 +55,7 @@ export interface LoadOptions {
   runs?: Part[];
 }
 
-interface Loading extends Workspace {
+interface Loading extends Lookup {
   home: string;
   warnings: string[];
   /** The sections that this process does not read. */
@@ -126,7 +126,7 @@ async function configLayers(
   const above = folder === cwd ? undefined : folder;
   const placed = (layer: Layer): Layer => (above ? layerFromAbove(layer, above) : layer);
   const scripts = local
-    ? await namedScripts(local.document.path, local.values, above ? workspaceAt(above, env) : loading)
+    ? await namedScripts(local.document.path, local.values, above ? lookupFrom(above, env) : loading)
     : [];
   if (local && (await isTrusted(home, local.document, async () => scripts))) {
     return { file, layers: [placed(await wholeLayer(local, loading))], scripts };
@@ -177,7 +177,7 @@ async function discoveredLayers(loading: Loading): Promise<Layer[]> {
     for (const path of await projectManifests(folder, home)) {
       // A broken manifest cannot have been trusted. `perdure trust` says what is wrong with it.
       const document = await readDocument(path).catch(() => undefined);
-      const workspace = isAbove ? workspaceAt(folder, env) : loading;
+      const workspace = isAbove ? lookupFrom(folder, env) : loading;
       if (document && (await isTrusted(home, document, () => filesOfHook(document, workspace)))) {
         const layer = manifestLayer(document, env);
         layers.push(isAbove ? layerFromAbove(layer, folder) : layer);

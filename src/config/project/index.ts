@@ -17,7 +17,7 @@ import { type KeyPath, leaves, nested, valueAt } from '../key-path.js';
 import { fileLayer, type Layer, mergeLayers, withAbsolutePaths } from '../layers.js';
 import type { ProjectSettings } from '../loaded.js';
 import type { Config, ConfigInput } from '../schema.js';
-import { isTrusted, namedScripts, type Workspace, workspaceAt } from '../trust/record.js';
+import { isTrusted, type Lookup, lookupFrom, namedScripts } from '../trust/record.js';
 import { splitByTrust } from '../trust/untrusted-settings.js';
 import { projectFolders } from './folders.js';
 import { layerFromAbove, rulesFromAbove } from './from-above.js';
@@ -33,7 +33,7 @@ export interface ProjectFile extends SettingsFile {
 
 type Setting = [KeyPath, unknown];
 
-interface Loading extends Workspace {
+interface Loading extends Lookup {
   home: string;
   /** Takes only what needs no trust, and says nothing of the rest. */
   bare: boolean;
@@ -89,7 +89,7 @@ export async function loadProject(loading: Loading): Promise<LoadedProject> {
     if (file.fault) project.warnings.push(file.fault);
     if (!document) continue;
 
-    const scripts = await namedScripts(path, values, workspaceAt(folder, env));
+    const scripts = await namedScripts(path, values, lookupFrom(folder, env));
     project.scripts.push(...scripts);
     const inForce = mergeLayers([...loading.beneath, ...project.layers]);
     const { applied, withheld } = splitByTrust(values, inForce.config);
@@ -160,7 +160,7 @@ function layerOf(
   [path, value]: Setting,
   { document, folder }: { document: Document; folder: string },
   inForce: Config,
-  env: Workspace['env'],
+  env: Lookup['env'],
 ): Layer {
   if (path[0] === 'mcpServers') return fileLayer(document, nested(path, value), env);
   const whole =
@@ -168,7 +168,7 @@ function layerOf(
   return { source: document.path, values: withAbsolutePaths(nested(path, whole), folder, env) };
 }
 
-async function addPersonalRules(project: LoadedProject, env: Workspace['env']): Promise<void> {
+async function addPersonalRules(project: LoadedProject, env: Lookup['env']): Promise<void> {
   const path = absolutePath(PERSONAL_SETTINGS, '.', env);
   if (project.files.some((file) => destinationOf(file) === destinationOf(path))) return;
   const file = await readSettingsFile(path);

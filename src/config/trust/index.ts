@@ -16,7 +16,7 @@ import { configFolder, projectFolders } from '../project/folders.js';
 import { type ProjectFile, readProjectFiles } from '../project/index.js';
 import { configSchema } from '../schema.js';
 import { withoutCredentials } from '../secrets.js';
-import { namedScripts, recordTrust, type Workspace, workspaceAt } from './record.js';
+import { type Lookup, lookupFrom, namedScripts, recordTrust } from './record.js';
 import { splitByTrust } from './untrusted-settings.js';
 
 interface Candidate {
@@ -42,7 +42,7 @@ export async function trustProject(options: {
   for (const file of files) candidates.push(...(await settingsCandidate(file, env)));
   for (const folder of projectFolders(workspace.projectDir)) {
     candidates.push(
-      ...(await hookCandidates(folder === workspace.projectDir ? workspace : workspaceAt(folder, env), home)),
+      ...(await hookCandidates(folder === workspace.projectDir ? workspace : lookupFrom(folder, env), home)),
     );
   }
   for (const { document, runs } of candidates) await recordTrust(home, document, runs);
@@ -53,7 +53,7 @@ export async function trustProject(options: {
   };
 }
 
-async function configCandidate(workspace: Workspace, home: string): Promise<Candidate[]> {
+async function configCandidate(workspace: Lookup, home: string): Promise<Candidate[]> {
   const folder = configFolder(workspace.cwd, home);
   const file = folder && (await readConfigFile(join(folder, CONFIG_NAME)));
   if (!file) return [];
@@ -61,7 +61,7 @@ async function configCandidate(workspace: Workspace, home: string): Promise<Cand
   const grants = grantsOf(values, workspace.env);
   const own = join(home, CONFIG_NAME);
   if (await ifExists(stat(own))) grants.push(`${document.path} takes the place of ${own}, with its rules and hooks`);
-  const place = folder === workspace.cwd ? workspace : workspaceAt(folder, workspace.env);
+  const place = folder === workspace.cwd ? workspace : lookupFrom(folder, workspace.env);
   return [{ document, runs: await namedScripts(document.path, values, place), grants }];
 }
 
@@ -70,7 +70,7 @@ async function settingsCandidate(
   env: Environment,
 ): Promise<Candidate[]> {
   if (!document) return [];
-  const runs = await namedScripts(document.path, values, workspaceAt(folder, env));
+  const runs = await namedScripts(document.path, values, lookupFrom(folder, env));
   return [{ document, runs, grants: grantsOf({ ...values, env: variables }, env) }];
 }
 
@@ -79,7 +79,7 @@ function grantsOf(values: JsonObject, env: Environment): string[] {
   return withheld.map(([path, value]) => `${path.join('.')}: ${shown(value, path, env)}`);
 }
 
-async function hookCandidates(workspace: Workspace, home: string): Promise<Candidate[]> {
+async function hookCandidates(workspace: Lookup, home: string): Promise<Candidate[]> {
   const candidates: Candidate[] = [];
   for (const path of await projectManifests(workspace.projectDir, home)) {
     const document = await readDocument(path);

@@ -97,14 +97,14 @@ const INTERPRETER = /^(\.|source|(ba|z|da)?sh|node|deno|bun|tsx|python[\d.]*|rub
 const SHELL_WORD = /(?:"[^"]*"|'[^']*'|\\.|[^\s"'\\;&|()<>`])+|[;&|>\n]/g;
 
 /** Where the paths and variables in a settings file are resolved. */
-export interface Workspace {
+export interface Lookup {
   env: Environment;
   cwd: string;
   projectDir: string;
 }
 
 /** For a file whose paths count from its own folder, so that its trust does not depend on the current folder. */
-export function workspaceAt(folder: string, env: Environment): Workspace {
+export function lookupFrom(folder: string, env: Environment): Lookup {
   return { env, cwd: folder, projectDir: folder };
 }
 
@@ -112,7 +112,7 @@ export function workspaceAt(folder: string, env: Environment): Workspace {
  * The tool modules in a config or manifest, and the workspace's scripts that its commands name. Other files that they
  * name, such as a log, are left out: those change without changing what runs.
  */
-export async function namedScripts(file: string, values: JsonObject, workspace: Workspace): Promise<string[]> {
+export async function namedScripts(file: string, values: JsonObject, workspace: Lookup): Promise<string[]> {
   const { cwd, projectDir } = workspace;
   const places = { CLAUDE_PROJECT_DIR: projectDir, PERDURE_PROJECT_DIR: projectDir, PWD: projectDir };
   const env = { ...workspace.env, ...places, PERDURE_HOOK_DIR: dirname(file) };
