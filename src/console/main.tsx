@@ -1,7 +1,7 @@
 /**
  * The web console, which reaches sessions only through the HTTP API. This file signs in, and shows the list beside what
- * the address names. `data` fetches, follows and keeps, `sidebar.tsx`, `session` and `details` are the three columns, and
- * `parts` are what they share. No text is ever parsed as HTML.
+ * the address names. `data` fetches, follows and keeps, `sidebar.tsx`, `session` and `details` are the three columns,
+ * `schedules.tsx` is a page of its own, and `parts` are what they share. No text is ever parsed as HTML.
  */
 import { render, type VNode } from 'preact';
 import { useLayoutEffect, useMemo, useState } from 'preact/hooks';
@@ -20,9 +20,13 @@ import { useAction, useLoaded } from './data/loading.js';
 import { useRoute } from './data/route.js';
 import { Loading, Problem } from './parts/controls.js';
 import { keepFocusInPlace } from './parts/focus.js';
+import { Schedules } from './schedules.js';
 import { NewSession } from './session/new-session.js';
 import { Session, type Visits } from './session/session.js';
 import { Sidebar } from './sidebar.js';
+
+/** A token's role may change while its page is open. */
+const CALLER_REFRESH_MS = 30_000;
 
 function App(): VNode | null {
   const [token, showToken] = useState(storedToken);
@@ -45,7 +49,7 @@ function App(): VNode | null {
 }
 
 function SignedIn({ problem }: { problem?: string }): VNode {
-  const caller = useLoaded<Caller>('v1/me');
+  const caller = useLoaded<Caller>('v1/me', { everyMs: CALLER_REFRESH_MS });
   const name = caller.value?.name;
   useMemo(() => name !== undefined && claimDrafts(name), [name]);
   if (!caller.value) {
@@ -71,6 +75,8 @@ function Pages({ problem }: { problem?: string }): VNode {
       <Sidebar current={route.page === 'session' ? route.id : undefined} problem={problem} />
       {route.page === 'session' ? (
         <Session key={route.id} id={route.id} visits={visits} />
+      ) : route.page === 'schedules' ? (
+        <Schedules />
       ) : (
         <main class="start">{maySend ? <NewSession /> : <p class="muted">Choose a session to read it.</p>}</main>
       )}

@@ -7,7 +7,7 @@ import { CallerContext, setToken, useMay } from './data/account.js';
 import { eraseDrafts, useDraft } from './data/drafts.js';
 import { withQuery } from './data/http.js';
 import { useAction, useLoaded } from './data/loading.js';
-import { LIST_LINK, NEW_LINK, navigate, sessionLink } from './data/route.js';
+import { LIST_LINK, NEW_LINK, navigate, SCHEDULES_LINK, sessionLink } from './data/route.js';
 import { Problem } from './parts/controls.js';
 import { useFocusKey } from './parts/focus.js';
 import { ago, dollars } from './parts/format.js';
@@ -46,6 +46,11 @@ export function Sidebar({ current, problem }: { current?: string; problem?: stri
         <a class="brand" href={LIST_LINK}>
           <img src="icon.svg" alt="" width="24" height="24" /> Perdure
         </a>
+        {useMay('approve') && (
+          <a class="button bare" href={SCHEDULES_LINK} aria-label="Schedules" title="Schedules">
+            <Icon name="clock" />
+          </a>
+        )}
         {useMay('send') && (
           <a class="button" href={NEW_LINK} aria-label="New session">
             <Icon name="plus" /> New

@@ -1,23 +1,30 @@
-/** Forking and deleting a session. Each asks first, in a dialog. */
+/** Undoing, forking and deleting a session. Each asks first, in a dialog. */
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { SessionSummary } from '../../contract/pages.js';
 import { useMay } from '../data/account.js';
 import { post, request, sessionPath, withQuery } from '../data/http.js';
 import { LIST_LINK, navigate, sessionLink } from '../data/route.js';
-import { Confirm, DialogButton } from '../parts/controls.js';
+import { Choice, Confirm, DialogButton, Field } from '../parts/controls.js';
 import { isUnfinished } from '../parts/state.js';
+import { Undo } from './undo.js';
 
 export function Actions({ summary }: { summary: SessionSummary }): VNode {
-  const [mayFork, mayDelete] = [useMay('send') && summary.totals.steps > 0, useMay('approve')];
+  const [maySend, mayApprove] = [useMay('send'), useMay('approve')];
+  const hasBegun = summary.totals.steps > 0;
   return (
     <div class="actions">
-      {mayFork && (
+      {mayApprove && hasBegun && (
+        <DialogButton label="Undo…" title="Undo changes to files">
+          {() => <Undo summary={summary} />}
+        </DialogButton>
+      )}
+      {maySend && hasBegun && (
         <DialogButton label="Fork…" title="Fork this session">
           {() => <Fork summary={summary} />}
         </DialogButton>
       )}
-      {mayDelete && (
+      {mayApprove && (
         <DialogButton label="Delete…" title="Delete this session?">
           {() => <Delete summary={summary} />}
         </DialogButton>
@@ -37,24 +44,17 @@ function Fork({ summary: { id, totals } }: { summary: SessionSummary }): VNode {
     <Confirm label="Fork" onConfirm={fork}>
       <p>A new session goes on from this conversation. This one stays as it is.</p>
       <div class="settings">
-        <label>
-          After step
-          <input
-            type="number"
-            min={1}
-            max={totals.steps}
-            placeholder="The latest"
-            value={step}
-            onInput={(event) => setStep(event.currentTarget.value)}
-          />
-        </label>
+        <Field
+          label="After step"
+          range={{ min: 1, max: totals.steps }}
+          placeholder="The latest"
+          value={step}
+          onChange={setStep}
+        />
       </div>
-      <label class="option">
-        <input type="checkbox" checked={files} onChange={(event) => setFiles(event.currentTarget.checked)} />
-        <span>
-          Give it a copy of the files <small>As they were after that step. Otherwise both work in one folder.</small>
-        </span>
-      </label>
+      <Choice label="Give it a copy of the files" isChosen={files} onChange={setFiles}>
+        As they were after that step. Otherwise both work in one folder.
+      </Choice>
     </Confirm>
   );
 }

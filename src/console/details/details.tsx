@@ -8,7 +8,7 @@ import { sessionLink } from '../data/route.js';
 import { latestModel, latestPlan, type Timeline } from '../data/timeline.js';
 import { Loading } from '../parts/controls.js';
 import { Icon } from '../parts/icon.js';
-import { isUnfinished, State } from '../parts/state.js';
+import { hasOpened, isUnfinished, State } from '../parts/state.js';
 import { Actions } from './actions.js';
 import { Files } from './files.js';
 import { Steps } from './plot.js';
@@ -34,7 +34,7 @@ export function Details({ summary, timeline }: { summary: SessionSummary; timeli
     <aside class="details" aria-label="Details">
       <Plan timeline={timeline} />
       <Steps session={id} version={totals.steps} />
-      {summary.parent === undefined && <Files session={id} version={filesVersion} />}
+      {summary.parent === undefined && hasOpened(summary) && <Files session={id} version={filesVersion} />}
       <Subagents loaded={subagents} />
       <section aria-label="Session">
         <h2>Session</h2>

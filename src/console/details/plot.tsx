@@ -61,7 +61,7 @@ function Plot({ steps }: { steps: Step[] }): VNode {
     steps.map(({ costUsd }) => costUsd),
     COST,
   );
-  const unpricedRequests = steps.find((step) => step.unpricedRequests)?.unpricedRequests;
+  const isUnpriced = cost.most === 0 && steps.some((step) => step.unpricedRequests);
   const line = context.heights.map((y, at) => `${x(at)},${y}`).join(' ');
   const bars = cost.heights.map((y, at) => `M${x(at)} ${COST.bottom}V${y}`).join('');
   const point = ({ clientX, currentTarget }: PointerEvent & { currentTarget: Element }): void => {
@@ -94,7 +94,7 @@ function Plot({ steps }: { steps: Step[] }): VNode {
           )}
           <circle cx={x(index)} cy={context.heights[index]} r="3.5" />
           <text y={CONTEXT.top - 5}>{compact(context.most)} tokens</text>
-          <text y={COST.top - 5}>{dollars({ costUsd: cost.most, unpricedRequests })} a step</text>
+          <text y={COST.top - 5}>{isUnpriced ? 'cost unknown' : `${dollars({ costUsd: cost.most })} a step`}</text>
           <text y={HEIGHT - 2}>step {grouped(steps[0]?.step ?? 0)}</text>
           <text x={WIDTH} y={HEIGHT - 2} text-anchor="end">
             {grouped(steps.at(-1)?.step ?? 0)}

@@ -3,6 +3,7 @@ import type { ComponentChildren, VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { RequestError, request, sessionPath } from '../data/http.js';
 import { type Loaded, useAction } from '../data/loading.js';
+import { LIST_LINK } from '../data/route.js';
 import { Icon } from './icon.js';
 import { Revealed } from './verbatim.js';
 
@@ -35,6 +36,56 @@ export function OutsideLink({ to = '', children }: { to?: string; children: Comp
     <a href={to} title={to} target="_blank" rel="noopener noreferrer">
       {children}
     </a>
+  );
+}
+
+/** It shows only where the screen has no room for the list. */
+export function BackToList(): VNode {
+  return (
+    <a class="button bare back" href={LIST_LINK}>
+      <Icon name="back" /> All sessions
+    </a>
+  );
+}
+
+interface FieldProps {
+  label: string;
+  value: string;
+  onChange(value: string): void;
+  placeholder?: string;
+  required?: boolean;
+  disabled?: boolean;
+  pattern?: string;
+  /** Makes it a field for a whole number. */
+  range?: { min: number; max: number };
+}
+
+export function Field({ label, onChange, range, ...attributes }: FieldProps): VNode {
+  const kind = range ? ({ type: 'number', ...range } as const) : ({ type: 'text' } as const);
+  return (
+    <label>
+      {label}
+      <input {...kind} {...attributes} onInput={(event) => onChange(event.currentTarget.value)} />
+    </label>
+  );
+}
+
+interface ChoiceProps {
+  label: string;
+  isChosen: boolean;
+  onChange(isChosen: boolean): void;
+  children: string;
+}
+
+/** A checkbox, with a line on what it means. */
+export function Choice({ label, isChosen, onChange, children }: ChoiceProps): VNode {
+  return (
+    <label class="option">
+      <input type="checkbox" checked={isChosen} onChange={(event) => onChange(event.currentTarget.checked)} />
+      <span>
+        {label} <small>{children}</small>
+      </span>
+    </label>
   );
 }
 
@@ -126,23 +177,28 @@ export function DialogButton({ label, title, children }: DialogButtonProps): VNo
 interface ConfirmProps {
   label: string;
   isDestructive?: boolean;
+  isReady?: boolean;
   onConfirm(): Promise<unknown>;
   children: ComponentChildren;
 }
 
 /** A dialog's form: what will happen, and the button that does it. */
-export function Confirm({ label, isDestructive, onConfirm, children }: ConfirmProps): VNode {
+export function Confirm({ label, isDestructive, isReady = true, onConfirm, children }: ConfirmProps): VNode {
   const { run, busy, problem } = useAction();
   const submit = (event: Event): void => {
     event.preventDefault();
-    run(onConfirm);
+    if (isReady) run(onConfirm);
   };
   return (
     <form class="confirm" onSubmit={submit}>
       {children}
       <Problem>{problem}</Problem>
       <div class="actions">
-        <button type="submit" class={isDestructive ? 'primary destructive' : 'primary'} aria-disabled={busy}>
+        <button
+          type="submit"
+          class={isDestructive ? 'primary destructive' : 'primary'}
+          aria-disabled={busy || !isReady}
+        >
           {label}
         </button>
       </div>

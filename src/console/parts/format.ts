@@ -24,3 +24,11 @@ export function ago(time: number): string {
   if (minutes < 24 * 60) return `${Math.floor(minutes / 60)} h`;
   return new Date(time).toLocaleDateString(undefined, { month: 'short', day: 'numeric' });
 }
+
+/** In the reader's time zone, which it names, since a timetable may be written in another. */
+export function moment(time: string): string {
+  const date = new Date(time);
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : 'numeric';
+  const day = { weekday: 'short', year, month: 'short', day: 'numeric' } as const;
+  return date.toLocaleString(undefined, { ...day, hour: 'numeric', minute: '2-digit', timeZoneName: 'short' });
+}

@@ -29,6 +29,11 @@ export function isUnfinished(session: SessionSummary): boolean {
   return ['busy', 'needs'].includes(describe(session)[1]);
 }
 
+/** A session that failed at its first opening has never had a workspace. */
+export function hasOpened({ state, workspace }: SessionSummary): boolean {
+  return state !== 'failed' || Boolean(workspace);
+}
+
 export function labelOf(session: SessionSummary): string {
   return describe(session)[0];
 }

@@ -11,13 +11,15 @@ interface Props {
   /** Empty for a session that is yet to be started. */
   session: string;
   placeholder: string;
+  /** One who has just started the session goes on typing to it. */
+  takesFocus?: boolean;
   /** It takes the message out of the draft, once it is sent. */
   onSend(message: Message): Promise<void>;
   /** Set while there is a turn to end. */
   onInterrupt?: () => Promise<void>;
 }
 
-export function Composer({ session, placeholder, onSend, onInterrupt }: Props): VNode {
+export function Composer({ session, placeholder, takesFocus, onSend, onInterrupt }: Props): VNode {
   const message = useMessage(session);
   const [sending, stopping] = [useAction(), useAction()];
   const [triedId, setTriedId] = useState<string>();
@@ -25,10 +27,8 @@ export function Composer({ session, placeholder, onSend, onInterrupt }: Props): 
   const field = useFocusKey<HTMLTextAreaElement>('m');
   const isEmpty = message.text.trim() === '' && message.files.length === 0;
 
-  // One who has just started the session goes on typing to it.
   useLayoutEffect(() => {
-    if (!history.state?.isTyping) return;
-    history.replaceState(null, '');
+    if (!takesFocus) return;
     field.current?.focus();
     field.current?.setSelectionRange(message.text.length, message.text.length);
   }, []);

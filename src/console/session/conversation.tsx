@@ -61,15 +61,8 @@ export function Conversation({ timeline, waiting, hasWorker, bookmark, sentCount
             <Questions key={`question ${prompt.id}`} session={session} asked={prompt} />
           ),
         )}
-        {waiting.map(({ id, text, sender, delivery, files }) => (
-          <div key={id} class="message queued">
-            <small>
-              {sender && `${sender} · `}
-              {files > 0 && `${plural(files, 'file')} · `}
-              waits for {delivery === 'queue' ? 'the turn to end' : obstacle}
-            </small>
-            {text && <p>{text}</p>}
-          </div>
+        {waiting.map((message) => (
+          <Queued key={message.id} message={message} obstacle={obstacle} />
         ))}
       </section>
       <div class="jump">
@@ -79,6 +72,20 @@ export function Conversation({ timeline, waiting, hasWorker, bookmark, sentCount
           </button>
         )}
       </div>
+    </div>
+  );
+}
+
+export function Queued({ message, obstacle }: { message: WaitingMessage; obstacle: string }): VNode {
+  const { text, sender, delivery, files } = message;
+  return (
+    <div class="message queued">
+      <small>
+        {sender && `${sender} · `}
+        {files > 0 && `${plural(files, 'file')} · `}
+        waits for {delivery === 'queue' ? 'the turn to end' : obstacle}
+      </small>
+      {text && <p>{text}</p>}
     </div>
   );
 }

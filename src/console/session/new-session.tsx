@@ -4,8 +4,8 @@ import { useRef } from 'preact/hooks';
 import type { SessionInput } from '../../contract/input.js';
 import { editMessage, type Message, removeSent, send, useDraft } from '../data/drafts.js';
 import { eventBatches } from '../data/http.js';
-import { LIST_LINK, navigate, sessionLink } from '../data/route.js';
-import { Icon } from '../parts/icon.js';
+import { navigate, sessionLink } from '../data/route.js';
+import { BackToList, Field } from '../parts/controls.js';
 import { Composer } from './composer.js';
 
 const MODES: [SessionInput['permissionMode'], string][] = [
@@ -24,12 +24,7 @@ export function NewSession(): VNode {
 
   async function start(message: Message): Promise<void> {
     const id = `web-${message.id}`;
-    const given = {
-      ...input,
-      workspace: input.workspace?.trim() || undefined,
-      model: input.model?.trim() || undefined,
-    };
-    const { cursor } = await send(id, message, given);
+    const { cursor } = await send(id, message, withoutBlanks(input));
     const reason = await whyNotOpened(id, cursor);
     if (reason !== undefined) throw new Error(reason);
     removeSent('', message);
@@ -37,45 +32,52 @@ export function NewSession(): VNode {
     if (!page.current) return;
     const typedSince = editMessage('', () => ({ text: '', files: [] }));
     editMessage(id, () => typedSince);
-    navigate(sessionLink(id), { isTyping: document.activeElement?.localName === 'textarea' });
+    navigate(sessionLink(id), { isTyping: document.activeElement?.localName === 'textarea', sent: message });
   }
-  const textField = (name: 'workspace' | 'model', label: string): VNode => (
-    <label>
-      {label}
-      <input
-        placeholder="As configured"
-        value={input[name] ?? ''}
-        onInput={(event) => setInput({ ...input, [name]: event.currentTarget.value })}
-      />
-    </label>
-  );
 
   return (
     <div class="new-session" ref={page}>
-      <a class="button bare back" href={LIST_LINK}>
-        <Icon name="back" /> All sessions
-      </a>
+      <BackToList />
       <h1>Start a session</h1>
       <p class="muted">It carries on when you close this page, and when a worker dies.</p>
       <Composer session="" placeholder="What should be done?" onSend={start} />
-      <div class="settings">
-        {textField('workspace', 'Workspace')}
-        {textField('model', 'Model')}
-        <label>
-          Permissions
-          <select
-            onChange={(event) => setInput({ ...input, permissionMode: MODES[event.currentTarget.selectedIndex]?.[0] })}
-          >
-            {MODES.map(([mode, label]) => (
-              <option key={label} selected={mode === input.permissionMode}>
-                {label}
-              </option>
-            ))}
-          </select>
-        </label>
-      </div>
+      <Settings input={input} onChange={setInput} />
     </div>
   );
+}
+
+/** The part of a session's input that a person chooses. Send it `withoutBlanks`. */
+export function Settings({ input, onChange }: { input: SessionInput; onChange(input: SessionInput): void }): VNode {
+  const textField = (name: 'workspace' | 'model', label: string): VNode => (
+    <Field
+      label={label}
+      placeholder="As configured"
+      value={input[name] ?? ''}
+      onChange={(value) => onChange({ ...input, [name]: value })}
+    />
+  );
+  return (
+    <div class="settings">
+      {textField('workspace', 'Workspace')}
+      {textField('model', 'Model')}
+      <label>
+        Permissions
+        <select
+          onChange={(event) => onChange({ ...input, permissionMode: MODES[event.currentTarget.selectedIndex]?.[0] })}
+        >
+          {MODES.map(([mode, label]) => (
+            <option key={label} selected={mode === input.permissionMode}>
+              {label}
+            </option>
+          ))}
+        </select>
+      </label>
+    </div>
+  );
+}
+
+export function withoutBlanks(input: SessionInput): SessionInput {
+  return { ...input, workspace: input.workspace?.trim() || undefined, model: input.model?.trim() || undefined };
 }
 
 async function whyNotOpened(session: string, cursor?: string): Promise<string | undefined> {

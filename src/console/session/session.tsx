@@ -7,16 +7,16 @@ import { CallerContext, useMay } from '../data/account.js';
 import { type Message, removeSent, send, useMessage } from '../data/drafts.js';
 import { post, sessionPath } from '../data/http.js';
 import { useLoaded } from '../data/loading.js';
-import { LIST_LINK, sessionLink } from '../data/route.js';
+import { LIST_LINK, NEW_LINK, sessionLink, useHandover } from '../data/route.js';
 import { halted, type Timeline } from '../data/timeline.js';
 import { type Reading, useTimeline } from '../data/use-timeline.js';
 import { Details } from '../details/details.js';
 import { OutsideLink, Problem } from '../parts/controls.js';
 import { dollars, plural } from '../parts/format.js';
 import { Icon } from '../parts/icon.js';
-import { isUnfinished, State } from '../parts/state.js';
+import { hasOpened, isUnfinished, State } from '../parts/state.js';
 import { Composer } from './composer.js';
-import { Conversation } from './conversation.js';
+import { Conversation, Queued } from './conversation.js';
 import type { Bookmark } from './use-scroll.js';
 
 const REFRESH_MS = 2000;
@@ -56,24 +56,37 @@ function Page({ id, visit, onReplaced }: { id: string; visit: Visit; onReplaced(
     if (summary && summary.createdAt !== visit.createdAt) onReplaced();
   }, [summary]);
 
+  // A session that is still opening has a status, and nothing else yet.
+  const isOpening = error?.status === 404 && !summary;
+  const opening = useLoaded<SessionStatus>(isOpening ? sessionPath(id) : undefined, { everyMs: REFRESH_MS });
+  const handover = useHandover();
+
   const inTurn = summary !== undefined && isUnfinished(summary);
   const { name: sender } = useContext(CallerContext);
-  const [sent, setSent] = useState<WaitingMessage[]>([]);
+  const asWaiting = ({ id, text, files }: Message): WaitingMessage => ({ id, text, sender, files: files.length });
+  const [sent, setSent] = useState(handover.sent ? [asWaiting(handover.sent)] : []);
+  const isStopped = summary?.state === 'stopped';
+  // Only a live event names the message that it takes up. None comes for what the first page has, or a stopped workflow had.
+  useLayoutEffect(() => timeline && setSent([]), [timeline === undefined, isStopped]);
   const { value: inbox } = useLoaded<{ messages: WaitingMessage[] }>(inTurn ? sessionPath(id, 'inbox') : undefined, {
     version: `${version?.at} ${sent.length}`,
     everyMs: REFRESH_MS,
   });
   const [showsDetails, setShowsDetails] = useState(false);
   const maySend = useMay('send') && summary?.parent === undefined;
+  const neverOpened = summary !== undefined && !hasOpened(summary);
 
   async function sendMessage(message: Message): Promise<void> {
     await send(id, message);
     removeSent(id, message);
-    setSent((before) => [...before, { id: message.id, text: message.text, sender, files: message.files.length }]);
+    setSent((before) => [...before, asWaiting(message)]);
   }
 
-  if (error?.status === 404) return <NotStored id={id} wasStored={summary !== undefined} />;
-  const problem = (feedError ?? error)?.message;
+  if (error?.status === 404 && summary) return <Missing id={id} title="This session has been deleted" />;
+  if (isOpening && opening.error?.status === 404) return <Missing id={id} title={`There is no session ${id}`} />;
+  const problem = [feedError, error, isOpening ? opening.error : undefined].find(
+    (one) => one && one.status !== 404,
+  )?.message;
   return (
     <main class="session" data-shows={showsDetails ? 'details' : 'conversation'}>
       <Header id={id} summary={summary} showsDetails={showsDetails} onShowDetails={setShowsDetails} />
@@ -81,22 +94,39 @@ function Page({ id, visit, onReplaced }: { id: string; visit: Visit; onReplaced(
       <div class="talk">
         {timeline && (
           <Conversation
-            timeline={summary?.state === 'stopped' ? halted(timeline) : timeline}
-            waiting={
-              summary?.state === 'stopped' ? [] : stillWaiting((inTurn && inbox?.messages) || [], sent, timeline)
-            }
+            timeline={isStopped ? halted(timeline) : timeline}
+            waiting={isStopped ? [] : stillWaiting((inTurn && inbox?.messages) || [], sent, timeline)}
             hasWorker={summary?.unservedQueue === undefined}
             bookmark={visit}
             sentCount={sent.length}
             loadEarlier={loadEarlier}
           />
         )}
-        {maySend && (
+        {!timeline && (
+          <div class="scroller">
+            <section class="conversation" aria-label="Conversation">
+              {sent.map((message) => (
+                <Queued key={message.id} message={message} obstacle="the session to open" />
+              ))}
+              <p class="working">{(isOpening && opening.value?.detail) || 'Loading…'}</p>
+            </section>
+          </div>
+        )}
+        {/* A message would open it with the worker's defaults, and not the workspace and permissions that were asked for. */}
+        {maySend && neverOpened && (
+          <p class="composer muted">
+            <span>
+              This session could not open. <a href={NEW_LINK}>Start another</a>
+            </span>
+          </p>
+        )}
+        {maySend && !neverOpened && (
           <Composer
             session={id}
             placeholder={inTurn ? 'Steer the turn…' : 'Send a message…'}
+            takesFocus={handover.isTyping}
             onSend={sendMessage}
-            onInterrupt={inTurn ? () => post(sessionPath(id, 'interrupt')) : undefined}
+            onInterrupt={inTurn || isOpening ? () => post(sessionPath(id, 'interrupt')) : undefined}
           />
         )}
       </div>
@@ -120,15 +150,12 @@ function stillWaiting(inbox: WaitingMessage[], sent: WaitingMessage[], { events 
   return [...inbox, ...onTheirWay].filter((message) => !isTakenUp(message));
 }
 
-/** A session that is still opening has a status, and nothing else yet. */
-function NotStored({ id, wasStored }: { id: string; wasStored: boolean }): VNode {
+function Missing({ id, title }: { id: string; title: string }): VNode {
   const { text } = useMessage(id);
-  const { value, error } = useLoaded<SessionStatus>(wasStored ? undefined : sessionPath(id), { everyMs: REFRESH_MS });
   return (
     <main class="start">
       <div class="new-session">
-        <h1>{wasStored ? 'This session has been deleted' : id}</h1>
-        <p class="muted">{error?.message ?? value?.detail}</p>
+        <h1>{title}</h1>
         <a href={LIST_LINK}>All sessions</a>
         {text && (
           <>
