@@ -1,11 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Page } from 'playwright-core';
 import sharp from 'sharp';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { button, holding, PHONE, region, sharedBrowser, soon, textsOf } from '../support/browser.js';
+import { newRecord } from '../../src/activities/transcript.js';
+import { BLANK_PATH, button, holding, PHONE, region, sharedBrowser, soon, textsOf } from '../support/browser.js';
 import { cli, inRepository } from '../support/cli.js';
 import { sharedBackEnd, TOKENS } from '../support/http.js';
 import { scratch } from '../support/scratch.js';
@@ -25,6 +26,8 @@ const GLOBS = together(...Array.from({ length: 100 }, (_, index) => call('Glob',
 
 const TALL = Array.from({ length: 60 }, (_, index) => `Paragraph ${index}.`).join('\n\n');
 const DELEGATE = call('Agent', { description: 'Look around', prompt: 'Say hello.' });
+/** For a test that leaves its page unfit for the next. */
+const OWN_PAGE = {};
 const ASKING = { permissionMode: 'default' };
 const NOTES = { name: 'notes.txt', mimeType: 'text/plain', buffer: Buffer.from('Größe') };
 
@@ -43,6 +46,12 @@ const SCRIPTS = {
     GLOBS,
     'That was all.',
   ),
+  Busy: steps(
+    call('TodoWrite', { todos: [{ content: 'Search', status: 'in_progress' }] }),
+    DELEGATE,
+    call('Write', { file_path: 'a', content: 'a\n' }),
+    bash('touch b'),
+  ),
   Tall: steps(DELEGATE, TALL),
   Background: steps(
     call('Agent', {
@@ -56,24 +65,28 @@ const SCRIPTS = {
   Refused: () => ({ error: { status: 400, message: 'The moon is in the way.' } }),
 };
 
-const backEnd = sharedBackEnd((request) => {
+/** A session stays opening while its workspace has the file `slow`. */
+const hooks = { SessionStart: [{ hooks: [{ type: 'command', command: 'while [ -e slow ]; do sleep 0.05; done' }] }] };
+
+const backEnd = sharedBackEnd(reply, { settings: { hooks }, models: { 'local-model': {} } });
+
+function reply(request) {
   const command = request.results.length === 0 && /Run `(.*)`/s.exec(request.lastText)?.[1];
   if (command) return bash(command);
   if (request.lastText.includes('Are you there?')) return 'Yes.';
   const script = SCRIPTS[new RegExp(`(${Object.keys(SCRIPTS).join('|')})!`).exec(request.text)?.[1]];
   return script?.(request) ?? (request.text.includes('then wait.') ? call('Wait', { seconds: 3600 }) : 'Done.');
-});
+}
+
 const browsers = { Chromium: sharedBrowser('chromium'), Firefox: sharedBrowser('firefox-esr') };
 const newPage = browsers.Chromium;
 let server;
 
-/** It only fronts the shared worker, so killing it stops no session. */
-async function startServe(address: string) {
-  const config = join(scratch(), 'serve.json');
-  const tokens = { ...TOKENS, odd: { token: ODD_TOKEN, role: 'approve' } };
-  writeFileSync(config, JSON.stringify({ version: 1, logLevel: 'silent', serve: { address, tokens } }));
-  const args = ['serve', '--no-worker', '--task-queue', backEnd.taskQueue, '--config', config];
-  const child = spawn(process.execPath, [inRepository('dist/cli/main.js'), ...args], {
+/** The built command, on the shared store. */
+function startCommand(args: string[], settings = {}) {
+  const config = join(scratch(), 'config.json');
+  writeFileSync(config, JSON.stringify({ version: 1, logLevel: 'silent', ...settings }));
+  const child = spawn(process.execPath, [inRepository('dist/cli/main.js'), ...args, '--config', config], {
     env: backEnd.env,
     stdio: ['ignore', 'pipe', 'inherit'],
   });
@@ -82,8 +95,15 @@ async function startServe(address: string) {
     signalChild(child, 'SIGKILL');
     return ended;
   };
-  const [said] = await Promise.race([once(child.stdout, 'data'), ended]);
-  server = { url: /http:\S+/.exec(String(said))![0], kill };
+  return { kill, said: Promise.race([once(child.stdout, 'data'), ended]) };
+}
+
+/** It only fronts the shared worker, so killing it stops no session. */
+async function startServe(address: string) {
+  const tokens = { ...TOKENS, odd: { token: ODD_TOKEN, role: 'approve' } };
+  const serve = { address, tokens, limits: { requestsPerMinute: 100_000 } };
+  const { kill, said } = startCommand(['serve', '--no-worker', '--task-queue', backEnd.taskQueue], { serve });
+  server = { url: /http:\S+/.exec(String(await said))![0], kill };
 }
 beforeAll(() => startServe('127.0.0.1:0'));
 afterAll(() => server?.kill());
@@ -99,27 +119,29 @@ async function signIn(page: Page, token: string) {
   await page.keyboard.press('Enter');
 }
 
-async function signedIn(page: Page, address = '', token = TOKENS.maria.token) {
+async function signedIn(page: Page, address = '') {
+  if (!page.url().endsWith(BLANK_PATH)) await page.goto(server.url + BLANK_PATH);
+  await page.evaluate(`localStorage.setItem('perdure-token', '${TOKENS.maria.token}')`);
   await page.goto(`${server.url}/${address}`);
-  await signIn(page, token);
-  await button(page, 'Sign out')
-    .or(page.getByRole('heading', { level: 1 }).filter({ hasNotText: 'Sign in' }))
-    .first()
-    .waitFor();
+  await page.locator('.app').waitFor();
+}
+
+function workspaceWith(files: Record<string, string>): string {
+  const workspace = join(backEnd.workspace, uniqueId());
+  mkdirSync(workspace);
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(workspace, name), content);
+  return workspace;
 }
 
 /** A session in a workspace of its own. It is ended with the test. */
-async function started(text: string, { files = {}, ...input }: any = {}) {
-  const id = uniqueId();
-  const workspace = join(backEnd.workspace, id);
-  mkdirSync(workspace);
-  for (const [name, content] of Object.entries<string>(files)) writeFileSync(join(workspace, name), content);
+async function started(text: string, { files = {}, taskQueue, ...input }: any = {}) {
+  const [id, workspace] = [uniqueId(), workspaceWith(files)];
   const letGo = () => writeFileSync(join(workspace, 'go'), '');
   onTestFinished(async () => {
     letGo();
     await backEnd.client.interrupt(id).catch(() => {});
   });
-  await backEnd.client.send(id, text, { input: { workspace, ...input } });
+  await backEnd.client.send(id, text, { taskQueue, input: { workspace, ...input } });
   return { id, workspace, letGo, address: `#session=${id}` };
 }
 
@@ -259,11 +281,12 @@ describe('signing in', () => {
 
     await signIn(page, TOKENS.app.token);
     await textsOf(region(page, 'Approval')).toEqual(holding('touch a Your token may not approve'));
+    await textsOf(page.locator('.details .actions button')).toEqual(['Fork…']);
     expect([await box(page).inputValue(), await page.locator('.attached button').count()]).toEqual(['', 0]);
     await button(page, 'Sign out').click();
     await signIn(page, TOKENS.reader.token);
     await stateOf(page).toEqual(['Needs approval']);
-    expect(await page.getByLabel(/^(Message|New session)$/).count()).toBe(0);
+    expect(await page.getByLabel(/^(Message|New session|Schedules)$/).count()).toBe(0);
     expect(await page.locator('.details .actions button').count()).toBe(0);
   });
 
@@ -326,9 +349,39 @@ describe('writing', () => {
     await write(page, 'Hello.');
     await textsOf(page.getByRole('alert')).toEqual(holding('missing'));
     expect(await box(page).inputValue()).toBe('Hello.');
+
+    await page.getByRole('link', { name: 'Hello. Failed' }).click();
+    await textsOf(page.locator('.talk')).toEqual([expect.stringMatching(/Hello\..*missing.*could not open/)]);
+    expect([await box(page).count(), await region(page, 'Changed files').count()]).toEqual([0, 0]);
+    await page.getByRole('link', { name: 'Start another' }).click();
     await page.getByLabel('Workspace').fill(backEnd.workspace);
     await button(page, 'Send').click();
     await textsOf(answers(page)).toEqual(['Done.']);
+  });
+
+  test('a session that is slow to open shows its message, and the writer goes on typing', async (context) => {
+    const page = await newPage(context);
+    const workspace = workspaceWith({ slow: '' });
+    const letOpen = () => rmSync(join(workspace, 'slow'), { force: true });
+    onTestFinished(letOpen);
+    await signedIn(page);
+    await page.getByLabel('Workspace').fill(workspace);
+    await write(page, 'Hello.');
+    // A hidden page does not wait out the opening.
+    await setHidden(page, true);
+    await page.waitForURL(/#session=/);
+    await setHidden(page, false);
+    await textsOf(region(page, 'Conversation')).toEqual([
+      'maria · waits for the session to open Hello. Opening the session',
+    ]);
+    await page.keyboard.type('Sec');
+    letOpen();
+    await textsOf(answers(page)).toEqual(['Done.']);
+    await page.keyboard.type('ond.');
+    expect([await box(page).inputValue(), await page.locator('.message').count()]).toEqual(['Second.', 1]);
+
+    await page.goto(`${server.url}/#session=nobody`);
+    await textsOf(page.getByRole('heading', { level: 1 })).toEqual(['There is no session nobody']);
   });
 
   test('a waiting message shows to a colleague with what it waits for, and /model is confirmed', async (context) => {
@@ -399,7 +452,7 @@ describe('following', () => {
   });
 
   test('a send to a server that hangs times out, and its text stays', async (context) => {
-    const page = await newPage(context);
+    const page = await newPage(context, OWN_PAGE);
     await page.clock.install();
     await opened(page, 'Hello.');
     const held = await holdMessages(page);
@@ -445,6 +498,43 @@ describe('following', () => {
     await textsOf(page.locator('.message:focus p')).toEqual(['Long!']);
   });
 
+  test('the details and waiting messages need no worker, and the details no workflow', async (context) => {
+    const page = await newPage(context);
+    const taskQueue = uniqueId('queue');
+    const worker = startCommand(['worker', '--task-queue', taskQueue, '--root', backEnd.workspace]);
+    onTestFinished(async () => void (await worker.kill()));
+    const { id, address } = await started('Busy!', { taskQueue, permissionMode: 'acceptEdits' });
+    await soon(async () => (await backEnd.service.summary(id).catch(() => ({}))).state).toBe('awaiting_approval');
+    await backEnd.client.send(id, { text: 'Not yet!', sender: 'a colleague' });
+    await soon(() => backEnd.service.inbox(id)).toHaveLength(1);
+    await worker.kill();
+
+    const details = page.locator('.details :is(.plan li, .line)');
+    const whole = ['Search', 'a added +1 −0', 'Look around Answered'];
+    await signedIn(page, address);
+    await stateOf(page).toEqual(['Needs a worker']);
+    await textsOf(details).toEqual(whole);
+    await textsOf(page.locator('.queued')).toEqual(['a colleague · waits for a worker Not yet!']);
+    await button(page, 'Needs you').click();
+    await textsOf(page.locator('.sessions a', { hasText: 'Busy!' })).toEqual(holding('Needs a worker'));
+
+    // As Temporal does when its retention is over.
+    await backEnd.client.temporal.workflowService.deleteWorkflowExecution({
+      namespace: 'default',
+      workflowExecution: { workflowId: id },
+    });
+    await soon(() =>
+      backEnd.client.temporal.workflow
+        .getHandle(id)
+        .describe()
+        .catch(({ name }) => name),
+    ).toBe('WorkflowNotFoundError');
+    await page.reload();
+    await stateOf(page).toEqual(['Stopped']);
+    await textsOf(details).toEqual(whole);
+    await textsOf(page.getByRole('alert')).toEqual([]);
+  });
+
   test("the files follow a background subagent's change", async (context) => {
     const page = await newPage(context);
     const { letGo } = await opened(page, 'Background!');
@@ -466,10 +556,12 @@ describe('following', () => {
     await textsOf(page.getByRole('main')).toEqual([expect.stringMatching(/has been deleted.* Unsent$/)]);
   });
 
-  test("a failure's reason shows once", async (context) => {
+  test("a failure's reason shows once, and a model with no price never looks free", async (context) => {
     const page = await newPage(context);
-    await opened(page, 'Hello.');
+    await opened(page, 'Unpriced.', { model: 'local-model' });
     await textsOf(answers(page)).toEqual(['Done.']);
+    const costs = page.locator('.heading p, .rule, figcaption, .plot svg[role=img], [aria-current] .figures');
+    await soon(() => costs.allTextContents()).toEqual(Array(5).fill(expect.stringMatching(/^[^$]*cost unknown[^$]*$/)));
     await write(page, 'Refused!');
     await textsOf(page.locator('.rule').last()).toEqual(holding('Failed'));
     expect((await region(page, 'Conversation').innerText()).match(/The moon/g)).toHaveLength(1);
@@ -477,16 +569,16 @@ describe('following', () => {
 
   test('one who asks for it is notified of a session that needs them, also in a hidden tab', async (context) => {
     const page = await newPage(context);
+    const firstList = page.waitForResponse(/needsPerson=true/);
+    await signedIn(page);
+    await firstList;
     // A headless browser shows no notifications.
-    await page.addInitScript(`window.notified = [];
+    await page.evaluate(`window.notified = [];
       window.Notification = class {
         static permission = 'default';
         static requestPermission = async () => (Notification.permission = 'granted');
         constructor(title, { body }) { notified.push(title + ': ' + body); }
       }`);
-    const firstList = page.waitForResponse(/needsPerson=true/);
-    await signedIn(page);
-    await firstList;
     await button(page, 'Notify me').click();
     await page.getByRole('button', { name: 'Notify me', pressed: true }).waitFor();
     await setHidden(page, true);
@@ -524,6 +616,104 @@ test('a session is forked, and deleted once its fork is', async (context) => {
   await page.goto(`${server.url}/${address}`);
   await confirm('Delete');
   await soon(() => backEnd.store.getSession(id)).toBeUndefined();
+});
+
+test('an undo does only what it has shown, and names what it left alone', async (context) => {
+  const page = await newPage(context);
+  const { workspace } = await opened(page, 'Run `for name in a b new; do echo 2 > $name; done`', {
+    files: { a: '1', b: '1' },
+  });
+  const contents = () =>
+    readdirSync(workspace)
+      .filter((name) => name[0] !== '.')
+      .map((name) => `${name}:${readFileSync(join(workspace, name), 'utf8').trim()}`);
+  const report = () => textsOf(page.locator('.fates :is(p, li)'));
+  await stateOf(page).toEqual(['Answered']);
+  await button(page, 'Undo…').click();
+  await report().toEqual([
+    'This takes back turn 1 in 3 files.',
+    'new will be removed',
+    'a will be restored',
+    'b will be restored',
+  ]);
+
+  writeFileSync(join(workspace, 'b'), 'mine');
+  await button(page, 'Undo').click();
+  await textsOf(page.getByRole('alert')).toEqual(holding('nothing was undone'));
+  const leftAlone = 'b left alone: somebody else has changed it';
+  await report().toContain(leftAlone);
+  expect(contents()).toEqual(['a:2', 'b:mine', 'new:2']);
+
+  // The answer is lost. A second undo would bring the changes back.
+  let isLost = false;
+  await page.route('**/undo', async (route) => {
+    if (isLost || route.request().postDataJSON().dryRun) return route.continue();
+    isLost = true;
+    await route.fetch();
+    await route.abort();
+  });
+  await button(page, 'Undo').click();
+  await textsOf(page.getByRole('alert')).toEqual(holding('does not answer'));
+  await button(page, 'Undo').click();
+  await report().toEqual([
+    expect.stringMatching(/^Took back turn 1 in 2 files/),
+    leftAlone,
+    'new removed',
+    'a restored',
+  ]);
+  expect(contents()).toEqual(['a:1', 'b:mine']);
+
+  await button(page, 'Close').click();
+  await soon(() => page.evaluate('history.state')).toBe(null);
+  await button(page, 'Undo…').click();
+  await report().toContain('This takes back the last undo in 2 files.');
+  await page.getByLabel('Overwrite').check();
+  await report().toEqual(['This takes back turn 1 in 1 file.', 'b will be restored']);
+  await button(page, 'Undo').click();
+  await report().toContain('b restored');
+  expect(contents()).toEqual(['a:1', 'b:1']);
+});
+
+test('a schedule is made, shown with its next firing, paused, resumed and deleted', async (context) => {
+  const page = await newPage(context, { locale: 'en-GB', timezoneId: 'Asia/Tokyo' });
+  const id = `${uniqueId()} a/b?`;
+  onTestFinished(() => backEnd.service.changeSchedule(id, 'delete').catch(() => {}));
+  await signedIn(page);
+  await page.getByRole('link', { name: 'Schedules' }).click();
+  await button(page, 'New schedule…').click();
+  await page.getByLabel('Name').fill(id);
+  await page.getByLabel('Prompt').fill('Sum up <b>February</b>');
+  await page.getByLabel('Interval or cron line').fill('at dawn');
+  await button(page, 'Create').click();
+  await textsOf(page.getByRole('alert')).toEqual(holding('Temporal refused the schedule'));
+  await page.getByLabel('Interval or cron line').fill('30 7 29 2 *');
+  await button(page, 'Create').click();
+
+  const row = page.getByRole('listitem', { name: id });
+  const firing = [expect.stringMatching(/Next .*29 Feb.*7:30 .* 30 7 29 2 \* \(Asia\/Tokyo\) .*<b>February/)];
+  await textsOf(row).toEqual(firing);
+  await row.getByRole('button', { name: 'Pause' }).click();
+  await textsOf(row.locator('.state')).toEqual(['Paused']);
+  await row.getByRole('button', { name: 'Resume' }).click();
+  await textsOf(row).toEqual(firing);
+  await row.getByRole('button', { name: 'Delete…' }).click();
+  await button(page, 'Delete').click();
+  await textsOf(row).toEqual([]);
+});
+
+test('"Show more" hands the focus to the first of the new sessions', async (context) => {
+  const page = await newPage(context);
+  const ids = Array.from({ length: 52 }, (_, index) => `many-${index}`);
+  onTestFinished(async () => void (await Promise.all(ids.map((id) => backEnd.store.eraseSession(id)))));
+  const record = (id, index) => ({ ...newRecord(id), revision: 1, head: 'none', updatedAt: 1000 - index });
+  await Promise.all(ids.map((id, index) => backEnd.store.saveSession(record(id, index))));
+  await signedIn(page);
+  await page.getByLabel('Filter sessions').fill('many-');
+  await textsOf(page.locator('.sessions .empty')).toEqual(['50 of 52 Show more']);
+  await button(page, 'Show more').press('Enter');
+  await textsOf(page.locator('.sessions :focus .title')).toEqual(['many-50']);
+  await page.keyboard.press('ArrowDown');
+  await textsOf(page.locator('.sessions :focus .title')).toEqual(['many-51']);
 });
 
 describe('on a phone, by touch', () => {
@@ -587,7 +777,7 @@ describe('on a phone, by touch', () => {
 });
 
 test('the web demo plays a whole session, and leaves nothing', async (context) => {
-  const page = await newPage(context);
+  const page = await newPage(context, OWN_PAGE);
   const temporary = scratch();
   const demo = (await cli()).start(['demo', '--web'], { env: { TMPDIR: temporary, ANTHROPIC_API_KEY: undefined } });
   // SIGKILL would leave the demo's own processes behind.

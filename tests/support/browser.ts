@@ -8,7 +8,10 @@ import { PATIENTLY } from './scripts.js';
 
 const LAUNCHERS = {
   chromium: (executablePath: string) =>
-    chromium.launch({ executablePath, args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'] }),
+    chromium.launch({
+      executablePath,
+      args: ['--disable-gpu', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
+    }),
   /**
    * Through WebDriver BiDi. From 1.65, playwright-core sends a command that ESR 153 lacks, hence its fixed version.
    * Firefox resolves no names, and all but loopback goes to a proxy that hangs up.
@@ -18,6 +21,7 @@ const LAUNCHERS = {
     await once(proxy.unref(), 'listening');
     const { port } = proxy.address() as AddressInfo;
     const firefoxUserPrefs = {
+      'ui.prefersReducedMotion': 1,
       'network.dns.disabled': true,
       'network.trr.mode': 5,
       'network.proxy.type': 1,
@@ -34,27 +38,55 @@ const LAUNCHERS = {
 
 export const PHONE = { viewport: { width: 375, height: 700 }, hasTouch: true };
 
-/** One browser for a test file. Each page is signed out, and must not throw, break the policy or call another host. */
+const DESKTOP = {};
+
+/** A document of the console's origin in which nothing runs. */
+export const BLANK_PATH = '/icon.svg';
+
+const FORGET = `localStorage.clear();
+  new Promise((resolve) => (indexedDB.deleteDatabase('perdure-drafts').onsuccess = () => resolve(true)))`;
+
+/**
+ * One browser for a test file. A new page costs a second of CPU, so tests take turns on a desktop's and a phone's, and
+ * only other `options` make a new one. Each test gets its page signed out, and it must not throw, break the policy or call another host.
+ */
 export function sharedBrowser(program: keyof typeof LAUNCHERS) {
   let browser: Browser;
+  const idle = new Map<object, Page>();
+  const faults: string[] = [];
   afterAll(() => browser?.close());
-  return async (context: TestContext, options = {}): Promise<Page> => {
+
+  async function newPage(options: object): Promise<Page> {
+    // With no graphics card, a spinner keeps a core busy.
+    const stillness = program === 'chromium' && ({ reducedMotion: 'reduce' } as const);
+    const profile = await browser.newContext({ viewport: { width: 1360, height: 900 }, ...stillness, ...options });
+    profile.setDefaultTimeout(PATIENTLY.timeout);
+    profile.on('weberror', (event) => faults.push(event.error().message));
+    profile.on('console', (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()));
+    profile.on('request', (request) => /^http(?!:\/\/127\.0\.0\.1:)/.test(request.url()) && faults.push(request.url()));
+    return profile.newPage();
+  }
+
+  return async (context: TestContext, options: object = DESKTOP): Promise<Page> => {
     if (!browser) await needs(context, program);
     browser ??= await LAUNCHERS[program](
       execFileSync('sh', ['-c', `command -v ${program}`], { encoding: 'utf8' }).trim(),
     );
-    const profile = await browser.newContext({ viewport: { width: 1360, height: 900 }, ...options });
-    profile.setDefaultTimeout(PATIENTLY.timeout);
-    const faults: string[] = [];
-    profile.on('weberror', (event) => faults.push(event.error().message));
-    profile.on('console', (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()));
-    profile.on('request', (request) => /^http(?!:\/\/127\.0\.0\.1:)/.test(request.url()) && faults.push(request.url()));
-    onTestFinished(async () => {
+    const page = idle.get(options) ?? (await newPage(options));
+    idle.delete(options);
+    faults.length = 0;
+    onTestFinished(async ({ task }) => {
       const seen = [...faults];
-      await profile.close();
+      const isReusable = task.result?.state === 'pass' && (options === DESKTOP || options === PHONE);
+      if (isReusable) {
+        await page.goto(new URL(BLANK_PATH, page.url()).href);
+        await page.unrouteAll({ behavior: 'ignoreErrors' });
+        await page.evaluate(FORGET);
+        idle.set(options, page);
+      } else await page.context().close();
       expect(seen).toEqual([]);
     });
-    return profile.newPage();
+    return page;
   };
 }
 

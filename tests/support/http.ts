@@ -18,12 +18,12 @@ export const TOKENS = {
 };
 
 /** One worker and endpoint for a whole test file, as `agent()` gives to one test. Without a script there is no worker. */
-export function sharedBackEnd(script?) {
+export function sharedBackEnd(script?, { settings = {}, models = {} } = {}) {
   const shared: any = {};
   const endings = [];
   beforeAll(async () => {
     const [workspace, home] = [scratch(), scratch()];
-    const endpoint = await startScriptedEndpoint({ script: script ?? [] });
+    const endpoint = await startScriptedEndpoint({ script: script ?? [], models });
     const { PATH, HOME, ANTHROPIC_API_KEY } = process.env;
     const { address } = inject('temporal');
     const env = {
@@ -49,7 +49,7 @@ export function sharedBackEnd(script?) {
     if (!script) return;
 
     const permissions = { defaultMode: 'bypassPermissions' };
-    const config = { logLevel: 'silent', permissions, worker: { roots: [workspace], drainSeconds: 0 } };
+    const config = { logLevel: 'silent', permissions, worker: { roots: [workspace], drainSeconds: 0 }, ...settings };
     const worker = await createWorker({ ...common, config });
     const running = worker.run();
     endings.unshift(() => {
