@@ -1,13 +1,9 @@
 /** Drawing what a session changed in its files. */
-import type { ChangedFile, SkippedFile, TurnChanges, Undone } from '../../contract/files.js';
+import type { ChangedFile, TurnChanges, Undone } from '../../contract/files.js';
+import { SKIP_REASONS, undoTargetName } from '../../view/change.js';
 import { bold, cyan, green, plural, printable, red } from './style.js';
 
 const LETTERS = { added: 'A', modified: 'M', deleted: 'D' };
-const REASONS: Record<SkippedFile['reason'], string> = {
-  changed: 'somebody else has changed it',
-  unrecorded: 'it was ignored or too large',
-  obstructed: 'something is in the way, or read-only',
-};
 
 export function changesLine({ count, added, removed }: Omit<TurnChanges, 'files'>): string {
   return `${plural(count, 'file')} changed, +${added} −${removed}`;
@@ -29,22 +25,20 @@ export function undoneLines(
   const files = [
     ...restored.map((path) => `restored  ${pathLabel(path)}`),
     ...removed.map((path) => `removed   ${pathLabel(path)}`),
-    ...skipped.map(({ path, reason }) => `skipped   ${pathLabel(path)} (${REASONS[reason]})`),
+    ...skipped.map(({ path, reason }) => `skipped   ${pathLabel(path)} (${SKIP_REASONS[reason]})`),
   ];
   const count = restored.length + removed.length;
   const remarks: string[] = [];
   if (dryRun) remarks.push('This was a dry run, so nothing has changed.');
   else if (count > 0)
-    remarks.push(`Undid ${nameOf(target)} in ${plural(count, 'file')}.`, `To take that back: ${commands.again}`);
+    remarks.push(
+      `Undid ${undoTargetName(target)} in ${plural(count, 'file')}.`,
+      `To take that back: ${commands.again}`,
+    );
   else remarks.push(skipped.length > 0 ? 'Nothing was undone.' : 'There is nothing to undo.');
   if (skipped.some(({ reason }) => reason === 'changed'))
     remarks.push(`To overwrite the others' changes too: ${commands.force}`);
   return { files, remarks };
-}
-
-function nameOf(target: Undone['target']): string {
-  if (target.kind === 'turn') return `turn ${target.turn}`;
-  return target.kind === 'steps' ? `all after step ${target.after}` : 'the last undo';
 }
 
 /** A name with a line end in it must not pass for two. */

@@ -1,20 +1,15 @@
 /** Taking back a session's changes to files. The dialog first shows a dry run, and then what was done. */
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { SkippedFile, Undone, UndoOptions } from '../../contract/files.js';
+import type { Undone, UndoOptions } from '../../contract/files.js';
 import type { SessionSummary } from '../../contract/pages.js';
+import { SKIP_REASONS, undoTargetName } from '../../view/change.js';
 import { newId } from '../data/drafts.js';
 import { post, sessionPath } from '../data/http.js';
 import { useLoaded } from '../data/loading.js';
 import { Choice, Confirm, Field, Loading } from '../parts/controls.js';
 import { plural } from '../parts/format.js';
 import { Revealed } from '../parts/verbatim.js';
-
-const REASONS: Record<SkippedFile['reason'], string> = {
-  changed: 'somebody else has changed it',
-  unrecorded: 'no checkpoint holds it',
-  obstructed: 'something is in the way',
-};
 
 export function Undo({ summary: { id, state, turns, totals } }: { summary: SessionSummary }): VNode {
   const [step, setStep] = useState('');
@@ -61,11 +56,11 @@ export function Undo({ summary: { id, state, turns, totals } }: { summary: Sessi
 
 function Report({ undone, isDone }: { undone: Undone; isDone?: boolean }): VNode {
   const { target, restored, removed, skipped, warnings = [] } = undone;
-  const extent = `${nameOf(target)} in ${plural(countOf(undone), 'file')}`;
+  const extent = `${undoTargetName(target)} in ${plural(countOf(undone), 'file')}`;
   const headline = isDone ? `Took back ${extent}. Another undo brings it back.` : `This takes back ${extent}.`;
   const nothing = skipped.length > 0 ? 'No file can be taken back.' : 'There is nothing to undo.';
   const fates = [
-    ...skipped.map(({ path, reason }) => ({ path, fate: `left alone: ${REASONS[reason]}`, kind: 'skipped' })),
+    ...skipped.map(({ path, reason }) => ({ path, fate: `left alone: ${SKIP_REASONS[reason]}`, kind: 'skipped' })),
     ...removed.map((path) => ({ path, fate: isDone ? 'removed' : 'will be removed', kind: 'removed' })),
     ...restored.map((path) => ({ path, fate: isDone ? 'restored' : 'will be restored', kind: 'restored' })),
   ];
@@ -93,9 +88,4 @@ function Report({ undone, isDone }: { undone: Undone; isDone?: boolean }): VNode
 
 function countOf({ restored, removed }: Undone): number {
   return restored.length + removed.length;
-}
-
-function nameOf(target: Undone['target']): string {
-  if (target.kind === 'turn') return `turn ${target.turn}`;
-  return target.kind === 'steps' ? `all after step ${target.after}` : 'the last undo';
 }
