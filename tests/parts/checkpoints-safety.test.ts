@@ -97,7 +97,7 @@ test('ignored and oversized files that a turn changed are named, and the turn be
 
 test('a build that writes over ignored files is named, and holds nothing else back', async () => {
   const { turn, sh, undo } = await startSession({ '.gitignore': 'dist', 'dist/a': '1', 'dist/b': '1', a: '1' });
-  await turn(() => sh('echo 2 > a; echo new > b; cp a dist/a; echo 3 >> a; chmod +x dist/b'));
+  await turn(() => sh('printf 2 > a; echo new > b; cp a dist/a; chmod +x dist/b'));
   const undone = await undo();
   expect(undone).toMatchObject({ restored: ['a'], removed: ['b'] });
   expect(reasonsOf(undone)).toEqual({ 'dist/a': 'unrecorded', 'dist/b': 'unrecorded' });

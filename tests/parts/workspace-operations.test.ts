@@ -100,6 +100,19 @@ test('a project is read, and a memory saved', async () => {
   expect(await ask('listMemories')).toMatchObject([{ text: 'Both' }]);
 });
 
+test('the variables that a hook set before it was stopped are kept', async () => {
+  const { root, installation } = await installationOn();
+  const workspace = workspaceAt(installation, { session: 's', path: root });
+  const words = ['sh', '-c', 'echo export SET=1 > "$CLAUDE_ENV_FILE"; touch set; sleep 600'];
+  const stop = new AbortController();
+  const hook = workspace.runHook({ words, env: installation.env, stdin: '', keptBytes: 9, setsVariables: true }, stop);
+  await vi.waitFor(() => readFileSync(join(root, 'set')), PATIENTLY);
+  stop.abort();
+  await expect(hook).rejects.toThrow('aborted');
+  const command = { key: 'call', command: 'echo $SET', timeoutMs: 60_000, background: false };
+  expect((await workspace.runCommand(command, {})).output).toMatchObject([{ text: '1\n' }]);
+});
+
 test('what a turn did before its workflow was terminated is named, and not passed over', async () => {
   const { root, twiceAt, saveSession, undo } = await installationOn();
   await saveSession('s', { workspace: root, checkpoints: 'host' }, { state: 'running' });

@@ -181,8 +181,8 @@ async function lastCopies(git: Git, workspace: string, work: Work): Promise<Set<
     const isInRepository = parentsOf(path).some((parent) => unrecorded.has(`${parent}/.git`));
     const size = statOf(workspace, path)?.size ?? 0;
     const hasGrown = size > (isFile(first) ? (comingBack.get(first.blob) ?? 0) : 0);
-    const isBackup = overwritten !== undefined && size > 0 && (overwritten.has(size) || ARCHIVE.test(path));
-    const isSuspect = movedIn.has(path) || (derived.has(path) && (isBackup || (hasLoss && hasGrown)));
+    const isBackup = overwritten !== undefined && (overwritten.has(size) || ARCHIVE.test(path));
+    const isSuspect = movedIn.has(path) || (derived.has(path) && hasGrown && (hasLoss || isBackup));
     if ((isSuspect && !comingBack.has(last.blob)) || (hasLoss && isInRepository && first === 'absent')) kept.add(path);
   }
   return kept;
