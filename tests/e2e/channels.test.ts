@@ -17,6 +17,9 @@ import { APP, StrictFeishu } from '../support/strict-feishu.js';
 import { CHANNELS, StrictSlack, TOKENS } from '../support/strict-slack.js';
 import { FORBIDDEN, strictTelegram, TOKEN, USER } from '../support/telegram.js';
 
+// With more stories at once, a busy machine lets workflow tasks time out, and each is then replayed.
+vi.setConfig({ maxConcurrency: 8 });
+
 const STRANGER = 666;
 /** Sessions are named after chats, and the tests share a Temporal. */
 const newChat = () => randomInt(1e6, 1e12);
