@@ -14,6 +14,7 @@ const TOO_LONG = anyOf(
   /\b(prompt|input)( token count| tokens?| length)?( of \d+| \(\d+\))? exceeds? (the )?(max|(configured )?limit)/,
   /\bexceeded model token limit\b|\brange of input length\b|\breduce the length of the messages\b/,
   /\binputs` tokens \+ `max new tokens\b|\bcontext overflow|\bContextWindowExceeded/,
+  /\btoo many input tokens\b|\btokens in the prompt cannot exceed\b/,
   /\brequest json values limit exceeded\b/,
 );
 /** These count tokens too, but over time. A summary would lose history for nothing. */

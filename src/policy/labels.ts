@@ -1,6 +1,8 @@
 /** One-line descriptions, for the Temporal UI, logs and the terminal alike. */
 import type { CallBlock } from '../contract/blocks.js';
 import type { Recovery, Source } from '../contract/result.js';
+import type { Budget } from '../contract/settings.js';
+import { type OutputLimits, rungTokens } from './recovery/output-budget.js';
 import { grouped, oneLine } from './text.js';
 
 /** The input field that says most about a call, for Claude Code's tools and those like them. */
@@ -98,4 +100,21 @@ export function timeLabel(time: number): string {
 
 export function movedWarning(hostQueue: string): string {
   return `The session's host was lost. It goes on at ${hostQueue}.`;
+}
+
+/** What to say of a budget while `model`, which has no price, is in use. */
+export function unpricedWarning({ turn, session }: Budget, model: string): string[] {
+  if (turn?.costUsd === undefined && session?.costUsd === undefined) return [];
+  return [
+    `The cost budget cannot hold, since ${model} has no known price. Give it one under "models", or limit tokens.`,
+  ];
+}
+
+/** Tells the user of a pinned budget that the model cannot give. */
+export function clampWarning(pinned: number | undefined, model: OutputLimits & { id: string }): string | undefined {
+  if (pinned === undefined) return undefined;
+  const granted = rungTokens([pinned], 0, model);
+  if (granted === pinned) return undefined;
+  const limit = granted === model.maxOutput ? 'the output limit' : 'half the window';
+  return `maxOutputTokens ${pinned} is clamped to ${granted}, ${limit} of ${model.id}.`;
 }

@@ -3,7 +3,7 @@
  *
  * Frozen: histories depend on what this file decides.
  */
-import type { ModelFacts, Spend, Usage } from '../contract/models.js';
+import type { Spend, Usage } from '../contract/models.js';
 import type { Totals } from '../contract/result.js';
 import type { Budget, Limits } from '../contract/settings.js';
 
@@ -35,19 +35,6 @@ export function promptTokens(usage: Usage): number {
   return usage.inputTokens + usage.cacheReadTokens + usage.cacheWriteTokens;
 }
 
-/** `prompt` decides the rate. It is less than the usage where that sums several passes over the context. */
-export function costOf(usage: Usage, price: ModelFacts['price'], prompt = promptTokens(usage)): number {
-  if (!price) return 0;
-  const { input, output, cacheRead = input, cacheWrite = input, longPrompt } = price;
-  const factor = longPrompt && prompt > longPrompt.over ? longPrompt.factor : 1;
-  const perMillion =
-    usage.inputTokens * input +
-    usage.outputTokens * output +
-    usage.cacheReadTokens * cacheRead +
-    usage.cacheWriteTokens * cacheWrite;
-  return rounded((perMillion * factor) / 1e6);
-}
-
 export type Cost = Spend | { costUsd: number; unpricedRequests?: number };
 
 /** A cost as a person is shown it. Tokens that have no price must not look free. */
@@ -56,14 +43,6 @@ export function costText(cost: Cost, decimals = cost.costUsd < 1 ? 4 : 2): strin
   const dollars = `$${costUsd.toFixed(decimals)}`;
   if (!('usage' in cost ? cost.usage : cost).unpricedRequests) return dollars;
   return costUsd > 0 ? `cost unknown, over ${dollars}` : 'cost unknown';
-}
-
-/** What to say of a budget while `model`, which has no price, is in use. */
-export function unpricedWarning({ turn, session }: Budget, model: string): string[] {
-  if (turn?.costUsd === undefined && session?.costUsd === undefined) return [];
-  return [
-    `The cost budget cannot hold, since ${model} has no known price. Give it one under "models", or limit tokens.`,
-  ];
 }
 
 /** Names the first limit that is reached. */

@@ -1,5 +1,10 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { agent } from '../support/agent.js';
+import { cli } from '../support/cli.js';
+import { scratch } from '../support/scratch.js';
+import { SONNET } from '../support/scripts.js';
 
 test('a session that cannot open is a failed session, and can be started again', async () => {
   const a = await agent({ script: () => 'Done.' });
@@ -27,4 +32,18 @@ test('a session that cannot open is a failed session, and can be started again',
     'Done.',
     'Go on.',
   ]);
+});
+
+test('`run` tells the hooks of a session that cannot open before it leaves, and `show` has the reason', async () => {
+  const told = join(scratch(), 'hook');
+  const hooks = { StopFailure: [{ hooks: [{ type: 'command', command: `cat > ${told}` }] }] };
+  const c = await cli({
+    config: { hooks, model: SONNET, fallbackModels: [], models: { [SONNET]: { enabled: false } } },
+  });
+  expect(await c.exec(['run', '--session', c.id, 'Mend it.'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('is disabled'),
+  });
+  expect(JSON.parse(readFileSync(told, 'utf8'))).toMatchObject({ error_subtype: 'not_opened' });
+  expect((await c.exec(['show', c.id])).stdout).toMatch(/Mend it\..*Turn 1 failed · 0 steps.*is disabled/s);
 });

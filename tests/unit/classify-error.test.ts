@@ -121,6 +121,8 @@ test.each<[string, Error, number?, number?]>([
   ['llama-cpp-python', api(500, 'Requested tokens (2285) exceed context window of 2048'), 2285, 2048],
   ['Gemini', api(400, GEMINI), 1196265, 1048575],
   ['Gemini, with no count', api(400, 'The input token count exceeds the maximum number of tokens allowed 1048576.'), undefined, 1048576],
+  ['a server that counts input tokens', api(400, 'Too many input tokens. Max input tokens: 8192')],
+  ['a server that names the prompt last', api(400, 'too many tokens: total number of tokens in the prompt cannot exceed 4081')],
   ['Gemini, in a list', body(400, [{ error: { code: 400, message: GEMINI, status: 'INVALID_ARGUMENT' } }]), 1196265, 1048575],
   ['vLLM', api(400, `${MOST} 6048 tokens. However, you requested 6616 tokens (568 in the messages, 6048 in the completion).`), 568, 6048],
   ['vLLM, on max_tokens', api(400, `'max_tokens' is too large: 16384. ${MOST} 32768 tokens and your request has 20000 input tokens (16384 > 32768 - 20000).`), 20000, 32768],

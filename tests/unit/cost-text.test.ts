@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
+import { drawLive } from '../../src/cli/terminal/draw/index.js';
 import { addSpend, costText, NO_SPEND, NO_USAGE } from '../../src/policy/spend.js';
+import { EMPTY_VIEW, fold } from '../../src/view/index.js';
 
 const PRICED = { usage: NO_USAGE, costUsd: 0.25 };
 const UNPRICED = { usage: { ...NO_USAGE, unpricedRequests: 1 }, costUsd: 0 };
@@ -13,4 +15,9 @@ test.each([
   ['a step with no price', { costUsd: 0, unpricedRequests: 1 }, 'cost unknown'],
 ])('the cost of %s', (_what, cost, text) => {
   expect(costText(cost)).toBe(text);
+});
+
+test("the terminal's meter does not show a model with no price as free", () => {
+  const request = { type: 'request', model: 'own', contextTokens: 1, window: 100, costUsd: 0, unpricedRequests: 1 };
+  expect(drawLive(fold(EMPTY_VIEW, request as never, 's').view, 80).join()).toContain('· cost unknown');
 });

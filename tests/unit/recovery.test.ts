@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { clampWarning } from '../../src/policy/labels.js';
 import { decide, modelOf, REMEDIES } from '../../src/policy/recovery/index.js';
-import { clampWarning, maxTokensFor } from '../../src/policy/recovery/output-budget.js';
+import { maxTokensFor } from '../../src/policy/recovery/output-budget.js';
 import { allowanceFor, retryDelayMs } from '../../src/policy/recovery/retry.js';
 
 const LADDER = [16_384, 64_000, 'max'];

@@ -4,7 +4,7 @@
  */
 
 import { ApplicationFailure, activityInfo } from '@temporalio/activity';
-import type { Spend } from '../../contract/models.js';
+import type { ModelFacts, Spend, Usage } from '../../contract/models.js';
 import type { ModelError, RetryAllowance } from '../../contract/outcomes.js';
 import { callsOf, textOf } from '../../conversation/index.js';
 import { type Asked, type Reply, readReply, textSoFar } from '../../model/reply.js';
@@ -12,7 +12,7 @@ import { buildRequest, type ModelInput } from '../../model/request.js';
 import { contextTokens, type Listener, type Streamed, streamReply } from '../../model/stream.js';
 import { noteFor } from '../../policy/prompts.js';
 import { retryDelayMs } from '../../policy/recovery/retry.js';
-import { addSpend, costOf, NO_SPEND } from '../../policy/spend.js';
+import { addSpend, NO_SPEND } from '../../policy/spend.js';
 import { type ActivityContext, wasInterrupted } from '../attempt.js';
 import { itemsWithSecrets } from '../transcript.js';
 
@@ -135,6 +135,18 @@ function spendOf(streamed: Streamed, { facts: { price }, longCache }: ModelInput
   const rates = longCache ? { ...price, cacheWrite: price.input * LONG_CACHE_WRITE } : price;
   const listed = costOf(usage, rates, contextTokens(streamed));
   return { usage, costUsd: listed * (region === 'us' ? US_ONLY : 1) + searches };
+}
+
+/** `prompt` decides the rate. It is less than the usage where that sums several passes over the context. */
+function costOf(usage: Usage, price: NonNullable<ModelFacts['price']>, prompt: number): number {
+  const { input, output, cacheRead = input, cacheWrite = input, longPrompt } = price;
+  const factor = longPrompt && prompt > longPrompt.over ? longPrompt.factor : 1;
+  const perMillion =
+    usage.inputTokens * input +
+    usage.outputTokens * output +
+    usage.cacheReadTokens * cacheRead +
+    usage.cacheWriteTokens * cacheWrite;
+  return (perMillion * factor) / 1e6;
 }
 
 async function failuresSoFar(activity: ActivityContext, key: string): Promise<Failure[]> {

@@ -42,7 +42,7 @@ export function printOutcome(
   }
   if (end.outcome === 'interrupted') screen.say(yellow(printable(['Interrupted.', ...(end.warnings ?? [])].join(' '))));
   screen.write(runningLines(sessionId, end));
-  if (end.steps > 0 || end.costUsd > 0) screen.say(dim(printable(spendLine(end))));
+  if (end.steps > 0 || end.costUsd > 0 || end.usage.unpricedRequests) screen.say(dim(printable(spendLine(end))));
   if (end.changes) screen.write(changesLine(end.changes));
   return { answered: EXIT.ok, failed: EXIT.failed, interrupted: EXIT.interrupted }[end.outcome];
 }
@@ -70,7 +70,8 @@ export function sourceLines({ sources = [] }: TurnEnd): string[] {
 
 export function spendLine({ model, steps, usage, costUsd }: TurnEnd): string {
   const tokens = `${grouped(promptTokens(usage))} tokens in, ${grouped(usage.outputTokens)} out`;
-  return `${model} · ${plural(steps, 'step')} · ${tokens} · ${costText({ usage, costUsd })}`;
+  // A session that could not open has no model.
+  return [model, plural(steps, 'step'), tokens, costText({ usage, costUsd })].filter(Boolean).join(' · ');
 }
 
 export function goOnHint(sessionId: string): string {

@@ -5,7 +5,7 @@
  */
 import type { Ladder } from '../../contract/settings.js';
 
-interface OutputLimits {
+export interface OutputLimits {
   window: number;
   maxOutput: number;
 }
@@ -29,13 +29,4 @@ export function leastRoom(window: number): number {
 
 export function maxTokensFor(ladder: Ladder, rung: number, model: OutputLimits, contextTokens: number): number {
   return Math.max(1, Math.min(rungTokens(ladder, rung, model), roomLeft(model.window, contextTokens)));
-}
-
-/** Tells the user of a pinned budget that the model cannot give. */
-export function clampWarning(pinned: number | undefined, model: OutputLimits & { id: string }): string | undefined {
-  if (pinned === undefined) return undefined;
-  const granted = rungTokens([pinned], 0, model);
-  if (granted === pinned) return undefined;
-  const limit = granted === model.maxOutput ? 'the output limit' : 'half the window';
-  return `maxOutputTokens ${pinned} is clamped to ${granted}, ${limit} of ${model.id}.`;
 }
