@@ -1,5 +1,6 @@
 /** One-line descriptions, for the Temporal UI, logs and the terminal alike. */
 import type { CallBlock } from '../contract/blocks.js';
+import type { Spend } from '../contract/models.js';
 import type { Recovery, Source } from '../contract/result.js';
 import type { Budget } from '../contract/settings.js';
 import { type OutputLimits, rungTokens } from './recovery/output-budget.js';
@@ -100,6 +101,16 @@ export function timeLabel(time: number): string {
 
 export function movedWarning(hostQueue: string): string {
   return `The session's host was lost. It goes on at ${hostQueue}.`;
+}
+
+export type Cost = Spend | { costUsd: number; unpricedRequests?: number };
+
+/** A cost as a person is shown it. Tokens that have no price must not look free. */
+export function costText(cost: Cost, decimals = cost.costUsd < 1 ? 4 : 2): string {
+  const { costUsd } = cost;
+  const dollars = `$${costUsd.toFixed(decimals)}`;
+  if (!('usage' in cost ? cost.usage : cost).unpricedRequests) return dollars;
+  return costUsd > 0 ? `cost unknown, over ${dollars}` : 'cost unknown';
 }
 
 /** What to say of a budget while `model`, which has no price, is in use. */

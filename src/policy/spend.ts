@@ -35,16 +35,6 @@ export function promptTokens(usage: Usage): number {
   return usage.inputTokens + usage.cacheReadTokens + usage.cacheWriteTokens;
 }
 
-export type Cost = Spend | { costUsd: number; unpricedRequests?: number };
-
-/** A cost as a person is shown it. Tokens that have no price must not look free. */
-export function costText(cost: Cost, decimals = cost.costUsd < 1 ? 4 : 2): string {
-  const { costUsd } = cost;
-  const dollars = `$${costUsd.toFixed(decimals)}`;
-  if (!('usage' in cost ? cost.usage : cost).unpricedRequests) return dollars;
-  return costUsd > 0 ? `cost unknown, over ${dollars}` : 'cost unknown';
-}
-
 /** Names the first limit that is reached. */
 export function reachedLimit(budget: Budget, spent: Record<keyof Budget, Totals>): string | undefined {
   for (const scope of ['turn', 'session'] as const) {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { drawLive } from '../../src/cli/terminal/draw/index.js';
-import { addSpend, costText, NO_SPEND, NO_USAGE } from '../../src/policy/spend.js';
+import { costText } from '../../src/policy/labels.js';
+import { addSpend, NO_SPEND, NO_USAGE } from '../../src/policy/spend.js';
 import { EMPTY_VIEW, fold } from '../../src/view/index.js';
 
 const PRICED = { usage: NO_USAGE, costUsd: 0.25 };

@@ -3,8 +3,7 @@
 import type { Arrival, Post, Route, ScheduledPrompt, Waiting } from '../../contract/relay.js';
 import type { SessionStatus } from '../../contract/result.js';
 import { parseCommand } from '../../policy/inbox.js';
-import { asMarkdownText } from '../../policy/labels.js';
-import { costText } from '../../policy/spend.js';
+import { asMarkdownText, costText } from '../../policy/labels.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import { InputError } from '../../service/errors.js';
 import type { ChatMessage, Click, Sender } from '../adapter.js';

@@ -5,7 +5,7 @@ import type { StepRange } from '../../contract/files.js';
 import { LISTED_STATES, type ListedState, needsPerson } from '../../contract/names.js';
 import type { Deleted } from '../../contract/operations.js';
 import type { SessionSummary } from '../../contract/pages.js';
-import { costText } from '../../policy/spend.js';
+import { costText } from '../../policy/labels.js';
 import { oneLine } from '../../policy/text.js';
 import type { Service } from '../../service/index.js';
 import { isRunning } from '../../system/processes.js';

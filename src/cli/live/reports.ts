@@ -2,7 +2,8 @@
 import type { Undone } from '../../contract/files.js';
 import type { SessionStatus } from '../../contract/result.js';
 import { textOf } from '../../conversation/index.js';
-import { costText, promptTokens } from '../../policy/spend.js';
+import { costText } from '../../policy/labels.js';
+import { promptTokens } from '../../policy/spend.js';
 import { clip, grouped } from '../../policy/text.js';
 import type { Service } from '../../service/index.js';
 import { readablePatch } from '../../view/change.js';

@@ -1,7 +1,7 @@
 /** Printing how a turn ended. Standard output gets the answer, or JSON, and nothing else. */
 import type { FailureCode, TurnEnd } from '../../contract/result.js';
-import { sourceLabel } from '../../policy/labels.js';
-import { costText, promptTokens } from '../../policy/spend.js';
+import { costText, sourceLabel } from '../../policy/labels.js';
+import { promptTokens } from '../../policy/spend.js';
 import { grouped, oneLine } from '../../policy/text.js';
 import { EXIT } from '../exit.js';
 import type { OutputFlags } from '../flags.js';

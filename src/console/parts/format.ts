@@ -1,5 +1,5 @@
 /** Figures and times as a person reads them. */
-import { type Cost, costText } from '../../policy/spend.js';
+import { type Cost, costText } from '../../policy/labels.js';
 import { grouped } from '../../policy/text.js';
 
 /** An amount above zero never reads as zero. */

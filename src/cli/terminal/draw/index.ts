@@ -4,7 +4,7 @@
  */
 
 import type { Todo } from '../../../contract/waiting.js';
-import { costText } from '../../../policy/spend.js';
+import { costText } from '../../../policy/labels.js';
 import { grouped, oneLine } from '../../../policy/text.js';
 import type { Item, View } from '../../../view/index.js';
 import { bold, cyan, dim, green, printable, red, yellow } from '../style.js';
