@@ -23,12 +23,12 @@ function layer(name: string, testTimeout: number, more = {}) {
   const files = readdirSync(`${root}tests/${name}`, { recursive: true, encoding: 'utf8' })
     .filter((file) => file.endsWith('.test.ts'))
     .map((file) => `tests/${name}/${file}`);
-  const mocking = files.filter((file) => readFileSync(`${root}${file}`, 'utf8').includes('vi.mock('));
+  const alone = files.filter((file) => readFileSync(`${root}${file}`, 'utf8').match(/vi\.mock\(|queryObjects/));
   return [
     // Loading the product costs more than most files' tests, so one process runs file after file.
-    { test: { ...common, name, include: [`tests/${name}/**/*.test.ts`], exclude: mocking, isolate: false } },
-    // A mocked module must be loaded afresh, and must not reach the next file.
-    ...(mocking.length > 0 ? [{ test: { ...common, name: `${name}-mocking`, include: mocking } }] : []),
+    { test: { ...common, name, include: [`tests/${name}/**/*.test.ts`], exclude: alone, isolate: false } },
+    // A mocked module must not reach the next file, and to count objects takes minutes in a heap that others have filled.
+    ...(alone.length > 0 ? [{ test: { ...common, name: `${name}-alone`, include: alone } }] : []),
   ];
 }
 

@@ -23,10 +23,12 @@ export default async function setup(project) {
     const outer = Object.fromEntries(names.map((name) => [name, process.env[name]]));
     const binary = await findTemporalBinary({ home, env: outer, say: console.error });
 
-    // No test kills this server, so its writes need not wait for the disk.
+    // No test kills this server, so its writes need not wait for the disk. Collecting garbage less often spares CPU.
     const unsynced = join(home, 'unsynced');
     await symlink(binary, `${unsynced}.bin`);
-    await writeFile(unsynced, '#!/bin/sh\nexec "$0.bin" "$@" --sqlite-pragma synchronous=off\n', { mode: 0o755 });
+    await writeFile(unsynced, '#!/bin/sh\nGOGC=400 exec "$0.bin" "$@" --sqlite-pragma synchronous=off\n', {
+      mode: 0o755,
+    });
     const env = { PATH: process.env.PATH, PERDURE_TEMPORAL_BIN: unsynced };
     const server = await ensureServer({ home, env, say: () => {}, ports: { grpc: 0, ui: 0 } });
     address = server.address;
