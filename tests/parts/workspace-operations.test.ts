@@ -69,6 +69,9 @@ test('a fresh workspace is made, recorded, forked, restored and undone', async (
   await twiceAt('fork', fork)('copyFrom', { session: 's', step: 1 });
   const { restored } = await twiceAt('s', moved)('restoreOnce', { checkpoints: 'store', moves: 1 });
   expect([restored.savedStep, contentsOf(fork), contentsOf(moved)]).toEqual([1, contentsOf(path), contentsOf(path)]);
+  writeFileSync(join(fork, 'a'), 'changed in the fork');
+  await twiceAt('fork', fork)('copyFrom', { session: 's', step: 1 });
+  expect(readFileSync(join(fork, 'a'), 'utf8')).toBe('changed in the fork');
   expect(await undo('s')).toMatchObject({ removed: ['a'], skipped: [] });
   await ask('removeCheckpoints');
 });

@@ -10,9 +10,10 @@ import type { FileAnswers, FileRequest, LeftOut } from '../../contract/files.js'
 import { type SessionRecord, type SessionSpec, sourceOf } from '../../contract/transcript.js';
 import { putText } from '../../store/blobs.js';
 import { copyNote, leaveNote, undoNote } from '../../store/notes.js';
-import { namesIn } from '../../system/atomic-file.js';
+import { namesIn, readSmallFile, replaceFile } from '../../system/atomic-file.js';
 import { withLock } from '../../system/lock.js';
 import { fileNameFor } from '../../system/paths.js';
+import { makeStateFolder, sessionFolder } from '../commands/journal.js';
 import type { Installation, Site } from '../site.js';
 import { labelOldWorkspaces, labelWorkspace, WORKSPACES } from '../source.js';
 import { identityOf } from './git/repository.js';
@@ -51,10 +52,17 @@ export function scopeOf(
   return { session: parent ?? session, workspace, portable: checkpoints === 'store', moves };
 }
 
-/** Fills a fork's new workspace, and tells its model what did not come along. */
+/** Fills a fork's new workspace, and tells its model what did not come along. A late repeat leaves the files alone. */
 export async function copyFrom(site: Site, { session, step }: { session: string; step: number }): Promise<void> {
-  const leftOut = await checkpointsOf(site).copyTo(session, { step }, site.path);
-  if (leftOut) await leaveNote(site.store, site.session, step, { key: 'copy', text: copyNote(leftOut) });
+  // On this disk, and not in the store, since a retry on another host must copy again.
+  const [state, copy] = [sessionFolder(site, site.session), JSON.stringify([session, step, site.path])];
+  await makeStateFolder(site, state);
+  await withLock(join(state, '.copying'), async () => {
+    if ((await readSmallFile(join(state, '.copied'))) === copy && (await namesIn(site.path)).length > 0) return;
+    const leftOut = await checkpointsOf(site).copyTo(session, { step }, site.path);
+    if (leftOut) await leaveNote(site.store, site.session, step, { key: 'copy', text: copyNote(leftOut) });
+    await replaceFile(join(state, '.copied'), copy);
+  });
 }
 
 /** Rebuilds the workspace after the session's latest move. Once that is done, a repeat leaves the files alone. */
