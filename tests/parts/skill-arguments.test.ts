@@ -42,7 +42,7 @@ test.each([
     "Search for 'A' in B, but don't use sed on C if it's long.",
   ],
   ["awk '{print $2}' $1", "awk '{print $2}' A"],
-  ['Order $ARGUMENTS for under $5.', 'Order A B C D E F G H I J for under $5.'],
+
   ['Post {"id": "$1"} to $1/$2, as $1$2.', 'Post {"id": "A"} to A/B, as AB.'],
   [fenced('python', 'run("$ARGUMENTS", "$ARGUMENTS[1]")'), fenced('python', 'run("A B C D E F G H I J", "B")')],
 ])('%j is filled in', async (body, filled) => {

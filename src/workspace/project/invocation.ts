@@ -70,13 +70,12 @@ function numberedPlaceholders(body: string, expectsArguments: boolean): Map<numb
   );
   const open = LITERALS.reduce((text, literal) => text.replace(literal, blank), outsideCode);
   const found = [...open.matchAll(/\$(\d+)/g)].map((match) => [match.index, Number(match[1])] as const);
-  // Placeholders count up without a gap, so a lone `$5` is a price. Only a text that expects arguments and does not
-  // take them whole may skip a word, and even there `$10` is a price.
-  const maySkip = expectsArguments && !/\$ARGUMENTS\b(?!\[)/.test(body);
+  // Placeholders count up without a gap, so a lone `$5` is a price. Only a text that expects arguments may skip a
+  // word, and even there a lone `$10` is a price.
   const used = new Set(found.map(([, number]) => number));
   let gap = 1;
   while (used.has(gap)) gap++;
-  return new Map(found.filter(([, number]) => number < gap || (maySkip && number < 10)));
+  return new Map(found.filter(([, number]) => number < gap || (expectsArguments && number < 10)));
 }
 
 /** Leaves each !`command` to the model, so that it passes hooks, rules and approvals as any other call does. */
