@@ -86,7 +86,7 @@ let server;
 function startCommand(args: string[], settings = {}) {
   const config = join(scratch(), 'config.json');
   writeFileSync(config, JSON.stringify({ version: 1, logLevel: 'silent', ...settings }));
-  const child = spawn(process.execPath, [inRepository('dist/cli/main.js'), ...args, '--config', config], {
+  const child = spawn(process.execPath, ['--no-opt', inRepository('dist/cli/main.js'), ...args, '--config', config], {
     env: backEnd.env,
     stdio: ['ignore', 'pipe', 'inherit'],
   });
@@ -162,6 +162,11 @@ async function holdMessages(page: Page) {
   return { arrived: arrival.opened, letThrough: gate.open };
 }
 
+/** The form gives a session only so long to open, and a busy machine may need longer. It lasts until the next load. */
+function stopOpeningClock(page: Page) {
+  return page.evaluate('void (AbortSignal.timeout = () => new AbortController().signal)');
+}
+
 async function write(page: Page, text: string) {
   await box(page).fill(text);
   await box(page).press('Enter');
@@ -181,6 +186,7 @@ describe.for(Object.keys(browsers))('in %s', (name) => {
     await soon(() => page.evaluate(STORED_FILES)).toBe(1);
     await page.reload();
     expect(await page.getByLabel('Workspace').inputValue()).toBe(backEnd.workspace);
+    await stopOpeningClock(page);
     await button(page, 'Send').click();
 
     await textsOf(page.locator('.message')).toEqual([
@@ -312,6 +318,7 @@ describe('writing', () => {
   test('what is typed and attached during a send stays, and goes on into a new session', async (context) => {
     const page = await newPage(context);
     await signedIn(page);
+    await stopOpeningClock(page);
     await page.getByLabel('Workspace').fill(backEnd.workspace);
     const held = await holdMessages(page);
     await write(page, 'First.');
@@ -345,6 +352,7 @@ describe('writing', () => {
   test('a session that cannot open leaves the form with its text and the reason', async (context) => {
     const page = await newPage(context);
     await signedIn(page);
+    await stopOpeningClock(page);
     await page.getByLabel('Workspace').fill(join(backEnd.workspace, 'missing'));
     await write(page, 'Hello.');
     await textsOf(page.getByRole('alert')).toEqual(holding('missing'));

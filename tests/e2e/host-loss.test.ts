@@ -181,7 +181,16 @@ describe.concurrent("a session on a user's folder, whose host is lost,", () => {
 
   const ask = async (session: string, input = {}) =>
     (await s.client.result(await s.client.send(session, 'Where are you?', { input }))).text.trim();
-  const away = (plan: string) => s.reaches(s.id(plan), 'awaiting_host');
+  /** Each look is a query, and most of these tests wait at once. */
+  const away = (plan: string) =>
+    vi.waitFor(
+      async () => {
+        const status = await s.client.status(s.id(plan));
+        expect(status.state).toBe('awaiting_host');
+        return status;
+      },
+      { ...PATIENTLY, interval: 1000 },
+    );
   const move = (plan: string, ...flags: string[]) => s.exec(['move', s.id(plan), ...flags]);
   const inASecond = { budget: { turn: { seconds: 1 } } };
   const outOfTime = { error: 'budget_exceeded' };

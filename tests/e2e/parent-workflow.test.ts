@@ -26,7 +26,7 @@ beforeAll(async () => {
 async function application(scripts, more = {}) {
   const here = await place({
     script: (request) => scripts[request.body.messages[0].content[0].text](request),
-    config: { permissions: { defaultMode: 'default' } },
+    config: { permissions: { defaultMode: 'default' }, checkpoints: { enabled: false } },
     env: more,
   });
   const { env, workspace } = here;

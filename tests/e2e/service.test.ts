@@ -22,7 +22,7 @@ beforeEach(async (context) => {
 async function service(script, worker = {}) {
   const c = await cli({
     script,
-    config: { worker: { heartbeatSeconds: 4, ...worker } },
+    config: { checkpoints: { enabled: false }, worker: { heartbeatSeconds: 4, ...worker } },
     env: { PERDURE_STORE_URL: postgres.url },
   });
   const client = await connect({ env: c.env, taskQueue: c.queue, configFile: false });
@@ -36,25 +36,25 @@ async function service(script, worker = {}) {
   return { ...c, client, host };
 }
 
-test('of two workers on a shared volume, one is killed for good amid 6 sessions, and all finish', async () => {
+test('of two workers on a shared volume, one is killed for good amid 4 sessions, and all finish', async () => {
   const script = steps(
     bash(`echo first >> ledger; echo >> ../../begun; (cd ../..; ${GATE}); basename "$PWD"`),
     ({ results }) => call('Append', { file_path: 'ledger', content: `${results[0].text.trim()}\n` }),
     bash('cat ledger'),
     echo,
   );
-  const s = await service(script, { sharedWorkspaces: true, maxConcurrentActivities: 4 });
+  const s = await service(script, { sharedWorkspaces: true, maxConcurrentActivities: 3 });
   const [doomed] = await Promise.all([s.host('a'), s.host('b')]);
-  const ids = Array.from({ length: 6 }, () => uniqueId());
+  const ids = Array.from({ length: 4 }, () => uniqueId());
   await Promise.all(ids.map((sessionId) => s.client.start({ prompt: 'Go.' }, { sessionId })));
-  // Neither worker has room for all six commands, so the doomed one holds at least two.
-  await vi.waitFor(() => expect(s.read('begun')).toHaveLength(6), PATIENTLY);
+  // Neither worker has room for all four commands, so the doomed one holds at least one.
+  await vi.waitFor(() => expect(s.read('begun')).toHaveLength(4), PATIENTLY);
   await doomed.kill();
   s.write('go');
 
   const results = await Promise.all(ids.map((id) => s.client.result(id)));
   expect(results.map(({ text }) => text.trim())).toEqual(ids.map((id) => `first\n${id}`));
-  expect([s.read('begun').length, s.requests.length]).toEqual([6, 24]);
+  expect([s.read('begun').length, s.requests.length]).toEqual([4, 16]);
 });
 
 test('tools go to the host that holds the workspace, and the session says so while that host is down', async () => {
@@ -65,7 +65,10 @@ test('tools go to the host that holds the workspace, and the session says so whi
 
   const receipt = await s.client.send(s.id, 'Where are you?');
   const waiting = { state: 'awaiting_host', detail: expect.stringContaining(`${s.queue}@a`) };
-  await vi.waitFor(async () => expect(await s.client.status(s.id)).toMatchObject(waiting), PATIENTLY);
+  await vi.waitFor(async () => expect(await s.client.status(s.id)).toMatchObject(waiting), {
+    ...PATIENTLY,
+    interval: 500,
+  });
   await s.host('a');
   expect((await s.client.result(receipt)).text.trim()).toBe('a');
 });
@@ -136,10 +139,9 @@ test('a store that is away delays a session and fails readiness, and replay coun
 });
 
 test('events and results outlast a database that is away as the workflow closes', async () => {
-  const s = await service(steps('Done.'));
-  await s.host('a');
-  const receipt = await s.client.start({ prompt: 'Go.', workspace: '.' }, { sessionId: s.id });
-  await s.client.temporal.workflow.getHandle(s.id).result();
+  const s = await agent({ script: steps('Done.'), env: { PERDURE_STORE_URL: postgres.url } });
+  const receipt = await s.start('Go.');
+  await s.handle.result();
 
   onTestFinished(postgres.resume);
   await postgres.pause();

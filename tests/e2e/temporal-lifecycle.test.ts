@@ -3,7 +3,6 @@ import { randomUUID } from 'node:crypto';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { createWorker } from '../../src/index.js';
 import { ownPostgres } from '../support/databases.js';
-import { UNTIL_LOST } from '../support/hosts.js';
 import { shared } from '../support/lifetime.js';
 import { ended, eventually, manySessions } from '../support/many-sessions.js';
 import { needs } from '../support/needs.js';
@@ -11,13 +10,17 @@ import { rollOver } from '../support/rollovers.js';
 import { bash, call, echo, steps, uniqueId } from '../support/scripts.js';
 
 // A run that times out just as it starts a command leaves it running, so commands here end with their folder.
+const UNTIL_LOST = 'while [ -d "$PWD" ]; do sleep 1; done';
 const HOLD = `echo $$ > pid; ${UNTIL_LOST}`;
 const ASKS = { permissions: { ask: ['Bash(touch *)'] } };
 const count = (text: string, part: string) => text.split(part).length - 1;
 
-async function setUp(options) {
+async function setUp({ env = {}, config = {} }) {
   const ownQueue = uniqueId('own');
-  const m = await manySessions(options, { taskQueue: ownQueue });
+  const m = await manySessions(
+    { env, config: { checkpoints: { enabled: false }, ...config } },
+    { taskQueue: ownQueue },
+  );
   const delegate = (script, more = {}) => call('Agent', { description: 'Help', prompt: m.promptFor(script), ...more });
   return {
     ...m,
@@ -209,7 +212,8 @@ describe.concurrent('from outside', () => {
   });
 });
 
-describe.concurrent('by the clock', () => {
+// After the others, whose load would use up these time limits.
+describe('by the clock', () => {
   const worker = shared(() => setUp({ config: { worker: { rolloverEvents: 80 } } }));
   const retry = { initialInterval: 100, backoffCoefficient: 1 };
   let m;
@@ -217,21 +221,24 @@ describe.concurrent('by the clock', () => {
     m = await worker();
   });
 
-  test.each(['workflowExecutionTimeout', 'workflowRunTimeout'])('%s stops commands and subagents', async (option) => {
-    // On a busy machine the time may run out before the command has begun.
-    for (let seconds = 8; ; seconds *= 2) {
-      const s = m.busy();
-      await s.start({ [option]: seconds * 1000 });
-      await s.reaches('TIMED_OUT');
-      if (!m.exists(`${s.id}/pid`) || s.read('pid') === '') continue;
-      const events = [];
-      for await (const event of m.client.events(s.id)) events.push(event);
-      const subagent = events.find(({ type }) => type === 'subagent').session;
-      return m.allStop({ pid: await s.pid(), background: Number(s.read('background')), subagent });
-    }
-  });
+  test.concurrent.each(['workflowExecutionTimeout', 'workflowRunTimeout'])(
+    '%s stops commands and subagents',
+    async (option) => {
+      // On a busy machine the time may run out before the command has begun.
+      for (let seconds = 8; ; seconds *= 2) {
+        const s = m.busy();
+        await s.start({ [option]: seconds * 1000 });
+        await s.reaches('TIMED_OUT');
+        if (!m.exists(`${s.id}/pid`) || s.read('pid') === '') continue;
+        const events = [];
+        for await (const event of m.client.events(s.id)) events.push(event);
+        const subagent = events.find(({ type }) => type === 'subagent').session;
+        return m.allStop({ pid: await s.pid(), background: Number(s.read('background')), subagent });
+      }
+    },
+  );
 
-  test('after a run timeout, a retry goes on with the turn', async () => {
+  test.concurrent('after a run timeout, a retry goes on with the turn', async () => {
     const s = m.session(steps(bash(HOLD), ({ text }) => text));
     await s.start({ workflowRunTimeout: '5s', retry });
     const { text } = await s.result();
@@ -239,7 +246,7 @@ describe.concurrent('by the clock', () => {
     expect(text).toMatch(/interrupted|stopped|ended before/i);
   });
 
-  test('a retry after a rollover still tells the parent what it asks', async () => {
+  test.concurrent('a retry after a rollover still tells the parent what it asks', async () => {
     let asked = 0;
     const s = m.session(() => bash(`touch ${++asked}`), ASKS);
     const parent = await m.startParent(s, { workflowRunTimeout: '8s', retry });
@@ -253,7 +260,7 @@ describe.concurrent('by the clock', () => {
     await parent.terminate();
   });
 
-  test('the firings of a cron share one conversation', async () => {
+  test.concurrent('the firings of a cron share one conversation', async () => {
     const prompts = [];
     const s = m.session(({ text }) => `Firing ${prompts.push(count(text, s.input.prompt))}.`);
     await s.start({ cronSchedule: '@every 2s' });

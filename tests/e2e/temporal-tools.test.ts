@@ -65,7 +65,10 @@ describe.concurrent("the operator's activities and workflows as tools", () => {
   ];
   const worker = shared(() =>
     manySessions(
-      { config: { temporalTools, worker: { rolloverEvents: 100 } }, worker: { tools, hooks } },
+      {
+        config: { temporalTools, checkpoints: { enabled: false }, worker: { rolloverEvents: 100 } },
+        worker: { tools, hooks },
+      },
       { taskQueue, activities },
     ),
   );
