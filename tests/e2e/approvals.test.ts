@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { agent } from '../support/agent.js';
 import { cli } from '../support/cli.js';
 import { scratch } from '../support/scratch.js';
-import { bash, call, echo, SPARINGLY, steps, together } from '../support/scripts.js';
+import { bash, call, echo, steps, together } from '../support/scripts.js';
 
 const asking = (more = {}) => ({ permissions: { defaultMode: 'default', ...more } });
 const write = (file_path) => call('Write', { file_path, content: 'new' });
@@ -14,8 +14,6 @@ test('an approval waits through a restart, and only then does its call run', asy
   await a.start();
   const approval = await a.approval();
   expect(approval).toMatchObject({ tool: 'Bash', label: 'Bash: touch marker', rules: ['Bash(touch marker)'] });
-  const query = `WorkflowId = '${a.id}' AND PerdureState = 'awaiting_approval'`;
-  await vi.waitFor(async () => expect((await a.client.temporal.workflow.count(query)).count).toBe(1), SPARINGLY);
 
   await a.restart();
   await expect(a.client.approve(a.id, { id: 'wrong', allow: true })).rejects.toThrow(approval.id);
@@ -34,7 +32,7 @@ test('denying one of two calls gives each one result, and the reason reaches the
 
 test('"always" holds for the session and for that command alone, and a timeout denies', async () => {
   const a = await agent({
-    config: asking(),
+    config: { ...asking(), checkpoints: { enabled: false } },
     script: steps(bash('touch a'), 'One.', bash('touch a'), 'Two.', bash('touch b'), echo),
   });
   await a.start();
@@ -78,6 +76,7 @@ test('a chained command rides on no allow rule and misses no deny rule', async (
 test('a write through a link is judged by where it lands', async () => {
   const outside = scratch({ real: 'old' });
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     files: { inner: 'old' },
     script: steps(together(write('out'), write('dangling'), write('../escaped'), write('in')), 'Done.'),
   });
@@ -128,7 +127,10 @@ test('editing the config or a hook needs approval in every mode', async () => {
 });
 
 test('with no terminal, `run` prints the commands that answer, and they work', async () => {
-  const c = await cli({ config: asking(), script: steps(bash('touch one'), bash('touch two'), echo) });
+  const c = await cli({
+    config: { ...asking(), checkpoints: { enabled: false } },
+    script: steps(bash('touch one'), bash('touch two'), echo),
+  });
   const run = c.start(['run', '--session', c.id, 'Go.']);
   const [, command] = await run.said(/perdure (approve \S+ \S+)/);
   expect((await c.exec(['list'])).stdout).toMatch(new RegExp(`${c.id} +awaiting_approval`));

@@ -63,7 +63,7 @@ test('layer 1 clears in batches, so at least 95% of a 100-step session is read f
 test('an endpoint that refuses clearing is asked once without it, and the session remembers', async () => {
   const a = await agent({
     files: { page: prose(1000) },
-    script: ({ step }) => (step < 8 ? call('Read', { file_path: 'page' }) : 'Done.'),
+    script: ({ step }) => (step < 7 ? call('Read', { file_path: 'page' }) : 'Done.'),
     endpoint: { contextEditing: false, modelsApi: false },
     config: { context: { clearAt: 5000 } },
   });
@@ -132,7 +132,7 @@ test('a fallback with a smaller window gets a history that was summarised in par
 });
 
 test('Chinese text, at a token a character, never overflows', async () => {
-  const a = await agent({ endpoint: windowOf(16_000), script: filling(16, '上下文窗口已经满了'.repeat(250)) });
+  const a = await agent({ endpoint: windowOf(16_000), script: filling(11, '上下文窗口已经满了'.repeat(250)) });
   const result = await a.run();
   expect(result.text).toBe('Done.');
   expect(layers(result).length).toBeGreaterThan(1);

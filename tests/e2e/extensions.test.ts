@@ -12,6 +12,7 @@ test("a server's instructions are shown, and each change of its tools is told on
   const [toggle, double] = [call('mcp__s__toggle'), call('mcp__s__double', { n: 21 })];
   const a = await agent({
     config: {
+      checkpoints: { enabled: false },
       mcpServers: { s: changing('Toggle first.'), hidden: changing('Never shown.') },
       permissions: { allow: ['mcp__s'], deny: ['mcp__hidden', 'mcp__s__denied'] },
     },
@@ -48,6 +49,7 @@ test("what SessionStart hooks export reaches commands, a subagent's too, once an
   const main = steps(show, echo, call('Agent', { description: 'Look', prompt: 'Sub.' }), echo, show, echo);
   const a = await agent({
     config: {
+      checkpoints: { enabled: false },
       hooks: {
         SessionStart: [exporting('startup', 'export STAGE="two words"'), exporting('resume', 'TRAIL=$TRAIL+')],
       },

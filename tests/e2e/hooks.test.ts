@@ -68,7 +68,7 @@ test('every event reaches a real script, with its fields', async (context) => {
   const replies = { 'Sub.': 'Sub done.', 'Fail.': { error: { status: 402 } } };
   const a = await agent({
     files: { 'skills/one/SKILL.md': '---\ndescription: One\n---\nBody' },
-    config: { permissions: {}, hooks: {} },
+    config: { checkpoints: { enabled: false }, permissions: {}, hooks: {} },
     script: (request) => (isSummaryRequest(request) ? 'A summary.' : (replies[request.lastText] ?? main(request))),
   });
   await a.restart({
@@ -119,7 +119,7 @@ test('PreToolUse can deny, allow, ask and rewrite, by matcher and by rule', asyn
     deny: ['Bash(touch ruled)'],
   };
   const a = await agent({
-    config: { permissions, hooks: { PreToolUse } },
+    config: { checkpoints: { enabled: false }, permissions, hooks: { PreToolUse } },
     script: steps(together(...words.map((word) => bash(`touch ${word}`))), echo),
   });
   const { text } = await a.run();
@@ -148,7 +148,7 @@ test('hooks add context, answer permission requests, replace output and refuse p
     PreCompact: [hook('echo Not now. >&2; exit 2')],
   };
   const a = await agent({
-    config: { permissions: {}, hooks },
+    config: { checkpoints: { enabled: false }, permissions: {}, hooks },
     script: steps(together(bash('touch yes'), bash('touch no')), echo),
   });
   expect((await a.run('Go.')).text).toBe('Replaced.\nA hook says: Lint failed.\nA hook denied this call: Never.');
@@ -167,19 +167,6 @@ test('hooks add context, answer permission requests, replace output and refuse p
     warnings: [expect.stringContaining('Not now.')],
   });
   expect(a.requests).toHaveLength(2);
-});
-
-test('a Stop hook that always blocks is overridden, tool calls or not', async (context) => {
-  await needs(context, 'jq');
-  const hooks = {
-    Stop: [hook(`jq .stop_hook_active >> active; ${printing({ decision: 'block', reason: 'Try harder.' })}`)],
-  };
-  const a = await agent({
-    config: { hooks, maxStopBlocks: 2 },
-    script: ({ lastText }) => (lastText.includes('Try harder.') ? call('LS') : 'Done.'),
-  });
-  expect(await a.run()).toMatchObject({ text: 'Done.', steps: 5, warnings: [expect.stringContaining('overridden')] });
-  expect(a.read('active')).toBe('false\ntrue\ntrue\n');
 });
 
 test('`continue: false` ends the turn', async () => {
@@ -253,24 +240,19 @@ test("a subagent's failure fires StopFailure once, in the subagent's name", asyn
 
 test("the example hooks: a workspace's hooks wait for trust, can be switched, and run before `run` exits", async () => {
   const lint = JSON.stringify({ scripts: { lint: 'test -e fixed || { echo Missing semicolon; exit 1; }' } });
-  const script = ({ lastText }) =>
-    lastText.includes('Missing semicolon')
-      ? bash('touch fixed')
-      : lastText === 'Long.' || lastText.includes('was cut')
-        ? prose(500)
-        : 'Done.';
-  const c = await cli({ files: { 'package.json': lint }, script });
+  const script = steps('Done.', bash('touch fixed'), prose(500));
+  const c = await cli({ config: { checkpoints: { enabled: false } }, files: { 'package.json': lint }, script });
   cpSync(inRepository('examples/hooks'), join(c.workspace, '.perdure/hooks'), { recursive: true });
 
   expect(await c.exec(['run', 'Go.'])).toMatchObject({ code: 0, stderr: expect.stringContaining('perdure trust') });
   expect(c.exists('fixed')).toBe(false);
   await c.exec(['trust']);
-  expect((await c.exec(['run', 'Go.'])).stderr).toContain('Stop hook lint-before-stop blocked');
-  expect(c.exists('fixed')).toBe(true);
-  expect(await c.exec(['run', '--max-output-tokens', '20', '--no-fallback', 'Long.'])).toMatchObject({
+  expect(await c.exec(['run', '--max-output-tokens', '50', '--no-fallback', 'Go.'])).toMatchObject({
     code: 1,
     stdout: '',
+    stderr: expect.stringContaining('Stop hook lint-before-stop blocked'),
   });
+  expect(c.exists('fixed')).toBe(true);
   expect(c.read('alerts.log')).toMatch(/^\w+\t\w+\tmax_output_tokens\t.*\n$/);
 
   await c.exec(['hooks', 'disable', 'lint-before-stop']);

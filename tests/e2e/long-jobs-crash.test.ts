@@ -157,7 +157,7 @@ test('a day with no worker causes no downgrade, a cool-down outlasts a crash, an
     return { error: { status: 529 } };
   };
   const retry = { attempts: 3, downgradeWithinSeconds: 600, coolDownSeconds: 1 };
-  const j = await job({ script, config: { retry, loops: { stopAtStep: 6 } } });
+  const j = await job({ script, config: { checkpoints: { enabled: false }, retry, loops: { stopAtStep: 6 } } });
 
   await j.requested(2);
   await j.crash(() => backdateFailure(join(j.home, 'store/default/sessions', j.id, 'claims')));

@@ -14,6 +14,7 @@ const inState = (a, name: string) => a.until(({ state }) => state === name);
 
 test('a wait ends at its time, for a message or for a command, and the model is told which', async () => {
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     script: steps(
       wait(0.2),
       wait(600),
@@ -40,6 +41,7 @@ test('a wait ends at its time, for a message or for a command, and the model is 
 
 test('a command that outlives its turn is named in the result, and a later workflow hears how it ended', async () => {
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     script: steps(bash(`${GATE}; echo late`, { run_in_background: true }), 'Started.', 'Seen.'),
   });
   const [{ id }] = (await a.run()).runningCommands;
@@ -101,7 +103,7 @@ test('the plan, a skill and a running command outlast compactions, and an idle s
   );
   const a = await agent({
     files: { 'skills/one/SKILL.md': '---\ndescription: One\n---\nAlways knock twice.' },
-    config: { context: { summariseAt: 7000, keepMessages: 1 } },
+    config: { checkpoints: { enabled: false }, context: { summariseAt: 7000, keepMessages: 1 } },
     script: (request) =>
       isSummaryRequest(request) ? 'A summary.' : request.text.includes('A summary.') ? 'Yes.' : main(request),
   });
@@ -123,20 +125,13 @@ test('the plan, a skill and a running command outlast compactions, and an idle s
 test('equal calls with equal results are a loop, though not if they wait', async () => {
   const polling = steps(...Array(3).fill(bash('sleep 0; false')), 'Gave up.');
   const a = await agent({
-    config: { loops: { warnAtRound: 2, stopAtStep: 3 } },
+    config: { checkpoints: { enabled: false }, loops: { warnAtRound: 2, stopAtStep: 3 } },
     script: (request) => (request.text.includes('Poll.') ? polling(request) : bash('exit 1')),
   });
   expect((await a.fail()).error).toBe('stuck');
   expect(a.requests.at(-1).lastText).toContain('in a loop');
   expect((await a.run('Poll.', { mode: 'heartbeat' })).text).toBe('Gave up.');
   expect(a.requests.at(-1).text).not.toContain('in a loop');
-});
-
-test('the system prompt has the date', async () => {
-  const a = await agent({ script: ({ body }) => /date is \w+, ([\d-]+)/.exec(body.system[0].text)[1] });
-  const before = new Date().toISOString().slice(0, 10);
-  const { text } = await a.run();
-  expect([before, new Date().toISOString().slice(0, 10)]).toContain(text);
 });
 
 test('a defined subagent has its own prompt and model and fewer tools, and can wake its parent with a message', async () => {
@@ -257,7 +252,7 @@ test('a call that holds a secret runs and goes back to the API whole, and the se
   expect(holding('token=[redacted:')).not.toEqual([]);
 });
 
-test('the system prompt and all the built-in tools take under 2,500 tokens', async () => {
+test('the system prompt has the date, and with all the built-in tools takes under 2,500 tokens', async () => {
   const main = steps(call('Agent', { description: 'Help', prompt: 'Look.', run_in_background: true }), 'Done.');
   const a = await agent({
     config: ATTENDED,
@@ -265,7 +260,10 @@ test('the system prompt and all the built-in tools take under 2,500 tokens', asy
     files: { 'skills/one/SKILL.md': '---\ndescription: One\n---\nKnock.' },
     script: (request) => (isSubagent(request) ? 'Seen.' : main(request)),
   });
+  const today = () => new Date().toISOString().slice(0, 10);
+  const before = today();
   await a.run();
+  expect([before, today()]).toContain(/date is \w+, ([\d-]+)/.exec(a.requests[0].body.system[0].text)[1]);
   // A parent has `Agent`, and its subagent has `SendMessage` in its place.
   const both = [a.requests[0], a.requests.find(isSubagent)];
   expect(both.flatMap(toolsOf)).toEqual(

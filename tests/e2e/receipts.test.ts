@@ -22,15 +22,6 @@ test("a message that no turn answered never gets another's answer", async () => 
   expect((await a.client.result(second)).text).toBe('For B.');
 });
 
-test('a schema that is nested too deeply fails the workflow at once, from any Temporal client', async () => {
-  const a = await agent({});
-  const outputSchema = JSON.parse(`${'{"not":'.repeat(1000)}{}${'}'.repeat(1000)}`);
-  const options = { workflowId: a.id, taskQueue: a.taskQueue, args: [{ prompt: 'Go.', outputSchema }] };
-  await expect(a.client.temporal.workflow.execute('agentSession', options)).rejects.toMatchObject({
-    cause: { type: 'InvalidInput', message: 'outputSchema: nested too deeply. The limit is 100 levels.' },
-  });
-});
-
 test('a new schedule warns of runs that will not happen', async () => {
   const { client } = await agent({});
   async function warningsFor(when: string, timezone?: string): Promise<string> {

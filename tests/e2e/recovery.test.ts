@@ -113,7 +113,7 @@ test('a downgrade in mid-loop rebuilds the request for its target, and watchers 
   const OLD = 'claude-haiku-4-5';
   const think = { thinking: 'Hm.', ...bash('echo hi') };
   const script = steps(think, ({ model }) => (model === OPUS ? { error: { status: 529 } } : think), 'Done.');
-  const a = await agent({ script });
+  const a = await agent({ config: { checkpoints: { enabled: false } }, script });
   const result = await a.run('Go.', { model: OPUS, fallbackModels: [OLD], effort: 'max', outputLadder: ['max'] });
 
   const downgrade = { type: 'downgrade', from: OPUS, to: OLD, reason: 'overloaded' };
@@ -126,13 +126,19 @@ test('a downgrade in mid-loop rebuilds the request for its target, and watchers 
 test('signatures that the fallback refuses are removed for good', async () => {
   const think = { thinking: 'Hm.', ...bash('echo hi') };
   const script = steps(think, ({ model }) => (model === SONNET ? { error: { status: 404 } } : think), 'Done.');
-  const a = await agent({ script, endpoint: { foreignThinking: 'reject' }, rejections: 1 });
+  const a = await agent({
+    config: { checkpoints: { enabled: false } },
+    script,
+    endpoint: { foreignThinking: 'reject' },
+    rejections: 1,
+  });
   const result = await a.run();
   expect([result.model, ...types(result)]).toEqual([HAIKU, 'downgrade', 'repair']);
 });
 
 test('endpoints that misreport their stop reasons are caught', async () => {
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     script: [
       { text: 'Cut he', stopReason: 'length' },
       { ...bash('echo a >> ledger'), stopReason: 'tool_calls' },
@@ -174,6 +180,7 @@ test('a model without tool use works through the text protocol', async () => {
 
 test('neither the terminal nor stream-json shows the text of an abandoned attempt', async () => {
   const c = await cli({
+    config: { checkpoints: { enabled: false } },
     script: steps(
       ({ maxTokens }) => ({ text: maxTokens === 50 ? `Abandoned ${prose(100)}` : 'Kept remark.', ...bash('echo hi') }),
       echo,

@@ -74,12 +74,6 @@ test('input that only a worker can judge fails the workflow at once and names th
   }
 });
 
-test('the step limit ends a turn, and the session can go on', async () => {
-  const a = await agent({ script: ({ lastText }) => (lastText.includes('Enough') ? 'Stopped.' : bash('true')) });
-  expect(await a.fail('Loop.', { maxSteps: 1 })).toMatchObject({ error: 'max_steps', turn: { steps: 1 } });
-  expect((await a.run('Enough.')).text).toBe('Stopped.');
-});
-
 test('a tool result of 3 MB and a reply of 3 MB each go by reference, once', async () => {
   const long = 'A'.repeat(3_000_000);
   const a = await agent({

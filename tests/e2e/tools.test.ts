@@ -1,6 +1,7 @@
 import { readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { connect } from '../../src/index.js';
 import { stampOf } from '../../src/system/processes.js';
 import { agent } from '../support/agent.js';
 import { cli, inRepository, jsonLines } from '../support/cli.js';
@@ -20,6 +21,7 @@ test('the file tools work together, and each call is logged with its duration an
     call('Read', { file_path: 'none' }),
   );
   const c = await cli({
+    config: { checkpoints: { enabled: false } },
     script: steps(
       call('Write', { file_path: 'a.md', content: 'one\n' }),
       call('Append', { file_path: 'a.md', content: 'two\n' }),
@@ -28,9 +30,10 @@ test('the file tools work together, and each call is logged with its duration an
     ),
   });
   const worker = await c.worker();
-  expect((await c.exec(['run', '--task-queue', c.queue, '--session', c.id, 'Go.'])).stdout).toMatch(
-    /^a.md\na.md:2:two\na.md\n.*does not exist/,
-  );
+  const client = await connect({ env: c.env, taskQueue: c.queue, configFile: false });
+  onTestFinished(() => client.close());
+  await client.start({ prompt: 'Go.', workspace: c.workspace }, { sessionId: c.id });
+  expect((await client.result(c.id)).text).toMatch(/^a.md\na.md:2:two\na.md\n.*does not exist/);
   expect(jsonLines(worker.output.stderr)).toContainEqual(
     expect.objectContaining({
       msg: 'Tool call',
@@ -47,6 +50,7 @@ test('the file tools work together, and each call is logged with its duration an
 test('a Write over a change from outside is refused on a later worker, until the model has seen the file again', async () => {
   const [read, write] = [call('Read', { file_path: 'f' }), call('Write', { file_path: 'f', content: 'mine\n' })];
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     files: { f: 'one\n' },
     script: [read, 'Read.', write, together(read, write), write, 'Written.'],
   });
@@ -67,7 +71,7 @@ test('a Write over a change from outside is refused on a later worker, until the
 test('an unknown field stops a change and is named, and a large table shows `context.previewRows` rows', async () => {
   const a = await agent({
     files: { f: 'kept' },
-    config: { context: { previewRows: 12 } },
+    config: { checkpoints: { enabled: false }, context: { previewRows: 12 } },
     script: steps(
       together(
         call('Write', { file_path: 'f', content: 'x', append: true }),
@@ -97,6 +101,7 @@ test('Bash output reaches watchers while the command still runs', async () => {
 test('a background command can be read and stopped', async () => {
   const idIn = ({ text }) => /ID: (\S+)/.exec(text)[1];
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     script: steps(
       bash('echo serving; echo $$ > pid; sleep 60', { run_in_background: true }),
       bash('until [ -s pid ]; do sleep 0.05; done; sleep 0.2'),
@@ -219,6 +224,7 @@ test('instructions and skills join a system prompt that stays frozen, and --bare
     '.claude/skills/torn/SKILL.md': 'No header.',
   };
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     files,
     script: steps(bash('echo changed > AGENTS.md'), call('Skill', { skill: 'pdf' }), echo),
   });

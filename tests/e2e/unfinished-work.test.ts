@@ -1,5 +1,6 @@
 // What is kept of work that ends before its answer.
 import { expect, test } from 'vitest';
+import { stampOf } from '../../src/system/processes.js';
 import { agent } from '../support/agent.js';
 import { UNTIL_LOST } from '../support/hosts.js';
 import { ended } from '../support/many-sessions.js';
@@ -37,6 +38,7 @@ test('an interrupted reply keeps its text for the next turn, and none of its cal
 test('a subagent that runs out of steps hands over what it said and what its calls gave', async () => {
   const search = (request) => call('ReadData', { data_ref: /data_\w+/.exec(echo(request))[0] });
   const a = await agent({
+    config: { checkpoints: { enabled: false } },
     files,
     script: family(steps(delegate, search, echo), steps({ text: 'It is in a.ts.', ...bash('expr 6 \\* 7007') })),
   });
@@ -46,15 +48,15 @@ test('a subagent that runs out of steps hands over what it said and what its cal
   expect(report).not.toContain('Send a message');
 });
 
-test('what a subagent had found when the turn was interrupted reaches the next turn', async () => {
+test("an interrupt ends a subagent's command, and what it had found reaches the next turn", async () => {
   const a = await agent({
     files,
-    script: family(steps(delegate, 'Thanks.'), steps({ text: 'It is in a.ts.', ...bash(`echo > began; ${GATE}`) })),
+    script: family(steps(delegate, 'Thanks.'), steps({ text: 'It is in a.ts.', ...bash(`echo $$ > pid; ${GATE}`) })),
   });
   await a.start();
-  await a.lineIn('began');
+  const pid = Number(await a.lineIn('pid'));
   await a.client.interrupt(a.id);
-  await a.result();
+  expect([(await a.result()).outcome, stampOf(pid)]).toEqual(['interrupted', undefined]);
   await a.run('What did it find?');
   expect(a.requests.at(-1).lastText).toMatch(/"Look" was stopped.*It is in a\.ts\./s);
 });
@@ -65,6 +67,7 @@ test.each(['an interrupt', '/stop', '/new'])(
     const inBackground = call('Agent', { description: 'Look', prompt: 'Find the fault.', run_in_background: true });
     const parent = ({ lastText }) => (lastText.includes('Do the job.') ? inBackground : 'Waiting.');
     const a = await agent({
+      config: { checkpoints: { enabled: false } },
       script: family(parent, steps({ text: 'It is in a.ts.', ...bash(`echo > began; ${GATE}`) })),
     });
     await a.client.result(await a.start());
