@@ -1,7 +1,6 @@
 /** What a call of a file tool changes, as the lines of a unified diff, and the words for an undo. */
 import { structuredPatch } from 'diff';
 import type { JsonObject } from '../contract/blocks.js';
-import type { SkippedFile, Undone } from '../contract/files.js';
 
 /** Past this many changed lines the search is slow, and the whole old text is shown as replaced by the new. */
 const LONGEST_EDIT = 1000;
@@ -57,16 +56,4 @@ function signed(sign: '+' | '-', text: string): string[] {
 export function readablePatch(patch: Uint8Array): string {
   const text = new TextDecoder().decode(patch);
   return text.replace(/(?<=\n)GIT binary patch\n.*?(?=(?<=\n)diff --git |$)/gs, 'Binary files differ\n');
-}
-
-/** Why an undo leaves a file alone. */
-export const SKIP_REASONS: Record<SkippedFile['reason'], string> = {
-  changed: 'somebody else has changed it',
-  unrecorded: 'it was ignored or too large',
-  obstructed: 'something is in the way, or read-only',
-};
-
-export function undoTargetName(target: Undone['target']): string {
-  if (target.kind === 'turn') return `turn ${target.turn}`;
-  return target.kind === 'steps' ? `all after step ${target.after}` : 'the last undo';
 }

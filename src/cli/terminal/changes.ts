@@ -1,6 +1,6 @@
 /** Drawing what a session changed in its files. */
 import type { ChangedFile, TurnChanges, Undone } from '../../contract/files.js';
-import { SKIP_REASONS, undoTargetName } from '../../view/change.js';
+import { SKIP_REASONS, undoTargetName } from '../../view/undo.js';
 import { bold, cyan, green, plural, printable, red } from './style.js';
 
 const LETTERS = { added: 'A', modified: 'M', deleted: 'D' };

@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Undone, UndoOptions } from '../../contract/files.js';
 import type { SessionSummary } from '../../contract/pages.js';
-import { SKIP_REASONS, undoTargetName } from '../../view/change.js';
+import { SKIP_REASONS, undoTargetName } from '../../view/undo.js';
 import { newId } from '../data/drafts.js';
 import { post, sessionPath } from '../data/http.js';
 import { useLoaded } from '../data/loading.js';
